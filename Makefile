@@ -1,0 +1,55 @@
+PYTHON ?= python3
+# Spark 3.5 and NumPy 1.23 need Python 3.10 or 3.11.
+OLDEST_PYTHON ?= $(PYTHON)
+SIZE ?= quick
+BIN := .venv/bin
+export SPARK_LOCAL_IP ?= 127.0.0.1
+
+.PHONY: setup demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy
+
+setup: .venv/.installed
+	@scripts/require_java.sh
+
+demo: setup
+	$(BIN)/python examples/pyspark_imports.py .cache/demo/imports.csv
+	$(BIN)/frogwild --input .cache/demo/imports.csv --output out/demo --overwrite --k 20 --report
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy frogwild_spark jobs benchmarks examples deploy
+
+test: setup
+	$(BIN)/pytest -n 2 --dist loadfile -m "not platform and not slow"
+
+test-slow: setup
+	$(BIN)/pytest -n 2 -m slow
+
+test-platforms: setup .cache/airflow/.installed .cache/moto/.installed
+	scripts/fetch_jars.sh graphframes s3 avro
+	$(BIN)/pytest -m platform
+
+test-oldest: .cache/oldest/.installed
+	.cache/oldest/bin/pytest -m core
+
+test-all: test test-slow test-platforms test-oldest
+
+bench: setup
+	scripts/fetch_jars.sh graphframes
+	$(BIN)/python -m benchmarks.speed --size $(SIZE) $(ARGS)
+
+bench-accuracy: setup
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+.venv/.installed: setup.cfg requirements/local.txt
+	@scripts/require_java.sh
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "A checkout needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements/local.txt --editable '.[dev]'
+	@touch $@
+
+.cache/oldest/.installed: PYTHON := $(OLDEST_PYTHON)
+.cache/%/.installed: requirements/%.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --requirement $<
+	@touch $@

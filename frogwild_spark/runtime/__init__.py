@@ -1,0 +1,1 @@
+"""Spark, Arrow and file plumbing that every stage shares."""

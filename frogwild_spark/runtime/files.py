@@ -1,0 +1,267 @@
+"""Files as the driver sees them: through Hadoop, or over Spark Connect through the client."""
+
+from __future__ import annotations
+
+import glob
+import os
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from pyspark.sql import SparkSession
+
+from frogwild_spark.errors import FrogWildError, OptionError, OutputError, PlatformError
+from frogwild_spark.runtime.failures import cause_of
+from frogwild_spark.runtime.sessions import is_connect
+from frogwild_spark.runtime.uris import (
+    child,
+    holds_credentials,
+    is_within,
+    local_path,
+    redact,
+    scheme_of,
+)
+
+
+class Entry(NamedTuple):
+    path: str
+    size: int
+    is_folder: bool
+
+    @property
+    def name(self) -> str:
+        return self.path.rstrip("/").rsplit("/", 1)[-1]
+
+
+class Files(ABC):
+    """The few operations that readers and writers need. Paths are those from `qualify`."""
+
+    @abstractmethod
+    def qualify(self, path: str) -> str:
+        """The absolute path with its scheme, and with local links resolved."""
+
+    @abstractmethod
+    def stat(self, path: str) -> Entry | None: ...
+
+    @abstractmethod
+    def children(self, folder: str) -> list[Entry]: ...
+
+    @abstractmethod
+    def glob(self, pattern: str) -> list[Entry]: ...
+
+    @abstractmethod
+    def read(self, path: str, start: int = 0, length: int = 2**31 - 16) -> bytes: ...
+
+    @abstractmethod
+    def write(self, path: str, content: bytes) -> None: ...
+
+    @abstractmethod
+    def rename(self, path: str, target: str) -> None:
+        """Move one file to a name that is free."""
+
+    @abstractmethod
+    def delete(self, path: str, recursive: bool = False) -> None: ...
+
+    def walk(self, folder: str) -> Iterator[Entry]:
+        """Every file below a folder."""
+        for entry in self.children(folder):
+            yield from self.walk(entry.path) if entry.is_folder else [entry]
+
+    def delete_if_empty(self, folder: str) -> None:
+        if self.stat(folder) and not self.children(folder):
+            self.delete(folder)
+
+    def refuse_foreign(self, folder: str, shown: str, is_own: Callable[[str], bool]) -> None:
+        """Raise if the folder holds a file that this package did not write."""
+        found = self.stat(folder)
+        if found and not found.is_folder:
+            raise OutputError(f"{shown} is a file, not a folder. Choose a new or empty folder.")
+        for entry in self.walk(folder):
+            name = entry.path.removeprefix(child(folder, ""))
+            if not (is_own(name) or entry.name == ".DS_Store" or name.endswith("_$folder$")):
+                raise OutputError(
+                    f"{shown} holds {name}, which FrogWild did not write there and will not "
+                    "touch. Choose a new or empty folder."
+                )
+
+    def probe(self, path: str, folder: str) -> None:
+        """Prove that `path` can be written, and leave `folder` as it was."""
+        existed = self.stat(folder)
+        self.write(path, b"")
+        self.delete(path)
+        self.delete_if_empty(path.rsplit("/", 1)[0])
+        if not existed:
+            self.delete_if_empty(folder)
+
+
+class LocalFiles(Files):
+    """Paths on the driver's own file system, which on Databricks includes Volumes."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+
+    def qualify(self, path: str) -> str:
+        return self._prefix + os.path.realpath(self._native(path))
+
+    def stat(self, path: str) -> Entry | None:
+        native = self._native(path)
+        if not os.path.exists(native):
+            return None
+        return Entry(self._prefix + native, os.path.getsize(native), os.path.isdir(native))
+
+    def children(self, folder: str) -> list[Entry]:
+        native = self._native(folder)
+        names = sorted(os.listdir(native)) if os.path.isdir(native) else []
+        paths = [os.path.join(native, name) for name in names]
+        return [self.stat(path) or Entry(self._prefix + path, 0, False) for path in paths]
+
+    def glob(self, pattern: str) -> list[Entry]:
+        matches = {m for one in _without_braces(self._native(pattern)) for m in glob.glob(one)}
+        return [entry for entry in map(self.stat, sorted(matches)) if entry]
+
+    def read(self, path: str, start: int = 0, length: int = 2**31 - 16) -> bytes:
+        with open(self._native(path), "rb") as file:
+            file.seek(start)
+            return file.read(min(length, os.fstat(file.fileno()).st_size))
+
+    def write(self, path: str, content: bytes) -> None:
+        with open(self._with_parent(path), "wb") as file:
+            file.write(content)
+
+    def rename(self, path: str, target: str) -> None:
+        os.rename(self._native(path), self._with_parent(target))
+
+    def delete(self, path: str, recursive: bool = False) -> None:
+        native = self._native(path)
+        with suppress(FileNotFoundError):
+            if not os.path.isdir(native):
+                os.remove(native)
+            elif recursive:
+                shutil.rmtree(native)
+            else:
+                os.rmdir(native)
+
+    def _with_parent(self, path: str) -> str:
+        os.makedirs(os.path.dirname(self._native(path)), exist_ok=True)
+        return self._native(path)
+
+    @staticmethod
+    def _native(path: str) -> str:
+        return local_path(path) or path
+
+
+def _without_braces(pattern: str) -> list[str]:
+    """Expand Hadoop's `{a,b}`, which Python's glob lacks."""
+    before, _, rest = pattern.partition("{")
+    choices, closed, after = rest.partition("}")
+    if not closed:
+        return [pattern]
+    return [one for c in choices.split(",") for one in _without_braces(before + c + after)]
+
+
+class HadoopFiles(Files):
+    """Any file system that the session's Hadoop configuration can reach."""
+
+    def __init__(self, spark: Any, path: str) -> None:
+        self._path = spark._jvm.org.apache.hadoop.fs.Path
+        self._io = spark._jvm.org.apache.commons.io.IOUtils
+        configuration = spark._jsparkSession.sessionState().newHadoopConf()
+        self._fs = self._path(path).getFileSystem(configuration)
+
+    def qualify(self, path: str) -> str:
+        return str(self._fs.makeQualified(self._path(path)).toString())
+
+    def stat(self, path: str) -> Entry | None:
+        location = self._path(path)
+        return self._entry(self._fs.getFileStatus(location)) if self._fs.exists(location) else None
+
+    def children(self, folder: str) -> list[Entry]:
+        location = self._path(folder)
+        found = self._fs.listStatus(location) if self._fs.exists(location) else []
+        return sorted(map(self._entry, found))
+
+    def glob(self, pattern: str) -> list[Entry]:
+        return sorted(map(self._entry, self._fs.globStatus(self._path(pattern)) or []))
+
+    def read(self, path: str, start: int = 0, length: int = 2**31 - 16) -> bytes:
+        size = self._fs.getFileStatus(self._path(path)).getLen()
+        stream = self._fs.open(self._path(path))
+        try:
+            if start:
+                stream.seek(start)
+            return bytes(self._io.toByteArray(stream, min(length, size - start)))
+        finally:
+            stream.close()
+
+    def write(self, path: str, content: bytes) -> None:
+        stream = self._fs.create(self._path(path), True)
+        try:
+            stream.write(bytearray(content))
+        finally:
+            stream.close()
+
+    def rename(self, path: str, target: str) -> None:
+        self._fs.mkdirs(self._path(target).getParent())
+        if not self._fs.rename(self._path(path), self._path(target)):
+            raise OSError(f"could not move {path} to {target}")
+
+    def delete(self, path: str, recursive: bool = False) -> None:
+        self._fs.delete(self._path(path), recursive)
+
+    @staticmethod
+    def _entry(status: Any) -> Entry:
+        return Entry(status.getPath().toString(), status.getLen(), status.isDirectory())
+
+
+def refuse_credentials(path: str) -> None:
+    """Spark and Hadoop print paths in their own logs, so no secret may get that far."""
+    if holds_credentials(path):
+        raise OptionError(
+            f"{redact(path)} holds credentials, which Spark would write to its logs. Remove them "
+            "from the URI, and use an instance role or the file system's Spark properties "
+            "(such as spark.hadoop.fs.s3a.access.key)."
+        )
+
+
+def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
+    """The file system of `path`, and the path in full."""
+    refuse_credentials(path)
+    files: Files
+    if spark is None or is_connect(spark):
+        path = path.removeprefix("dbfs:") if path.startswith("dbfs:/Volumes/") else path
+        if local_path(path) is None:
+            raise PlatformError(
+                f"Only a classic Spark session can list and clean up {path}. Over Spark Connect, "
+                "use "
+                "a path that the client and the cluster both see, such as a Volume "
+                "(/Volumes/...), or read and write DataFrames yourself."
+            )
+        files = LocalFiles("file:" if path.startswith("file:") else "")
+    else:
+        files = HadoopFiles(spark, path)
+        path = files.qualify(path)
+        if local_path(path):
+            files = LocalFiles("file:")
+    return files, files.qualify(path)
+
+
+def refuse_overlap(spark: SparkSession | None, folder: str, shown: str, inputs: list[str]) -> None:
+    """An output may neither hold an input nor lie where the next run would read it as one."""
+    for given in inputs:
+        path = given if scheme_of(given) and not local_path(given) else open_files(spark, given)[1]
+        inner, outer = (local_path(p) or p for p in (path, folder))
+        if is_within(inner, outer) or is_within(outer, inner):
+            raise OutputError(f"{shown} overlaps the input {given}. Choose a folder of its own.")
+
+
+@contextmanager
+def file_errors(error: type[FrogWildError], doing: str, cure: str) -> Iterator[None]:
+    """Turn whatever a file system or a reader raises into one clear error."""
+    try:
+        yield
+    except FrogWildError:
+        raise
+    except Exception as failure:
+        raise error(redact(f"Cannot {doing}: {cause_of(failure)}. {cure}")) from None

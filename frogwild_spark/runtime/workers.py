@@ -1,0 +1,38 @@
+"""Run Arrow kernels in Spark's Python workers."""
+
+from __future__ import annotations
+
+import gc
+import os
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+OWN_WORKERS = "FROGWILD_OWN_WORKERS"
+
+BatchKernel = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
+
+
+def map_batches(frame: DataFrame, kernel: BatchKernel, schema: str) -> DataFrame:
+    """`mapInArrow`, with a plan that equals no other.
+
+    Spark shares one cache entry among equal plans, so two runs would release each other's data.
+    """
+    token = uuid.uuid4().hex
+
+    def frogwild(batches: Iterable[pa.RecordBatch], _: str = token) -> Iterator[pa.RecordBatch]:
+        _spare_modules_from_collection()
+        return kernel(batches)
+
+    return frame.mapInArrow(frogwild, schema)
+
+
+def _spare_modules_from_collection() -> None:
+    """PySpark collects garbage after each task, which takes longer than a small superstep.
+
+    Only workers that the job started for itself are changed.
+    """
+    if os.environ.pop(OWN_WORKERS, None) and not gc.get_freeze_count():
+        gc.freeze()

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Fetch the JARs that tests and benchmarks use into .cache/jars/NAME. Ranking needs none of them.
+# Usage: scripts/fetch_jars.sh graphframes|s3|avro ...
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+command -v mvn >/dev/null || { echo "Maven is missing: sudo apt-get install -y maven" >&2; exit 1; }
+
+for name in "$@"; do
+  case "$name" in
+    graphframes) artifacts=(io.graphframes:graphframes{,-graphx}-spark4_2.13:0.12.3) ;;
+    # These match the Hadoop inside the PySpark of requirements/local.txt.
+    s3) artifacts=(org.apache.hadoop:hadoop-aws:3.5.0 software.amazon.awssdk:bundle:2.35.4
+                   software.amazon.s3.analyticsaccelerator:analyticsaccelerator-s3:1.3.1) ;;
+    avro) artifacts=(org.apache.spark:spark-avro_2.13:4.3.0) ;;
+    *) echo "No JARs are known as $name." >&2; exit 2 ;;
+  esac
+  folder=.cache/jars/$name
+  [ -d "$folder" ] && continue
+  for artifact in "${artifacts[@]}"; do
+    mvn --quiet --batch-mode dependency:copy -Dartifact="$artifact" -DoutputDirectory="$folder.partial"
+  done
+  mv "$folder.partial" "$folder"
+done
