@@ -1,0 +1,1 @@
+"""Find, sniff and check the input."""

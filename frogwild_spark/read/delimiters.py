@@ -1,0 +1,109 @@
+"""Choose the delimiter of a text file from a sample of its rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from functools import lru_cache
+
+from frogwild_spark.errors import InputError
+from frogwild_spark.read.columns import named_ends, named_id
+from frogwild_spark.read.dialect import DELIMITER_NAMES, NO_DELIMITER, SPACES
+
+_NUMERIC = re.compile(r"\s*[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*")
+_COMMA_OUTSIDE_NUMBERS = re.compile(r"(?<!\d),|,(?!\d)")
+_QUOTED = r'"(?:[^"]|"")*"'
+
+
+def is_number(field: str) -> bool:
+    return bool(_NUMERIC.fullmatch(field))
+
+
+@lru_cache
+def _field_pattern(delimiter: str, quotes: bool) -> re.Pattern[str]:
+    end = r"[ \t]" if delimiter == SPACES else re.escape(delimiter)
+    pad = "" if delimiter == SPACES else " *"
+    quoted = f"{pad}({_QUOTED}){pad}" if quotes else "((?!))"
+    return re.compile(f"(?:{quoted}|(.*?))({end}{'+' * (delimiter == SPACES)}|\\Z)", re.DOTALL)
+
+
+def fields_of(line: str, delimiter: str, quotes: bool = True) -> list[str]:
+    """A sample row's fields. Unlike the executors, this forgives broken quotes."""
+    fields = []
+    for match in _field_pattern(delimiter, quotes).finditer(
+        line.strip(" \t") if delimiter == SPACES else line
+    ):
+        quoted, bare, end = match.groups()
+        fields.append(quoted[1:-1].replace('""', '"') if quoted else bare)
+        if not end:
+            break
+    return fields
+
+
+def usual_width(rows: list[list[str]]) -> tuple[int, float]:
+    """The commonest number of fields, and the share of rows that have it. Later rows win ties."""
+    width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
+    return width, count / len(rows)
+
+
+def choose_delimiter(lines: list[str], name: str, quotes: bool, for_edges: bool) -> str:
+    rows = {d: [fields_of(line, d, quotes) for line in lines] for d in DELIMITER_NAMES}
+    shares = {}
+    for delimiter, split in rows.items():
+        several = [row for row in split if len(row) > 1]
+        if several:
+            shares[delimiter] = usual_width(several)[1] * len(several) / len(split)
+            top = split[0]
+            is_header = named_ends(top) if for_edges else len(top) > 1 and named_id(top) is not None
+            if is_header and delimiter != SPACES:
+                return delimiter
+
+    if shares.get(SPACES, 0) >= max(shares.values(), default=1) and _spaced_numbers(
+        lines, rows[SPACES]
+    ):
+        return SPACES
+    needed = 0.9 * shares.get(SPACES, 0) if for_edges else 0.9
+    fitting = [
+        d
+        for d in shares
+        if d != SPACES
+        and shares[d] >= min(needed, 0.5 if shares.get(SPACES, 0) < 1 and for_edges else 1)
+    ]
+    if not fitting:
+        has_values = SPACES in shares and all(
+            is_number(row[-1]) for row in rows[SPACES][1:] or rows[SPACES]
+        )
+        return (
+            SPACES
+            if SPACES in shares and (for_edges or (shares[SPACES] == 1 and has_values))
+            else NO_DELIMITER
+        )
+    best = max(shares[d] for d in fitting)
+    fitting = [d for d in fitting if shares[d] >= 0.95 * best]
+    if "," in fitting and len(fitting) > 1:
+        if all(line.count(",\t") == line.count("\t") for line in lines) and "\t" in fitting:
+            return ","
+        if not any(_COMMA_OUTSIDE_NUMBERS.search(line) for line in lines):
+            fitting.remove(",")
+    if len(fitting) > 1 and "\t" not in fitting and for_edges:
+        first, second = (DELIMITER_NAMES[d] for d in fitting[:2])
+        raise InputError(
+            f"{name} splits evenly at both {first} and {second}, as in {lines[-1][:200]!r}. "
+            f"Pass --delimiter {first} or --delimiter {second}."
+        )
+    return fitting[0]
+
+
+def _spaced_numbers(lines: list[str], rows: list[list[str]]) -> bool:
+    """Rows such as `1 2<tab>5` or `a b 0,5`, where a tab or a comma is not the delimiter."""
+    body = rows[1:] or rows
+    if any("\t" in line for line in lines):
+        return any(re.search(r"\d +\d", line) for line in lines) and all(
+            is_number(f) for row in body for f in row
+        )
+    decimal_commas = all(
+        len(row) > 2 and "," not in "".join(row[:2]) and is_number(row[-1]) for row in body
+    )
+    return decimal_commas and not any(
+        re.search("[;|]", line) or _COMMA_OUTSIDE_NUMBERS.search(line) for line in lines
+    )

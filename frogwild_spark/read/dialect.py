@@ -1,0 +1,66 @@
+"""How a delimited file is written. The driver decides it, and the executors follow it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+SPACES = " "
+NO_DELIMITER = "\n"
+INTEGER = r"^\s*[+-]?\d+\s*$"
+COMMENT_MARK = r"^[ \t]*(#|%|//)"
+SPACED_COMMENT = COMMENT_MARK + r"(\s|$|[#%=*/-]{2}|[#%]\s)"
+URL_ESCAPE = r"^%[0-9A-Fa-f]{2}"
+BLANK = r"^[ \t,;|\x1a]*$"
+
+DELIMITER_NAMES = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "pipe", SPACES: "spaces"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    encoding: str
+    delimiter: str
+    width: int
+    skip_lines: int = 0
+    header: str | None = None
+    """The header's text, which must open every file."""
+    quotes: bool = True
+    multiline: bool = False
+    trim: bool = False
+    comment: str | None = None
+    """What comments start with: "" for nothing, and None to judge each line that could be one."""
+    opening_mark: str = ""
+    """What the comments at the top of the file start with."""
+    integer_ids: bool = False
+    small_files: bool = False
+    """Small files are read whole, which is several times faster than line by line."""
+
+    @property
+    def needs_whole_files(self) -> bool:
+        """Whether a line break's bytes can be anything else than the end of a row."""
+        return self.multiline or "a\n".encode(self.encoding) != b"a\n"
+
+    @property
+    def whole_files(self) -> bool:
+        return self.small_files or self.needs_whole_files
+
+    @property
+    def separator(self) -> str:
+        """The delimiter, for use inside a character class."""
+        return r" \t" if self.delimiter == SPACES else rf"\x{{{ord(self.delimiter):x}}}"
+
+    def row_pattern(self, positions: list[int]) -> str:
+        """An RE2 pattern for a whole row with quotes, which captures the fields at `positions`."""
+        spaces, separator = self.delimiter == SPACES, self.separator
+        pad = "" if spaces else " *"
+        bare = rf'[^" \r\n{separator}][^\r\n{separator}]*'
+        field = rf'{pad}"(?:[^"]|"")*"{pad}|{pad}{bare}' + ("" if spaces else "| *")
+        fields = [
+            f"(?P<c{i}>{field})" if i in positions else f"(?:{field})" for i in range(self.width)
+        ]
+        between = f"[{separator}]" + "+" * spaces
+        return "^" + between.join(fields) + f"[{separator}]*$"
+
+
+def looks_like_comment(line: str) -> bool:
+    return bool(re.match(COMMENT_MARK, line)) and not re.match(URL_ESCAPE, line)

@@ -1,0 +1,72 @@
+"""What every kind of input looks like to the rest of the package."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+
+from frogwild_spark.read.tally import Describe, Tally
+
+STRICT: dict[str, Any] = {"ignoreCorruptFiles": False, "ignoreMissingFiles": False}
+"""Reader options that overrule a session which would pass over damaged files."""
+
+
+class Decoded(NamedTuple):
+    """A batch of the chosen columns, and a way to show one of its rows to the user."""
+
+    columns: list[pa.Array]
+    describe: Describe
+
+
+Decoder = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Decoded]]
+
+
+class Table(ABC):
+    """Named columns, read by a DataFrame and a decoder that runs in the ingress kernel."""
+
+    spark: SparkSession
+    name: str
+    files: list[str]
+    columns: list[str]
+    undirected = False
+    """The file itself says that its edges go both ways."""
+    declared_vertices = 0
+    """The file itself says that its vertices are 1 to this number."""
+
+    @abstractmethod
+    def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
+        """The decoder must not refer to the session, because it is sent to the executors."""
+
+    @abstractmethod
+    def id_type(self, position: int) -> str | None:
+        """The Spark type of ids in a column, or None for text that may hold integers."""
+
+    @abstractmethod
+    def decimal_mark(self, position: int) -> str | None:
+        """Check that a column can hold weights, and return its decimal mark if one is settled."""
+
+    @abstractmethod
+    def first_two_are_ends(self, candidates: list[int]) -> bool:
+        """Whether the first two of these unrecognised columns can only be source and target."""
+
+    @abstractmethod
+    def is_numeric(self, position: int) -> bool: ...
+
+    @abstractmethod
+    def decisions(self) -> dict[str, Any]:
+        """How the input is read, by option name."""
+
+    def revised(self, tally: Tally) -> Table | None:
+        """Another reading, if the whole input disproved this one."""
+        return None
+
+    def findings(self, tally: Tally, text_ids: bool) -> list[str]:
+        """What the user should know of an input that was accepted."""
+        return []
+
+    def file_name(self, key: str | int | None) -> str:
+        return key if isinstance(key, str) else self.name

@@ -1,0 +1,74 @@
+"""What the tasks of one read counted, small enough to send to the driver."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+NOT_INTEGERS = "not integers"
+_EXAMPLE_LENGTH = 200
+
+
+class Example(NamedTuple):
+    file: str | int | None
+    """A path, a hash of one, or None when the row came from no file."""
+    text: str
+
+
+Describe = Callable[[int], Example]
+
+
+class Fault(NamedTuple):
+    """A reason to refuse a row. `skippable` rows give way to --skip-bad-rows."""
+
+    cause: str
+    cure: str
+    skippable: bool = True
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    counts: Counter[str] = field(default_factory=Counter)
+    faults: dict[Fault, tuple[int, Example]] = field(default_factory=dict)
+    id_range: tuple[int, int] | None = None
+
+    @property
+    def bad_rows(self) -> int:
+        return sum(count for count, _ in self.faults.values())
+
+    def refuse(self, fault: Fault, rows: np.ndarray, describe: Describe) -> None:
+        """Count the rows in a mask, and remember the first."""
+        if count := int(np.count_nonzero(rows)):
+            file, text = describe(int(np.argmax(rows)))
+            self._add(fault, count, Example(file, text[:_EXAMPLE_LENGTH]))
+
+    def note_ids(self, low: int, high: int) -> None:
+        known = self.id_range or (low, high)
+        self.id_range = (min(known[0], low), max(known[1], high))
+
+    def to_bytes(self) -> bytes:
+        return json.dumps(
+            [self.rows, self.counts, list(self.faults.items()), self.id_range]
+        ).encode()
+
+    @classmethod
+    def merged(cls, payloads: Iterable[bytes]) -> Tally:
+        total = cls()
+        for rows, counts, faults, id_range in map(json.loads, payloads):
+            total.rows += rows
+            total.counts.update(counts)
+            for fault, (count, example) in faults:
+                total._add(Fault(*fault), count, Example(*example))
+            if id_range:
+                total.note_ids(*id_range)
+        return total
+
+    def _add(self, fault: Fault, count: int, example: Example) -> None:
+        before, first = self.faults.get(fault, (0, example))
+        self.faults[fault] = (before + count, first)
