@@ -1,0 +1,1 @@
+"""Turn edges into a partitioned vertex cut, and keep it."""

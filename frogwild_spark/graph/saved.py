@@ -1,0 +1,187 @@
+"""A prepared graph on any Spark file system.
+
+    DIR/_FROGWILD_GRAPH
+    DIR/generation-N/{shards,tiles,attributes}/     Parquet
+    DIR/generation-N/manifest.json                  written last
+
+A new generation is finished before the old one is deleted, so a graph survives a failed save.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import uuid
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
+
+from frogwild_spark.errors import InputError, OutputError
+from frogwild_spark.graph.layout import Layout, choose_partitions
+from frogwild_spark.graph.prepared import PreparedGraph, Provenance, refuse_contradictions
+from frogwild_spark.options import Options
+from frogwild_spark.read.table import STRICT
+from frogwild_spark.runtime.files import Files, file_errors, open_files, refuse_overlap
+from frogwild_spark.runtime.mail import PostOffice, union_all
+from frogwild_spark.runtime.progress import log, timed
+from frogwild_spark.runtime.sessions import core_count
+from frogwild_spark.runtime.store import Store, write_cells
+from frogwild_spark.runtime.uris import child, literal
+
+FORMAT_VERSION = 1
+_MARKER, _MANIFEST = "_FROGWILD_GRAPH", "manifest.json"
+_OWN_FILE = re.compile(
+    r"\.?_FROGWILD_GRAPH(\.crc)?|generation-\d+/(\.?manifest\.json.*"
+    r"|(shards|tiles|attributes)/(\.?(part-|_SUCCESS|_committed|_started)|_temporary/).*)"
+)
+_CHECKSUMS = {
+    "shards": "slot + crc32(body) + crc32(ids)",
+    "tiles": "slot + crc32(body) + aggregate(links, 0L, (sum, link) -> sum + crc32(link.payload))",
+    "attributes": "crc32(CAST(id AS BINARY))",
+}
+_SAVE_AGAIN = "Save it again from its edges, with --save-graph and --overwrite."
+_WRITABLE = "Check the path and its permissions."
+
+
+def is_saved_graph(spark: SparkSession, path: str) -> bool:
+    with file_errors(InputError, f"read {path}", "Check the path and its permissions."):
+        files, folder = open_files(spark, path)
+        found = files.stat(folder)
+        return bool(found and found.is_folder and files.stat(child(folder, _MARKER)))
+
+
+def claim_folder(
+    spark: SparkSession, path: str, overwrite: bool, inputs: list[str]
+) -> tuple[Files, str]:
+    """Check that a graph can be saved here without harm."""
+    with file_errors(OutputError, f"save the graph to {path}", _WRITABLE):
+        files, folder = open_files(spark, path)
+        refuse_overlap(spark, folder, path, inputs)
+        files.refuse_foreign(folder, path, lambda name: bool(_OWN_FILE.fullmatch(name)))
+        if _finished(files, folder) and not overwrite:
+            raise OutputError(
+                f"{path} already holds a saved graph. Pass --overwrite to replace it."
+            )
+        files.probe(child(folder, "generation-0", _MANIFEST + ".probe"), folder)
+    return files, folder
+
+
+def save_graph(graph: PreparedGraph, path: str, overwrite: bool) -> None:
+    files, folder = claim_folder(graph.spark, path, overwrite, graph.input_files)
+    frames = {"shards": graph.shards.drop("address"), "tiles": graph.tiles.drop("address")}
+    frames |= {} if graph.attributes is None else {"attributes": graph.attributes}
+    with file_errors(OutputError, f"save the graph to {path}", _WRITABLE):
+        older = _generations(files, folder)
+        new = child(folder, f"generation-{max(older, default=0) + 1}")
+        files.write(child(folder, _MARKER), b"")
+        for name, frame in frames.items():
+            write_cells(frame, child(new, name))
+        contents = {
+            "layout": asdict(graph.layout),
+            "provenance": asdict(graph.provenance),
+            "schemas": {name: frame.schema.jsonValue() for name, frame in frames.items()},
+            "checksums": _checksums(frames),
+        }
+        manifest = {"format_version": FORMAT_VERSION, "crc32": _crc(contents), "graph": contents}
+        files.write(child(new, _MANIFEST + ".new"), json.dumps(manifest).encode())
+        files.rename(child(new, _MANIFEST + ".new"), child(new, _MANIFEST))
+        for generation in older.values():
+            files.delete(generation, recursive=True)
+    log.info("Saved the graph to %s", path)
+
+
+def open_saved_graph(
+    spark: SparkSession, path: str, options: Options, store: Store
+) -> PreparedGraph:
+    seconds: dict[str, float] = {}
+    with (
+        timed(seconds, "read"),
+        file_errors(InputError, f"read the damaged graph {path}", _SAVE_AGAIN),
+    ):
+        files, folder = open_files(spark, path)
+        generation = _finished(files, folder)
+        if generation is None:
+            raise InputError(
+                f"{path} is an unfinished saved graph: it has no manifest. {_SAVE_AGAIN}"
+            )
+        contents = _checked(json.loads(files.read(child(generation, _MANIFEST))), path)
+        layout, provenance = Layout(**contents["layout"]), Provenance(**contents["provenance"])
+        refuse_contradictions(provenance, options)
+        partitions = options.partitions or min(
+            choose_partitions(layout.edges, core_count(spark), layout.weighted), layout.shards
+        )
+        post, frames = PostOffice(layout.slots, partitions), {}
+        for name, schema in contents["schemas"].items():
+            reader = spark.read.options(**STRICT).schema(StructType.fromJson(schema))
+            frame = reader.parquet(literal(child(generation, name)))
+            frames[name] = (
+                frame if name == "attributes" else store.hold(post.place(_unshared(frame)))
+            )
+        if _checksums(frames) != contents["checksums"]:
+            raise InputError(
+                f"{path} is damaged: its data does not match its checksums. {_SAVE_AGAIN}"
+            )
+    provenance.settings["saved_graph"] = path
+    log.info(
+        "Loaded %s vertices and %s edges from %s in %.1f s",
+        f"{layout.vertices:,}", f"{layout.edges:,}", path, seconds["read"],
+    )  # fmt: skip
+    shards, tiles, attributes = (frames.get(name) for name in _CHECKSUMS)
+    assert shards is not None and tiles is not None
+    return PreparedGraph(
+        spark,
+        layout,
+        provenance,
+        post,
+        shards,
+        tiles,
+        attributes,
+        store,
+        options,
+        seconds,
+        [folder],
+    )
+
+
+def _unshared(frame: DataFrame) -> DataFrame:
+    """A plan of its own, so that two loads of one graph do not share a cache entry."""
+    return frame.where(F.col("slot") != -1 - uuid.uuid4().int % 2**30)
+
+
+def _checked(manifest: dict[str, Any], path: str) -> dict[str, Any]:
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {manifest['format_version']}, which is newer than the "
+            f"{FORMAT_VERSION} that this release reads. Upgrade frogwild-spark."
+        )
+    if _crc(manifest["graph"]) != manifest["crc32"]:
+        raise InputError(f"{path} is damaged: its manifest was changed. {_SAVE_AGAIN}")
+    return dict(manifest["graph"])
+
+
+def _generations(files: Files, folder: str) -> dict[int, str]:
+    names = ((re.fullmatch(r"generation-(\d+)", e.name), e.path) for e in files.children(folder))
+    return {int(match.group(1)): path for match, path in names if match}
+
+
+def _finished(files: Files, folder: str) -> str | None:
+    newest_first = sorted(_generations(files, folder).items(), reverse=True)
+    return next((path for _, path in newest_first if files.stat(child(path, _MANIFEST))), None)
+
+
+def _checksums(frames: dict[str, DataFrame]) -> dict[str, list[int]]:
+    """The rows and the sum of the CRCs of each frame."""
+    sums = [
+        frame.selectExpr(f"'{name}' AS name", f"{_CHECKSUMS[name]} AS crc")
+        for name, frame in frames.items()
+    ]
+    totals = union_all(sums).groupBy("name").agg(F.count("*"), F.sum(F.col("crc") % 2**31))
+    return {name: [rows, crc] for name, rows, crc in totals.collect()}
+
+
+def _crc(contents: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(contents, sort_keys=True).encode())

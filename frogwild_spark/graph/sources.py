@@ -1,0 +1,202 @@
+"""The sources of personalised PageRank, looked up in the shards that own them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame, SparkSession
+
+from frogwild_spark.errors import InputError
+from frogwild_spark.graph.keys import (
+    BUCKETS,
+    buckets_of,
+    codes_of_text,
+    ids_in,
+    keys_of,
+    names_from_arrays,
+    names_to_arrays,
+    spans_by_shard,
+)
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.numbering import first_example
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.options import Options
+from frogwild_spark.read.columns import likely_weight, listing
+from frogwild_spark.read.locate import open_table
+from frogwild_spark.read.rows import RowReader, Rows, plain_integers
+from frogwild_spark.read.source import Source, side_options
+from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.typed import TypedTable
+from frogwild_spark.runtime.arrow import mask_of, to_frame
+from frogwild_spark.runtime.mail import (
+    LETTER_SCHEMA,
+    REPORT,
+    Letter,
+    Resident,
+    batches_of,
+    of_kind,
+    reports_of,
+    run_kernel,
+)
+from frogwild_spark.runtime.packing import run_starts
+from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.sessions import is_frame
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.workers import map_batches
+
+SOURCES = "sources"
+_PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
+
+
+class Sources(NamedTuple):
+    letters: DataFrame
+    bucket_weights: np.ndarray
+    size: int
+    name: str
+
+
+def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sources:
+    source = _open(graph.spark, options.sources, options)
+    while True:
+        with source.read_errors():
+            asked = store.cut(
+                map_batches(source.frame, partial(_ask, source.reader, graph.layout), LETTER_SCHEMA)
+            )
+            tally = Tally.merged(report["tally"].tobytes() for report in reports_of(asked))
+        if (table := source.table.revised(tally)) is None:
+            break
+        source = replace(source, table=table)
+    source.refuse_bad_rows(tally, replace(options, skip_bad_rows=False))
+
+    shards = graph.post.deliver(
+        graph.shards.select("address", "slot", "ids"), [asked.where(of_kind(SOURCES))]
+    )
+    found = store.cut(run_kernel(shards, partial(_look_up, source.reader.weighted)))
+    reports = reports_of(found)
+    unknown, example = first_example(reports, "unknown")
+    if unknown:
+        raise InputError(
+            f"{unknown:,} of the ids in {source.name} "
+            f"{'is not a vertex' if unknown == 1 else 'are not vertices'} "
+            f"of the graph, for example {example!r}. Correct or remove them, or add them with "
+            "--vertices."
+        )
+    weights = np.zeros(BUCKETS)
+    for report in reports:
+        weights[report["buckets"]] = report["weights"]
+    if not 0 < sum(weights.tolist()) < math.inf:
+        raise InputError(
+            f"The weights of {source.name} must have a positive, finite sum. Give at least one "
+            "source a positive weight."
+        )
+    count = sum(int(report["count"]) for report in reports)
+    log.info(
+        "Personalised on %s source(s), %s",
+        f"{count:,}",
+        "weighted" if source.reader.weighted else "equally",
+    )
+    return Sources(found.where(of_kind(SOURCES)), weights, count, source.name)
+
+
+def _open(spark: SparkSession, given: Any, options: Options) -> Source:
+    if not (isinstance(given, str) or is_frame(given) or hasattr(given, "columns")):
+        given = _listed(spark, given)
+    source = Source.of_ids(open_table(spark, given, side_options(options), "sources"))
+    table, others = source.table, source.other_columns
+    named = [i for i in others if table.columns[i].lower() == "weight"]
+    weight = named[0] if named else likely_weight(table, source.ids)
+    if (
+        weight is None
+        and len(others) == 1
+        and (table.is_numeric(others[0]) or table.columns[others[0]] == "2")
+    ):
+        weight = others[0]
+    if weight is None and any(map(table.is_numeric, others)):
+        raise InputError(
+            f"Cannot tell whether {table.name} holds weights: it has {listing(table)}. Keep only "
+            "the column id, and a column named weight if there are any."
+        )
+    return replace(source, weight=weight)
+
+
+def _listed(spark: SparkSession, given: Any) -> TypedTable:
+    try:
+        ids = list(given)
+        columns = {"id": pa.array([None if i is None else str(i) for i in ids], pa.string())}
+        if isinstance(given, Mapping):
+            columns["weight"] = pa.array(list(given.values()), pa.float64())
+    except (TypeError, ValueError):
+        raise InputError(
+            "sources must be a list of ids, a dict from id to number, a DataFrame or a path."
+        ) from None
+    if not ids:
+        raise InputError(
+            "The list of sources is empty. Name a vertex, or leave sources out for global PageRank."
+        )
+    return TypedTable(to_frame(spark, pa.table(columns)), "the list of sources", "list")
+
+
+def _ask(
+    reader: RowReader, layout: Layout, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    tally = Tally()
+    for rows in reader.rows(batches, tally):
+        yield from batches_of(_letters_for(rows, layout))
+    yield from batches_of([Letter.of(0, REPORT, tally=np.frombuffer(tally.to_bytes(), np.uint8))])
+
+
+def _letters_for(rows: Rows, layout: Layout) -> Iterator[Letter]:
+    names = rows.ids[0].cast(pa.large_string())
+    codes = codes_of_text(names, layout.salt)
+    if not layout.text_ids:  # Other text keeps its hash, and is then found to be no vertex.
+        is_integer = mask_of(pc.match_substring_regex(names, _PLAIN_INTEGER))
+        integers = plain_integers(names.filter(pa.array(is_integer)))
+        if integers is not None:
+            codes[is_integer] = integers
+    keys = keys_of(codes)
+    order = np.argsort(keys)
+    weights = np.ones(len(keys)) if rows.weights is None else rows.weights
+    for shard, span in spans_by_shard(keys[order], layout.shards):
+        own = order[span]
+        yield Letter.of(
+            shard, SOURCES, keys=keys[own], weights=weights[own], **names_to_arrays(names.take(own))
+        )
+
+
+def _look_up(weighted: bool, resident: Resident) -> Iterator[Letter]:
+    letters, stored = resident.letters[SOURCES], resident.columns["ids"]
+    if not letters:
+        return
+    keys, weights = (
+        np.concatenate([letter[name] for letter in letters]) for name in ("keys", "weights")
+    )
+    names = pa.concat_arrays([names_from_arrays(letter) for letter in letters])
+    at = np.searchsorted(stored["keys"], keys)
+    ids = ids_in(stored).take(pa.array(at, mask=at == len(stored["keys"])))
+    known = mask_of(pc.equal(ids.cast(pa.large_string()), names))
+    example = "" if known.all() else names[int(np.argmin(known))].as_py()[:200]
+
+    used = np.flatnonzero(known & (weights > 0))
+    used = used[np.lexsort((weights[used], at[used]))]
+    first = np.flatnonzero(run_starts(at[used]))
+    # A source named twice counts once, unless it has weights, which add up.
+    totals = np.add.reduceat(weights[used], first) if weighted else np.ones(len(first))
+    buckets = buckets_of(keys[used][first])
+    starts = np.flatnonzero(run_starts(buckets))
+    yield Letter.of(resident.slot, SOURCES, at=at[used][first], weights=totals)
+    yield Letter.of(
+        resident.slot,
+        REPORT,
+        count=len(first),
+        buckets=buckets[starts],
+        weights=np.add.reduceat(totals, starts),
+        unknown=np.count_nonzero(~known),
+        unknown_example=example,
+    )
