@@ -1,0 +1,1 @@
+"""From the walk to the top k and its accuracy."""

@@ -1,0 +1,1 @@
+"""Frog supersteps and exact hops on a prepared graph."""
