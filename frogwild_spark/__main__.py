@@ -1,0 +1,3 @@
+from frogwild_spark.cli.job import main
+
+main()

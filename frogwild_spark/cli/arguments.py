@@ -1,0 +1,218 @@
+"""Flags and config files, checked before Spark starts."""
+
+from __future__ import annotations
+
+import argparse
+import configparser
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from frogwild_spark.errors import OptionError
+from frogwild_spark.options import SPECS, Options, flag
+from frogwild_spark.runtime.files import refuse_credentials
+from frogwild_spark.runtime.uris import is_within, local_path
+from frogwild_spark.version import __version__
+
+_DESCRIPTION = """\
+Find the top-k PageRank vertices of a graph, far more cheaply than full PageRank.
+
+Random walkers ("frogs") hop along the edges and are counted where they stop. A few exact hops
+then remove most of the noise. Scores sum to 1 over all vertices."""
+_EXAMPLES = """\
+examples:
+  frogwild --input edges.tsv.gz --output out
+  frogwild --input calls.csv --weight minutes --undirected --k 20 --output out --report
+  frogwild --input edges.parquet --output out --method paper --sync-prob 0.4 --evaluate
+  frogwild --input edges.parquet --save-graph graph      # index once ...
+  frogwild --input graph --source alice --output out     # ... rank many times
+  spark-submit jobs/frogwild.py --table social.follows --output s3://bucket/ranks
+
+output: the Parquet tables top_k, accuracy, supersteps and run (written last).
+exit status: 0 on success, 2 for bad options, 1 for any other failure."""
+_TITLES = {
+    "ranking": "ranking",
+    "columns": "columns",
+    "graph": "the graph",
+    "files": "reading files",
+    "cluster": "Spark",
+}
+# A flag on the command line also overrides its alternative in a config file.
+_ALTERNATIVES = [{"input", "table"}, {"sync_prob", "drop_fraction"}, {"source", "sources"}]
+
+
+@dataclass(frozen=True)
+class Job:
+    options: Options
+    input: str | None = None
+    table: str | None = None
+    output: str | None = None
+    save_graph: str | None = None
+    overwrite: bool = False
+    report: bool = False
+    verbose: bool = False
+
+    @property
+    def input_paths(self) -> list[str]:
+        paths = (self.input, self.options.vertices, self.options.sources)
+        return [path for path in paths if isinstance(path, str)]
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises OptionError, and never guesses at a shortened flag that a later release may share."""
+
+    def __init__(self, prog: str, description: str, epilog: str | None = None) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(
+            prog, None, description, epilog, formatter_class=formatter, allow_abbrev=False
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise OptionError(f"{message}. See {self.prog} --help.")
+
+    def add_input(self) -> Any:
+        group = self.add_argument_group("input and output")
+        group.add_argument(
+            "--input", metavar="PATH", help="edges: a file, folder, glob or URI; or a saved graph"
+        )
+        group.add_argument("--table", metavar="NAME", help="edges from a catalog table instead")
+        group.add_argument("--output", metavar="DIR", help="where the results go")
+        _add_switch(group, "overwrite", "allow replacing a finished result or saved graph")
+        _add_switch(group, "verbose", "show Spark's log, and stack traces")
+        return group
+
+    def add_options(self, names: Collection[str]) -> dict[str, Any]:
+        groups = {stage: self.add_argument_group(title) for stage, title in _TITLES.items()}
+        for name in names:
+            spec, default = SPECS[name], getattr(Options, name)
+            text = spec.help + (f" (default: {default})" if default else "")
+            if spec.kind is bool:
+                _add_switch(groups[spec.stage], name, text)
+            else:
+                kind = _number if spec.kind in (int, float) else str
+                metavar = (
+                    spec.metavar
+                    or "|".join(spec.choices)
+                    or {int: "N", float: "X"}.get(spec.kind, "TEXT")
+                )
+                groups[spec.stage].add_argument(flag(name), type=kind, metavar=metavar, help=text)
+        return groups
+
+
+def _add_switch(group: Any, name: str, text: str) -> None:
+    group.add_argument(flag(name), action=argparse.BooleanOptionalAction, help=text)
+
+
+def _number(text: str) -> int | float | str:
+    """Text that is no number is left for Options to refuse, with the range in its message."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def job_parser() -> Parser:
+    parser = Parser("frogwild", _DESCRIPTION, _EXAMPLES)
+    parser.usage = "frogwild (--input PATH | --table NAME) --output DIR [options]"
+    parser.add_argument("--version", action="version", version=__version__)
+    group = parser.add_input()
+    _add_switch(group, "report", "also write report.html (needs matplotlib)")
+    group.add_argument(
+        "--save-graph",
+        metavar="DIR",
+        help="keep the prepared graph; a later --input DIR starts from it",
+    )
+    group.add_argument(
+        "--config", metavar="FILE", help="these options as `name = value` lines; flags win"
+    )
+    parser.add_options(SPECS)["ranking"].add_argument(
+        "--source",
+        metavar="ID",
+        action="append",
+        help="personalised PageRank from this vertex; repeatable",
+    )
+    return parser
+
+
+def parse_job(argv: Sequence[str] | None) -> Job:
+    parser = job_parser()
+    given = flags_given(parser, argv)
+    if config := given.pop("config", None):
+        overridden = set().union(*(names for names in _ALTERNATIVES if names & given.keys()))
+        given = {
+            k: v for k, v in _read_config(parser, config).items() if k not in overridden
+        } | given
+    if "source" in given:
+        if "sources" in given:
+            raise OptionError("Give --source or --sources, not both.")
+        given["sources"] = given.pop("source")
+    return job_of(given)
+
+
+def flags_given(parser: Parser, argv: Sequence[str] | None) -> dict[str, Any]:
+    return {
+        name: value for name, value in vars(parser.parse_args(argv)).items() if value is not None
+    }
+
+
+def job_of(given: dict[str, Any]) -> Job:
+    options = Options.of({name: given.pop(name) for name in SPECS if name in given})
+    job = Job(options, **given)
+    for name, value in given.items():
+        if value == "":
+            raise OptionError(f"{flag(name)} is empty. Give it a value, or leave it out.")
+    if bool(job.input) == bool(job.table):
+        raise OptionError("Give the edges with either --input PATH or --table NAME. See --help.")
+    if not job.output and (job.report or not job.save_graph):
+        raise OptionError("Give --output DIR, the folder for the results. See --help.")
+    written = {"--output": job.output, "--save-graph": job.save_graph, "--scratch": options.scratch}
+    for path in (*job.input_paths, *filter(None, written.values())):
+        refuse_credentials(path)
+    folders = {name: local_path(path) or path for name, path in written.items() if path}
+    for inner in folders:
+        for outer in folders.keys() - {inner, "--scratch"}:
+            if is_within(folders[inner], folders[outer]):
+                raise OptionError(f"{inner} lies inside {outer}. Give each a folder of its own.")
+    return job
+
+
+def _read_config(parser: Parser, path: str) -> dict[str, Any]:
+    config = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=None)
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            raw = file.read()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        # The line in front makes a section header optional.
+        config.read_string("[options]\n" + text, path)
+    except (OSError, UnicodeError, configparser.Error) as failure:
+        raise OptionError(
+            f"Cannot read --config {path}: {' '.join(str(failure).split())}. It must be a local "
+            "UTF-8 file of `name = value` lines."
+        ) from None
+    switches = {a.dest for a in parser._actions if isinstance(a, argparse.BooleanOptionalAction)}
+    known = {action.dest for action in parser._actions} - {"help", "version", "config"}
+    argv = []
+    for section in (config[name] for name in config.sections()):
+        for key, value in section.items():
+            name = key.lstrip("-").replace("-", "_")
+            if name not in known:
+                raise OptionError(
+                    f"{path} sets {key!r}, which is no option. See --help for their names."
+                )
+            if name not in switches:
+                lines = (
+                    [line for line in value.splitlines() if line] if name == "source" else [value]
+                )
+                argv += [f"{flag(name)}={_unquoted(line)}" for line in lines]
+            elif value.lower() in config.BOOLEAN_STATES:
+                argv.append(flag(name if config.BOOLEAN_STATES[value.lower()] else f"no_{name}"))
+            else:
+                raise OptionError(f"{path} sets {key} to {value!r}. Write true or false.")
+    return flags_given(parser, argv)
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"" else value

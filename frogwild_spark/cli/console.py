@@ -1,0 +1,109 @@
+"""What a command shows: progress and errors on stderr, results on stdout."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from frogwild_spark.errors import FrogWildError, OptionError
+from frogwild_spark.report.result import Result
+from frogwild_spark.report.tables import shortened
+from frogwild_spark.runtime.failures import cause_of
+from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.uris import redact
+
+_RANKS_SHOWN, _WIDEST_ID = 10, 60
+
+
+class _Redacting(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return prefix + redact(record.getMessage())
+
+
+@contextmanager
+def command(argv: list[str]) -> Iterator[None]:
+    """Show progress, and turn a failure into one message and an exit status.
+
+    Success returns and does not exit, because Databricks may take any exit for a failure.
+    """
+    handler, level, propagated = logging.StreamHandler(sys.stderr), log.level, log.propagate
+    handler.setFormatter(_Redacting())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        with warnings.catch_warnings(), _interrupts_on_termination():
+            warnings.filterwarnings("ignore", module="pyspark")
+            yield
+    except KeyboardInterrupt:
+        log.error("Interrupted. A finished result was not harmed.")
+        sys.exit(130)
+    except Exception as failure:
+        if "--verbose" in argv:
+            raise
+        if isinstance(failure, FrogWildError):
+            log.error("%s", failure)
+        else:
+            log.error(
+                "The job failed: %s. Run it with --verbose for the details.", cause_of(failure)
+            )
+        sys.exit(2 if isinstance(failure, OptionError) else 1)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagated
+
+
+@contextmanager
+def _interrupts_on_termination() -> Iterator[None]:
+    """Let a scheduler's SIGTERM clean up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def summary(result: Result) -> str:
+    """The first ranks as a table, and how good they are."""
+    top = result.to_arrow()
+    rows = [("rank", "id", "score", "estimated interval")] + [
+        (
+            str(row["rank"]),
+            _shown(row["id"]),
+            f"{row['score']:.6g}",
+            f"{row['score_low']:.4g} to {row['score_high']:.4g}",
+        )
+        for row in top.select(range(5)).slice(0, _RANKS_SHOWN).to_pylist()
+    ]
+    widths = [max(len(row[column]) for row in rows) for column in range(4)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if top.num_rows > _RANKS_SHOWN:
+        lines.append(f"... and {top.num_rows - _RANKS_SHOWN:,} more")
+    accuracy = result.to_arrow("accuracy").to_pylist()[-1]
+    lines += [
+        "",
+        f"Estimated share of the true top {accuracy['k']:,} found: "
+        f"{accuracy['estimated_identification']:.1%}",
+    ]
+    if accuracy["exact_identification"] is not None:
+        lines.append(
+            f"Measured against exact PageRank: {accuracy['exact_identification']:.1%} found, "
+            f"{accuracy['mass_normalized']:.2%} of the optimal mass"
+        )
+    return "\n".join(lines)
+
+
+def _shown(vertex: Any) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    return shortened(vertex, _WIDEST_ID).encode(encoding, "backslashreplace").decode(encoding)

@@ -1,0 +1,1 @@
+"""Result tables, the output folder and the HTML report."""

@@ -1,0 +1,141 @@
+"""The answer of one ranking."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from frogwild_spark.errors import InputError, OptionError, PlatformError
+from frogwild_spark.report.output import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
+from frogwild_spark.report.page import render_page
+from frogwild_spark.report.tables import FORMAT_VERSION, NAMES
+from frogwild_spark.runtime.arrow import to_frame
+from frogwild_spark.runtime.files import file_errors
+from frogwild_spark.runtime.sessions import active_session
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """Four small tables. They live on the driver, so a result outlives its graph and its input."""
+
+    def __init__(
+        self,
+        tables: dict[str, pa.Table],
+        spark: SparkSession | None = None,
+        edges: DataFrame | None = None,
+        input_files: list[str] | None = None,
+    ) -> None:
+        self._tables, self._spark, self._edges = tables, spark, edges
+        self._input_files = input_files or []
+
+    @property
+    def top_k(self) -> DataFrame:
+        """`rank`, `id`, `score`, `score_low`, `score_high`, and the vertex list's other columns."""
+        return self._frame("top_k")
+
+    @property
+    def accuracy(self) -> DataFrame:
+        """A row for each of several cut-offs up to k."""
+        return self._frame("accuracy")
+
+    @property
+    def supersteps(self) -> DataFrame:
+        """A row for each hop of the frogs, and each exact hop."""
+        return self._frame("supersteps")
+
+    @property
+    def run(self) -> DataFrame:
+        """One row: effective options, sizes, times and versions."""
+        return self._frame("run")
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._tables["run"]["warnings"][0].as_py())
+
+    def to_arrow(self, table: str = "top_k") -> pa.Table:
+        if table not in NAMES:
+            raise OptionError(f"There is no table {table!r}. Choose from {', '.join(NAMES)}.")
+        return self._tables[table]
+
+    def to_pandas(self, table: str = "top_k") -> pd.DataFrame:
+        return self.to_arrow(table).to_pandas()
+
+    def to_graphframe(self, edges: DataFrame | None = None) -> Any:
+        """The top vertices and the edges among them. This alone needs GraphFrames and its JAR.
+
+        `edges` has `src` and `dst`, and defaults to the DataFrame or GraphFrame that was ranked.
+        """
+        edges = self._edges if edges is None else edges
+        if edges is None or not {"src", "dst"} <= set(edges.columns):
+            raise OptionError("Pass to_graphframe(edges) a DataFrame with the columns src and dst.")
+        vertices = self.top_k
+        for end in ("src", "dst"):
+            edges = edges.join(
+                F.broadcast(vertices.select(F.col("id").alias(end))), end, "left_semi"
+            ).select(*map(_quoted, edges.columns))
+        cure = "Install graphframes-py, and add the GraphFrames JAR with --packages."
+        with file_errors(PlatformError, "make a GraphFrame", cure):
+            from graphframes import GraphFrame
+
+            return GraphFrame(vertices, edges)
+
+    def to_html(self) -> str:
+        """The report, as one self-contained page. Its charts need the `report` extra."""
+        return render_page(self._tables)
+
+    def write(
+        self, path: str | os.PathLike[str], overwrite: bool = False, report: bool = False
+    ) -> None:
+        """Write the tables as Parquet, and with `report` also report.html.
+
+        Raises OutputError if the folder holds a finished result and `overwrite` is false, or if
+        it holds the input or files that FrogWild did not write.
+        """
+        contents = {TABLE_FILES[name]: parquet_bytes(table) for name, table in self._tables.items()}
+        if report:
+            contents[REPORT_FILE] = self.to_html().encode()
+        folder = OutputFolder(self._spark, os.fspath(path))
+        folder.claim(overwrite, self._input_files)
+        folder.replace_with(contents)
+
+    def __repr__(self) -> str:
+        run = self._tables["run"].to_pylist()[0]
+        rows = self._tables["top_k"].num_rows
+        return f"Result(top {rows:,} of {run['vertices']:,} vertices, method {run['method']})"
+
+    def _repr_html_(self) -> str:
+        return render_page(self._tables, embedded=True)
+
+    def _frame(self, name: str) -> DataFrame:
+        return to_frame(self._spark or active_session(), self._tables[name])
+
+
+def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None) -> Result:
+    """Open a stored result. A local folder needs no Spark session."""
+    spark, name = spark or SparkSession.getActiveSession(), os.fspath(path)
+    contents = OutputFolder(spark, name).read()
+    with file_errors(
+        InputError, f"read the damaged result in {name}", "Run the job again with --overwrite."
+    ):
+        run = _table(contents[TABLE_FILES["run"]])
+        if (version := run["format_version"][0].as_py()) > FORMAT_VERSION:
+            raise InputError(
+                f"{name} has format version {version}, which is newer than the {FORMAT_VERSION} "
+                "that this release reads. Upgrade frogwild-spark."
+            )
+        return Result({table: _table(contents[file]) for table, file in TABLE_FILES.items()}, spark)
+
+
+def _quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def _table(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read()
