@@ -1,0 +1,137 @@
+#!/usr/bin/env bash
+set -euo pipefail
+
+usage() {
+  cat <<'TEXT'
+Package the library and submit the job: locally, to a Spark master, or as an EMR step.
+
+usage: scripts/submit.sh [OPTIONS] [--] JOB_FLAGS...
+
+  --master URL          a Spark master (default: spark-submit's own, or local)
+  --deploy-mode MODE    client or cluster (default: client; cluster on EMR)
+  --emr CLUSTER_ID      add a step to this EMR cluster; needs --stage
+  --stage S3_URI        upload the job and the library here; with no job flags, do only that
+  --properties FILE     Spark properties (default: conf/spark-emr.conf on EMR,
+                        conf/spark-local.conf locally)
+  --conf NAME=VALUE     one more Spark property; repeatable
+  --jars, --packages    passed to spark-submit
+  --package             only build dist/frogwild_spark.zip
+  --dry-run             print the commands and run nothing
+
+JOB_FLAGS are those of `frogwild --help`, for example: --input edges.parquet --output out
+TEXT
+}
+fail() { echo "error: $1" >&2; exit 2; }
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+master="" mode="" cluster="" stage="" properties="" dry_run="" package_only=""
+extra=()
+[ $# -gt 0 ] || { usage >&2; exit 2; }
+while [ $# -gt 0 ]; do
+  case "$1" in
+    --master=*|--deploy-mode=*|--emr=*|--stage=*|--properties=*|--conf=*|--jars=*|--packages=*)
+      set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
+    --master|--deploy-mode|--emr|--stage|--properties|--conf|--jars|--packages)
+      [ $# -ge 2 ] || fail "$1 needs a value."
+      case "$1" in
+        --master) master=$2 ;;
+        --deploy-mode) mode=$2 ;;
+        --emr) cluster=$2 ;;
+        --stage) stage=${2%/} ;;
+        --properties) properties=$2 ;;
+        *) extra+=("$1" "$2") ;;
+      esac
+      shift 2 ;;
+    --package) package_only=1; shift ;;
+    --dry-run) dry_run=1; shift ;;
+    -h|--help) usage; exit 0 ;;
+    --) shift; break ;;
+    *) break ;;
+  esac
+done
+[ -z "$cluster" ] || [ -n "$stage" ] || fail "--emr needs --stage s3://bucket/folder for the job's files."
+[ -z "$cluster" ] || [ -z "$master" ] || fail "Give --emr or --master, not both."
+[ -z "$stage" ] || [ -n "$cluster" ] || [ $# -eq 0 ] || fail "--stage with job flags needs --emr CLUSTER_ID."
+for argument in "$@"; do
+  [[ ! "$argument" =~ ://[^/@:]*:[^0-9].*@ ]] ||
+    fail "A URI holds credentials, which would reach the logs. Use a role or Spark properties."
+done
+
+run() {
+  if [ -z "$dry_run" ]; then "$@"; return; fi
+  # Quoted for pasting into a shell, with the values of secret properties hidden.
+  python3 -c '
+import re, shlex, sys
+secret = re.compile(r"(?i)((?:secret|password|token|access\.key)[\w.]*=)[^\"]*")
+print(shlex.join(secret.sub(r"\1***", argument) for argument in sys.argv[1:]))' "$@"
+}
+
+library=$root/dist/frogwild_spark.zip job=$root/jobs/frogwild.py
+[ -n "$dry_run" ] || python3 - "$root" "$library" <<'PYTHON'
+import os, pathlib, sys, zipfile
+root, library = map(pathlib.Path, sys.argv[1:])
+library.parent.mkdir(exist_ok=True)
+partial = library.with_suffix(f".{os.getpid()}")
+with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+    for source in sorted(root.glob("frogwild_spark/**/*.py")):
+        archive.write(source, source.relative_to(root))
+partial.replace(library)
+PYTHON
+[ -z "$package_only" ] || { echo "$library"; exit 0; }
+
+if [ -n "$stage" ]; then
+  run aws s3 cp --only-show-errors "$library" "$stage/frogwild_spark.zip"
+  run aws s3 cp --only-show-errors "$job" "$stage/frogwild.py"
+  run aws s3 cp --only-show-errors "$root/deploy/emr/bootstrap.sh" "$stage/bootstrap.sh"
+  [ -n "$cluster" ] || exit 0
+  library=$stage/frogwild_spark.zip job=$stage/frogwild.py
+  mode=${mode:-cluster} properties=${properties:-$root/conf/spark-emr.conf}
+elif [[ "${master:-local}" == local* ]]; then
+  properties=${properties:-$root/conf/spark-local.conf}
+fi
+
+command=(spark-submit)
+[ -z "$master" ] || command+=(--master "$master")
+[ -z "$mode" ] || command+=(--deploy-mode "$mode")
+if [ -n "$properties" ]; then
+  [ -f "$properties" ] || fail "$properties does not exist. Check --properties."
+  # --properties-file would replace the cluster's spark-defaults.conf; these add to it.
+  while IFS=$' \t=' read -r name value || [ -n "$name" ]; do
+    case "${name%$'\r'}" in ""|\#*) ;; *) command+=(--conf "$name=${value%$'\r'}") ;; esac
+  done <"$properties"
+fi
+
+# A driver on another machine opens a shipped file by its bare name.
+flags=()
+while [ $# -gt 0 ]; do
+  [[ "$1" != --config=* ]] || set -- --config "${1#*=}" "${@:2}"
+  if [ "$1" = --config ] && [ $# -ge 2 ] && { [ "$mode" = cluster ] || [ -n "$cluster" ]; }; then
+    [ "$mode" = cluster ] || fail "--config on EMR needs cluster mode. Pass the options as flags."
+    shipped=$2 name=$(basename "$2")
+    if [ -n "$cluster" ]; then
+      shipped=$stage/$name
+      run aws s3 cp --only-show-errors "$2" "$shipped"
+    fi
+    command+=(--files "$shipped") flags+=(--config "$name")
+    shift 2
+  else
+    flags+=("$1")
+    shift
+  fi
+done
+command+=(${extra[@]+"${extra[@]}"} --py-files "$library" "$job" ${flags[@]+"${flags[@]}"})
+
+if [ -n "$cluster" ]; then
+  # JSON, because the CLI's shorthand splits arguments at commas.
+  step=$(python3 -c '
+import json, sys
+step = {"Name": "frogwild", "Type": "CUSTOM_JAR", "Jar": "command-runner.jar"}
+print(json.dumps([{**step, "ActionOnFailure": "CONTINUE", "Args": sys.argv[1:]}]))' "${command[@]}")
+  run aws emr add-steps --cluster-id "$cluster" --steps "$step"
+else
+  if ! command -v spark-submit >/dev/null && [ -x "$root/.venv/bin/spark-submit" ]; then
+    PATH=$root/.venv/bin:$PATH
+  fi
+  [ -n "$dry_run" ] || command -v spark-submit >/dev/null || fail "spark-submit is missing. Run: make setup"
+  run "${command[@]}"
+fi
