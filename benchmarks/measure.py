@@ -1,0 +1,91 @@
+"""Measure one command from outside: time, CPU and memory, and bytes from Spark's event log."""
+
+from __future__ import annotations
+
+import json
+import os
+import statistics
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_SAMPLE_SECONDS = 0.25
+
+
+def measure(command: list[str], folder: Path, heap: str) -> dict[str, Any]:
+    (folder / "events").mkdir(parents=True)
+    (folder / "spark-defaults.conf").write_text(
+        f"spark.eventLog.enabled true\nspark.eventLog.dir {(folder / 'events').as_uri()}\n"
+        "spark.eventLog.compress false\nspark.eventLog.rolling.enabled false\n"
+        "spark.eventLog.logBlockUpdates.enabled true\nspark.sql.maxPlanStringLength 1000\n"
+    )
+    environment = os.environ | {"SPARK_CONF_DIR": str(folder), "SPARK_DRIVER_MEMORY": heap}
+    cpu: dict[int, float] = {}
+    peak = worker_peak = 0
+    with (folder / "log").open("w") as log:
+        start = time.perf_counter()
+        root = psutil.Popen(command, stdout=log, stderr=log, env=environment)
+        while root.poll() is None:
+            total = 0
+            with suppress(psutil.Error):
+                for process in [root, *root.children(recursive=True)]:
+                    cpu[process.pid], memory = (
+                        sum(process.cpu_times()[:2]),
+                        process.memory_info().rss,
+                    )
+                    total += memory
+                    if "pyspark.daemon" in process.cmdline():
+                        worker_peak = max(worker_peak, _high_water_mark(process.pid, memory))
+            peak = max(peak, total)
+            with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
+                root.wait(_SAMPLE_SECONDS)
+        seconds = time.perf_counter() - start
+    if root.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{(folder / 'log').read_text()[-3000:]}")
+    figures = {"seconds": seconds, "cpu": sum(cpu.values()), "memory": peak, "worker": worker_peak}
+    return figures | next(map(_from_event_log, (folder / "events").glob("[!.]*")), {})
+
+
+def _high_water_mark(pid: int, sampled: int) -> int:
+    """Linux remembers a peak that sampling would miss."""
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) << 10
+    return sampled
+
+
+def _from_event_log(path: Path) -> dict[str, Any]:
+    """Shuffle plus broadcast bytes: in all, after our ingress, and in a GraphFrames iteration."""
+    moved, broadcast = 0, set()
+    marks: dict[str, int] = {}
+    started: dict[int, tuple[int, int]] = {}
+    iterations = []
+    for event in map(json.loads, path.open()):
+        kind = event["Event"]
+        if kind == "SparkListenerTaskEnd" and "Task Metrics" in event:
+            moved += event["Task Metrics"]["Shuffle Write Metrics"]["Shuffle Bytes Written"]
+        elif kind == "SparkListenerBlockUpdated":
+            block = event["Block Updated Info"]
+            if "_piece" in block["Block ID"] and block["Block ID"] not in broadcast:
+                broadcast.add(block["Block ID"])
+                moved += block["Memory Size"] + block["Disk Size"]
+        elif event.get("description", "").startswith("localCheckpoint"):
+            marks.setdefault("walk", moved)
+        elif kind == "SparkListenerJobStart":
+            if any(
+                s["Stage Name"].startswith("foreachPartition at PageRank")
+                for s in event["Stage Infos"]
+            ):
+                started[event["Job ID"]] = (event["Submission Time"], moved)
+        elif kind == "SparkListenerJobEnd" and event["Job ID"] in started:
+            since, before = started[event["Job ID"]]
+            iterations.append(((event["Completion Time"] - since) / 1000, moved - before))
+    figures: dict[str, Any] = {"bytes": moved, "ranking_bytes": moved - marks.get("walk", moved)}
+    if iterations[1:]:  # The first iteration also builds the graph.
+        figures["step"], figures["step_bytes"] = map(
+            statistics.median, zip(*iterations[1:], strict=True)
+        )
+    return figures

@@ -1,0 +1,55 @@
+"""Write a seeded R-MAT graph as Parquet: 16 x 2^scale edges, ids permuted, rows unsorted."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+A, B, C = 0.57, 0.19, 0.19
+EDGES_PER_VERTEX = 16
+EDGES_PER_FILE = 1 << 22
+
+
+def draw_edges(scale: int, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Pick one quadrant of the adjacency matrix for each bit of the two ids."""
+    src, dst = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    for _ in range(scale):
+        draw = rng.random(count, dtype=np.float32)
+        lower = draw >= A + B
+        right = ((draw >= A) & ~lower) | (draw >= A + B + C)
+        src, dst = src * 2 + lower, dst * 2 + right
+    return src, dst
+
+
+def write_rmat(folder: Path, scale: int, seed: int = 1, text_ids: bool = False) -> Path:
+    """Write the graph unless `folder` already exists. Text ids are `v` and the number."""
+    if folder.exists():
+        return folder
+    partial = folder.with_name(folder.name + ".partial")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir(parents=True)
+    rng = np.random.default_rng(seed)
+    labels = pa.array(rng.permutation(1 << scale))
+    if text_ids:
+        labels = pc.binary_join_element_wise("v", labels.cast(pa.string()), "")
+    total = EDGES_PER_VERTEX << scale
+    for part, start in enumerate(range(0, total, EDGES_PER_FILE)):
+        src, dst = draw_edges(scale, min(EDGES_PER_FILE, total - start), rng)
+        edges = pa.table({"src": labels.take(src), "dst": labels.take(dst)})
+        pq.write_table(edges, partial / f"part-{part:05d}.parquet")
+    return partial.rename(folder)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--scale", type=int, required=True)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--text-ids", action="store_true")
+    write_rmat(**vars(parser.parse_args()))

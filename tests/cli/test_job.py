@@ -1,0 +1,46 @@
+import pandas as pd
+import pytest
+
+from frogwild_spark import read_result
+from frogwild_spark.cli import experiments
+from frogwild_spark.cli.job import main
+from tests.support import LUMPY, assert_scores, frame_of, pagerank
+
+TWO_HOPS = ["--method", "exact", "--steps", "2"]
+
+
+def test_a_table_is_ranked_and_its_saved_graph_ranks_again(spark, tmp_path, capsys):
+    frame_of(spark, LUMPY).createOrReplaceTempView("links")
+    out, graph = str(tmp_path / "out"), str(tmp_path / "graph")
+    main(["--table", "links", "--output", out, "--save-graph", graph, *TWO_HOPS])
+    shown = capsys.readouterr()
+    assert shown.out.split()[:3] == ["rank", "id", "score"]
+    assert "Step 2" in shown.err
+    assert_scores(read_result(out), pagerank(LUMPY, steps=2))
+    main(["--input", graph, "--output", out, "--overwrite", "--source", "2", "--report", *TWO_HOPS])
+    assert_scores(read_result(out), pagerank(LUMPY, steps=2, sources={2: 1}))
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("output", "message"), [("out", "does not exist"), ("file/out", "Cannot write")]
+)
+def test_a_bad_path_gets_one_message_and_leaves_nothing(spark, tmp_path, capsys, output, message):
+    (tmp_path / "file").touch()
+    with pytest.raises(SystemExit) as stop:
+        main(["--input", str(tmp_path / "missing"), "--output", str(tmp_path / output)])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert stop.value.code == 1 and message in line
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+@pytest.mark.slow
+def test_the_experiments_write_their_table_and_plots(spark, shared, tmp_path):
+    path = shared / "graphs" / "wiki-Vote.txt"
+    experiments.main(["--input", str(path), "--output", str(tmp_path), "--quick", "--seeds", "1"])
+    rows = pd.read_parquet(tmp_path / "experiments").query("k == 100")
+    assert set(rows["method"]) == {"paper", "refined", "power", "sparsified", "converged"}
+    found = rows.groupby("method")["exact_identification"].max()
+    assert found["sparsified"] < found["power"] < found["converged"] == 1
+    assert rows.query("method == 'paper'")["replication_factor"].between(5, 16).all()
+    assert len(list(tmp_path.glob("*.png"))) == 6

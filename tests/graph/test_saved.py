@@ -1,0 +1,108 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+from frogwild_spark import (
+    InputError,
+    OptionError,
+    OutputError,
+    load_graph,
+    prepare,
+    read_result,
+    top_k,
+)
+from frogwild_spark.graph import saved as saved_module
+from tests.support import LUMPY, ROOT, assert_scores, frame_of, pagerank, rows_of
+
+EDGES = [(f"v{s}", f"v{d}", 1.0 + s % 3) for s, d in LUMPY]
+WALK = {"method": "paper", "steps": 2, "frogs": 5000}
+
+
+@pytest.fixture(scope="module")
+def original(spark, tmp_path_factory):
+    path, names = (
+        tmp_path_factory.mktemp("saved") / "a [graph]",
+        pd.DataFrame({"id": ["v0"], "name": ["hub"]}),
+    )
+    with prepare(frame_of(spark, EDGES), weight="weight", vertices=names, partitions=2) as graph:
+        graph.save(path)
+        return path, rows_of(top_k(graph, **WALK))
+
+
+@pytest.fixture
+def saved(original, tmp_path):
+    return shutil.copytree(original[0], tmp_path / "graph")
+
+
+@pytest.mark.core
+def test_a_saved_graph_ranks_as_the_original_did(original):
+    path, ranking = original
+    assert rows_of(top_k(path, weight="weight", partitions=3, **WALK)) == ranking
+
+
+@pytest.mark.core
+def test_stored_format_1_still_opens(spark):
+    stored = ROOT / "tests" / "formats" / "1"
+    result = top_k(stored / "graph", method="exact", steps=2, sources=["v1"])
+    assert_scores(result, pagerank(EDGES, steps=2, sources={"v1": 1}))
+    assert_scores(read_result(stored / "result"), pagerank(EDGES))
+
+
+@pytest.mark.parametrize(
+    "options", [{"undirected": True}, {"weight": "other"}, {"replica_size": 3}]
+)
+def test_options_that_contradict_it_are_refused(saved, options):
+    with pytest.raises(OptionError, match="contradicts the prepared graph"):
+        load_graph(saved, **options)
+
+
+def _edit_manifest(saved, edit):
+    path = saved / "generation-1" / "manifest.json"
+    manifest = json.loads(path.read_text())
+    edit(manifest)
+    path.write_text(json.dumps(manifest))
+
+
+def _largest_tile_file(saved):
+    for checksum in saved.rglob(".*.crc"):
+        checksum.unlink()
+    return max(saved.glob("*/tiles/*.parquet"), key=lambda path: path.stat().st_size)
+
+
+def _flip_a_byte(saved):
+    path = _largest_tile_file(saved)
+    content = bytearray(path.read_bytes())
+    content[content.index(b"neighbours") + 150] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (lambda p: (p / "generation-1" / "manifest.json").unlink(), "unfinished"),
+        (lambda p: _edit_manifest(p, lambda m: m.update(format_version=2)), "newer"),
+        (lambda p: _edit_manifest(p, lambda m: m["graph"]["layout"].update(salt=1)), "damaged"),
+        (lambda p: _largest_tile_file(p).unlink(), "damaged"),
+        (_flip_a_byte, "damaged"),
+    ],
+)
+def test_an_unfinished_newer_or_damaged_graph_is_refused(saved, harm, message):
+    harm(saved)
+    with pytest.raises(InputError, match=message):
+        load_graph(saved)
+
+
+def test_a_saved_graph_is_replaced_only_on_request_and_survives_a_failure(
+    lumpy, saved, monkeypatch
+):
+    with pytest.raises(OutputError, match="--overwrite"):
+        lumpy.save(saved)
+    with monkeypatch.context() as patch, pytest.raises(OutputError):
+        patch.setattr(saved_module, "_checksums", lambda _: 1 / 0)
+        lumpy.save(saved, overwrite=True)
+    with load_graph(saved) as graph:
+        assert graph.layout.weighted
+    lumpy.save(saved, overwrite=True)
+    assert sorted(path.name for path in saved.iterdir()) == ["_FROGWILD_GRAPH", "generation-3"]

@@ -1,0 +1,35 @@
+import pytest
+
+from frogwild_spark import InputError, top_k
+from tests.support import LUMPY, assert_scores, pagerank
+
+
+@pytest.mark.parametrize("form", ["dict", "file", "frame"])
+def test_weighted_sources_come_in_any_form(spark, lumpy, tmp_path, form):
+    weights = {2: 3.0, 29: 1.0}
+    (tmp_path / "sources.txt").write_text("2 2\n29 1\n2 1\n5 0\n")
+    frame = spark.createDataFrame(list(weights.items()), "id int, weight double")
+    given = {"dict": weights, "file": tmp_path / "sources.txt", "frame": frame}[form]
+    assert_scores(
+        top_k(lumpy, sources=given, method="exact", steps=2), pagerank(LUMPY, 2, sources=weights)
+    )
+
+
+def test_births_and_teleports_follow_the_sources(lumpy):
+    result = top_k(lumpy, sources=["2", 29, 29], method="paper", steps=2, frogs=200_000)
+    assert_scores(result, pagerank(LUMPY, 2, sources={2: 1, 29: 1}), abs=0.004)
+
+
+@pytest.mark.parametrize(
+    ("sources", "message"),
+    [
+        ([1, 999], "1 of the ids .* not a vertex .* '999'"),
+        (["01"], "'01'"),
+        ({1: -1}, "negative"),
+        ({1: 0}, "positive"),
+        ([], "empty"),
+    ],
+)
+def test_bad_sources_are_refused(lumpy, sources, message):
+    with pytest.raises(InputError, match=message):
+        top_k(lumpy, sources=sources)

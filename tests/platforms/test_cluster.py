@@ -1,0 +1,154 @@
+"""Spark standalone, whose executors get the library only through --py-files."""
+
+import json
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.platforms.processes import QUICK_JVM, jars, run
+from tests.support import LUMPY, ROOT, pagerank
+
+SUBMIT = ROOT / "scripts" / "submit.sh"
+TWO_EXECUTORS = {
+    "spark.executor.cores": 1,
+    "spark.scheduler.minRegisteredResourcesRatio": 1,
+    "spark.cores.max": 2,
+    "spark.ui.enabled": "false",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.extraJavaOptions": QUICK_JVM,
+    "spark.executor.extraJavaOptions": QUICK_JVM,
+    "spark.shuffle.io.maxRetries": 0,
+}
+EDGE_BYTES = 3 * 3_000_000
+
+
+def confs(settings):
+    return [
+        part
+        for name, value in (TWO_EXECUTORS | settings).items()
+        for part in ("--conf", f"{name}={value}")
+    ]
+
+
+@pytest.fixture(scope="module")
+def observed(master, node_environment, tmp_path_factory):
+    """What the driver saw, and the tasks of each job group from Spark's event log."""
+    folder = tmp_path_factory.mktemp("observed")
+    library = run([SUBMIT, "--package"], folder).strip()
+    log = {
+        "enabled": "true",
+        "dir": folder.as_uri(),
+        "compress": "false",
+        "rolling.enabled": "false",
+    }
+    settings = confs({f"spark.eventLog.{name}": value for name, value in log.items()})
+    driver = Path(__file__).with_name("cluster_driver.py")
+    run(
+        ["spark-submit", "--master", master, *settings, "--py-files", library, driver, folder],
+        folder,
+        node_environment,
+    )
+    groups, tasks = {}, defaultdict(list)
+    for event in map(json.loads, next(folder.glob("app-*")).read_text().splitlines()):
+        if event["Event"] == "SparkListenerStageSubmitted":
+            groups[event["Stage Info"]["Stage ID"]] = event["Properties"].get("spark.jobGroup.id")
+        elif event["Event"] == "SparkListenerTaskEnd":
+            tasks[groups[event["Stage ID"]]].append(event)
+    return json.loads((folder / "seen.json").read_text()), tasks, folder
+
+
+def shuffled(tasks):
+    return sum(
+        task["Task Metrics"]["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in tasks
+    )
+
+
+@pytest.mark.parametrize("path", ["broadcast", "shuffle"])
+def test_edges_never_move_after_ingress(observed, path):
+    seen, tasks, _ = observed
+    assert shuffled(tasks["ingress"]) > EDGE_BYTES
+    assert shuffled(tasks[path]) < EDGE_BYTES / 10
+    assert (seen[path]["broadcast"] > 0) == (path == "broadcast")
+    # Each of four tiles is read in each of three steps, by a task on the executor that holds it.
+    readers = [
+        t["Task Info"]
+        for t in tasks[path]
+        if t["Task Metrics"]["Input Metrics"]["Bytes Read"] > EDGE_BYTES / 8
+    ]
+    assert Counter(task["Locality"] for task in readers) == {"PROCESS_LOCAL": 12}
+    assert len({task["Executor ID"] for task in readers}) == 2
+    assert seen[path]["top"] == seen["broadcast"]["top"]
+
+
+def test_a_killed_executor_does_not_change_the_ranking(observed):
+    seen, _, folder = observed
+    assert seen["killed"]["top"] == seen["killed, scratch"]["top"] == seen["broadcast"]["top"]
+    assert seen["killed"]["replays"] >= 1
+    assert seen["killed, scratch"]["replays"] == 0
+    assert list((folder / "scratch").iterdir()) == []
+
+
+def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
+    endpoint, boto = aws
+    odd = 'from, "here"'
+    pd.DataFrame(LUMPY, columns=[odd, "to"]).to_parquet(tmp_path / "edges.parquet")
+    boto(
+        f"s3.create_bucket(Bucket='data'); s3.upload_file('{tmp_path}/edges.parquet', 'data', 'my "
+        "edges/a.parquet');"
+        "s3.put_object(Bucket='data', Key='sources.csv', Body=b'id\\n2\\n');"
+        "s3.put_object(Bucket='data', Key='out/top_k/part-00000.frogwild.parquet', Body=b'half')"
+    )
+    s3a = {
+        "endpoint": endpoint,
+        "endpoint.region": "us-east-1",
+        "path.style.access": "true",
+        "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
+        "access.key": "testing",
+        "secret.key": "not-for-logs",
+    }
+    settings = {f"spark.hadoop.fs.s3a.{name}": value for name, value in s3a.items()}
+    settings |= {
+        f"spark.{side}.extraClassPath": jars("s3").replace(",", ":")
+        for side in ("driver", "executor")
+    }
+    submit = [
+        SUBMIT,
+        "--master",
+        master,
+        *confs(settings),
+        "--output",
+        "s3a://data/out",
+        "--method",
+        "exact",
+    ]
+
+    def scores():
+        boto(f"s3.download_file('data', 'out/top_k/part-00000.frogwild.parquet', '{tmp_path}/top')")
+        return pd.read_parquet(tmp_path / "top").set_index("id")["score"].to_dict()
+
+    first = [
+        "--input",
+        "s3a://data/my edges",
+        "--src",
+        odd,
+        "--steps",
+        2,
+        "--save-graph",
+        "s3a://data/graph",
+    ]
+    assert "not-for-logs" not in run(submit + first, tmp_path, node_environment)
+    assert scores() == pytest.approx(pagerank(LUMPY, steps=2))
+    again = ["--input", "s3a://data/graph", "--sources", "s3a://data/sources.csv", "--steps", 1]
+    run([*submit, *again, "--overwrite", "--scratch", "s3a://data/tmp"], tmp_path, node_environment)
+    assert scores() == pytest.approx(
+        {v: p for v, p in pagerank(LUMPY, 1, sources={2: 1}).items() if p}
+    )
+    keys = json.loads(
+        boto("print(json.dumps([o['Key'] for o in s3.list_objects_v2(Bucket='data')['Contents']]))")
+    )
+    assert (
+        len([key for key in keys if key.startswith(("out/", "tmp/")) and not key.endswith("/")])
+        == 4
+    )

@@ -1,0 +1,115 @@
+import itertools
+
+import pytest
+
+from frogwild_spark import InputError, OutputError, read_result, top_k
+from frogwild_spark.report.output import OutputFolder
+from frogwild_spark.runtime.files import LocalFiles
+from tests.support import frame_of, rows_of
+
+
+@pytest.fixture(scope="module")
+def old(lumpy):
+    return top_k(lumpy, k=2, method="exact", steps=1)
+
+
+@pytest.fixture(scope="module")
+def new(lumpy):
+    return top_k(lumpy, k=3, method="exact", steps=2)
+
+
+def tables(result):
+    return [rows_of(result, name) for name in ("top_k", "accuracy", "supersteps", "run")]
+
+
+@pytest.mark.core
+def test_spark_reads_back_the_four_tables(spark, old, tmp_path):
+    old.write(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "accuracy",
+        "run",
+        "supersteps",
+        "top_k",
+    ]
+    for name in ("top_k", "accuracy", "supersteps", "run"):
+        assert spark.read.parquet(str(tmp_path / name)).collect() == getattr(old, name).collect()
+    assert old.top_k.columns == ["rank", "id", "score", "score_low", "score_high"]
+
+
+def test_a_finished_result_is_replaced_only_on_request(old, new, tmp_path):
+    old.write(tmp_path)
+    with pytest.raises(OutputError, match="--overwrite"):
+        new.write(tmp_path)
+    assert tables(read_result(tmp_path)) == tables(old)
+    new.write(tmp_path, overwrite=True)
+    assert tables(read_result(tmp_path)) == tables(new)
+
+
+class Killed(BaseException):
+    pass
+
+
+def write_until_killed(result, folder, operations, monkeypatch):
+    """Allow this many changes to files, leave the next write half done, and allow no more."""
+    count, write = itertools.count(), LocalFiles.write
+
+    def guarded(original):
+        def operation(files, path, *args, **options):
+            number = next(count)
+            if number == operations and original is write:
+                write(files, path, args[0][: len(args[0]) // 2])
+            if number >= operations:
+                raise Killed
+            return original(files, path, *args, **options)
+
+        return operation
+
+    with monkeypatch.context() as patch:
+        for name in ("write", "rename", "delete"):
+            patch.setattr(LocalFiles, name, guarded(getattr(LocalFiles, name)))
+        try:
+            result.write(folder, overwrite=True)
+        except Killed:
+            return True
+    return False
+
+
+@pytest.mark.parametrize("had_result", [True, False])
+def test_a_kill_at_any_point_loses_nothing_and_fakes_nothing(
+    old, new, tmp_path, monkeypatch, had_result
+):
+    for operations in itertools.count():
+        folder = tmp_path / str(operations)
+        if had_result:
+            old.write(folder)
+        if not write_until_killed(new, folder, operations, monkeypatch):
+            break
+        if had_result or (folder / "run").exists():
+            whole = tables(read_result(folder))
+            assert whole in (tables(old), tables(new))
+            with pytest.raises(OutputError, match="--overwrite"):
+                OutputFolder(None, str(folder)).claim(False, [])
+            assert not (folder / "_frogwild").exists()
+            assert tables(read_result(folder)) == whole
+        else:
+            with pytest.raises(InputError, match="no finished result"):
+                read_result(folder)
+            new.write(folder)
+            assert tables(read_result(folder)) == tables(new)
+    assert operations > 15
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "top_k/mine.parquet", "report.html"])
+def test_other_peoples_files_are_never_touched(old, tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(OutputError, match=name):
+        old.write(tmp_path, overwrite=True)
+    assert (tmp_path / name).read_text() == "mine"
+
+
+def test_an_output_that_holds_the_input_is_refused_through_a_link(spark, tmp_path):
+    frame_of(spark, [(1, 2)]).write.parquet(str(tmp_path / "data" / "edges"))
+    (tmp_path / "link").symlink_to(tmp_path / "data")
+    with pytest.raises(OutputError, match="overlaps the input"):
+        OutputFolder(spark, str(tmp_path / "link")).claim(True, [str(tmp_path / "data" / "edges")])

@@ -1,0 +1,72 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from frogwild_spark import ConvergenceError, InputError, OptionError, prepare, top_k
+from frogwild_spark.walk.engine import Engine
+from tests.support import LUMPY, cached_blocks, frame_of, rows_of, run_of
+
+QUICK = {"method": "paper", "steps": 1, "frogs": 1000}
+
+
+@pytest.mark.slow
+def test_sixty_calls_leave_the_session_as_it_was(spark, tmp_path):
+    edges = frame_of(spark, LUMPY).cache()
+    edges.count()
+    before, confs = cached_blocks(spark), dict(spark.sql("SET").collect())
+    for call in range(60):
+        scratch = tmp_path if call % 7 == 0 else None
+        if call % 5 == 1:
+            with pytest.raises(InputError):
+                top_k(frame_of(spark, [(1, None)]), scratch=scratch)
+        elif call % 10 == 4:
+            with pytest.raises(ConvergenceError):
+                top_k(edges, method="exact", max_iterations=1, scratch=scratch)
+        else:
+            top_k(edges, scratch=scratch, **QUICK)
+        assert cached_blocks(spark) == before
+        assert list(tmp_path.iterdir()) == []
+    assert edges.storageLevel.useMemory
+    assert dict(spark.sql("SET").collect()) == confs
+    edges.unpersist()
+
+
+@pytest.mark.core
+def test_a_result_outlives_its_graph_and_holds_no_cache(spark, tmp_path):
+    before = cached_blocks(spark)
+    with prepare(frame_of(spark, LUMPY)) as graph:
+        in_memory, on_disk = top_k(graph, **QUICK), top_k(graph, scratch=tmp_path, **QUICK)
+        with pytest.raises(InputError):
+            top_k(graph, sources=[999], scratch=tmp_path)
+    assert cached_blocks(spark) == before
+    assert list(tmp_path.iterdir()) == []
+    assert in_memory.top_k.collect() == on_disk.top_k.collect()
+    with pytest.raises(OptionError, match="closed"):
+        top_k(graph)
+
+
+def test_two_threads_rank_at_once(spark):
+    edges = frame_of(spark, LUMPY)
+
+    def ranking(seed):
+        return rows_of(top_k(edges, method="paper", steps=2, seed=seed))
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(ranking, [1, 2])
+    assert first == ranking(1) != second
+
+
+@pytest.mark.core
+def test_lost_state_is_replayed_to_the_same_ranking(spark, lumpy, monkeypatch):
+    undisturbed, advance, calls = top_k(lumpy, method="paper", steps=2), Engine.advance, []
+
+    def lose_all_blocks_once(engine, scatter, gather):
+        calls.append(None)
+        if len(calls) == 3:
+            engine._letters._jdf.queryExecution().logical().rdd().unpersist(True)
+        return advance(engine, scatter, gather)
+
+    monkeypatch.setattr(Engine, "advance", lose_all_blocks_once)
+    replayed = top_k(lumpy, method="paper", steps=2)
+    assert run_of(replayed)["replays"] == 1
+    assert rows_of(replayed) == rows_of(undisturbed)

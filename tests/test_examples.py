@@ -1,0 +1,34 @@
+import re
+
+from examples import influential_customers, key_users, keywords, pyspark_imports
+from tests.support import ROOT
+
+
+def test_the_customers_with_long_calls_lead(spark):
+    assert set(influential_customers.main(spark)["id"][:3]) == set(influential_customers.CONFIDANTS)
+
+
+def test_key_users_come_from_both_graphs(spark):
+    assert set(key_users.main(spark)["id"][:2]) == {
+        key_users.WELL_CONNECTED,
+        key_users.MUCH_ANSWERED,
+    }
+
+
+def test_the_keywords_of_the_algorithm_page_are_its_subjects(spark):
+    assert {"frogs", "vertex"} <= set(keywords.main(spark)["id"])
+
+
+def test_the_demo_graph_holds_a_known_import(tmp_path):
+    pyspark_imports.main(tmp_path / "imports.csv")
+    assert "pyspark.sql,pyspark.sql.session" in (tmp_path / "imports.csv").read_text().splitlines()
+
+
+def test_the_readme_example_runs(spark, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL).group(1),
+        names,
+    )
+    assert names["result"].top_k.first().id == "bob"

@@ -1,0 +1,32 @@
+import pytest
+
+from frogwild_spark import ConvergenceError, top_k
+from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
+
+pytestmark = pytest.mark.core
+
+
+def test_steps_gives_exactly_that_many_iterations(lumpy):
+    result = top_k(lumpy, method="exact", steps=3)
+    assert_scores(result, pagerank(LUMPY, steps=3), abs=1e-14)
+    assert len(rows_of(result, "supersteps")) == 3
+
+
+def test_the_stopping_bound_is_true_on_a_graph_that_mixes_slowly(spark):
+    edges = [(v, v + 1) for v in range(4)] + [(4, 2), (10, 11), (11, 10), (0, 10)]
+    result = top_k(frame_of(spark, edges), method="exact", teleport=0.02, tolerance=1e-8)
+    error = sum(abs(scores_of(result)[v] - p) for v, p in pagerank(edges, teleport=0.02).items())
+    assert error <= run_of(result)["l1_error_bound"] <= 1e-8
+    # Plain power iteration would need about a thousand.
+    assert run_of(result)["steps"] < 40
+
+
+def test_failure_to_converge_names_the_cure(lumpy):
+    with pytest.raises(ConvergenceError, match="--max-iterations"):
+        top_k(lumpy, method="exact", max_iterations=2)
+
+
+def test_exact_hops_continue_the_walk(lumpy):
+    result = top_k(lumpy, steps=2, refine=2)
+    assert_scores(result, pagerank(LUMPY, steps=4), abs=3e-5)
+    assert sum(scores_of(result).values()) == pytest.approx(1, abs=1e-12)
