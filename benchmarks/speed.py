@@ -17,7 +17,7 @@ import pandas as pd
 from benchmarks.measure import measure
 from benchmarks.oracle import Judge
 from benchmarks.rmat import write_rmat
-from benchmarks.tables import Figures, plot, results_table, targets_table
+from benchmarks.tables import Figures, plot, results_table, steps_table, targets_table
 
 ROOT = Path(__file__).parent.parent
 CACHE = ROOT / ".cache" / "bench"
@@ -180,6 +180,7 @@ def main() -> None:
         print(targets_table(bench.results, f"R-MAT {scales[0]}"))
     (CACHE / "results.json").write_text(json.dumps(bench.results, indent=1))
     print(results_table(bench.results))
+    print(steps_table(bench.results))
     plot(bench.results, CACHE / "accuracy_by_time.png")
 
 

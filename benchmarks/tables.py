@@ -47,6 +47,16 @@ def results_table(results: Results) -> str:
     )
 
 
+def steps_table(results: Results) -> str:
+    rows = [
+        [f"{graph}, {name}", ", ".join(map(str, cases[name]["steps"]))]
+        for graph, cases in results.items()
+        for name in ("paper", "refined")
+        if graph.startswith("R-MAT") and name in cases
+    ]
+    return markdown(["Run", "Seconds in each superstep"], rows)
+
+
 def targets_table(results: Results, graph: str) -> str:
     at, tiny, small = results[graph], results["7 vertices"], results["R-MAT 19"]["refined"]
     ours, paper, ten = at["refined"], at["paper"], at["graphframes 10"]

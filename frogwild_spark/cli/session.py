@@ -40,11 +40,11 @@ TUNING = {
     "spark.sql.parquet.columnarReaderBatchSize": "1024",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     f"spark.executorEnv.{OWN_WORKERS}": "1",
+}
+_LOCAL_TUNING = {
     # Workers reuse freed memory, and do not fault it in again for each array.
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-}
-_LOCAL_TUNING = {
     "spark.ui.enabled": "false",
     "spark.python.unix.domain.socket.enabled": str(os.name == "posix").lower(),
     "spark.shuffle.compress": "false",

@@ -37,10 +37,19 @@ class Hopper:
 
     @property
     def bound(self) -> float:
-        """A true bound on the L1 error: every hop shrinks it by 1 - p_T, whatever n is."""
-        layout, teleport = self._engine.graph.layout, self._hop.teleport
-        rounding = (layout.edges + 2 * layout.vertices) / ONE + 2.0**-50
-        return min(((1 - teleport) * self.change + rounding) / teleport, 2.0)
+        """A true bound on the L1 error."""
+        return min(self._unconverged + self._rounding, 2.0)
+
+    @property
+    def _unconverged(self) -> float:
+        """Every hop shrinks the L1 error by 1 - p_T, whatever n is."""
+        return self.change * (1 - self._hop.teleport) / self._hop.teleport
+
+    @property
+    def _rounding(self) -> float:
+        """Half a unit of the fixed point for each edge, which no further hop removes."""
+        layout = self._engine.graph.layout
+        return ((layout.edges / 2 + layout.vertices) / ONE + 2.0**-50) / self._hop.teleport
 
     def hop(self, hop: Hop) -> None:
         hop = replace(hop, dangling=self.last.total("dangling"))
@@ -63,7 +72,7 @@ class Hopper:
             self.hop(replace(self._hop, remember=is_slow, coefficients=jump))
             if jump is not None:
                 products = []
-            elif self.bound <= tolerance:
+            elif self._unconverged <= max(tolerance - self._rounding, self._rounding):
                 return
             elif is_slow:
                 products.append(np.array([math.fsum(c) for c in self.last.joined("products").T]))

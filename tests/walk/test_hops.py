@@ -1,6 +1,7 @@
 import pytest
 
 from frogwild_spark import ConvergenceError, top_k
+from frogwild_spark.graph.layout import Layout
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
 pytestmark = pytest.mark.core
@@ -30,3 +31,10 @@ def test_exact_hops_continue_the_walk(lumpy):
     result = top_k(lumpy, steps=2, refine=2)
     assert_scores(result, pagerank(LUMPY, steps=4), abs=3e-5)
     assert sum(scores_of(result).values()) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_tolerance_below_the_rounding_of_a_huge_graph_still_stops(lumpy, monkeypatch):
+    monkeypatch.setattr(Layout, "edges", 1_400_000_000)
+    result = top_k(lumpy, method="exact", max_iterations=60)
+    assert 1e-10 < run_of(result)["l1_error_bound"] < 5e-9
+    assert_scores(result, pagerank(LUMPY), abs=5e-9)
