@@ -11,8 +11,9 @@ from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.ingress import build_graph
-from frogwild_spark.graph.prepared import PreparedGraph, refuse_contradictions
-from frogwild_spark.graph.saved import is_saved_graph, open_saved_graph
+from frogwild_spark.graph.loading import open_saved_graph
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.saved import is_saved_graph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.ranking import rank
 from frogwild_spark.read.inputs import GraphInput
@@ -48,7 +49,7 @@ def top_k(edges: Any, k: int = 100, *, spark: SparkSession | None = None, **opti
     checked = Options.of({"k": k, **options})
     if isinstance(edges, PreparedGraph):
         edges.require_open()
-        refuse_contradictions(edges.provenance, checked)
+        edges.provenance.refuse_contradictions(checked)
         if checked.partitions not in (None, edges.partitions):
             raise OptionError(
                 f"The graph was prepared with {edges.partitions} partitions. Pass partitions to "

@@ -46,7 +46,8 @@ def test_the_cases_hold_for_every_method(spark, shared, case):
     ) as graph:
         shared_options = {"sources": sources, "teleport": teleport}
         assert_scores(top_k(graph, method="exact", **shared_options), case["scores"], abs=1e-9)
-        # Two hops are far from converged, so the walks are held to two iterations of the oracle.
+        assert_scores(top_k(graph, **shared_options), case["scores"], abs=0.005)
+        # Two hops are far from converged, so that walk is held to two iterations of the oracle.
         edges = [tuple(e) for e in edges if case.get("loops", True) or e[0] != e[1]]
         edges += [(d, s, *w) for s, d, *w in edges if case.get("undirected") and s != d]
         edges = set(edges) if case.get("distinct") else edges
@@ -56,7 +57,6 @@ def test_the_cases_hold_for_every_method(spark, shared, case):
         assert_scores(
             top_k(graph, method="paper", steps=2, frogs=200_000, **shared_options), two, abs=0.005
         )
-        assert_scores(top_k(graph, steps=1, refine=1, **shared_options), two, abs=1e-4)
 
 
 @slow

@@ -13,7 +13,8 @@ from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout, choose_partitions, choose_shards
 from frogwild_spark.graph.numbering import IDS, SHARD, bucket_sizes, first_example, number_vertices
 from frogwild_spark.graph.pieces import Coding, cut_into_pieces
-from frogwild_spark.graph.prepared import PreparedGraph, Provenance
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.tiles import LINK
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
 from frogwild_spark.read.inputs import GraphInput

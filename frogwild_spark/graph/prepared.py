@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OptionError
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.options import Options, flag
+from frogwild_spark.graph.provenance import Provenance
+from frogwild_spark.graph.saved import save_graph
+from frogwild_spark.options import Options
 from frogwild_spark.runtime.mail import PostOffice
 from frogwild_spark.runtime.store import Store
-
-
-@dataclass
-class Provenance:
-    """How a graph was read and built. It is saved with the graph, and reaches the `run` table."""
-
-    input: str
-    id_type: str
-    settings: dict[str, Any]
-    rows_read: int
-    rows_skipped: int
-    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(repr=False)
@@ -64,11 +54,10 @@ class PreparedGraph:
 
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
-        # Imported late because that module builds a PreparedGraph when it loads one.
-        from frogwild_spark.graph.saved import save_graph
-
         self.require_open()
-        save_graph(self, str(path), overwrite)
+        frames = {"shards": self.shards.drop("address"), "tiles": self.tiles.drop("address")}
+        frames |= {} if self.attributes is None else {"attributes": self.attributes}
+        save_graph(frames, self.layout, self.provenance, str(path), overwrite, self.input_files)
 
     def close(self) -> None:
         self.closed = True
@@ -86,17 +75,3 @@ class PreparedGraph:
     def require_open(self) -> None:
         if self.closed:
             raise OptionError("This graph was closed. Use it inside its `with prepare(...)` block.")
-
-
-def refuse_contradictions(provenance: Provenance, options: Options) -> None:
-    """Options that shape a graph may be repeated for a prepared one, but not changed."""
-    for name, value in options.given("columns", "graph", "files").items():
-        built = provenance.settings.get(name)
-        as_given = provenance.settings["given"].get(name, built)
-        is_plain = isinstance(value, (str, int))
-        if not (is_plain and str(value) in (str(built), str(as_given))):
-            was = "without it" if built in (None, False) else f"with {built!r}"
-            raise OptionError(
-                f"{flag(name)} contradicts the prepared graph of {provenance.input}, which was "
-                f"built {was}. Leave the option out, or prepare the graph again from its edges."
-            )

@@ -11,26 +11,21 @@ from __future__ import annotations
 
 import json
 import re
-import uuid
 import zlib
 from dataclasses import asdict
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
 
 from frogwild_spark.errors import InputError, OutputError
-from frogwild_spark.graph.layout import Layout, choose_partitions
-from frogwild_spark.graph.prepared import PreparedGraph, Provenance, refuse_contradictions
-from frogwild_spark.options import Options
-from frogwild_spark.read.table import STRICT
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.runtime.files import Files, file_errors, open_files, refuse_overlap
-from frogwild_spark.runtime.mail import PostOffice, union_all
-from frogwild_spark.runtime.progress import log, timed
-from frogwild_spark.runtime.sessions import core_count
-from frogwild_spark.runtime.store import Store, write_cells
-from frogwild_spark.runtime.uris import child, literal
+from frogwild_spark.runtime.mail import union_all
+from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.store import write_cells
+from frogwild_spark.runtime.uris import child
 
 FORMAT_VERSION = 1
 _MARKER, _MANIFEST = "_FROGWILD_GRAPH", "manifest.json"
@@ -43,7 +38,7 @@ _CHECKSUMS = {
     "tiles": "slot + crc32(body) + aggregate(links, 0L, (sum, link) -> sum + crc32(link.payload))",
     "attributes": "crc32(CAST(id AS BINARY))",
 }
-_SAVE_AGAIN = "Save it again from its edges, with --save-graph and --overwrite."
+SAVE_AGAIN = "Save it again from its edges, with --save-graph and --overwrite."
 _WRITABLE = "Check the path and its permissions."
 
 
@@ -70,10 +65,15 @@ def claim_folder(
     return files, folder
 
 
-def save_graph(graph: PreparedGraph, path: str, overwrite: bool) -> None:
-    files, folder = claim_folder(graph.spark, path, overwrite, graph.input_files)
-    frames = {"shards": graph.shards.drop("address"), "tiles": graph.tiles.drop("address")}
-    frames |= {} if graph.attributes is None else {"attributes": graph.attributes}
+def save_graph(
+    frames: dict[str, DataFrame],
+    layout: Layout,
+    provenance: Provenance,
+    path: str,
+    overwrite: bool,
+    inputs: list[str],
+) -> None:
+    files, folder = claim_folder(frames["shards"].sparkSession, path, overwrite, inputs)
     with file_errors(OutputError, f"save the graph to {path}", _WRITABLE):
         older = _generations(files, folder)
         new = child(folder, f"generation-{max(older, default=0) + 1}")
@@ -81,10 +81,10 @@ def save_graph(graph: PreparedGraph, path: str, overwrite: bool) -> None:
         for name, frame in frames.items():
             write_cells(frame, child(new, name))
         contents = {
-            "layout": asdict(graph.layout),
-            "provenance": asdict(graph.provenance),
+            "layout": asdict(layout),
+            "provenance": asdict(provenance),
             "schemas": {name: frame.schema.jsonValue() for name, frame in frames.items()},
-            "checksums": _checksums(frames),
+            "checksums": checksums(frames),
         }
         manifest = {"format_version": FORMAT_VERSION, "crc32": _crc(contents), "graph": contents}
         files.write(child(new, _MANIFEST + ".new"), json.dumps(manifest).encode())
@@ -94,73 +94,20 @@ def save_graph(graph: PreparedGraph, path: str, overwrite: bool) -> None:
     log.info("Saved the graph to %s", path)
 
 
-def open_saved_graph(
-    spark: SparkSession, path: str, options: Options, store: Store
-) -> PreparedGraph:
-    seconds: dict[str, float] = {}
-    with (
-        timed(seconds, "read"),
-        file_errors(InputError, f"read the damaged graph {path}", _SAVE_AGAIN),
-    ):
-        files, folder = open_files(spark, path)
-        generation = _finished(files, folder)
-        if generation is None:
-            raise InputError(
-                f"{path} is an unfinished saved graph: it has no manifest. {_SAVE_AGAIN}"
-            )
-        contents = _checked(json.loads(files.read(child(generation, _MANIFEST))), path)
-        layout, provenance = Layout(**contents["layout"]), Provenance(**contents["provenance"])
-        refuse_contradictions(provenance, options)
-        partitions = options.partitions or min(
-            choose_partitions(layout.edges, core_count(spark), layout.weighted), layout.shards
-        )
-        post, frames = PostOffice(layout.slots, partitions), {}
-        for name, schema in contents["schemas"].items():
-            reader = spark.read.options(**STRICT).schema(StructType.fromJson(schema))
-            frame = reader.parquet(literal(child(generation, name)))
-            frames[name] = (
-                frame if name == "attributes" else store.hold(post.place(_unshared(frame)))
-            )
-        if _checksums(frames) != contents["checksums"]:
-            raise InputError(
-                f"{path} is damaged: its data does not match its checksums. {_SAVE_AGAIN}"
-            )
-    provenance.settings["saved_graph"] = path
-    log.info(
-        "Loaded %s vertices and %s edges from %s in %.1f s",
-        f"{layout.vertices:,}", f"{layout.edges:,}", path, seconds["read"],
-    )  # fmt: skip
-    shards, tiles, attributes = (frames.get(name) for name in _CHECKSUMS)
-    assert shards is not None and tiles is not None
-    return PreparedGraph(
-        spark,
-        layout,
-        provenance,
-        post,
-        shards,
-        tiles,
-        attributes,
-        store,
-        options,
-        seconds,
-        [folder],
-    )
-
-
-def _unshared(frame: DataFrame) -> DataFrame:
-    """A plan of its own, so that two loads of one graph do not share a cache entry."""
-    return frame.where(F.col("slot") != -1 - uuid.uuid4().int % 2**30)
-
-
-def _checked(manifest: dict[str, Any], path: str) -> dict[str, Any]:
+def read_manifest(files: Files, folder: str, path: str) -> tuple[str, dict[str, Any]]:
+    """The newest finished generation, and its checked manifest."""
+    generation = _finished(files, folder)
+    if generation is None:
+        raise InputError(f"{path} is an unfinished saved graph: it has no manifest. {SAVE_AGAIN}")
+    manifest = json.loads(files.read(child(generation, _MANIFEST)))
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {manifest['format_version']}, which is newer than the "
             f"{FORMAT_VERSION} that this release reads. Upgrade frogwild-spark."
         )
     if _crc(manifest["graph"]) != manifest["crc32"]:
-        raise InputError(f"{path} is damaged: its manifest was changed. {_SAVE_AGAIN}")
-    return dict(manifest["graph"])
+        raise InputError(f"{path} is damaged: its manifest was changed. {SAVE_AGAIN}")
+    return generation, manifest["graph"]
 
 
 def _generations(files: Files, folder: str) -> dict[int, str]:
@@ -173,7 +120,7 @@ def _finished(files: Files, folder: str) -> str | None:
     return next((path for _, path in newest_first if files.stat(child(path, _MANIFEST))), None)
 
 
-def _checksums(frames: dict[str, DataFrame]) -> dict[str, list[int]]:
+def checksums(frames: dict[str, DataFrame]) -> dict[str, list[int]]:
     """The rows and the sum of the CRCs of each frame."""
     sums = [
         frame.selectExpr(f"'{name}' AS name", f"{_CHECKSUMS[name]} AS crc")

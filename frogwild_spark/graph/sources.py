@@ -30,7 +30,7 @@ from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.read.columns import likely_weight, listing
 from frogwild_spark.read.locate import open_table
-from frogwild_spark.read.rows import RowReader, Rows, plain_integers
+from frogwild_spark.read.rows import PLAIN_INTEGER, RowReader, Rows, plain_integers
 from frogwild_spark.read.source import Source, side_options
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import TypedTable
@@ -52,7 +52,6 @@ from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import map_batches
 
 SOURCES = "sources"
-_PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
 
 
 class Sources(NamedTuple):
@@ -156,7 +155,7 @@ def _letters_for(rows: Rows, layout: Layout) -> Iterator[Letter]:
     names = rows.ids[0].cast(pa.large_string())
     codes = codes_of_text(names, layout.salt)
     if not layout.text_ids:  # Other text keeps its hash, and is then found to be no vertex.
-        is_integer = mask_of(pc.match_substring_regex(names, _PLAIN_INTEGER))
+        is_integer = mask_of(pc.match_substring_regex(names, PLAIN_INTEGER))
         integers = plain_integers(names.filter(pa.array(is_integer)))
         if integers is not None:
             codes[is_integer] = integers

@@ -28,8 +28,7 @@ def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> l
     if found < _DOUBTFUL_IDENTIFICATION or width > _DOUBTFUL_WIDTH:
         doubts.append(
             f"The answer is doubtful: an estimated {found:.0%} of the true top {k:,} was found, "
-            "and "
-            f"scores may be off by {width:.0%}. " + " ".join(_causes(estimate, options, k))
+            f"and scores may be off by {width:.0%}. " + " ".join(_causes(estimate, options, k))
         )
     return doubts
 

@@ -20,7 +20,7 @@ _SHRINK_BELOW = 100  # Counts above this speak for themselves.
 # Safety factors, fitted on public web, social, citation and peer-to-peer graphs and on R-MAT.
 _SLOWING = 0.3  # How far a rate of decay is moved towards the slowest possible one.
 _PEERS = 0.7  # The part of the leaders' median error that each of them is given on top.
-_SEEPAGE = 0.04  # The part of the L1 bound that is taken as a relative error of every score.
+_SEEPAGE = 0.1  # The part of the L1 bound that is taken as a relative error of every score.
 _HOP_Z = 3.0  # Standard deviations in the half-width after hops.
 _OWN_TREND, _SHARED_TREND = 0.6, 0.5  # The parts of the worst-case cut-off error that are kept.
 

@@ -16,9 +16,16 @@ class Declaration(NamedTuple):
     entries: int | None = None
 
 
-def declaration_in(lines: list[str], name: str, asked: str | None) -> Declaration | None:
+def declaration_in(
+    lines: list[str], name: str, asked: str | None, weighted: bool
+) -> Declaration | None:
     banner = lines[0].strip().lower() if lines else ""
     if banner.startswith(("%%matrixmarket", "%matrixmarket")):
+        if weighted and re.search("skew|complex", banner):
+            raise InputError(
+                f"{name} holds negative or complex entries, which cannot be weights. Leave out "
+                "--weight to rank its pattern."
+            )
         return _matrix_market(banner.split(), lines, name)
     if konect := re.match(r"%\s*(sym|asym|bip)\b", banner):
         if konect.group(1) == "bip":

@@ -47,39 +47,28 @@ def usual_width(rows: list[list[str]]) -> tuple[int, float]:
 
 
 def choose_delimiter(lines: list[str], name: str, quotes: bool, for_edges: bool) -> str:
+    """The delimiter that splits the most rows evenly. Spaces come last, as ids often hold them."""
     rows = {d: [fields_of(line, d, quotes) for line in lines] for d in DELIMITER_NAMES}
     shares = {}
     for delimiter, split in rows.items():
-        several = [row for row in split if len(row) > 1]
-        if several:
+        if several := [row for row in split if len(row) > 1]:
             shares[delimiter] = usual_width(several)[1] * len(several) / len(split)
             top = split[0]
             is_header = named_ends(top) if for_edges else len(top) > 1 and named_id(top) is not None
             if is_header and delimiter != SPACES:
                 return delimiter
 
-    if shares.get(SPACES, 0) >= max(shares.values(), default=1) and _spaced_numbers(
-        lines, rows[SPACES]
-    ):
+    by_spaces = shares.pop(SPACES, 0)
+    best = max(shares.values(), default=0)
+    if by_spaces and by_spaces >= best and _spaced_numbers(lines, rows[SPACES]):
         return SPACES
-    needed = 0.9 * shares.get(SPACES, 0) if for_edges else 0.9
-    fitting = [
-        d
-        for d in shares
-        if d != SPACES
-        and shares[d] >= min(needed, 0.5 if shares.get(SPACES, 0) < 1 and for_edges else 1)
-    ]
+    enough = min(0.9 * by_spaces, 0.5) if for_edges and by_spaces < 1 else 0.9
+    fitting = [d for d, share in shares.items() if share >= max(enough, 0.95 * best)]
     if not fitting:
-        has_values = SPACES in shares and all(
-            is_number(row[-1]) for row in rows[SPACES][1:] or rows[SPACES]
-        )
-        return (
-            SPACES
-            if SPACES in shares and (for_edges or (shares[SPACES] == 1 and has_values))
-            else NO_DELIMITER
-        )
-    best = max(shares[d] for d in fitting)
-    fitting = [d for d in fitting if shares[d] >= 0.95 * best]
+        # In a list of ids, spaces separate columns only where each row ends with a number.
+        has_values = all(is_number(row[-1]) for row in rows[SPACES][1:] or rows[SPACES])
+        is_spaced = by_spaces > 0 if for_edges else by_spaces == 1 and has_values
+        return SPACES if is_spaced else NO_DELIMITER
     if "," in fitting and len(fitting) > 1:
         if all(line.count(",\t") == line.count("\t") for line in lines) and "\t" in fitting:
             return ","

@@ -123,7 +123,7 @@ class GraphInput:
     def provenance(self, tallies: list[Tally], options: Options) -> dict[str, Any]:
         findings = []
         for source, tally in zip(self.sources, tallies, strict=True):
-            findings += source.table.findings(tally, self.text_ids)
+            findings += source.table.findings(tally, source.ids if self.text_ids else [])
             findings += [
                 f"Skipped {count:,} of the rows of {source.name} for {fault.cause}, for example "
                 f"{text!r}."

@@ -24,8 +24,8 @@ NOT_A_NUMBER = Fault("a weight that is not a number", "Check --weight and --deci
 NOT_FINITE = Fault("a NaN or infinite weight", "Weights must be finite")
 NEGATIVE = Fault("a negative weight", "PageRank needs weights of 0 or more: shift or filter them")
 
-NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_ANY_FLOAT = NUMBER + r"|^(?i:[+-]?(nan|inf|infinity))$"
+PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
+_ANY_FLOAT = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:nan|inf|infinity))$"
 
 
 class Rows(NamedTuple):

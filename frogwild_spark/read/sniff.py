@@ -18,19 +18,18 @@ from frogwild_spark.read.dialect import (
     Dialect,
     looks_like_comment,
 )
+from frogwild_spark.read.sample import Sample
 
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 1000, 300_000
 _MOST_TITLE_ROWS = 8
-_COLUMN_NAME = re.compile(r"[A-Za-z_][\w .:()-]{0,40}")
+_COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
 
 
 class Sniffed(NamedTuple):
     dialect: Dialect
     columns: list[str]
-    rows: list[list[str]]
-    """The first data rows."""
-    first_row_line: int
+    sample: Sample
 
 
 class _Row(NamedTuple):
@@ -101,7 +100,7 @@ def sniff(lines: list[str], encoding: str, name: str, options: Options, for_edge
         opening_mark=mark.group(1) if mark else "",
         integer_ids=integer_ids and set(ends) <= {0, 1},
     )
-    return Sniffed(dialect, columns, sample, rows[0].number)
+    return Sniffed(dialect, columns, Sample(name, sample, rows[0].number))
 
 
 def _sample(

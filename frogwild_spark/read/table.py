@@ -64,8 +64,11 @@ class Table(ABC):
         """Another reading, if the whole input disproved this one."""
         return None
 
-    def findings(self, tally: Tally, text_ids: bool) -> list[str]:
-        """What the user should know of an input that was accepted."""
+    def findings(self, tally: Tally, text_ids: list[int]) -> list[str]:
+        """What the user should know of an input that was accepted.
+
+        `text_ids` are the positions of its id columns, if the graph's ids are text.
+        """
         return []
 
     def file_name(self, key: str | int | None) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,8 +12,7 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
 from frogwild_spark.read.declared import Declaration, declaration_in
-from frogwild_spark.read.delimiters import is_number
-from frogwild_spark.read.dialect import DELIMITER_NAMES, INTEGER, NO_DELIMITER, SPACES, Dialect
+from frogwild_spark.read.dialect import DELIMITER_NAMES, SPACES, Dialect
 from frogwild_spark.read.fields import (
     BROKEN_QUOTES,
     COMMENTS,
@@ -24,6 +22,7 @@ from frogwild_spark.read.fields import (
     decode_text,
 )
 from frogwild_spark.read.head import LONGEST_LINE, Head
+from frogwild_spark.read.sample import Sample
 from frogwild_spark.read.sniff import sniff
 from frogwild_spark.read.table import STRICT, Decoder, Table
 from frogwild_spark.read.tally import Tally
@@ -33,7 +32,6 @@ from frogwild_spark.runtime.uris import literal
 
 LARGEST_WHOLE_FILE = 128 << 20
 SMALL_FILE = 48 << 20
-_FEWEST_ROWS_TO_TRUST_A_COUNT = 10
 
 
 @dataclass
@@ -44,8 +42,7 @@ class TextTable(Table):
     options: Options
     dialect: Dialect
     columns: list[str]
-    sample: list[list[str]]
-    first_row_line: int
+    sample: Sample
     declaration: Declaration | None
     for_edges: bool
     fallbacks: list[Dialect] | None = None
@@ -63,7 +60,7 @@ class TextTable(Table):
     ) -> TextTable:
         encoding = head.encoding(options.encoding)
         lines = head.lines(encoding)
-        declaration = declaration_in(lines, name, options.format)
+        declaration = declaration_in(lines, name, options.format, options.weight is not None)
         if declaration:
             if len(entries) > 1:
                 raise InputError(
@@ -77,7 +74,7 @@ class TextTable(Table):
                 comment="%",
                 skip_lines=declaration.skip_lines,
             )
-        dialect, columns, sample, line = sniff(lines, encoding, name, options, for_edges)
+        dialect, columns, sample = sniff(lines, encoding, name, options, for_edges)
         if (
             dialect.skip_lines
             and not dialect.header
@@ -90,9 +87,7 @@ class TextTable(Table):
             )
         largest = max(entry.size for entry in entries) * head.expansion
         dialect = replace(dialect, small_files=largest <= SMALL_FILE)
-        return cls(
-            spark, name, entries, options, dialect, columns, sample, line, declaration, for_edges
-        )
+        return cls(spark, name, entries, options, dialect, columns, sample, declaration, for_edges)
 
     def __post_init__(self) -> None:
         self.files = [entry.path for entry in self.entries]
@@ -102,8 +97,7 @@ class TextTable(Table):
         if self.dialect.needs_whole_files and not self._fits_in_memory():
             raise InputError(
                 f"{self.name} is {self.dialect.encoding}, which is read a whole file at a time, "
-                "and "
-                f"a file is over {LARGEST_WHOLE_FILE >> 20} MB. Convert it: iconv -t UTF-8."
+                f"and a file is over {LARGEST_WHOLE_FILE >> 20} MB. Convert it: iconv -t UTF-8."
             )
 
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
@@ -126,56 +120,22 @@ class TextTable(Table):
     def id_type(self, position: int) -> None:
         return None
 
-    def values(self, position: int) -> list[str]:
-        return [row[position].strip() for row in self.sample if row[position].strip()]
-
     def is_numeric(self, position: int) -> bool:
-        return bool(self.values(position)) and all(map(is_number, self.values(position)))
+        return self.sample.is_numeric(position)
 
     def decimal_mark(self, position: int) -> str | None:
-        if self.options.decimal:
-            return self.options.decimal
-        values = self.values(position)
-        commas, points = ([v for v in values if mark in v] for mark in ",.")
-        if both := [value for value in commas if "." in value]:
-            return "comma" if both[0].rfind(",") > both[0].rfind(".") else "point"
-        # 1,234 is a thousand in one country and little over 1 in the next.
-        doubtful = commas or (points if self.dialect.delimiter == ";" else [])
-        if doubtful and all(re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", value) for value in doubtful):
-            raise InputError(
-                f"The weight {doubtful[0]!r} in {self.name} could have a decimal mark or a "
-                "thousands separator. Pass --decimal point or --decimal comma."
-            )
-        return "comma" if commas else None
+        return self.options.decimal or self.sample.decimal_mark(position, self.dialect.delimiter)
 
     def first_two_are_ends(self, candidates: list[int]) -> bool:
-        first, second, third = (self.values(i) for i in candidates[:3])
-        kinds = [self._kind(i) for i in candidates[:3]]
-        if kinds[0] != kinds[1]:
-            return False
-        if kinds[2] != kinds[0]:
-            return True
-        if kinds[0] == "text":  # An edge's label, or its kind, may come before or between its ends.
-            return bool(set(first) & set(second)) or not (set(first) | set(second)) & set(third)
-        counts_rows = len(first) > 4 and first in (
-            [str(n + s) for n in range(len(first))] for s in (0, 1)
-        )
-        return not counts_rows
-
-    def _kind(self, position: int) -> str:
-        values = self.values(position)
-        mostly = 0.9 * len(values)
-        if sum(bool(re.match(INTEGER, value)) for value in values) >= mostly:
-            return "integer"
-        return "number" if sum(map(is_number, values)) >= mostly else "text"
+        return self.sample.first_two_are_ends(candidates)
 
     def decisions(self) -> dict[str, Any]:
         dialect = self.dialect
         return {
             "format": self.declaration.format if self.declaration else "csv",
-            "delimiter": "none"
-            if dialect.delimiter == NO_DELIMITER
-            else DELIMITER_NAMES.get(dialect.delimiter, dialect.delimiter),
+            "delimiter": DELIMITER_NAMES.get(
+                dialect.delimiter, dialect.delimiter.strip() or "none"
+            ),
             "header": dialect.header is not None,
             "skip_lines": dialect.skip_lines,
             "encoding": dialect.encoding,
@@ -189,7 +149,7 @@ class TextTable(Table):
             return None
         return self._with_other_quoting(tally) or self._without_count_line(tally)
 
-    def findings(self, tally: Tally, text_ids: bool) -> list[str]:
+    def findings(self, tally: Tally, text_ids: list[int]) -> list[str]:
         found = []
         if tally.counts[COMMENTS]:
             log.info("Passed over %s comment lines in %s", f"{tally.counts[COMMENTS]:,}", self.name)
@@ -203,23 +163,11 @@ class TextTable(Table):
                 f"{count:,} fields of {self.name} start or end with a space, which was kept as "
                 "part of the id. Pass --trim if it is padding."
             )
-        if (
-            text_ids
-            and self.for_edges
-            and self.sample
-            and {self._kind(i) for i in range(2)} <= {"integer", "number"}
-        ):
-            odd = [
-                v
-                for i in range(2)
-                for v in self.values(i)
-                if not re.fullmatch(r"0|-?[1-9]\d{0,18}", v)
-            ]
+        if text_ids and self.for_edges and (odd := self.sample.odd_number(text_ids)) is not None:
             found.append(
-                f"Most ids in {self.name} are integers, but not "
-                f"all{f' (see {odd[0]!r})' if odd else ''}, "
-                "so all are kept as text. Look for a total row, or numbers that a spreadsheet "
-                "changed."
+                f"The ids in {self.name} look like numbers, but are kept as text because not all "
+                f"are plain integers{f' (see {odd!r})' if odd else ''}. Look for a total row, or "
+                "for numbers that a spreadsheet changed."
             )
         return found
 
@@ -252,47 +200,14 @@ class TextTable(Table):
         )
 
     def _without_count_line(self, tally: Tally) -> TextTable | None:
-        """Some files open with `vertices edges`, which only the true counts tell from an edge."""
         is_settled = self.options.header is not None or self.options.skip_lines is not None
-        if is_settled or self.dialect.header or self.dialect.skip_lines or len(self.files) > 1:
+        is_settled |= bool(self.dialect.header or self.dialect.skip_lines or len(self.files) > 1)
+        if is_settled or not self.for_edges or not tally.id_range:
             return None
-        if not (
-            self.for_edges
-            and tally.id_range
-            and self.sample
-            and all(re.match(INTEGER, f) for f in self.sample[0])
-        ):
+        if not self.sample.opens_with_counts(tally.rows + tally.bad_rows, tally.id_range[1]):
             return None
-        vertices, *middle, edges = map(int, self.sample[0])
-        if middle not in ([], [vertices]) or edges != tally.rows + tally.bad_rows - 1 or edges < 1:
-            return None
-        largest = max(
-            (abs(int(v)) for row in self.sample[1:] for v in row[:2] if re.match(INTEGER, v)),
-            default=0,
-        )
-        bounds_ids = largest <= vertices <= 2 * edges + 1
-        if (
-            bounds_ids
-            and edges >= _FEWEST_ROWS_TO_TRUST_A_COUNT
-            and edges > vertices
-            and tally.id_range[1] <= edges
-        ):
-            log.info(
-                "Line 1 of %s counts its vertices and edges; reading again without it", self.name
-            )
-            options = replace(self.options, header=False)
-            return replace(
-                self,
-                options=options,
-                dialect=replace(self.dialect, skip_lines=self.first_row_line + 1),
-                sample=self.sample[1:],
-            )
-        if bounds_ids or edges >= 100:
-            raise InputError(
-                f"The first row of {self.name}, {' '.join(self.sample[0])!r}, could be an edge or "
-                "the counts of vertices and edges. Pass --header to skip it, or --no-header."
-            )
-        return None
+        log.info("The first row of %s counts vertices and edges; reading it again", self.name)
+        return replace(self, dialect=replace(self.dialect, skip_lines=self.sample.first_line + 1))
 
     def _check_declaration(self, declared: Declaration, tally: Tally) -> None:
         if declared.entries is None or tally.faults and not self.options.skip_bad_rows:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -234,8 +235,7 @@ def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
         if local_path(path) is None:
             raise PlatformError(
                 f"Only a classic Spark session can list and clean up {path}. Over Spark Connect, "
-                "use "
-                "a path that the client and the cluster both see, such as a Volume "
+                "use a path that the client and the cluster both see, such as a Volume "
                 "(/Volumes/...), or read and write DataFrames yourself."
             )
         files = LocalFiles("file:" if path.startswith("file:") else "")
@@ -250,10 +250,15 @@ def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
 def refuse_overlap(spark: SparkSession | None, folder: str, shown: str, inputs: list[str]) -> None:
     """An output may neither hold an input nor lie where the next run would read it as one."""
     for given in inputs:
-        path = given if scheme_of(given) and not local_path(given) else open_files(spark, given)[1]
-        inner, outer = (local_path(p) or p for p in (path, folder))
+        path = given if scheme_of(given) else open_files(spark, given)[1]
+        inner, outer = (_comparable(p) for p in (path, folder))
         if is_within(inner, outer) or is_within(outer, inner):
             raise OutputError(f"{shown} overlaps the input {given}. Choose a folder of its own.")
+
+
+def _comparable(path: str) -> str:
+    local = local_path(path)
+    return os.path.realpath(local) if local else re.sub("^s3[an]:", "s3:", path)
 
 
 @contextmanager

@@ -100,7 +100,7 @@ def test_a_saved_graph_is_replaced_only_on_request_and_survives_a_failure(
     with pytest.raises(OutputError, match="--overwrite"):
         lumpy.save(saved)
     with monkeypatch.context() as patch, pytest.raises(OutputError):
-        patch.setattr(saved_module, "_checksums", lambda _: 1 / 0)
+        patch.setattr(saved_module, "checksums", lambda _: 1 / 0)
         lumpy.save(saved, overwrite=True)
     with load_graph(saved) as graph:
         assert graph.layout.weighted

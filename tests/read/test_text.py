@@ -3,6 +3,7 @@ import csv
 import gzip
 import io
 import random
+import re
 
 import pytest
 from hypothesis import example, given, settings
@@ -116,6 +117,12 @@ def test_traps_are_read_right(spark, tmp_path, content, options, edges):
     ("content", "options", "message"),
     [
         ("boss,clerk\nann,bob\nbob,cy\n", {}, "--header or --no-header"),
+        ("源,目标\n甲,乙\n乙,甲\n", {}, "--header or --no-header"),
+        (
+            "%%MatrixMarket matrix coordinate real skew-symmetric\n2 2 1\n2 1 3\n",
+            {"weight": 3},
+            "negative",
+        ),
         ("3 2\n1 2\n2 3\n", {}, "counts of vertices and edges.*--header"),
         ("a,b;c\nc,d;a\n", {}, "--delimiter"),
         ("a;b;1,234\nb;a;2\n", {"weight": 3}, "--decimal"),
@@ -151,6 +158,19 @@ def test_bad_rows_can_be_skipped_and_counted(spark, tmp_path):
     path = saved(tmp_path, "src,dst,w\n1,2,1\n3\n2,3,-1\n2,3,x\n2,3,\n2,3,inf\n2,1,4\n")
     edges, facts = read(spark, path, weight="w", skip_bad_rows=True)
     assert (edges, facts["rows_skipped"]) == ([(1, 2, 1.0), (2, 1, 4.0)], 5)
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("1,2.0\n2,1\n", "kept as text.*'2.0'"),
+        ("src,dst\na,b \nb,a\n", "--trim"),
+        ("src,dst\n#a,b\nb,a\n", "--comment"),
+    ],
+)
+def test_ids_that_may_be_mistakes_are_kept_with_a_warning(spark, tmp_path, content, warning):
+    (found,) = read(spark, saved(tmp_path, content))[1]["warnings"]
+    assert re.search(warning, found)
 
 
 def test_what_was_decided_is_recorded(spark, tmp_path):
