@@ -31,13 +31,10 @@ def measure(command: list[str], folder: Path, heap: str) -> dict[str, Any]:
         root = psutil.Popen(command, stdout=log, stderr=log, env=environment)
         while root.poll() is None:
             total = 0
-            with suppress(psutil.Error):
-                for process in [root, *root.children(recursive=True)]:
-                    cpu[process.pid], memory = (
-                        sum(process.cpu_times()[:2]),
-                        process.memory_info().rss,
-                    )
-                    total += memory
+            for process in _family(root):
+                with suppress(psutil.Error):  # It has ended, and the others still count.
+                    cpu[process.pid] = sum(process.cpu_times()[:2])
+                    total += (memory := process.memory_info().rss)
                     if "pyspark.daemon" in process.cmdline():
                         worker_peak = max(worker_peak, _high_water_mark(process.pid, memory))
             peak = max(peak, total)
@@ -48,6 +45,12 @@ def measure(command: list[str], folder: Path, heap: str) -> dict[str, Any]:
         raise SystemExit(f"{' '.join(command)} failed:\n{(folder / 'log').read_text()[-3000:]}")
     figures = {"seconds": seconds, "cpu": sum(cpu.values()), "memory": peak, "worker": worker_peak}
     return figures | next(map(_from_event_log, (folder / "events").glob("[!.]*")), {})
+
+
+def _family(root: psutil.Process) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        return [root, *root.children(recursive=True)]
+    return []
 
 
 def _high_water_mark(pid: int, sampled: int) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import shutil
 import statistics
 import sys
 import tempfile
@@ -17,18 +16,20 @@ import pandas as pd
 from benchmarks.measure import measure
 from benchmarks.oracle import Judge
 from benchmarks.rmat import write_rmat
-from benchmarks.tables import Figures, plot, results_table, steps_table, targets_table
+from benchmarks.tables import Figures, Results, plot, results_table, steps_table, targets_table
 
 ROOT = Path(__file__).parent.parent
 CACHE = ROOT / ".cache" / "bench"
 CNR = ROOT.parent / "shared" / "data" / "graphs" / "cnr-2000.tsv.gz"
-REPEATS, REPEAT_BELOW_SECONDS = 3, 40
+REPEAT_BELOW_SECONDS = 40
 
 
 class Bench:
-    def __init__(self, heap: str) -> None:
+    def __init__(self, heap: str, repeats: int, record: Path, resume: bool) -> None:
         self.heap = heap
-        self.results: dict[str, dict[str, Figures]] = {}
+        self.repeats = repeats
+        self.record = record
+        self.results: Results = json.loads(record.read_text()) if resume else {}
 
     def ours(self, path: Path, *flags: str, heap: str | None = None) -> Callable[[Path], Figures]:
         def run(folder: Path) -> Figures:
@@ -66,8 +67,10 @@ class Bench:
     def case(
         self, graph: str, name: str, run: Callable[[Path], Figures], judge: Judge | None = None
     ) -> Figures:
+        if name in self.results.get(graph, {}):
+            return self.results[graph][name]
         runs: list[Figures] = []
-        while not runs or (len(runs) < REPEATS and runs[0]["seconds"] < REPEAT_BELOW_SECONDS):
+        while not runs or (len(runs) < self.repeats and runs[0]["seconds"] < REPEAT_BELOW_SECONDS):
             with tempfile.TemporaryDirectory() as folder:
                 runs.append(run(Path(folder)))
         numbers = [key for key, value in runs[0].items() if not isinstance(value, list)]
@@ -77,7 +80,7 @@ class Bench:
         self.results.setdefault(graph, {})[name] = figures = figures | (
             judge.score(ids) if judge else {}
         )
-        (CACHE / "results.json").write_text(json.dumps(self.results, indent=1))
+        self.record.write_text(json.dumps(self.results, indent=1))
         print(f"{graph}, {name}: {figures['seconds']:.1f} s", file=sys.stderr, flush=True)
         return figures
 
@@ -101,14 +104,10 @@ class Bench:
             figures["ingress"] = figures["seconds"] - figures["ranking"]
 
     def _variants(self, graph: str, path: Path, scale: int, judge: Judge) -> None:
-        saved = CACHE / "saved-graph"
-        with tempfile.TemporaryDirectory() as folder:
-            save = self.ours(path, "--save-graph", str(saved), "--overwrite", heap="4g")
-            self.results[graph]["refined, 4 GB heap, saving the graph"] = save(Path(folder)) | {
-                "ids": []
-            }
+        saved = CACHE / f"rmat-{scale}-saved"
+        save = self.ours(path, "--save-graph", str(saved), "--overwrite", heap="4g")
+        self.case(graph, "refined, 4 GB heap, saving the graph", save, judge)
         self.case(graph, "refined, saved graph", self.ours(saved), judge)
-        shutil.rmtree(saved)
         as_text = write_rmat(CACHE / f"rmat-{scale}-text", scale, text_ids=True)
         self.case(graph, "refined, string ids", self.ours(as_text))
         self.case(graph, "one scan", self.peer("scan", path))
@@ -156,9 +155,12 @@ def main() -> None:
         help="compare on this edge list instead: Parquet, CSV with a header, or plain pairs",
     )
     parser.add_argument("--heap", default="12g", help="for every Spark contestant (default: 12g)")
+    parser.add_argument("--resume", action="store_true", help="keep the last run's finished cases")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each case under 40 s")
     arguments: Any = parser.parse_args()
     CACHE.mkdir(parents=True, exist_ok=True)
-    bench = Bench(arguments.heap)
+    record = CACHE / f"{arguments.input.name if arguments.input else arguments.size}.json"
+    bench = Bench(arguments.heap, arguments.repeats, record, arguments.resume and record.exists())
     if arguments.input:
         bench.compare(arguments.input.name, as_parquet(arguments.input))
     elif arguments.size == "spill":
@@ -178,7 +180,6 @@ def main() -> None:
         elif arguments.size == "full":
             print(f"Leaving out cnr-2000: {CNR} is absent.", file=sys.stderr)
         print(targets_table(bench.results, f"R-MAT {scales[0]}"))
-    (CACHE / "results.json").write_text(json.dumps(bench.results, indent=1))
     print(results_table(bench.results))
     print(steps_table(bench.results))
     plot(bench.results, CACHE / "accuracy_by_time.png")
