@@ -50,8 +50,5 @@ def _run(spark: SparkSession, job: Job) -> None:
         print(f"\n{summary(result)}\n", flush=True)
         for doubt in doubts:
             log.warning("%s", doubt)
-        log.info(
-            "Wrote top_k, accuracy, supersteps and run%s to %s",
-            " and report.html" * job.report,
-            job.output,
-        )
+        written = "the tables and report.html" if job.report else "the tables"
+        log.info("Wrote %s to %s", written, job.output)
