@@ -19,7 +19,7 @@ from frogwild_spark.walk.power import Hopper
 from frogwild_spark.walk.superstep import Rules
 from frogwild_spark.walk.teleports import Teleports
 
-FEWEST_HOPS, MOST_HOPS = 3, 12
+FEWEST_HOPS, MOST_HOPS = 3, 24
 _FROGS_FOR_EACH_RANK, _MOST_DEFAULT_FROGS = 2_000, 20_000_000
 _ENOUGH_IDENTIFICATION, _ENOUGH_WIDTH, _NEGLIGIBLE_WIDTH = 0.985, 0.03, 0.003
 

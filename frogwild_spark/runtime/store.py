@@ -57,7 +57,7 @@ class Store:
                     self._spark.range(1).localCheckpoint(eager=False)
             except Exception as refusal:
                 return self._spill(frame, refusal)
-            # The server frees a checkpoint once the client drops its last reference.
+            # Connect cannot free a checkpoint: the server does, once nothing refers to it.
             return self._own(frame.localCheckpoint(eager=False), lambda: None)
         kept: Any = frame.localCheckpoint(eager=False)
         # `unpersist` on the frame would leave the checkpoint's blocks in place.

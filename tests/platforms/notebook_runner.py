@@ -43,4 +43,7 @@ names = {}
 for cell in source.split("# COMMAND ----------"):
     exec(cell, names)
 saved = spark.table(f"{values['output_prefix']}_top_k").orderBy("rank").collect()
+# The server remembers its latest plans, and with them their checkpoints. Later work displaces them.
+for size in range(1, 41):
+    assert spark.range(size).schema and len(spark.range(size).collect()) == size
 print(json.dumps({"shown": shown, "ids": [row.id for row in saved]}))
