@@ -13,6 +13,7 @@ from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.ingress import build_graph
 from frogwild_spark.graph.loading import open_saved_graph
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import is_saved_graph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.ranking import rank
@@ -40,7 +41,8 @@ def top_k(edges: Any, k: int = 100, *, spark: SparkSession | None = None, **opti
     graph, options and seed give the same ranking on any cluster.
 
     Raises OptionError, InputError, ConvergenceError or PlatformError, and warns with
-    FrogWildWarning when the answer is doubtful. The session is left as it was found.
+    FrogWildWarning when the input or the answer is doubtful; `strict=True` raises InputError for
+    a doubtful input. The session is left as it was found.
 
     >>> edges = spark.createDataFrame([("a", "b"), ("c", "b"), ("b", "a")], ["src", "dst"])
     >>> top_k(edges, k=2).to_pandas()["id"].tolist()
@@ -50,6 +52,7 @@ def top_k(edges: Any, k: int = 100, *, spark: SparkSession | None = None, **opti
     if isinstance(edges, PreparedGraph):
         edges.require_open()
         edges.provenance.refuse_contradictions(checked)
+        refuse_if_strict(edges.provenance.warnings, checked)
         if checked.partitions not in (None, edges.partitions):
             raise OptionError(
                 f"The graph was prepared with {edges.partitions} partitions. Pass partitions to "
@@ -57,7 +60,7 @@ def top_k(edges: Any, k: int = 100, *, spark: SparkSession | None = None, **opti
             )
         inherited = {
             name: value
-            for name, value in edges.options.given("cluster").items()
+            for name, value in edges.options.given("cluster", "checks").items()
             if options.get(name) is None
         }
         result, notices = rank_to_result(edges, replace(checked, **inherited), {})
@@ -110,7 +113,8 @@ def load_graph(
 def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> PreparedGraph:
     if type(edges).__name__.startswith("GraphFrame") and hasattr(edges, "vertices"):
         vertices = edges.vertices if options.vertices is None else options.vertices
-        edges, options = edges.edges, replace(options, vertices=vertices)
+        vertex_id = "id" if options.vertices is None else options.vertex_id
+        edges, options = edges.edges, replace(options, vertices=vertices, vertex_id=vertex_id)
     edges = os.fspath(edges) if isinstance(edges, os.PathLike) else edges
     spark = edges.sparkSession if is_frame(edges) else spark or active_session()
     store = Store(spark, options.scratch)
@@ -121,8 +125,10 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
                 and not is_spark_source(options)
                 and is_saved_graph(spark, edges)
             ):
-                return open_saved_graph(spark, edges, options, store)
-            graph = build_graph(GraphInput.open(spark, edges, options), options, store)
+                graph = open_saved_graph(spark, edges, options, store)
+            else:
+                graph = build_graph(GraphInput.open(spark, edges, options), options, store)
+        refuse_if_strict(graph.provenance.warnings, options)
     except BaseException:
         store.close()
         raise
@@ -133,7 +139,7 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
 def rank_to_result(
     graph: PreparedGraph, options: Options, ingress_seconds: dict[str, float]
 ) -> tuple[Result, list[str]]:
-    """The result, and the warnings that are about the ranking and not the input."""
+    """The result, and the warnings that are about this ranking and not the graph."""
     with worker_errors():
         ranking = rank(graph, options)
         tables = tables_of(graph, ranking, ingress_seconds | ranking.seconds)

@@ -19,6 +19,8 @@ DEFAULT_REPLICA_SIZE = 1024
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 _DELIMITER_NAMES |= {"space": " ", "spaces": " "}
+_DELIMITER_NAMES |= dict.fromkeys(("ctrl-a", "\\x01", "\\001", "\\u0001"), "\x01")
+_DELIMITERS = "one character, or tab, comma, semicolon, pipe, space or ctrl-a"
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,11 @@ class Options:
     sources: Any = _option(
         None, "ranking", object, metavar="PATH",
         help="personalised PageRank: a file of source ids, with an optional column of weights")
+    sources_id: str | int | None = _option(
+        None, "ranking", object, "the ids in --sources (default: detected)", metavar="COLUMN")
+    sources_weight: str | int | None = _option(
+        None, "ranking", object, metavar="COLUMN",
+        help="the weights in --sources, or none (default: a column that is named like a weight)")
 
     src: str | int | None = _option(
         None, "columns", object, metavar="COLUMN",
@@ -104,6 +111,8 @@ class Options:
     vertices: Any = _option(
         None, "graph", object, metavar="PATH",
         help="a vertex list: adds isolated vertices, and its other columns reach top_k")
+    vertex_id: str | int | None = _option(
+        None, "graph", object, "the ids in --vertices (default: detected)", metavar="COLUMN")
     undirected: bool | None = _option(
         None, "graph", bool, "add each edge's reverse (default: as the file declares, else no)")
     distinct_edges: bool | None = _option(None, "graph", bool, "count a repeated edge once")
@@ -115,15 +124,14 @@ class Options:
 
     format: str | None = _option(
         None, "files", str,
-        help="csv (any delimited text), mtx, konect, parquet, orc, json, or another Spark source "
-        "such as delta (default: detected)")
+        help="csv (any delimited text), adjacency (a vertex and its neighbours in each row), mtx, "
+        "konect, parquet, orc, json, or another Spark source such as delta (default: detected)")
     delimiter: str | None = _option(
-        None, "files", str,
-        help="one character, or tab, comma, semicolon, pipe or space (default: detected)")
+        None, "files", str, f"{_DELIMITERS} (default: detected)")
     header: bool | None = _option(
         None, "files", bool, "whether the first row is a header (default: detected)")
     skip_lines: int | None = _option(
-        None, "files", int, low=0, high=1000,
+        None, "files", int, low=0, high=2**31 - 1,
         help="lines to pass over at the top of each file (default: detected)")
     encoding: str | None = _option(
         None, "files", str, "such as cp1252 (default: the byte-order mark, else UTF-8)")
@@ -136,8 +144,14 @@ class Options:
     decimal: str | None = _option(
         None, "files", str, choices=("point", "comma"),
         help="the decimal mark of weights (default: detected)")
+    null: tuple[str, ...] | None = _option(
+        None, "files", tuple,
+        help="text that marks a missing id, such as NA, and so a bad row; repeatable. "
+        "--null '' says that only an empty id is missing")
     skip_bad_rows: bool = _option(
         False, "files", bool, "count and skip rows that would stop the job")
+
+    strict: bool = _option(False, "checks", bool, "fail on any warning about the input")
 
     partitions: int | None = _option(
         None, "cluster", int, low=1, high=MOST_PARTITIONS,
@@ -184,6 +198,11 @@ class Options:
                 "--sync-prob and --drop-fraction are one knob: the share of replicas kept and the "
                 "share dropped. Give only one."
             )
+        if self.sources is None and (self.sources_id, self.sources_weight) != (None, None):
+            raise OptionError(
+                "--sources-id and --sources-weight name columns of --sources. Give it too, or "
+                "leave them out."
+            )
         if self.method == "exact":
             unused = {"--frogs": self.frogs, "--refine": self.refine}
             unused["--sync-prob or --drop-fraction"] = self.share_synced < 1
@@ -206,6 +225,8 @@ def _checked(name: str, value: Any) -> Any:
         value = value.__fspath__()
     if spec.kind in (int, float):
         return _checked_number(name, value, spec)
+    if spec.kind is tuple:
+        return _checked_texts(name, value)
     if spec.kind is not object and not isinstance(value, spec.kind):
         wanted = "true or false" if spec.kind is bool else "text"
         raise OptionError(f"{flag(name)} must be {wanted}, not {value!r}.")
@@ -213,15 +234,14 @@ def _checked(name: str, value: Any) -> Any:
         raise OptionError(f"{flag(name)} must be one of {', '.join(spec.choices)}, not {value!r}.")
     if isinstance(value, str) and not value:
         raise OptionError(f"{flag(name)} is empty. Give it a value, or leave it out.")
-    if spec.stage == "columns" and (isinstance(value, bool) or not isinstance(value, (str, int))):
+    if spec.metavar == "COLUMN" and isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    if spec.metavar == "COLUMN" and not isinstance(value, str):
         raise OptionError(f"{flag(name)} must be a column name or a position, not {value!r}.")
     if name == "delimiter":
         value = _DELIMITER_NAMES.get(value.lower(), value)
         if len(value) != 1 or value in '"\r\n':
-            raise OptionError(
-                f"--delimiter must be one character, or tab, comma, semicolon, pipe or space, "
-                f"not {value!r}."
-            )
+            raise OptionError(f"--delimiter must be {_DELIMITERS}, not {value!r}.")
     if name == "encoding":
         try:
             "".encode(value)
@@ -231,6 +251,13 @@ def _checked(name: str, value: Any) -> Any:
             ) from None
         return codecs.lookup(value).name
     return value.lower() if name == "format" and "." not in value else value
+
+
+def _checked_texts(name: str, value: Any) -> tuple[str, ...] | None:
+    values = list(value) if isinstance(value, (list, tuple, set, frozenset)) else [value]
+    if not all(type(one) in (str, int) for one in values):
+        raise OptionError(f"{flag(name)} must be text or a list of texts, not {value!r}.")
+    return tuple(sorted(set(map(str, values)))) or None
 
 
 def _checked_number(name: str, value: Any, spec: Spec) -> int | float:

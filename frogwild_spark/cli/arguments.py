@@ -36,6 +36,7 @@ _TITLES = {
     "columns": "columns",
     "graph": "the graph",
     "files": "reading files",
+    "checks": "checking the input",
     "cluster": "Spark",
 }
 # A flag on the command line also overrides its alternative in a config file.
@@ -96,7 +97,10 @@ class Parser(argparse.ArgumentParser):
                     or "|".join(spec.choices)
                     or {int: "N", float: "X"}.get(spec.kind, "TEXT")
                 )
-                groups[spec.stage].add_argument(flag(name), type=kind, metavar=metavar, help=text)
+                action = "append" if spec.kind is tuple else "store"
+                groups[spec.stage].add_argument(
+                    flag(name), action=action, type=kind, metavar=metavar, help=text
+                )
         return groups
 
 
@@ -203,9 +207,8 @@ def _read_config(parser: Parser, path: str) -> dict[str, Any]:
                     f"{path} sets {key!r}, which is no option. See --help for their names."
                 )
             if name not in switches:
-                lines = (
-                    [line for line in value.splitlines() if line] if name == "source" else [value]
-                )
+                is_repeatable = name in ("source", "null")
+                lines = [line for line in value.splitlines() if line] if is_repeatable else [value]
                 argv += [f"{flag(name)}={_unquoted(line)}" for line in lines]
             elif value.lower() in config.BOOLEAN_STATES:
                 argv.append(flag(name if config.BOOLEAN_STATES[value.lower()] else f"no_{name}"))

@@ -9,7 +9,6 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from frogwild_spark.errors import FrogWildError, OptionError
 from frogwild_spark.report.result import Result
@@ -80,7 +79,7 @@ def summary(result: Result) -> str:
     rows = [("rank", "id", "score", "estimated interval")] + [
         (
             str(row["rank"]),
-            _shown(row["id"]),
+            _encodable(shortened(row["id"], _WIDEST_ID)),
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
         )
@@ -101,9 +100,12 @@ def summary(result: Result) -> str:
             f"Measured against exact PageRank: {accuracy['exact_identification']:.1%} found, "
             f"{accuracy['mass_normalized']:.2%} of the optimal mass"
         )
+    if doubts := result.to_arrow("run")["input_warnings"][0].as_py():
+        lines.append("That holds for the graph as it was read, which may not be the one you meant:")
+        lines += [f"  - {_encodable(doubt)}" for doubt in doubts]
     return "\n".join(lines)
 
 
-def _shown(vertex: Any) -> str:
+def _encodable(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
-    return shortened(vertex, _WIDEST_ID).encode(encoding, "backslashreplace").decode(encoding)
+    return text.encode(encoding, "backslashreplace").decode(encoding)

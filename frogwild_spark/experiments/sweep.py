@@ -53,12 +53,17 @@ class _Trial(NamedTuple):
 
 
 def run_sweep(spark: SparkSession, source: Any, options: Options, sweep: Sweep) -> pa.Table:
-    with Store(spark, options.scratch) as store, worker_errors():
-        given, pieces, tallies = read_input(GraphInput.open(spark, source, options), 0, store)
-        store.release(*pieces)
-        for warning in given.provenance(tallies, options)["warnings"]:
+    # Only a whole ingress checks the input, and settles the id column of its vertex list.
+    with quietly(), open_graph(source, options, spark) as checked:
+        for warning in checked.provenance.warnings:
             log.warning("%s", warning)
+        options = replace(options, vertex_id=checked.provenance.settings.get("vertex_id"))
+    with Store(spark, options.scratch) as store, worker_errors():
+        given, pieces, _ = read_input(GraphInput.open(spark, source, options), 0, store)
+        store.release(*pieces)
         edges, *listed = (s.checked_rows(given.text_ids) for s in given.sources)
+        if given.edges.lists:
+            listed.append(given.edges.checked_rows(given.text_ids, vertices_only=True))
         edges = store.hold(edges)
         size = options.replica_size or replica_size_for(
             edges, given.undirected, PAPER_FROGS, options.teleport

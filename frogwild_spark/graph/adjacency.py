@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.graph.census import ask_about_parts
 from frogwild_spark.graph.keys import dictionary_of, keys_of, names_to_arrays, spans_by_shard
 from frogwild_spark.graph.layout import EDGES_PER_SHARD, tile_slot
 from frogwild_spark.graph.pieces import Pieces, join_pieces
@@ -26,6 +27,7 @@ class Blueprint(NamedTuple):
     shards: int
     replica_size: int
     text_ids: bool
+    salt: int
     weighted: bool
     distinct_edges: bool
     drop_self_loops: bool
@@ -47,10 +49,11 @@ def _build_shard(shard: int, pieces: Pieces, plan: Blueprint) -> Iterator[Letter
     sources, src = dictionary_of(pieces.src)
     targets, dst = dictionary_of(pieces.dst)
     own: Arrays = {"sources": sources, "listed": np.sort(keys_of(pieces.listed))}
-    collided = False
+    own["heads"], collided = keys_of(pieces.heads), False
     if plan.text_ids:
-        names, collided = _distinct_names(pieces.name_codes, pieces.names)
-        own |= names
+        keys, names, collided = _distinct_names(pieces.name_codes, pieces.names)
+        own |= names_to_arrays(names)
+        yield from ask_about_parts(keys, names, sources, plan.salt, plan.shards)
     edges = (src.astype(np.uint64) << _HALF) | dst
     weights = pieces.weights if plan.weighted else None
     kept = None if weights is None else weights > 0
@@ -70,7 +73,7 @@ def _build_shard(shard: int, pieces: Pieces, plan: Blueprint) -> Iterator[Letter
     shares = None if weights is None else _shares(weights, degrees[degrees > 0])
     replica_weights = sizes if shares is None else np.diff(offsets_of(ticks_of(shares))[starts])
     own |= squeeze("replica_counts", replica_counts) | squeeze("replica_weights", replica_weights)
-    yield Letter.of(shard, OWN, **own)
+    yield Letter.of(shard, OWN, **own, has_one_edge=np.packbits(degrees == 1))
 
     tiles = []
     reached = np.zeros(len(targets), bool)
@@ -98,13 +101,13 @@ def _requests(keys: np.ndarray, slot: int, shards: int) -> Iterator[Letter]:
         yield Letter.of(owner, WANTED, keys=keys[span], tile=slot)
 
 
-def _distinct_names(codes: np.ndarray, names: pa.Array) -> tuple[Arrays, bool]:
-    """One text for each key, and whether two different texts share a key."""
+def _distinct_names(codes: np.ndarray, names: pa.Array) -> tuple[np.ndarray, pa.Array, bool]:
+    """The keys, one text for each, and whether two different texts share a key."""
     keys, position = dictionary_of(np.ascontiguousarray(codes))
     example = np.empty(len(keys), np.int64)
     example[position] = np.arange(len(position))
     distinct = names.take(example)
-    return names_to_arrays(distinct), not distinct.take(position).equals(names)
+    return keys, distinct, not distinct.take(position).equals(names)
 
 
 def _sorted(

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import itertools
+from dataclasses import replace
+from functools import partial
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from frogwild_spark.errors import InputError
 from frogwild_spark.graph.adjacency import OWN, TILE, WANTED, Blueprint
+from frogwild_spark.graph.census import FLOAT_TWINS, LISTS, Census
+from frogwild_spark.graph.checks import warnings_about, with_better_vertex_ids
 from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout, choose_partitions, choose_shards
-from frogwild_spark.graph.numbering import IDS, SHARD, bucket_sizes, first_example, number_vertices
+from frogwild_spark.graph.numbering import IDS, SHARD, bucket_sizes, number_vertices
 from frogwild_spark.graph.pieces import Coding, cut_into_pieces
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.tiles import LINK
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
 from frogwild_spark.read.inputs import GraphInput
+from frogwild_spark.read.source import Source
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
 from frogwild_spark.runtime.mail import (
     LETTER_SCHEMA,
@@ -37,45 +40,40 @@ from frogwild_spark.runtime.workers import map_batches
 
 def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGraph:
     seconds: dict[str, float] = {}
-    for salt in itertools.count():
+    salt = 0
+    while True:
         with timed(seconds, "read"):
             given, pieces, tallies = read_input(given, salt, store)
-        provenance = given.provenance(tallies, options)
         log.info("Read %s rows in %.1f s", f"{tallies[0].rows:,}", seconds["read"])
 
         with timed(seconds, "index"):
-            rows = sum(tally.rows for tally in tallies) * (2 if given.undirected else 1)
-            weighted, cores = given.edges.reader.weighted, core_count(given.spark)
-            partitions = options.partitions or choose_partitions(rows, cores, weighted)
-            plan = Blueprint(
-                shards=choose_shards(rows, partitions),
-                replica_size=options.replica_size or DEFAULT_REPLICA_SIZE,
-                text_ids=given.text_ids,
-                weighted=weighted,
-                distinct_edges=bool(options.distinct_edges),
-                drop_self_loops=bool(options.drop_self_loops),
-            )
+            plan, partitions = _plan(given, tallies, options, salt)
             built = store.hold(_build(pieces, plan))
             build_reports = reports_of(built)
             store.release(*pieces)
-        if not any(report["collided"] for report in build_reports):
-            break
-        log.info("Two ids share a hash; reading again with another")
-        store.release(built)
+            if any(report["collided"] for report in build_reports):
+                log.info("Two ids share a hash; reading again with another")
+                store.release(built)
+                salt += 1
+                continue
+            numbered = store.hold(_number(built, plan.shards))
+            number_reports = reports_of(numbered)
+            census = Census.merged([report["census"] for report in number_reports])
+            if not (revised := with_better_vertex_ids(given, census)):
+                break
+            store.release(numbered, built)
+            given = revised
 
+    facts = Provenance(**given.provenance(tallies, options))
+    facts.settings["replica_size"] = plan.replica_size
+    facts.warnings += warnings_about(given, census) + _conflicts(build_reports)
     with timed(seconds, "index"):
-        numbered = store.hold(_number(built, plan.shards))
-        number_reports = reports_of(numbered)
-        layout = _layout(plan, salt, build_reports, number_reports)
+        layout = _layout(plan, build_reports, number_reports)
         post = PostOffice(layout.slots, partitions)
         shards = store.hold(_shard_rows(numbered, post))
         tiles = store.hold(_tile_rows(built, numbered, post))
         shards.select("slot").union(tiles.select("slot")).collect()
         store.release(numbered, built)
-
-    facts = Provenance(**provenance)
-    facts.settings["replica_size"] = plan.replica_size
-    facts.warnings += _findings(given, build_reports, number_reports)
     log.info(
         "Indexed %s vertices and %s edges (%s replicas, %s partitions) in %.1f s",
         *(f"{count:,}" for count in (layout.vertices, layout.edges, layout.replicas, partitions)),
@@ -91,12 +89,13 @@ def read_input(
     """Cut every source into pieces. A guess that the whole input disproves is revised."""
     while True:
         pieces, tallies = [], []
-        for source in given.sources:
-            cut = cut_into_pieces(source, Coding(given.text_ids, salt), given.undirected)
-            with source.read_errors():
-                pieces.append(store.hold(cut))
-                rows = pieces[-1].where(of_kind(REPORT)).select("extra").collect()
-            tallies.append(Tally.merged(row.extra for row in rows))
+        cut = partial(_cut, Coding(given.text_ids, salt), given.undirected, store)
+        for name in ("edges", "vertices", "declared"):
+            if source := getattr(given, name):
+                source, (held, tally) = source.read(cut)
+                given = replace(given, **{name: source})
+                pieces.append(held)
+                tallies.append(tally)
         if any(tally.counts[NOT_INTEGERS] for tally in tallies):
             revised: GraphInput | None = given.with_text_ids()
         else:
@@ -107,6 +106,31 @@ def read_input(
         given = revised
 
 
+def _cut(coding: Coding, undirected: bool, store: Store, source: Source) -> tuple[DataFrame, Tally]:
+    pieces = store.hold(cut_into_pieces(source, coding, undirected))
+    reports = pieces.where(of_kind(REPORT)).select("extra").collect()
+    return pieces, Tally.merged(report.extra for report in reports)
+
+
+def _plan(
+    given: GraphInput, tallies: list[Tally], options: Options, salt: int
+) -> tuple[Blueprint, int]:
+    """How to build the shards, and in how many partitions to keep them."""
+    rows = sum(tally.rows for tally in tallies) * (2 if given.undirected else 1)
+    weighted, cores = given.edges.reader.weighted, core_count(given.spark)
+    partitions = options.partitions or choose_partitions(rows, cores, weighted)
+    plan = Blueprint(
+        shards=choose_shards(rows, partitions),
+        replica_size=options.replica_size or DEFAULT_REPLICA_SIZE,
+        text_ids=given.text_ids,
+        salt=salt,
+        weighted=weighted,
+        distinct_edges=bool(options.distinct_edges),
+        drop_self_loops=bool(options.drop_self_loops),
+    )
+    return plan, partitions
+
+
 def _build(pieces: list[DataFrame], plan: Blueprint) -> DataFrame:
     rows = union_all(pieces).where(~of_kind(REPORT))
     slot = F.expr(f"CAST(bucket * {plan.shards} DIV {BUCKETS} AS INT)").alias("slot")
@@ -115,7 +139,9 @@ def _build(pieces: list[DataFrame], plan: Blueprint) -> DataFrame:
 
 
 def _number(built: DataFrame, shards: int) -> DataFrame:
-    bundles = PostOffice(shards, shards).bundle(built.where(of_kind(OWN, WANTED)), "slot")
+    bundles = PostOffice(shards, shards).bundle(
+        built.where(of_kind(OWN, WANTED, FLOAT_TWINS, LISTS)), "slot"
+    )
     return run_kernel(bundles, number_vertices)
 
 
@@ -133,33 +159,19 @@ def _tile_rows(built: DataFrame, numbered: DataFrame, post: PostOffice) -> DataF
     return linked.selectExpr("address", "slot", "body", "letters AS links")
 
 
-def _layout(plan: Blueprint, salt: int, built: list[Arrays], numbered: list[Arrays]) -> Layout:
+def _layout(plan: Blueprint, built: list[Arrays], numbered: list[Arrays]) -> Layout:
     shard_replicas = [0] * plan.shards
     for report in built:
         shard_replicas[report["shard"]] = int(report["tiles"][:, 1].sum())
     slots, replicas, edges = ([int(n) for r in built for n in r["tiles"][:, i]] for i in range(3))
     sizes = bucket_sizes(numbered)
-    return Layout(plan.text_ids, salt, plan.weighted, sizes, shard_replicas, slots, replicas, edges)
+    coding = (plan.text_ids, plan.salt, plan.weighted)
+    return Layout(*coding, sizes, shard_replicas, slots, replicas, edges)
 
 
-def _findings(given: GraphInput, built: list[Arrays], numbered: list[Arrays]) -> list[str]:
-    findings = []
-    if conflicts := sum(int(report["conflicts"]) for report in built):
-        findings.append(
-            f"--distinct-edges met {conflicts:,} repeats with another weight, and kept the "
-            "largest weight of each edge. Without the option, their weights add up."
-        )
-    if given.vertices:
-        repeated, example = first_example(numbered, "repeated")
-        if repeated and given.vertices.attribute_names:
-            raise InputError(
-                f"{given.vertices.name} lists an id again in {repeated:,} rows, for example "
-                f"{example!r}, so its other columns are ambiguous. Keep one row for each id."
-            )
-        unlisted, example = first_example(numbered, "unlisted")
-        if unlisted:
-            findings.append(
-                f"{unlisted:,} ids on edges are not in {given.vertices.name}, for example "
-                f"{example!r}. They and their edges are kept, with no attributes."
-            )
-    return findings
+def _conflicts(built: list[Arrays]) -> list[str]:
+    conflicts = sum(int(report["conflicts"]) for report in built)
+    return [
+        f"--distinct-edges met {conflicts:,} repeats with another weight, and kept the largest "
+        "weight of each edge. Without the option, their weights add up."
+    ] * bool(conflicts)

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from frogwild_spark.graph.adjacency import NO_TILE, OWN, WANTED
-from frogwild_spark.graph.keys import BUCKETS, buckets_of, ids_in
+from frogwild_spark.graph.census import Roles, take_census
+from frogwild_spark.graph.keys import BUCKETS, buckets_of
 from frogwild_spark.graph.tiles import LINK
 from frogwild_spark.runtime.mail import REPORT, Letter, Resident
 from frogwild_spark.runtime.packing import Arrays, expand, run_starts, squeeze
@@ -15,24 +16,30 @@ from frogwild_spark.runtime.packing import Arrays, expand, run_starts, squeeze
 SHARD, IDS = "shard", "ids"
 
 _NO_KEYS, _NO_COUNTS = np.zeros(0, np.uint64), np.zeros(0, np.int64)
-_NOTHING_OWNED: Arrays = {"sources": _NO_KEYS, "listed": _NO_KEYS}
+_NOTHING_OWNED: Arrays = {"sources": _NO_KEYS, "listed": _NO_KEYS, "heads": _NO_KEYS}
+_NOTHING_OWNED |= {"has_one_edge": np.zeros(0, np.uint8)}
 _NOTHING_OWNED |= {"replica_counts": _NO_COUNTS, "replica_weights": _NO_COUNTS}
 
 
 def number_vertices(resident: Resident) -> Iterator[Letter]:
     shard, requests = resident.slot, resident.letters[WANTED]
     own: Arrays = next(iter(resident.letters[OWN]), _NOTHING_OWNED)
-    keys = np.concatenate([own["sources"], own["listed"], *(asked["keys"] for asked in requests)])
+    wanted = [asked["keys"] for asked in requests]
+    keys = np.concatenate([own["sources"], own["listed"], own["heads"], *wanted])
     keys.sort()
     keys = keys[run_starts(keys)]
+    roles = Roles(*np.zeros((len(Roles._fields), len(keys)), bool))
 
     for asked in requests:
+        targets = np.searchsorted(keys, asked["keys"])
+        roles.is_target[targets] = True
         if asked["tile"] != NO_TILE:
-            gaps = np.diff(np.searchsorted(keys, asked["keys"]), prepend=0)
+            gaps = np.diff(targets, prepend=0)
             yield Letter.of(int(asked["tile"]), LINK, shard=shard, **squeeze("gap", gaps))
 
+    sources, listed = (np.searchsorted(keys, own[name]) for name in ("sources", "listed"))
     replica_counts = np.zeros(len(keys), np.int64)
-    replica_counts[np.searchsorted(keys, own["sources"])] = expand(own, "replica_counts")
+    replica_counts[sources] = expand(own, "replica_counts")
     body = squeeze("replica_counts", replica_counts)
     yield Letter.of(
         shard, SHARD, **body, **squeeze("replica_weights", expand(own, "replica_weights"))
@@ -42,23 +49,12 @@ def number_vertices(resident: Resident) -> Iterator[Letter]:
     }
     yield Letter.of(shard, IDS, **ids)
 
-    unlisted = np.ones(len(keys), bool)
-    unlisted[np.searchsorted(keys, own["listed"])] = False
-    repeated = np.searchsorted(keys, own["listed"][~run_starts(own["listed"])])
+    roles.is_source[sources] = roles.is_listed[listed] = True
+    roles.has_one_edge[sources] = np.unpackbits(own["has_one_edge"], count=len(sources))
+    roles.is_listed_again[listed[~run_starts(listed)]] = True
+    census = take_census(shard, ids, roles, resident.letters)
     buckets, sizes = np.unique(buckets_of(keys), return_counts=True)
-    yield Letter.of(
-        shard,
-        REPORT,
-        buckets=buckets,
-        sizes=sizes,
-        **_count_and_example("unlisted", np.flatnonzero(unlisted), ids),
-        **_count_and_example("repeated", repeated, ids),
-    )
-
-
-def _count_and_example(name: str, vertices: np.ndarray, ids: Arrays) -> Arrays:
-    example = str(ids_in(ids)[int(vertices[0])].as_py())[:200] if len(vertices) else ""
-    return {name: np.array(len(vertices)), name + "_example": np.array(example)}
+    yield Letter.of(shard, REPORT, buckets=buckets, sizes=sizes, census=census.to_array())
 
 
 def bucket_sizes(reports: list[Arrays]) -> list[int]:
@@ -66,9 +62,3 @@ def bucket_sizes(reports: list[Arrays]) -> list[int]:
     for report in reports:
         sizes[report["buckets"]] = report["sizes"]
     return [int(size) for size in sizes]
-
-
-def first_example(reports: list[Arrays], name: str) -> tuple[int, str]:
-    """How many vertices the shards reported under `name`, and one of them."""
-    found = [report for report in reports if report[name]]
-    return sum(int(r[name]) for r in found), str(found[0][name + "_example"]) if found else ""

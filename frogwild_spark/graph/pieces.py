@@ -28,6 +28,7 @@ _NARROW_EDGES = "edges32"  # (src, dst) codes as uint32
 _WIDE_EDGES = "edges64"  # (src, dst) codes as int64
 _NAMED = "named"  # (code, length of its text) for the ends of edges
 _LISTED = "listed"  # the same for the vertex list
+_HEADS = "heads"  # the same for the vertices that open adjacency lists
 
 
 class Coding(NamedTuple):
@@ -44,6 +45,7 @@ class Pieces(NamedTuple):
     dst: np.ndarray
     weights: np.ndarray
     listed: np.ndarray
+    heads: np.ndarray
     name_codes: np.ndarray
     names: pa.Array
 
@@ -51,12 +53,13 @@ class Pieces(NamedTuple):
 def cut_into_pieces(source: Source, coding: Coding, undirected: bool = False) -> DataFrame:
     """Pieces of a source's edges or vertices, and one report with a tally for each task."""
     reader = source.reader
+    list_kind = _HEADS if source.lists else _LISTED
 
     def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         tally = Tally()
         for rows in _chunks(reader.rows(batches, tally)):
             if not tally.counts[NOT_INTEGERS]:
-                yield from _pieces_of(rows, coding, undirected, tally)
+                yield from _pieces_of(rows, list_kind, coding, undirected, tally)
             if tally.counts[NOT_INTEGERS]:
                 break  # The input will be read again, with its ids as text.
         report = [pa.array([-1], pa.int32()), [REPORT], [b""], [tally.to_bytes()]]
@@ -66,21 +69,21 @@ def cut_into_pieces(source: Source, coding: Coding, undirected: bool = False) ->
 
 
 def _chunks(parts: Iterable[Rows]) -> Iterator[Rows]:
-    waiting: list[Rows] = []
+    """Edges and lone vertices are joined apart."""
+    waiting: tuple[list[Rows], list[Rows]] = ([], [])
     count = size = 0
     for rows in parts:
-        waiting.append(rows)
+        waiting[len(rows.ids) - 1].append(rows)
         count += len(rows.ids[0])
         size += sum(column.nbytes for column in rows.ids)
         if count >= _ROWS_PER_CHUNK or size >= _BYTES_PER_CHUNK:
-            yield Rows.joined(waiting)
-            waiting, count, size = [], 0, 0
-    if count:
-        yield Rows.joined(waiting)
+            yield from map(Rows.joined, filter(None, waiting))
+            waiting, count, size = ([], []), 0, 0
+    yield from map(Rows.joined, filter(None, waiting))
 
 
 def _pieces_of(
-    rows: Rows, coding: Coding, undirected: bool, tally: Tally
+    rows: Rows, list_kind: str, coding: Coding, undirected: bool, tally: Tally
 ) -> Iterator[pa.RecordBatch]:
     is_list = len(rows.ids) == 1
     if coding.text_ids:
@@ -88,17 +91,16 @@ def _pieces_of(
             [ids.cast(pa.large_string()) for ids in rows.ids]
         ).dictionary_encode()
         codes = codes_of_text(encoded.dictionary, coding.salt)
-        yield _vertex_pieces(_LISTED if is_list else _NAMED, codes, encoded.dictionary)
+        yield _vertex_pieces(list_kind if is_list else _NAMED, codes, encoded.dictionary)
         ends = np.split(codes[as_numpy(encoded.indices)], len(rows.ids))
     else:
         ends = [codes for codes in map(plain_integers, rows.ids) if codes is not None]
         if len(ends) < len(rows.ids):
             tally.counts[NOT_INTEGERS] += 1
             return
+        tally.note_ids(min(int(e.min()) for e in ends), max(int(e.max()) for e in ends))
         if is_list:
-            yield _vertex_pieces(_LISTED, ends[0], None)
-        else:
-            tally.note_ids(min(int(e.min()) for e in ends), max(int(e.max()) for e in ends))
+            yield _vertex_pieces(list_kind, ends[0], None)
     if not is_list:
         yield _edge_pieces(ends[0], ends[1], rows.weights, undirected)
 
@@ -155,7 +157,7 @@ def _batch(
 
 def join_pieces(batches: list[pa.RecordBatch]) -> Pieces:
     """Unpack one shard's pieces, emptying `batches` to free their memory."""
-    kinds = (_NARROW_EDGES, _WIDE_EDGES, _NAMED, _LISTED)
+    kinds = (_NARROW_EDGES, _WIDE_EDGES, _NAMED, _LISTED, _HEADS)
     found = {(k, column): [np.zeros(0, np.uint8)] for k in kinds for column in ("pairs", "extra")}
     while batches:
         batch = batches.pop()
@@ -171,8 +173,8 @@ def join_pieces(batches: list[pa.RecordBatch]) -> Pieces:
     edges, wide = take("pairs", np.uint32, _NARROW_EDGES), take("pairs", np.int64, _WIDE_EDGES)
     if len(wide):
         edges = np.concatenate([edges, wide]) if len(edges) else wide
-    listed = take("pairs", np.int64, _LISTED)
-    named = np.concatenate([take("pairs", np.int64, _NAMED), listed])
-    names = cells_of(take("extra", np.uint8, _NAMED, _LISTED), offsets_of(named[1::2]))
+    listed, heads = take("pairs", np.int64, _LISTED), take("pairs", np.int64, _HEADS)
+    named = np.concatenate([take("pairs", np.int64, _NAMED), listed, heads])
+    names = cells_of(take("extra", np.uint8, _NAMED, _LISTED, _HEADS), offsets_of(named[1::2]))
     weights = take("extra", np.float64, _NARROW_EDGES, _WIDE_EDGES)
-    return Pieces(edges[0::2], edges[1::2], weights, listed[0::2], named[0::2], names)
+    return Pieces(edges[0::2], edges[1::2], weights, listed[0::2], heads[0::2], named[0::2], names)

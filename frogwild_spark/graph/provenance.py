@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from frogwild_spark.errors import OptionError
+from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options, flag
+from frogwild_spark.read.inputs import SKIPPED
 
 
 @dataclass
@@ -25,9 +26,19 @@ class Provenance:
         for name, value in options.given("columns", "graph", "files").items():
             built = self.settings.get(name)
             as_given = self.settings["given"].get(name, built)
-            if not (isinstance(value, (str, int)) and str(value) in (str(built), str(as_given))):
+            value = list(value) if isinstance(value, tuple) else value
+            if not (
+                isinstance(value, (str, int, list)) and str(value) in map(str, (built, as_given))
+            ):
                 was = "without it" if built in (None, False) else f"with {built!r}"
                 raise OptionError(
                     f"{flag(name)} contradicts the prepared graph of {self.input}, which was "
                     f"built {was}. Leave the option out, or prepare the graph again from its edges."
                 )
+
+
+def refuse_if_strict(warnings: list[str], options: Options) -> None:
+    doubts = [warning for warning in warnings if not warning.startswith(SKIPPED)]
+    if doubts and options.strict:
+        count = "a warning" if len(doubts) == 1 else f"{len(doubts)} warnings"
+        raise InputError(f"--strict stops at {count} about the input. {' '.join(doubts)}")

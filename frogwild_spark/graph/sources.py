@@ -25,15 +25,17 @@ from frogwild_spark.graph.keys import (
     spans_by_shard,
 )
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.numbering import first_example
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
-from frogwild_spark.read.columns import likely_weight, listing
+from frogwild_spark.read.columns import listing
+from frogwild_spark.read.id_lists import SOURCES_ID, id_column, weight_column
 from frogwild_spark.read.locate import open_table
-from frogwild_spark.read.rows import PLAIN_INTEGER, RowReader, Rows, plain_integers
-from frogwild_spark.read.source import Source, side_options
+from frogwild_spark.read.patterns import PLAIN_INTEGER
+from frogwild_spark.read.rows import RowReader, Rows, plain_integers
+from frogwild_spark.read.source import Source, read_errors, side_options
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import TypedTable
+from frogwild_spark.read.typed import FrameTable
 from frogwild_spark.runtime.arrow import mask_of, to_frame
 from frogwild_spark.runtime.mail import (
     LETTER_SCHEMA,
@@ -59,33 +61,39 @@ class Sources(NamedTuple):
     bucket_weights: np.ndarray
     size: int
     name: str
+    id_column: str
+    weight_column: str | None
+    warnings: list[str]
 
 
 def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sources:
     source = _open(graph.spark, options.sources, options)
+    refuse_if_strict(source.warnings, options)
     while True:
-        with source.read_errors():
-            asked = store.cut(
-                map_batches(source.frame, partial(_ask, source.reader, graph.layout), LETTER_SCHEMA)
-            )
-            tally = Tally.merged(report["tally"].tobytes() for report in reports_of(asked))
+        source, (asked, tally) = source.read(partial(_ask_shards, graph.layout, store))
         if (table := source.table.revised(tally)) is None:
             break
         source = replace(source, table=table)
-    source.refuse_bad_rows(tally, replace(options, skip_bad_rows=False))
+    source.refuse_bad_rows(tally, may_skip=None)
 
     shards = graph.post.deliver(
         graph.shards.select("address", "slot", "ids"), [asked.where(of_kind(SOURCES))]
     )
     found = store.cut(run_kernel(shards, partial(_look_up, source.reader.weighted)))
     reports = reports_of(found)
-    unknown, example = first_example(reports, "unknown")
-    if unknown:
+    if unknown := sum(int(report["unknown"]) for report in reports):
+        example = next(str(report["unknown_example"]) for report in reports if report["unknown"])
+        elsewhere = f" If they are in another column, pass {SOURCES_ID}: it has %s."
         raise InputError(
             f"{unknown:,} of the ids in {source.name} "
             f"{'is not a vertex' if unknown == 1 else 'are not vertices'} "
             f"of the graph, for example {example!r}. Correct or remove them, or add them with "
             "--vertices."
+            + (
+                elsewhere % listing(source.table)
+                if set(source.other_columns) - {source.weight}
+                else ""
+            )
         )
     weights = np.zeros(BUCKETS)
     for report in reports:
@@ -101,31 +109,29 @@ def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sour
         f"{count:,}",
         "weighted" if source.reader.weighted else "equally",
     )
-    return Sources(found.where(of_kind(SOURCES)), weights, count, source.name)
+    names, letters = source.table.columns, found.where(of_kind(SOURCES))
+    columns = names[source.ids[0]], None if source.weight is None else names[source.weight]
+    return Sources(letters, weights, count, source.name, *columns, source.warnings)
 
 
 def _open(spark: SparkSession, given: Any, options: Options) -> Source:
-    if not (isinstance(given, str) or is_frame(given) or hasattr(given, "columns")):
+    if not (isinstance(given, str) or is_frame(given) or hasattr(given, "iloc")):
         given = _listed(spark, given)
-    source = Source.of_ids(open_table(spark, given, side_options(options), "sources"))
-    table, others = source.table, source.other_columns
-    named = [i for i in others if table.columns[i].lower() == "weight"]
-    weight = named[0] if named else likely_weight(table, source.ids)
-    if (
-        weight is None
-        and len(others) == 1
-        and (table.is_numeric(others[0]) or table.columns[others[0]] == "2")
-    ):
-        weight = others[0]
-    if weight is None and any(map(table.is_numeric, others)):
-        raise InputError(
-            f"Cannot tell whether {table.name} holds weights: it has {listing(table)}. Keep only "
-            "the column id, and a column named weight if there are any."
-        )
-    return replace(source, weight=weight)
+    table = open_table(spark, given, side_options(options), "sources")
+    with read_errors(table.name):
+        ids, id_doubts = id_column(table, options.sources_id, SOURCES_ID)
+        weight, weight_doubts = weight_column(table, ids, options.sources_weight)
+    return Source(table, [ids], weight, options.null, warnings=id_doubts + weight_doubts)
 
 
-def _listed(spark: SparkSession, given: Any) -> TypedTable:
+def _ask_shards(layout: Layout, store: Store, source: Source) -> tuple[DataFrame, Tally]:
+    asked = store.cut(
+        map_batches(source.frame, partial(_ask, source.reader, layout), LETTER_SCHEMA)
+    )
+    return asked, Tally.merged(report["tally"].tobytes() for report in reports_of(asked))
+
+
+def _listed(spark: SparkSession, given: Any) -> FrameTable:
     try:
         ids = list(given)
         columns = {"id": pa.array([None if i is None else str(i) for i in ids], pa.string())}
@@ -139,7 +145,7 @@ def _listed(spark: SparkSession, given: Any) -> TypedTable:
         raise InputError(
             "The list of sources is empty. Name a vertex, or leave sources out for global PageRank."
         )
-    return TypedTable(to_frame(spark, pa.table(columns)), "the list of sources", "list")
+    return FrameTable(to_frame(spark, pa.table(columns)), "the list of sources", "list")
 
 
 def _ask(

@@ -104,7 +104,9 @@ def _rank_once(
         for k in cut_offs
     ]
     could_be_more = sources is None and len(estimate.scores) < graph.vertex_count
-    warnings = doubts_about(estimate, options, could_be_more)
+    warnings = (sources.warnings if sources else []) + doubts_about(
+        estimate, options, could_be_more
+    )
     return Ranking(options, estimate, history.steps, accuracy, sources, warnings, seconds, replays)
 
 

@@ -3,74 +3,22 @@
 from __future__ import annotations
 
 import re
+import shlex
+from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.read.ends import Ends, choose_ends
+from frogwild_spark.read.names import fixed_ends, named_ends, names_list, names_weight
+from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.table import Table
 
-# In order of certainty: GraphFrames, Neo4j and Neptune fix their names.
-_FIXED_PAIRS = [
-    (r"src", r"dst"),
-    (r".*:start_id(\(.*\))?", r".*:end_id(\(.*\))?"),
-    (r"~from", r"~to"),
-]
-_WORD_PAIRS = [
-    ("source|src|origin|from", "target|destination|dest|dst|tgt|trg|to"),
-    ("start", "end"),
-    ("prev|previous", "curr|current|next"),
-    ("caller", "callee"),
-    ("sender", "receiver|recipient"),
-    ("follower", "followee|followed"),
-    ("citing", "cited"),
-]
-_NUMBERED = re.compile(r"(node|vertex|user|id)(id)?([1a])(id)?")
-_ID_NAMES = [
-    r"id|~id|.*:id(\(.*\))?",
-    r"(vertex|node|source)[ _-]?(id)?|vertices|nodes|sources",
-    "name|label",
-]
-_WEIGHT_NAME = re.compile(
-    r"(edge[ _]?)?weights?(:\w+)?|w|value|count|n|strength|amount|rating", re.I
-)
+_COLUMNS_LISTED, _PAIRS_OFFERED = 40, 3
 
 
-def named_ends(names: list[str]) -> list[tuple[int, int]]:
-    """The most certain pairs of (source, target) positions that the names suggest."""
-    lowered = [name.strip().lower() for name in names]
-    for start, end in _FIXED_PAIRS:
-        if pairs := [(a, b) for a in _matching(lowered, start) for b in _matching(lowered, end)]:
-            return pairs
-    plain = [re.sub(r"[\W_]", "", name) for name in lowered]
-    by_affix: dict[str, list[tuple[int, int]]] = {}
-    for position, name in enumerate(plain):
-        for affix, partner in _partners(name, len(names)):
-            for other in _matching(plain, partner):
-                by_affix.setdefault(affix, []).append((position, other))
-    best = by_affix.get("") or by_affix.get("id") or sum(by_affix.values(), [])
-    return sorted(set(best))
-
-
-def _partners(name: str, width: int) -> list[tuple[str, str]]:
-    """Patterns for the target column that would go with `name`, each with their shared affix."""
-    found = []
-    for starts, ends in _WORD_PAIRS:
-        if match := re.fullmatch(f"(.*?)(?:{starts})(.*)", name):
-            before, after = match.groups()
-            # Among other columns, "start" and "end" are more often times than vertices.
-            if starts != "start" or width == 2 or after in ("id", "node", "nodeid", "vertex"):
-                found.append((before + after, f"{re.escape(before)}(?:{ends}){re.escape(after)}"))
-    if match := _NUMBERED.fullmatch(name):
-        second = {"1": "2", "a": "b"}[match.group(3)]
-        found.append(("numbered", name[: match.start(3)] + second + name[match.end(3) :]))
-    return found
-
-
-def named_id(names: list[str]) -> int | None:
-    lowered = [name.strip().lower() for name in names]
-    return next((found[0] for pattern in _ID_NAMES if (found := _matching(lowered, pattern))), None)
-
-
-def _matching(names: list[str], pattern: str) -> list[int]:
-    return [position for position, name in enumerate(names) if re.fullmatch(pattern, name)]
+class EdgeColumns(NamedTuple):
+    ends: Ends
+    weight: int | None
+    warnings: list[str]
 
 
 def position_of(table: Table, column: str | int, flag: str) -> int:
@@ -80,70 +28,127 @@ def position_of(table: Table, column: str | int, flag: str) -> int:
         loose = [i for i, name in enumerate(table.columns) if name.lower() == column.lower()]
         if len(exact or loose) == 1:
             return (exact or loose)[0]
-        if loose:
+        if loose and not column.isdigit():
             raise InputError(
                 f"{table.name} has {len(loose)} columns named {column!r}. Give {flag} a position."
             )
     if re.fullmatch("[0-9]+", str(column)) and 1 <= int(column) <= len(table.columns):
         return int(column) - 1
+    names = ", ".join(repr(name[:60]) for name in table.columns[:_COLUMNS_LISTED])
     raise InputError(
-        f"{table.name} has no column {column!r} for {flag}. Its columns are {listing(table)}. "
-        "Give a name, or a position from 1."
+        f"{table.name} has no column {column!r} for {flag}. Its columns are {names}"
+        f"{', ...' * (len(table.columns) > _COLUMNS_LISTED)}. Give a name, or a position from 1."
     )
 
 
 def edge_columns(
     table: Table, src: str | int | None, dst: str | int | None, weight: str | int | None
-) -> list[int]:
-    """The positions of source, target and, if asked for, weight."""
-    flags = {"--src": src, "--dst": dst, "--weight": weight}
+) -> EdgeColumns:
+    flags = table.column_flags({"--src": src, "--dst": dst, "--weight": weight})
     start, end, heavy = (None if v is None else position_of(table, v, f) for f, v in flags.items())
+    warnings: list[str] = []
     if start is None or end is None:
-        start, end = _detect_ends(table, start, end, heavy)
-    chosen = [start, end] + ([] if heavy is None else [heavy])
-    if len(set(chosen)) < len(chosen):
+        (start, end), warnings = _detect_ends(table, start, end, heavy)
+    if len({start, end, heavy}) < 3:
         raise InputError(
             f"--src, --dst and --weight must be different columns of {table.name}, which has "
             f"{listing(table)}."
         )
-    return chosen
+    return EdgeColumns((start, end), heavy, warnings)
 
 
 def _detect_ends(
     table: Table, start: int | None, end: int | None, weight: int | None
-) -> tuple[int, int]:
-    free = [i for i in range(len(table.columns)) if i not in (start, end, weight)]
-    named = [
-        (a, b) for a, b in named_ends(table.columns) if start in (None, a) and end in (None, b)
-    ]
-    if len(named) == 1:
-        return named[0]
-    if start is not None and len(free) == 1:
-        return start, free[0]
-    if end is not None and len(free) == 1:
-        return free[0], end
-    by_position = start is None and end is None and not named and len(free) >= 2
-    if by_position and (len(free) == 2 or table.first_two_are_ends(free)):
-        return free[0], free[1]
+) -> tuple[Ends, list[str]]:
     if len(table.columns) < 2:
         raise InputError(
             f"{table.name} has only the column {listing(table)}, and an edge needs two: src and "
             "dst. For a text file, check --delimiter."
         )
+    free = [i for i in range(len(table.columns)) if i not in (start, end, weight)]
+    is_open = start is None and end is None
+    known = [table.declared_ends] if table.declared_ends else []
+    known = known or (fixed_ends if is_open and len(free) > 2 else named_ends)(table.columns)
+    known = [(a, b) for a, b in known if start in (None, a) and end in (None, b)]
+    if len(known) == 1:
+        return known[0], []
+    if len(free) == 1 and start is not None:
+        return (start, free[0]), []
+    if len(free) == 1 and end is not None:
+        return (free[0], end), []
+    others: list[Ends] = []
+    if is_open and not known:
+        with_lists = [] if named_ends(table.columns) else _vertices_and_lists(table, free)
+        if len(free) == 2:
+            return (with_lists or [(free[0], free[1])])[0], []
+        ends, others = choose_ends(table, free)
+        if ends and (not with_lists or _share_ids(table, ends)):
+            return ends, [_doubt_about(table, ends, other) for other in others[:1]]
+        if len(with_lists) == 1 and names_list(table.columns[with_lists[0][1]]) and not others:
+            return with_lists[0], []
+        others = with_lists[:1] + others
+    offers = " ".join(_offer(table, other) for other in others[:_PAIRS_OFFERED])
     raise InputError(
         f"Cannot tell which columns of {table.name} hold an edge's two ends: it has "
-        f"{listing(table)}. Name them with --src and --dst."
+        f"{listing(table)}. Name them with --src and --dst. {offers}".strip()
     )
+
+
+def _vertices_and_lists(table: Table, free: list[int]) -> list[Ends]:
+    """Each column of lists, behind each column that could hold the vertex of its neighbours."""
+    return [
+        (head, lists)
+        for lists in free
+        if (kind := table.element_kind(lists)) in (Kind.INTEGER, Kind.TEXT)
+        for head in free
+        if head != lists and (table.kind(head) is kind or len(free) == 2)
+    ]
+
+
+def _share_ids(table: Table, ends: Ends) -> bool:
+    return not set(table.sample.values(ends[0])).isdisjoint(table.sample.values(ends[1]))
+
+
+def _doubt_about(table: Table, ends: Ends, other: Ends) -> str:
+    return (
+        f"The edges of {table.name} were read from the columns {_arrow(table, ends)}, but other "
+        f"columns could hold them too. {_offer(table, other)} To confirm this reading, pass "
+        f"{_flags(table, ends)}."
+    )
+
+
+def _offer(table: Table, ends: Ends) -> str:
+    return f"If they are {_arrow(table, ends)}, pass {_flags(table, ends)}."
+
+
+def _arrow(table: Table, ends: Ends) -> str:
+    return " -> ".join(repr(table.columns[i][:60]) for i in ends)
+
+
+def _flags(table: Table, ends: Ends) -> str:
+    return f"--src {flag_value(table, ends[0])} --dst {flag_value(table, ends[1])}"
+
+
+def flag_value(table: Table, position: int) -> str:
+    """What selects this column when it is pasted into a shell."""
+    name = table.columns[position]
+    if table.columns.count(name) == 1 and name.isprintable() and not name.startswith("-"):
+        return shlex.quote(name)
+    return str(position + 1)
 
 
 def likely_weight(table: Table, used: list[int]) -> int | None:
     """An unused numeric column that is named like a weight, or has no name and comes first."""
     spare = [i for i in range(len(table.columns)) if i not in used and table.is_numeric(i)]
-    named = [i for i in spare if _WEIGHT_NAME.fullmatch(table.columns[i].strip())]
+    named = [i for i in spare if names_weight(table.columns[i])]
     unnamed = [i for i in spare if table.columns[i] == str(i + 1) and i > max(used)]
     return next(iter(named + unnamed), None)
 
 
 def listing(table: Table) -> str:
-    shown = [repr(name[:60]) for name in table.columns[:20]]
-    return ", ".join(shown + ["..."] * (len(table.columns) > 20))
+    """The columns, each with a value from the sample."""
+    shown = []
+    for position, name in enumerate(table.columns[:_COLUMNS_LISTED]):
+        value = next(iter(table.sample.values(position)), None)
+        shown.append(f"{name[:60]!r} ({'empty' if value is None else repr(value[:40])})")
+    return ", ".join(shown + ["..."] * (len(table.columns) > _COLUMNS_LISTED))

@@ -1,4 +1,4 @@
-"""Text formats that declare what they hold: Matrix Market and KONECT."""
+"""Text formats that declare what they hold: Matrix Market, KONECT and DIMACS."""
 
 from __future__ import annotations
 
@@ -6,6 +6,11 @@ import re
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.options import Options
+from frogwild_spark.read.sample import Sample
+from frogwild_spark.read.tally import Tally
+
+_DIMACS_LINES = {"sp": "a", "max": "a", "edge": "e", "edges": "e", "col": "e"}
 
 
 class Declaration(NamedTuple):
@@ -14,32 +19,107 @@ class Declaration(NamedTuple):
     skip_lines: int = 0
     vertices: int = 0
     entries: int | None = None
+    comment: str = "%"
+    ends: tuple[int, int] = (0, 1)
+    values: str = ""
+    """KONECT's word for what the third column holds."""
+
+    def check_sample(self, sample: Sample) -> None:
+        third = set(self._third_column(sample))
+        is_unsigned = self.values in ("unweighted", "positive")
+        if self.values == "dynamic" or (is_unsigned and third & {"+1", "-1"}):
+            raise InputError(
+                f"{sample.name} is a dynamic KONECT network: column 3 is +1 where an edge is "
+                "added and -1 where it is removed. Replay it up to the time that you want, and "
+                "rank the edges that are left."
+            )
+
+    def check_counts(self, name: str, tally: Tally, sample: Sample) -> None:
+        rows = tally.rows + tally.bad_rows
+        if self.entries is not None and rows != self.entries and not self._may_differ(rows, sample):
+            raise InputError(
+                f"{name} declares {self.entries:,} entries and holds {rows:,}, so it is cut off "
+                "or damaged. Download it again, or correct the count if you cut it on purpose."
+            )
+        low, high = tally.id_range or (0, 0)
+        if self.vertices and tally.rows and not 1 <= low <= high <= self.vertices:
+            raise InputError(
+                f"{name} has entries outside rows and columns 1 to {self.vertices:,}, which its "
+                "size line declares. Correct the size line or the entries."
+            )
+
+    def findings(self, name: str, tally: Tally, sample: Sample, is_weighted: bool) -> list[str]:
+        found, rows = [], tally.rows + tally.bad_rows
+        if self._counts_edges(sample) and not is_weighted:
+            found.append(
+                f"Column 3 of {name} counts the edges that each row stands for (KONECT's "
+                "`positive`), and each row was read as one edge. Pass --weight 3 to count them."
+            )
+        if self.entries not in (None, rows):
+            found.append(
+                f"{name} declares {self.entries:,} edges and holds {rows:,} rows. Download it "
+                "again if it may be cut off or damaged."
+            )
+        return found
+
+    def _may_differ(self, rows: int, sample: Sample) -> bool:
+        """Writers disagree on whether to count repeats, and both ways of an undirected edge."""
+        if self.format == "dimacs":
+            return self.undirected and self.entries in (2 * rows, rows / 2)
+        return self.format == "konect" and (
+            rows > (self.entries or 0) or self._counts_edges(sample)
+        )
+
+    def _counts_edges(self, sample: Sample) -> bool:
+        return self.values == "positive" and bool(set(self._third_column(sample)) - {"1"})
+
+    @staticmethod
+    def _third_column(sample: Sample) -> list[str]:
+        return sample.values(2) if sample.rows and len(sample.rows[0]) > 2 else []
 
 
-def declaration_in(
-    lines: list[str], name: str, asked: str | None, weighted: bool
-) -> Declaration | None:
+def declaration_in(lines: list[str], name: str, options: Options) -> Declaration | None:
     banner = lines[0].strip().lower() if lines else ""
     if banner.startswith(("%%matrixmarket", "%matrixmarket")):
-        if weighted and re.search("skew|complex", banner):
+        if options.weight is not None and re.search("skew|complex", banner):
             raise InputError(
                 f"{name} holds negative or complex entries, which cannot be weights. Leave out "
                 "--weight to rank its pattern."
             )
         return _matrix_market(banner.split(), lines, name)
-    if konect := re.match(r"%\s*(sym|asym|bip)\b", banner):
+    if konect := re.match(r"%\s*(sym|asym|bip)\b\s*(\w*)", banner):
         if konect.group(1) == "bip":
             raise InputError(
                 f"{name} is a bipartite KONECT graph, whose two sides both number their vertices "
                 "from 1. Export it as CSV with a different prefix on each side's ids."
             )
-        return Declaration("konect", konect.group(1) == "sym")
-    if asked in ("mtx", "konect"):
-        opening = "%%MatrixMarket" if asked == "mtx" else "% sym or % asym"
+        counts = re.fullmatch(r"%\s*(\d+)(\s+\d+){1,2}\s*", "".join(lines[1:2]))
+        entries = int(counts.group(1)) if counts else None
+        return Declaration("konect", konect[1] == "sym", entries=entries, values=konect[2])
+    if options.format in ("mtx", "konect"):
+        opening = "%%MatrixMarket" if options.format == "mtx" else "% sym or % asym"
         raise InputError(
-            f"{name} does not open with {opening}, as --format {asked} needs. Try --format csv."
+            f"{name} does not open with {opening}, as --format {options.format} needs. Leave "
+            "--format out."
         )
-    return None
+    return _dimacs(lines, name) if options.src is None or options.dst is None else None
+
+
+def _dimacs(lines: list[str], name: str) -> Declaration | None:
+    content = ((n, line) for n, line in enumerate(lines) if not re.match(r"c(\s|$)|\s*$", line))
+    number, line = next(content, (0, ""))
+    problem = re.fullmatch(r"p\s+([a-z]+)\s+(\d+)\s+(\d+)\s*", line)
+    if not problem:
+        return None
+    # Lines that start with n describe vertices.
+    first, line = next(((n, line) for n, line in content if line[:2] != "n "), (number + 1, ""))
+    if line[:1] != _DIMACS_LINES.get(problem[1]):
+        raise InputError(
+            f"{name} is a DIMACS file of the kind {problem[1]!r}, and only sp, max, edge and col "
+            "can be read. Write it with one edge on each line: a source and a target."
+        )
+    vertices, entries = int(problem[2]), int(problem[3])
+    return Declaration("dimacs", line[0] == "e", first, vertices, entries, "c", (1, 2))
 
 
 def _matrix_market(banner: list[str], lines: list[str], name: str) -> Declaration:

@@ -7,23 +7,24 @@ from collections import Counter
 from functools import lru_cache
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.columns import named_ends, named_id
-from frogwild_spark.read.dialect import DELIMITER_NAMES, NO_DELIMITER, SPACES
+from frogwild_spark.read.dialect import (
+    DELIMITER_NAMES,
+    NO_DELIMITER,
+    QUOTED,
+    QUOTED_WITH_ESCAPES,
+    SPACES,
+)
+from frogwild_spark.read.names import named_ends, named_id
+from frogwild_spark.read.patterns import is_number
 
-_NUMERIC = re.compile(r"\s*[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*")
 _COMMA_OUTSIDE_NUMBERS = re.compile(r"(?<!\d),|,(?!\d)")
-_QUOTED = r'"(?:[^"]|"")*"'
-
-
-def is_number(field: str) -> bool:
-    return bool(_NUMERIC.fullmatch(field))
 
 
 @lru_cache
 def _field_pattern(delimiter: str, quotes: bool) -> re.Pattern[str]:
     end = r"[ \t]" if delimiter == SPACES else re.escape(delimiter)
     pad = "" if delimiter == SPACES else " *"
-    quoted = f"{pad}({_QUOTED}){pad}" if quotes else "((?!))"
+    quoted = f"{pad}({QUOTED}|{QUOTED_WITH_ESCAPES}){pad}" if quotes else "((?!))"
     return re.compile(f"(?:{quoted}|(.*?))({end}{'+' * (delimiter == SPACES)}|\\Z)", re.DOTALL)
 
 
@@ -58,6 +59,8 @@ def choose_delimiter(lines: list[str], name: str, quotes: bool, for_edges: bool)
             if is_header and delimiter != SPACES:
                 return delimiter
 
+    if shares.get("\x01", 0) > 0.5:  # No id holds it.
+        return "\x01"
     by_spaces = shares.pop(SPACES, 0)
     best = max(shares.values(), default=0)
     if by_spaces and by_spaces >= best and _spaced_numbers(lines, rows[SPACES]):

@@ -7,13 +7,19 @@ from dataclasses import dataclass
 
 SPACES = " "
 NO_DELIMITER = "\n"
-INTEGER = r"^\s*[+-]?\d+\s*$"
+LONGEST_LINE, LONGEST_LIST = 1 << 20, 32 << 20
 COMMENT_MARK = r"^[ \t]*(#|%|//)"
 SPACED_COMMENT = COMMENT_MARK + r"(\s|$|[#%=*/-]{2}|[#%]\s)"
 URL_ESCAPE = r"^%[0-9A-Fa-f]{2}"
 BLANK = r"^[ \t,;|\x1a]*$"
 
-DELIMITER_NAMES = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "pipe", SPACES: "spaces"}
+QUOTED = r'"(?:[^"]|"")*"'
+QUOTED_WITH_ESCAPES = r'"(?:[^"\\]|\\[\s\S])*"'
+ATTRIBUTES = r"""[ ,]\{(['"].*)?\}\s*$"""
+"""The dictionary that NetworkX writes behind an edge."""
+
+DELIMITER_NAMES = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "pipe"}
+DELIMITER_NAMES |= {"\x01": "ctrl-a", SPACES: "spaces"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,15 @@ class Dialect:
     header: str | None = None
     """The header's text, which must open every file."""
     quotes: bool = True
+    escapes: bool = False
+    """A quote inside quotes has a backslash in front, as Spark writes it."""
     multiline: bool = False
+    short_rows: bool = True
+    """A row may lack last columns that are not used."""
+    has_lists: bool = False
+    """A row is a vertex, the delimiter, and the rest of the line."""
+    attribute_keys: tuple[str, ...] | None = None
+    """Rows end with a dictionary, whose values for these keys follow the `width` columns."""
     trim: bool = False
     comment: str | None = None
     """What comments start with: "" for nothing, and None to judge each line that could be one."""
@@ -45,21 +59,25 @@ class Dialect:
         return self.small_files or self.needs_whole_files
 
     @property
+    def longest_line(self) -> int:
+        return LONGEST_LIST if self.has_lists else LONGEST_LINE
+
+    @property
     def separator(self) -> str:
         """The delimiter, for use inside a character class."""
-        return r" \t" if self.delimiter == SPACES else rf"\x{{{ord(self.delimiter):x}}}"
+        return r" \t" if self.delimiter == SPACES else rf"\x{{{ord(self.delimiter[-1]):x}}}"
 
-    def row_pattern(self, positions: list[int]) -> str:
+    def row_pattern(self, positions: list[int], fewest: int, most: int | None) -> str:
         """An RE2 pattern for a whole row with quotes, which captures the fields at `positions`."""
         spaces, separator = self.delimiter == SPACES, self.separator
-        pad = "" if spaces else " *"
+        pad, between = "" if spaces else " *", f"[{separator}]" + "+" * spaces
         bare = rf'[^" \r\n{separator}][^\r\n{separator}]*'
-        field = rf'{pad}"(?:[^"]|"")*"{pad}|{pad}{bare}' + ("" if spaces else "| *")
-        fields = [
-            f"(?P<c{i}>{field})" if i in positions else f"(?:{field})" for i in range(self.width)
-        ]
-        between = f"[{separator}]" + "+" * spaces
-        return "^" + between.join(fields) + f"[{separator}]*$"
+        quoted = QUOTED_WITH_ESCAPES if self.escapes else QUOTED
+        field = f"{pad}{quoted}{pad}|{pad}{bare}" + ("" if spaces else "| *")
+        fields = [f"(?P<c{i}>{field})" if i in positions else f"(?:{field})" for i in range(fewest)]
+        more = f"(?:{between}(?:{field}))"
+        rest = more + "*" if most is None else (more + "?") * (most - fewest)
+        return "^" + between.join(fields) + rest + f"[{separator}]*$"
 
 
 def looks_like_comment(line: str) -> bool:

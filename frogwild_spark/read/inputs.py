@@ -7,16 +7,21 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.errors import InputError
+from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
-from frogwild_spark.read.columns import edge_columns, likely_weight
+from frogwild_spark.read.columns import likely_weight
+from frogwild_spark.read.edges import edge_source, refuse_shared_ids
+from frogwild_spark.read.id_lists import VERTEX_ID, id_column
 from frogwild_spark.read.locate import open_table
-from frogwild_spark.read.source import Source, side_options
+from frogwild_spark.read.source import Source, read_errors, side_options
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import TypedTable
+from frogwild_spark.read.typed import FrameTable
 from frogwild_spark.runtime.progress import log
 
-_INTEGER_TYPES = ["tinyint", "smallint", "int", "bigint"]
+SKIPPED = "Skipped "
+"""What the warnings start with that only count what --skip-bad-rows was asked to do."""
+
+_INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 
 
 @dataclass(frozen=True)
@@ -25,30 +30,25 @@ class GraphInput:
     edges: Source
     vertices: Source | None
     declared: Source | None
-    """The vertices that a Matrix Market size line stands for."""
+    """The vertices that a Matrix Market or DIMACS size line stands for."""
     text_ids: bool
 
     @classmethod
     def open(cls, spark: SparkSession, edges: Any, options: Options) -> GraphInput:
         table = open_table(spark, edges, options, "edges")
-        start, end, *weight = edge_columns(table, options.src, options.dst, options.weight)
-        source, vertices, declared = Source(table, [start, end], *weight), None, None
+        with read_errors(table.name):
+            source, vertices, declared = edge_source(table, options), None, None
         if options.vertices is not None:
-            vertices = Source.of_ids(
-                open_table(spark, options.vertices, side_options(options), "vertices")
-            )
+            listed = open_table(spark, options.vertices, side_options(options), "vertices")
+            with read_errors(listed.name):
+                position, doubts = id_column(listed, options.vertex_id, VERTEX_ID)
+            vertices = Source(listed, [position], null_markers=options.null, warnings=doubts)
+        elif options.vertex_id is not None:
+            raise OptionError("--vertex-id names a column of --vertices. Give it too.")
         if table.declared_vertices:
-            declared = Source(
-                TypedTable(spark.range(1, table.declared_vertices + 1), table.name, "mtx"), [0]
-            )
-        types = source.id_types + (vertices.id_types if vertices else [])
-        given = cls(
-            options,
-            source,
-            vertices,
-            declared,
-            any(t not in (None, *_INTEGER_TYPES) for t in types),
-        )
+            numbers = spark.range(1, table.declared_vertices + 1)
+            declared = Source(FrameTable(numbers, table.name, "mtx"), [0])
+        given = cls(options, source, vertices, declared, False).with_sources()
         log.info("Reading %s: %s", table.name, _in_words(given.decisions()))
         if vertices:
             log.info(
@@ -73,30 +73,34 @@ class GraphInput:
         asked = self.options.undirected
         return self.edges.table.undirected if asked is None else asked
 
-    def id_type(self) -> str:
+    def id_type(self, tallies: list[Tally]) -> str:
         """The input's own type where its columns agree, else one that holds them all."""
         types = {t for source in self.sources for t in source.id_types}
-        if len(types) == 1 and None not in types:
-            return str(types.pop())
         if self.text_ids:
-            return "string"
-        return max((t or "bigint" for t in types), key=_INTEGER_TYPES.index)
+            return (types.pop() if len(types) == 1 else None) or "string"
+        widest = max((t or "bigint" for t in types), key=_INTEGER_BITS.__getitem__)
+        # A later file of a folder may store its ids wider than the first.
+        limit = 2 ** (_INTEGER_BITS[widest] - 1)
+        fits = all(-limit <= end < limit for tally in tallies for end in tally.id_range or ())
+        return widest if fits else "bigint"
 
     def with_text_ids(self) -> GraphInput:
         return replace(self, text_ids=True)
+
+    def with_sources(self, **sources: Any) -> GraphInput:
+        """Another reading. The last one may be what made the ids look like text."""
+        given = replace(self, **sources)
+        types = [t for source in given.sources for t in source.id_types]
+        return replace(given, text_ids=any(t not in (None, *_INTEGER_BITS) for t in types))
 
     def reviewed(self, tallies: list[Tally]) -> GraphInput | None:
         """Accept the read (None), ask for another, or refuse the input."""
         for name, tally in zip(("edges", "vertices"), tallies, strict=False):
             source = getattr(self, name)
             if source and (table := source.table.revised(tally)):
-                # A wrong reading may be what made the ids look like text.
-                is_typed_text = any(
-                    t not in (None, *_INTEGER_TYPES) for s in self.sources for t in s.id_types
-                )
-                return replace(self, text_ids=is_typed_text, **{name: replace(source, table=table)})
+                return self.with_sources(**{name: replace(source, table=table)})
         for source, tally in zip(self.sources, tallies, strict=True):
-            source.refuse_bad_rows(tally, self.options)
+            source.refuse_bad_rows(tally, self.options.skip_bad_rows)
         if not any(tally.rows for tally in tallies):
             skipped = f" ({tallies[0].bad_rows:,} bad rows were skipped)" * bool(
                 tallies[0].bad_rows
@@ -105,13 +109,16 @@ class GraphInput:
                 f"The graph is empty: {self.edges.name} has no edges{skipped}. Check the step that "
                 "made it."
             )
+        refuse_shared_ids(self.edges, self.text_ids)
         return None
 
     def decisions(self) -> dict[str, Any]:
         table, weight = self.edges.table, self.edges.weight
-        unused = likely_weight(table, self.edges.ids) if weight is None else None
+        may_have_one = weight is None and not self.edges.lists
+        unused = likely_weight(table, self.edges.ids) if may_have_one else None
         return {
             **table.decisions(),
+            "adjacency": self.edges.lists is not None,
             "src": table.columns[self.edges.ids[0]],
             "dst": table.columns[self.edges.ids[1]],
             "weight": None if weight is None else table.columns[weight],
@@ -123,9 +130,10 @@ class GraphInput:
     def provenance(self, tallies: list[Tally], options: Options) -> dict[str, Any]:
         findings = []
         for source, tally in zip(self.sources, tallies, strict=True):
+            findings += source.warnings
             findings += source.table.findings(tally, source.ids if self.text_ids else [])
             findings += [
-                f"Skipped {count:,} of the rows of {source.name} for {fault.cause}, for example "
+                f"{SKIPPED}{count:,} of the rows of {source.name} for {fault.cause}, for example "
                 f"{text!r}."
                 for fault, (count, (_, text)) in tally.faults.items()
             ]
@@ -136,7 +144,9 @@ class GraphInput:
             "skip_bad_rows": options.skip_bad_rows,
             "distinct_edges": bool(options.distinct_edges),
             "drop_self_loops": bool(options.drop_self_loops),
+            "null": options.null and list(options.null),
             "vertices": self.vertices.name if self.vertices else None,
+            "vertex_id": self.vertices and self.vertices.table.columns[self.vertices.ids[0]],
             "attributes": self.vertices.attribute_names if self.vertices else [],
             "given": {
                 name: value for name, value in given.items() if isinstance(value, (str, int))
@@ -144,7 +154,7 @@ class GraphInput:
         }
         return {
             "input": self.edges.name,
-            "id_type": self.id_type(),
+            "id_type": self.id_type(tallies),
             "settings": settings,
             "rows_read": tallies[0].rows,
             "rows_skipped": sum(tally.bad_rows for tally in tallies),
@@ -166,6 +176,7 @@ def _in_words(decided: dict[str, Any]) -> str:
         words += [f"first {decided['skip_lines']} line(s) skipped"] * bool(decided["skip_lines"])
         words += ["spaces trimmed"] * decided["trim"]
     if "src" in decided:
+        words += ["adjacency lists"] * decided["adjacency"]
         words.append(f"columns {decided['src']!r} -> {decided['dst']!r}")
         words.append("undirected" if decided["undirected"] else "directed")
         words.append(

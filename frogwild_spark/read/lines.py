@@ -84,7 +84,9 @@ def _split_file(values: pa.Array, dialect: Dialect) -> Iterator[tuple[pa.Array, 
     ends = data == _NEWLINE
     ends[:-1] |= (data[:-1] == _RETURN) & ~ends[1:]
     if dialect.multiline:
-        ends &= ~np.logical_xor.accumulate(data == _QUOTE)
+        unescaped = data.tobytes().replace(b"\\\\", b"..").replace(b'\\"', b"..")
+        quotes = (np.frombuffer(unescaped, np.uint8) if dialect.escapes else data) == _QUOTE
+        ends &= ~np.logical_xor.accumulate(quotes)
     ends[-1:] = True
     lines = _cut_after(data, ends)
     for start in range(0, len(lines), _LINES_AT_ONCE):

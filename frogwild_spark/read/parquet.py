@@ -3,52 +3,135 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.read.arrow_types import as_storable, spark_type_of
+from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.sample import SAMPLE_ROWS
+from frogwild_spark.read.stored import StoredTable, index_of, require_same_kind, widest
 from frogwild_spark.read.table import Decoded, Decoder
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import TypedTable, describe_values
-from frogwild_spark.runtime.files import Entry
+from frogwild_spark.read.typed import describe_values, first_values_of
+from frogwild_spark.runtime.failures import text_of
+from frogwild_spark.runtime.files import Entry, Files, in_parallel
 from frogwild_spark.runtime.sessions import core_count, is_connect
-from frogwild_spark.runtime.uris import literal, local_path
+from frogwild_spark.runtime.uris import local_path
+from frogwild_spark.runtime.workers import map_batches
 
 _BYTES_PER_TASK = 128 << 20
 _FEWEST_BYTES_FOR_A_CORE = 1 << 20
 _ROWS_PER_BATCH = 1 << 18
+_LISTS_PER_BATCH = 1 << 13
+_USUAL_FOOTER = 1 << 16
 
 Share = tuple[str, int, int]
 """A file, and which of how many equal shares of its row groups."""
 
 
-@dataclass
-class ParquetTable(TypedTable):
-    entries: list[Entry] = field(default_factory=list)
+class Wanted(NamedTuple):
+    """Columns as the first file has them. Other files may differ in width and letter case."""
+
+    names: list[str]
+    types: list[T.DataType]
+
+
+class ParquetTable(StoredTable):
+    def __init__(self, spark: SparkSession, name: str, files: Files, listing: Listing) -> None:
+        super().__init__(spark, name, "parquet", files, listing)
+        self._is_local = all(map(local_path, self.files))
+        self.sample_is_free = self._is_local and not self.folder_keys
+
+    def schema_of(self, listing: Listing) -> T.StructType:
+        """From the first footer: Spark would refuse the file for one column that it cannot read."""
+        schema = _footer(self._files, listing.entries[0])
+        return T.StructType([T.StructField(f.name, spark_type_of(f.type)) for f in schema])
+
+    def first_values(self, positions: list[int]) -> list[tuple[str | None, ...]]:
+        if not self.sample_is_free:
+            # Spark cannot read every kind of time, and a column's type says enough of those.
+            plain = [i for i in positions if self.is_plain(i)]
+            rows = [dict(zip(plain, r, strict=True)) for r in super().first_values(plain)]
+            kinds = {i: f"<{self.types[i].simpleString()}>" for i in positions}
+            return [tuple(row.get(i, kinds[i]) for i in positions) for row in rows]
+        found: list[tuple[str | None, ...]] = []
+        for path in self.files:
+            with _damage_errors(path):
+                file = pq.ParquetFile(local_path(path), buffer_size=_USUAL_FOOTER)
+                for batch in file.iter_batches(SAMPLE_ROWS, use_threads=False):
+                    found += first_values_of([_any(batch, self.columns[i]) for i in positions])
+                    if len(found) >= SAMPLE_ROWS:
+                        return found[:SAMPLE_ROWS]
+        return found
 
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
+        if not self._workers_can_read(positions) or not all(map(self.is_plain, positions)):
+            return super().scan(positions)
+        wanted = Wanted([self.columns[i] for i in positions], [self.types[i] for i in positions])
+        frame, shares_in = self._shares()
+        return frame, partial(_decode, wanted, shares_in)
+
+    def attributes(self, positions: list[int]) -> DataFrame:
+        """Read by Spark, with its own types, unless it cannot."""
+        try:
+            table = StoredTable(self.spark, self.name, self.format, self._files, self.listing)
+        except Exception as failure:
+            if "Parquet type" not in text_of(failure):
+                raise
+            return self._attributes_by_workers(positions)
+        if table.columns != self.columns or not self._share_one_schema():
+            return self._attributes_by_workers(positions)
+        return table.attributes(positions)
+
+    def _share_one_schema(self) -> bool:
+        footers = in_parallel(self._files, partial(_footer, self._files), self.listing.entries)
+        return bool(self.folder_keys) or all(footer.types == footers[0].types for footer in footers)
+
+    def _attributes_by_workers(self, positions: list[int]) -> DataFrame:
         names = [self.columns[i] for i in positions]
-        in_folder_names = any(f"/{name}=" in self.entries[0].path for name in names)
-        if in_folder_names or is_connect(self.spark) or not all(map(self.is_plain, positions)):
-            return super().scan(positions)
-        types = [to_arrow_type(self.fields[i].dataType) for i in positions]
-        schema = pa.schema(zip(names, types, strict=True))
-        if all(local_path(entry.path) for entry in self.entries):
-            tasks = _plan_tasks(self.entries, core_count(self.spark))
-            return self.spark.range(0, len(tasks), 1, len(tasks)), partial(
-                _decode_local, schema, tasks
-            )
-        if max(entry.size for entry in self.entries) > _BYTES_PER_TASK:
-            return super().scan(positions)
-        reader = self.spark.read.format("binaryFile").option("recursiveFileLookup", True)
-        files = reader.load([literal(entry.path) for entry in self.entries])
-        return files.select("path", "content"), partial(_decode_fetched, schema)
+        kinds = [widest(self.types[i]) for i in positions]
+        kinds = [T.StringType() if kind == T.StructType() else kind for kind in kinds]
+        frame, shares_in = self._shares()
+
+        def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for content, share in shares_in(batches):
+                for batch in _batches(pq.ParquetFile(content), share, None, _ROWS_PER_BATCH):
+                    pairs = zip(names, kinds, strict=True)
+                    columns = [_any(batch, name).cast(to_arrow_type(k)) for name, k in pairs]
+                    yield pa.RecordBatch.from_arrays(columns, [f"c{i}" for i in positions])
+
+        fields = (T.StructField(f"c{i}", k) for i, k in zip(positions, kinds, strict=True))
+        return map_batches(frame, parse, T.StructType(list(fields)))
+
+    def _workers_can_read(self, positions: list[int]) -> bool:
+        is_small = max(entry.size for entry in self.listing.entries) <= _BYTES_PER_TASK
+        in_folder_names = any(self.columns[i] in self.folder_keys for i in positions)
+        return not (in_folder_names or is_connect(self.spark)) and (self._is_local or is_small)
+
+    def _shares(self) -> tuple[DataFrame, Any]:
+        """A frame of tasks, and a function from its batches to the shares that they name."""
+        if self._is_local and not is_connect(self.spark):
+            tasks = _plan_tasks(self.listing.entries, core_count(self.spark))
+            return self.spark.range(0, len(tasks), 1, len(tasks)), partial(_local_shares, tasks)
+        files = self.listing.load(self.spark.read.format("binaryFile"))
+        return files.select("path", "content"), _fetched_shares
+
+
+def _footer(files: Files, entry: Entry) -> pa.Schema:
+    with _damage_errors(entry.path):
+        tail = files.read(entry.path, max(entry.size - _USUAL_FOOTER, 0))
+        size = int.from_bytes(tail[-8:-4], "little") + 8
+        if tail.endswith(b"PAR1") and len(tail) < size < entry.size:
+            tail = files.read(entry.path, entry.size - size)
+        return pq.read_schema(pa.BufferReader(tail))
 
 
 def _plan_tasks(entries: list[Entry], cores: int) -> list[list[Share]]:
@@ -62,63 +145,80 @@ def _plan_tasks(entries: list[Entry], cores: int) -> list[list[Share]]:
     return [shares[task::count] for task in range(count)]
 
 
-def _decode_local(
-    schema: pa.Schema, tasks: list[list[Share]], batches: Iterable[pa.RecordBatch], _: Tally
-) -> Iterator[Decoded]:
+def _local_shares(
+    tasks: list[list[Share]], batches: Iterable[pa.RecordBatch]
+) -> Iterator[tuple[Any, Share]]:
     for batch in batches:
         for task in batch["id"].to_pylist():
-            for share in tasks[task]:
-                yield from _decode_file(schema, local_path(share[0]), share)
+            yield from ((local_path(share[0]), share) for share in tasks[task])
 
 
-def _decode_fetched(
-    schema: pa.Schema, batches: Iterable[pa.RecordBatch], _: Tally
-) -> Iterator[Decoded]:
+def _fetched_shares(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Any, Share]]:
     for batch in batches:
         for path, content in zip(batch["path"], batch["content"], strict=True):
-            yield from _decode_file(
-                schema, pa.BufferReader(content.as_buffer()), (path.as_py(), 0, 1)
-            )
+            yield pa.BufferReader(content.as_buffer()), (path.as_py(), 0, 1)
 
 
-def _decode_file(schema: pa.Schema, content: Any, share: Share) -> Iterator[Decoded]:
-    path, part, parts = share
+def _decode(
+    wanted: Wanted, shares_in: Any, batches: Iterable[pa.RecordBatch], _: Tally
+) -> Iterator[Decoded]:
+    kinds = [to_arrow_type(widest(kind)) for kind in wanted.types]
+    rows = _LISTS_PER_BATCH if any(map(pa.types.is_list, kinds)) else _ROWS_PER_BATCH
+    for content, share in shares_in(batches):
+        path = share[0]
+        with _damage_errors(path):
+            file = pq.ParquetFile(content)
+            names = [_stored_name(file.schema_arrow, *c, path) for c in zip(*wanted, strict=True)]
+            for batch in _batches(file, share, names, rows):
+                columns = [_as(batch[n], kind, path) for n, kind in zip(names, kinds, strict=True)]
+                yield Decoded(columns, partial(describe_values, wanted.names, columns, path))
+
+
+def _batches(
+    file: pq.ParquetFile, share: Share, names: list[str] | None, rows: int
+) -> Iterable[pa.RecordBatch]:
+    groups = range(share[1], file.num_row_groups, share[2])
+    return file.iter_batches(rows, groups, names, use_threads=False) if groups else ()
+
+
+def _stored_name(schema: pa.Schema, name: str, wanted: T.DataType, path: str) -> str:
+    index = index_of(schema.names, name)
+    stored = None if index is None else schema[index]
+    found = stored and spark_type_of(stored.type)
+    if found not in (T.NullType(), T.ArrayType(T.NullType())):
+        require_same_kind(path, name, found, wanted)
+    assert stored is not None
+    return str(stored.name)
+
+
+def _as(values: pa.Array, kind: pa.DataType, path: str) -> pa.Array:
+    if values.type == kind:
+        return values
     try:
-        file = pq.ParquetFile(content)
-        for wanted in schema:
-            _require_column(file.schema_arrow, wanted, path)
-        groups = range(part, file.num_row_groups, parts)
-        for batch in (
-            file.iter_batches(_ROWS_PER_BATCH, groups, schema.names, use_threads=False)
-            if groups
-            else ()
-        ):
-            columns = [batch[wanted.name].cast(wanted.type) for wanted in schema]
-            yield Decoded(columns, partial(describe_values, schema.names, columns, path))
+        return (values if pa.types.is_integer(values.type) else as_storable(values)).cast(kind)
+    except pa.ArrowInvalid:
+        raise InputError(
+            f"{path} has ids that do not fit the 64-bit integers of the other files. Write the "
+            "ids of all files as text."
+        ) from None
+
+
+def _any(batch: pa.RecordBatch, name: str) -> pa.Array:
+    index = index_of(batch.schema.names, name)
+    return pa.nulls(batch.num_rows) if index is None else as_storable(batch.column(index))
+
+
+@contextmanager
+def _damage_errors(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (PermissionError, FileNotFoundError) as failure:
+        raise InputError(
+            f"Cannot open {path}: {failure.strerror or failure}. Put it where every executor can "
+            "read it, and check its permissions."
+        ) from None
     except (pa.ArrowException, OSError) as failure:
         cause = " ".join(str(failure).split())
         raise InputError(
             f"{path} is not a whole, readable Parquet file ({cause}). Write or copy it again."
         ) from None
-
-
-def _require_column(found: pa.Schema, wanted: pa.Field, path: str) -> None:
-    def family(kind: pa.DataType) -> str:
-        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-        return (
-            "integers"
-            if pa.types.is_integer(kind)
-            else "floats"
-            if pa.types.is_floating(kind)
-            else "text"
-        )
-
-    index = found.get_field_index(wanted.name)
-    has_type = index >= 0 and (
-        found[index].type == pa.null() or family(found[index].type) == family(wanted.type)
-    )
-    if not has_type:
-        raise InputError(
-            f"{path} has no column {wanted.name!r} of {family(wanted.type)}, as the other files "
-            "have. Give all files one schema, or pick the right ones with a glob."
-        )

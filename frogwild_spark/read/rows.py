@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.table import Decoded, Decoder
 from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
@@ -19,17 +21,17 @@ NO_ID = Fault("a null or empty id", "Fill in or remove those rows")
 LONG_ID = Fault(
     f"an id of more than {LONGEST_ID:,} bytes", "Check the delimiter, or shorten the ids"
 )
+NULL_ID = Fault("an id that --null marks as missing", "Fill in or remove those rows")
 NO_WEIGHT = Fault("a missing weight", "Fill in the weights")
 NOT_A_NUMBER = Fault("a weight that is not a number", "Check --weight and --decimal")
 NOT_FINITE = Fault("a NaN or infinite weight", "Weights must be finite")
 NEGATIVE = Fault("a negative weight", "PageRank needs weights of 0 or more: shift or filter them")
 
-PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
 _ANY_FLOAT = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:nan|inf|infinity))$"
 
 
 class Rows(NamedTuple):
-    """Two id columns for edges, or one for vertices and sources."""
+    """Two id columns for edges, or one for vertices, sources and the heads of adjacency lists."""
 
     ids: list[pa.Array]
     weights: np.ndarray | None
@@ -46,12 +48,15 @@ class RowReader(NamedTuple):
     id_columns: int
     weighted: bool
     decimal_mark: str | None = None
+    null_markers: tuple[str, ...] = ()
 
     def rows(self, batches: Iterable[pa.RecordBatch], tally: Tally) -> Iterator[Rows]:
         """The good rows. The bad ones are counted in the tally."""
         for decoded in self.decode(batches, tally):
-            rows = self._checked(decoded, tally)
-            tally.rows += len(rows.ids[0])
+            # The faults of a list's head were counted with its edges.
+            is_heads = len(decoded.columns) < self.id_columns
+            rows = self._checked(decoded, Tally() if is_heads else tally)
+            tally.rows += 0 if is_heads else len(rows.ids[0])
             if len(rows.ids[0]):
                 yield rows
 
@@ -61,6 +66,8 @@ class RowReader(NamedTuple):
         for column in ids:
             if not pa.types.is_integer(column.type):
                 faults.append((LONG_ID, mask_of(pc.greater(pc.binary_length(column), LONGEST_ID))))
+            if self.null_markers:
+                faults.append((NULL_ID, _is_marked(column, self.null_markers)))
         if self.weighted:
             given = decoded.columns[-1]
             numbers = _numbers(given, self.decimal_mark)
@@ -81,6 +88,13 @@ class RowReader(NamedTuple):
             [column.filter(pa.array(good)) for column in ids],
             None if weights is None else weights[good],
         )
+
+
+def _is_marked(ids: pa.Array, markers: tuple[str, ...]) -> np.ndarray:
+    if not pa.types.is_integer(ids.type):
+        return mask_of(pc.is_in(ids, pa.array(markers, ids.type)))
+    numbers = [int(m) for m in markers if re.match(PLAIN_INTEGER, m) and abs(int(m)) < 2**63]
+    return mask_of(pc.is_in(ids.cast(pa.int64()), pa.array(numbers, pa.int64())))
 
 
 def _numbers(column: pa.Array, decimal_mark: str | None) -> pa.Array:

@@ -1,41 +1,129 @@
-"""What the first rows of a text file suggest about its columns."""
+"""The first rows of a table, as text, and what they suggest about each column."""
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.delimiters import is_number
-from frogwild_spark.read.dialect import INTEGER
-from frogwild_spark.read.rows import PLAIN_INTEGER
+from frogwild_spark.read.patterns import DATE, INTEGER, NULL_MARKER, PLAIN_INTEGER, is_number
 
+SAMPLE_ROWS = 1000
 _MOSTLY = 0.9
+_FEWEST_ROWS_FOR_A_KEY, _MOST_CATEGORIES = 5, 10
 _FEWEST_ROWS_TO_TRUST_A_COUNT, _ROWS_THAT_RULE_OUT_CHANCE = 10, 100
+# 20210131 with or without a time of day, or Unix time from 1995 to 2036 in any usual unit.
+_TIME_AS_NUMBER = re.compile(
+    r"(19\d\d|20\d\d|9999)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?"
+    r"|([89]|1\d|20)\d{8}(\d{3}){0,3}(\.\d+)?"
+)
+
+
+class Kind(Enum):
+    INTEGER = "integers"
+    NUMBER = "numbers"
+    TEXT = "text"
+    TIME = "times"
+    OTHER = "other values"
+
+
+@dataclass
+class Profile:
+    """One column of a sample. A missing value is ""."""
+
+    cells: list[str]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @cached_property
+    def values(self) -> frozenset[str]:
+        return frozenset(self.filled)
+
+    @cached_property
+    def kind(self) -> Kind:
+        if self._mostly(INTEGER):
+            return Kind.INTEGER
+        is_numeric = sum(map(is_number, self.filled)) >= _MOSTLY * len(self.filled)
+        return Kind.NUMBER if is_numeric else Kind.TEXT
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        return bool(self.filled) and self._mostly(DATE)
+
+    @cached_property
+    def may_hold_times(self) -> bool:
+        """Numbers that read as times. Ids can look the same, so this alone proves nothing."""
+        return bool(self.filled) and all(map(_TIME_AS_NUMBER.fullmatch, self.filled))
+
+    @property
+    def is_unique(self) -> bool:
+        return len(self.values) == len(self.cells) >= _FEWEST_ROWS_FOR_A_KEY
+
+    @cached_property
+    def is_category(self) -> bool:
+        """A few values in no order. The first rows of a sorted edge list have few sources too."""
+        runs = sum(1 for _ in itertools.groupby(self.cells))
+        is_few = len(self.values) <= _MOST_CATEGORIES <= len(self.cells) / 5
+        return is_few and runs > 2 * len(self.values)
+
+    @cached_property
+    def shape(self) -> str | None:
+        """What most values look like, such as a-0 for u-17, if they look alike."""
+        shapes = (re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell)) for cell in self.filled)
+        usual = Counter(shapes).most_common(1)
+        return usual[0][0] if usual and usual[0][1] >= _MOSTLY * len(self.filled) else None
+
+    @cached_property
+    def integers(self) -> list[int]:
+        return [int(cell) for cell in self.filled if len(cell) < 40 and re.match(INTEGER, cell)]
+
+    @property
+    def rises(self) -> bool:
+        numbers = self.integers
+        return self.is_unique and len(numbers) == len(self.cells) and numbers == sorted(numbers)
+
+    @property
+    def counts_rows(self) -> bool:
+        return self.rises and (self.integers[0], self.integers[-1] - len(self.cells)) in (
+            (0, -1),
+            (1, 0),
+        )
+
+    def _mostly(self, pattern: str) -> bool:
+        hits = sum(bool(re.match(pattern, cell)) for cell in self.filled)
+        return hits >= _MOSTLY * len(self.filled)
 
 
 class Sample(NamedTuple):
     name: str
     rows: list[list[str]]
-    first_line: int
+    is_whole: bool
+    first_line: int = 0
 
     def values(self, position: int) -> list[str]:
         return [row[position].strip() for row in self.rows if row[position].strip()]
 
+    def profile(self, position: int) -> Profile:
+        """Null markers count as missing, and 2.0 as 2, so that neither hides a column of ids."""
+        cells = (re.sub(r"^(-?\d+)\.0+$", r"\1", row[position].strip()) for row in self.rows)
+        return Profile(["" if re.match(NULL_MARKER, cell) else cell for cell in cells])
+
     def is_numeric(self, position: int) -> bool:
         return bool(self.values(position)) and all(map(is_number, self.values(position)))
 
-    def kind(self, position: int) -> str:
-        values = self.values(position)
-        if sum(bool(re.match(INTEGER, value)) for value in values) >= _MOSTLY * len(values):
-            return "integer"
-        return "number" if sum(map(is_number, values)) >= _MOSTLY * len(values) else "text"
-
     def odd_number(self, positions: list[int]) -> str | None:
         """If these columns are mostly numbers: a value that is no plain integer, or ""."""
-        if not self.rows or any(self.kind(position) == "text" for position in positions):
+        columns = [self.values(position) for position in positions]
+        if not self.rows or any(Profile(values).kind is Kind.TEXT for values in columns):
             return None
-        values = (value for position in positions for value in self.values(position))
+        values = (value for values in columns for value in values)
         return next((value for value in values if not re.match(PLAIN_INTEGER, value)), "")
 
     def decimal_mark(self, position: int, delimiter: str) -> str | None:
@@ -51,23 +139,12 @@ class Sample(NamedTuple):
             )
         return "comma" if commas else None
 
-    def first_two_are_ends(self, candidates: list[int]) -> bool:
-        first, second, third = (self.values(i) for i in candidates[:3])
-        kinds = [self.kind(i) for i in candidates[:3]]
-        if kinds[0] != kinds[1]:
-            return False
-        if kinds[2] != kinds[0]:
-            return True
-        if kinds[0] == "text":  # An edge's label, or its kind, may come before or between its ends.
-            return bool(set(first) & set(second)) or not (set(first) | set(second)) & set(third)
-        row_numbers = [[str(n + start) for n in range(len(first))] for start in (0, 1)]
-        return len(first) < 5 or first not in row_numbers
-
     def opens_with_counts(self, rows_in_all: int, largest_id: int) -> bool:
         """Whether the first row is `vertices edges`, which only the true counts can tell."""
-        if not self.rows or not all(re.match(INTEGER, field) for field in self.rows[0]):
+        first = [field for row in self.rows[:1] for field in row if field]
+        if len(first) < 2 or not all(re.match(INTEGER, field) for field in first):
             return False
-        vertices, *middle, edges = map(int, self.rows[0])
+        vertices, *middle, edges = map(int, first)
         if middle not in ([], [vertices]) or edges != rows_in_all - 1 or edges < 1:
             return False
         ids = (abs(int(v)) for row in self.rows[1:] for v in row[:2] if re.match(INTEGER, v))
@@ -77,7 +154,7 @@ class Sample(NamedTuple):
             return True
         if bounds_the_ids or edges >= _ROWS_THAT_RULE_OUT_CHANCE:
             raise InputError(
-                f"The first row of {self.name}, {' '.join(self.rows[0])!r}, could be an edge or "
+                f"The first row of {self.name}, {' '.join(first)!r}, could be an edge or "
                 "the counts of vertices and edges. Pass --header to skip it, or --no-header."
             )
         return False

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.columns import named_ends, named_id
-from frogwild_spark.read.delimiters import choose_delimiter, fields_of, is_number, usual_width
+from frogwild_spark.read.adjacency import AdjacencyText, sniff_adjacency
+from frogwild_spark.read.delimiters import choose_delimiter, fields_of, usual_width
 from frogwild_spark.read.dialect import (
+    ATTRIBUTES,
     BLANK,
     COMMENT_MARK,
-    INTEGER,
+    LONGEST_LINE,
     SPACED_COMMENT,
     Dialect,
     looks_like_comment,
 )
-from frogwild_spark.read.sample import Sample
+from frogwild_spark.read.head import Head
+from frogwild_spark.read.names import named_ends, named_id
+from frogwild_spark.read.patterns import INTEGER, is_number
+from frogwild_spark.read.sample import SAMPLE_ROWS, Sample
+from frogwild_spark.read.shapes import refuse_matrix, refuse_names_above_edges, refuse_other_shapes
 
-_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 1000, 300_000
+_SAMPLE_CHARACTERS = 300_000
 _MOST_TITLE_ROWS = 8
 _COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
@@ -30,6 +36,7 @@ class Sniffed(NamedTuple):
     dialect: Dialect
     columns: list[str]
     sample: Sample
+    adjacency: AdjacencyText | None = None
 
 
 class _Row(NamedTuple):
@@ -43,74 +50,134 @@ class _Row(NamedTuple):
         return max((i + 1 for i, field in enumerate(self.fields) if field.strip()), default=0)
 
 
-def sniff(lines: list[str], encoding: str, name: str, options: Options, for_edges: bool) -> Sniffed:
-    skip, delimiter, quotes = (
-        options.skip_lines or 0,
-        options.delimiter,
-        options.quotes is not False,
-    )
+def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: bool) -> Sniffed:
+    """With `any_shape`, nothing says that the file is a table."""
+    encoding = head.encoding(options.encoding)
+    lines, skip, delimiter = head.lines(encoding), options.skip_lines or 0, options.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0] if lines else ""):
         skip, delimiter = max(skip, 1), delimiter or declared.group(1)
     comment = "" if options.comment == "none" else options.comment
-    content, opening = _sample(lines, skip, comment, quotes)
+    quotes = options.quotes is not False
+    content, opening, is_all = _sample(lines, skip, comment, quotes)
     if not content:
         raise InputError(
             f"{name} is empty: it has no rows, so there is no graph. Check the step that made it."
         )
-    plain = [text for _, text in content if not looks_like_comment(text)]
-    delimiter = delimiter or choose_delimiter(
-        plain or [t for _, t in content], name, quotes, for_edges
-    )
-    rows = [_Row(number, text, fields_of(text, delimiter, quotes)) for number, text in content]
-    rows = _without_prose(rows, comment)
+    mark = re.match(COMMENT_MARK, opening[0]) if opening else None
+    known = Dialect(encoding, delimiter or "", 0, skip, None, quotes, comment=comment)
+    known = replace(known, opening_mark=mark.group(1) if mark else "")
+    plain = [row for row in content if not looks_like_comment(row[1])] or content
+    texts, empty = [text for _, text in plain], Sample(name, [], is_all and head.is_whole)
 
+    adjacency = None
+    if any_shape:
+        refuse_other_shapes(lines[skip:], texts, name, head.is_whole)
+        if options.skip_lines is None:
+            refuse_names_above_edges(lines, name)
+    if for_edges and all(re.search(r"[^ ,][ ,].*[^ ,]" + ATTRIBUTES, text) for text in texts):
+        keys = (key for text in texts for key in re.findall(r"""[{ ]['"](\w+)['"]: """, text))
+        known = replace(known, attribute_keys=tuple(dict.fromkeys(keys)))
+        content = [(number, re.sub(ATTRIBUTES, "", text)) for number, text in content]
+    elif any_shape:
+        adjacency = sniff_adjacency(texts, name, options)
+    if adjacency and adjacency.is_taken:
+        return _as_lists(adjacency, known, texts[0], empty._replace(first_line=plain[0][0]))
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(
+            f"{name} has a line of more than {LONGEST_LINE:,} bytes. Put one edge on each line. "
+            "If each line is a vertex and its neighbours, pass --format adjacency."
+        )
+    known = replace(known, short_rows=adjacency is None)
+    rows, delimiter = _split(content, known, name, for_edges)
+    if any_shape and not _is_known_header(rows[0], for_edges):
+        refuse_matrix(name, [row.fields for row in rows], empty.is_whole)
+    table = _as_table(rows, opening, replace(known, delimiter=delimiter), empty, options, for_edges)
+    return table._replace(adjacency=adjacency)
+
+
+def _as_lists(adjacency: AdjacencyText, known: Dialect, first_row: str, empty: Sample) -> Sniffed:
+    lists = adjacency.lists
+    rows = [[head, *row] for head, row in zip(lists.heads, lists.neighbours, strict=True)]
+    refuse_matrix(empty.name, rows, empty.is_whole)
+    dialect = replace(
+        known,
+        delimiter=lists.mark,
+        width=2,
+        header=first_row if adjacency.header else None,
+        has_lists=True,
+        integer_ids=lists.is_integer,
+    )
+    edges = [[head, neighbour] for head, *neighbours in rows for neighbour in neighbours]
+    sample = empty._replace(rows=edges[:SAMPLE_ROWS])
+    return Sniffed(dialect, adjacency.header or ["1", "2"], sample, adjacency)
+
+
+def _split(
+    content: list[tuple[int, str]], known: Dialect, name: str, for_edges: bool
+) -> tuple[list[_Row], str]:
+    texts = [text for _, text in content]
+    plain = [text for text in texts if not looks_like_comment(text)] or texts
+    delimiter = known.delimiter or choose_delimiter(plain, name, known.quotes, for_edges)
+    rows = [_Row(n, text, fields_of(text, delimiter, known.quotes)) for n, text in content]
+    return _without_prose(rows, known.comment), delimiter
+
+
+def _as_table(
+    rows: list[_Row],
+    opening: list[str],
+    known: Dialect,
+    empty: Sample,
+    options: Options,
+    for_edges: bool,
+) -> Sniffed:
+    name, delimiter = empty.name, known.delimiter
+    has_header = options.header
+    if has_header is not False and _has_row_names(rows):
+        rows[0], has_header = rows[0]._replace(fields=["row names", *rows[0].fields]), True
     title = 0 if options.skip_lines is not None else _title_rows(rows, name, options, for_edges)
-    skip, rows = rows[title - 1].number + 1 if title else skip, rows[title:]
-    has_header = _has_header(rows, name, for_edges) if options.header is None else options.header
+    skip, rows = rows[title - 1].number + 1 if title else known.skip_lines, rows[title:]
+    has_header = _has_header(rows, name, for_edges) if has_header is None else has_header
     header, data = (rows[0], rows[1:]) if has_header else (None, rows)
     width = header.filled if header else usual_width([row.fields for row in data])[0]
     if header and data and usual_width([row.fields for row in data])[0] == len(header.fields):
         width = max(width, min(max(row.filled for row in data), len(header.fields)))
     elif not header:
         width = max(min(width, max(row.filled for row in data)), min(width, 2))
-    sample = [row.fields[:width] for row in data if len(row.fields) >= width]
 
     columns = [str(i + 1) for i in range(width)]
     if header:
         columns = [f.strip() or c for f, c in zip(header.fields, columns, strict=False)]
     elif opening and for_edges:
-        names = fields_of(re.sub(COMMENT_MARK + r"\s*", "", opening[-1]).strip(), delimiter, quotes)
-        columns = (
-            [n.strip() for n in names]
-            if len(names) == width and len(named_ends(names)) == 1
-            else columns
-        )
+        last_comment = re.sub(COMMENT_MARK + r"\s*", "", opening[-1]).strip()
+        names = [field.strip() for field in fields_of(last_comment, delimiter, known.quotes)]
+        columns = names if len(names) == width and len(named_ends(names)) == 1 else columns
+    whole = [row.fields for row in data if len(row.fields) >= width]
     ends = (named_ends(columns) or [(0, 1)])[0] if for_edges else [named_id(columns) or 0]
-    ids = [row[i] for row in sample if not looks_like_comment(row[0]) for i in ends if i < width]
+    ids = [row[i] for row in whole if not looks_like_comment(row[0]) for i in ends if i < width]
     integer_ids = bool(ids) and all(re.match(INTEGER, value) for value in ids)
     trim = options.trim
     if trim is None:
         trim = _is_padded([row.text for row in rows], ids, delimiter, integer_ids)
-    mark = re.match(COMMENT_MARK, opening[0]) if opening else None
-    dialect = Dialect(
-        encoding, delimiter, width, skip, header and header.text, quotes, trim=trim, comment=comment
-    )
-    dialect = replace(
-        dialect,
-        opening_mark=mark.group(1) if mark else "",
-        integer_ids=integer_ids and set(ends) <= {0, 1},
-    )
-    return Sniffed(dialect, columns, Sample(name, sample, rows[0].number))
+    dialect = replace(known, width=width, skip_lines=skip, header=header and header.text, trim=trim)
+    dialect = replace(dialect, integer_ids=integer_ids and set(ends) <= {0, 1})
+    columns += known.attribute_keys or ()
+    blanks = [""] * len(columns)
+    sample = [
+        (row.fields[:width] + blanks)[: len(columns)]
+        for row in data
+        if len(row.fields) >= min(width, 2)
+    ]
+    return Sniffed(dialect, columns, empty._replace(rows=sample, first_line=rows[0].number))
 
 
 def _sample(
     lines: list[str], skip: int, comment: str | None, quotes: bool
-) -> tuple[list[tuple[int, str]], list[str]]:
-    """Numbered lines that may be rows, and the comments above the first."""
+) -> tuple[list[tuple[int, str]], list[str], bool]:
+    """Numbered lines that may be rows, the comments above the first, and whether that is all."""
     content: list[tuple[int, str]] = []
     opening: list[str] = []
     number, size = skip, 0
-    while number < len(lines) and len(content) < _SAMPLE_ROWS and size < _SAMPLE_CHARACTERS:
+    while number < len(lines) and len(content) < SAMPLE_ROWS and size < _SAMPLE_CHARACTERS:
         first, text = number, lines[number]
         number += 1
         is_comment = (
@@ -121,7 +188,8 @@ def _sample(
         if is_comment:
             opening += [] if content else [text]
         elif not re.match(BLANK, text):
-            if quotes and text.count('"') % 2 and _OPEN_QUOTE.search(text):
+            is_odd = all(t.count('"') % 2 for t in (text, text.replace('\\"', "")))
+            if quotes and is_odd and _OPEN_QUOTE.search(text):
                 closing = next(
                     (
                         n
@@ -133,7 +201,7 @@ def _sample(
                 text, number = "\n".join(lines[first : closing + 1]), closing + 1
             content.append((first, text))
             size += len(text)
-    return content, opening
+    return content, opening, not any(lines[number:])
 
 
 def _without_prose(rows: list[_Row], comment: str | None) -> list[_Row]:
@@ -158,6 +226,18 @@ def _is_known_header(row: _Row, for_edges: bool) -> bool:
     return bool(named_ends(row.fields)) if for_edges else named_id(row.fields) is not None
 
 
+def _has_row_names(rows: list[_Row]) -> bool:
+    """R puts a quoted name in front of each row, and nothing in front of the header."""
+    header, *data = rows
+    return (
+        len({row.fields[0] for row in data}) == len(data) > 0
+        and len(header.fields) > 1
+        and all(row.text.startswith('"') for row in rows)
+        and all(len(row.fields) == len(header.fields) + 1 for row in data)
+        and header.text.count('"') == 2 * len(header.fields)
+    )
+
+
 def _title_rows(rows: list[_Row], name: str, options: Options, for_edges: bool) -> int:
     """How many rows stand above the header, or above rows of numbers."""
     if _is_known_header(rows[0], for_edges):
@@ -167,7 +247,10 @@ def _title_rows(rows: list[_Row], name: str, options: Options, for_edges: bool) 
         if any(all(map(is_number, r.fields[: r.filled])) for r in above):
             break
         numbers_below = bool(below) and all(is_number(f) for r in below[-20:] for f in r.fields[:2])
-        other_shape = all(r.filled != row.filled for r in above)
+        # A header is also wider than rows whose last columns are empty.
+        other_shape = all(
+            r.filled != row.filled and not row.filled < r.filled == len(row.fields) for r in above
+        )
         if _is_known_header(row, for_edges) and options.header is not False:
             if other_shape or numbers_below or row.number > above[-1].number + 1:
                 return count
@@ -198,8 +281,17 @@ def _words_over_numbers(first: _Row, rest: list[_Row]) -> bool:
 
 
 def _recurs(first: _Row, rest: list[_Row]) -> bool:
-    seen = {field.strip() for row in rest if row.text != first.text for field in row.fields}
-    return any(field.strip() in seen for field in first.fields[:2] if field.strip())
+    """Whether one of the first two fields comes again, in a column with values like its own."""
+    columns: dict[int, set[str]] = defaultdict(set)
+    for row in (row for row in rest if row.text != first.text):
+        for position, field in enumerate(row.fields):
+            columns[position].add(field.strip())
+    return any(
+        field.strip() in values and (position < 2 or not values.isdisjoint(columns[own]))
+        for own, field in enumerate(first.fields[:2])
+        if field.strip()
+        for position, values in list(columns.items())
+    )
 
 
 def _has_header(rows: list[_Row], name: str, for_edges: bool) -> bool:
@@ -209,6 +301,12 @@ def _has_header(rows: list[_Row], name: str, for_edges: bool) -> bool:
     recurs = _recurs(first, rest)
     if _words_over_numbers(first, rest) and not recurs:
         return True
+    # pandas numbers the columns that have no names, and leaves the index's name empty.
+    numbers, fields = [str(i) for i in range(len(first.fields))], first.fields
+    if len(fields) > 2 and fields == ["", *numbers[:-1]]:
+        return True
+    if fields == numbers and len(fields) > 1 and rest and not recurs:
+        return not any(is_number(field) for row in rest for field in row.fields[:2])
     could_be_names = all(
         _COLUMN_NAME.fullmatch(field.strip()) for field in first.fields[: first.filled]
     )

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TypeVar
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -14,8 +15,8 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.columns import listing, named_id
-from frogwild_spark.read.head import cut_off
+from frogwild_spark.read.compression import cut_off
+from frogwild_spark.read.lists import ListStyle, decode_lists
 from frogwild_spark.read.rows import RowReader
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.tally import Tally
@@ -24,12 +25,20 @@ from frogwild_spark.runtime.failures import text_of, worker_errors
 from frogwild_spark.runtime.files import file_errors
 from frogwild_spark.runtime.workers import map_batches
 
+_LIST_WEIGHT = "--sources-weight (a column, or none)"
+
+Outcome = TypeVar("Outcome")
+
 
 @dataclass
 class Source:
     table: Table
     ids: list[int]
     weight: int | None = None
+    null_markers: tuple[str, ...] | None = None
+    lists: ListStyle | None = None
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the choice of columns."""
 
     def __post_init__(self) -> None:
         self.name = self.table.name
@@ -39,20 +48,23 @@ class Source:
         self.frame, decode = self.table.scan(
             self.ids + ([] if self.weight is None else [self.weight])
         )
-        self.reader = RowReader(decode, len(self.ids), weighted, mark)
+        if self.lists:
+            decode = partial(decode_lists, decode, self.lists)
+            end = 0 if self.lists.holds_sources else 1
+            if not self.table.element_kind(self.ids[end]):  # A list in text may hold integers.
+                self.id_types[end] = None
+        self.reader = RowReader(decode, len(self.ids), weighted, mark, self.null_markers or ())
 
-    @classmethod
-    def of_ids(cls, table: Table) -> Source:
-        """A list of vertices: its id column is named as one, or comes first."""
-        position = named_id(table.columns)
-        if not table.columns or (
-            position is None and isinstance(table, TypedTable) and len(table.columns) > 2
-        ):
-            raise InputError(
-                f"{table.name} has no column named id. Its columns are {listing(table)}. Rename "
-                "one."
-            )
-        return cls(table, [position or 0])
+    def read(self, action: Callable[[Source], Outcome]) -> tuple[Source, Outcome]:
+        """Run an action on this source, or on one whose table has learned from the failure."""
+        with read_errors(self.name):
+            try:
+                return self, action(self)
+            except Exception as failure:
+                if (table := self.table.after_failure(failure)) is None:
+                    raise
+            source = replace(self, table=table)
+            return source, action(source)
 
     @cached_property
     def other_columns(self) -> list[int]:
@@ -65,12 +77,16 @@ class Source:
 
     def attributes(self) -> DataFrame:
         """The columns `id`, as text, and a0, a1, ... for the others."""
-        positions = self.ids + self.other_columns
         names = ["id", *(f"a{i}" for i in range(len(self.other_columns)))]
+        chosen = self.columns(self.ids + self.other_columns).toDF(*names)
+        return chosen.withColumn("id", F.col("id").cast("string"))
+
+    def columns(self, positions: list[int]) -> DataFrame:
+        """Any of the table's columns, unchecked."""
         if isinstance(self.table, TypedTable):
-            chosen = self.table.by_position().select(*(f"c{i}" for i in positions)).toDF(*names)
-            return chosen.withColumn("id", F.col("id").cast("string"))
+            return self.table.attributes(positions)
         frame, decode = self.table.scan(positions)
+        names = [f"c{position}" for position in positions]
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for decoded in decode(batches, Tally()):
@@ -78,51 +94,59 @@ class Source:
 
         return map_batches(frame, parse, ", ".join(f"{name} string" for name in names))
 
-    def checked_rows(self, text_ids: bool) -> DataFrame:
-        """The good rows as `src` and `dst`, or `id`, with `weight` if there is one."""
+    def checked_rows(self, text_ids: bool, vertices_only: bool = False) -> DataFrame:
+        """The good rows as `src` and `dst`, or `id`, with `weight` if there is one.
+
+        `vertices_only` gives, for adjacency lists, each row's own vertex.
+        """
         reader, kind = self.reader, pa.string() if text_ids else pa.int64()
-        ids = ["src", "dst"] if len(self.ids) == 2 else ["id"]
+        ids = ["src", "dst"] if len(self.ids) == 2 and not vertices_only else ["id"]
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for rows in reader.rows(batches, Tally()):
-                columns = {
-                    name: column.cast(kind) for name, column in zip(ids, rows.ids, strict=True)
-                }
-                weights = {} if rows.weights is None else {"weight": rows.weights}
-                yield pa.RecordBatch.from_pydict(columns | weights)
+                if len(rows.ids) == len(ids):
+                    columns = {n: c.cast(kind) for n, c in zip(ids, rows.ids, strict=True)}
+                    weights = {} if rows.weights is None else {"weight": rows.weights}
+                    yield pa.RecordBatch.from_pydict(columns | weights)
 
         fields = [f"{name} {'string' if text_ids else 'long'}" for name in ids]
         return map_batches(
             self.frame, parse, ", ".join(fields + ["weight double"] * reader.weighted)
         )
 
-    def refuse_bad_rows(self, tally: Tally, options: Options) -> None:
-        stopping = [f for f in tally.faults if not (f.skippable and options.skip_bad_rows)]
+    def refuse_bad_rows(self, tally: Tally, may_skip: bool | None) -> None:
+        """`may_skip` is None for a file whose rows can never be skipped."""
+        faults = {self.table.advised(fault): found for fault, found in tally.faults.items()}
+        stopping = [fault for fault in faults if not (fault.skippable and may_skip)]
         if not stopping:
             return
-        fault = max(stopping, key=lambda f: (not f.skippable, tally.faults[f][0]))
-        count, (file, text) = tally.faults[fault]
+        fault = max(stopping, key=lambda f: (not f.skippable, faults[f][0]))
+        count, (file, text) = faults[fault]
         others = tally.bad_rows - count
+        # Where most rows are bad, it is the reading that is wrong.
+        can_skip = fault.skippable and may_skip is not None and 2 * tally.rows >= tally.bad_rows
         raise InputError(
             f"{self.name} has {count:,} {'row' if count == 1 else 'rows'} with {fault.cause}"
             + (f", and {others:,} with other faults" if others else "")
-            + f". For example, in {self.table.file_name(file)}: {text!r}. {fault.cure}"
-            + (", or pass --skip-bad-rows to count and skip them." if fault.skippable else ".")
+            + f". For example, in {self.table.file_name(file)}: {text!r}. "
+            + (fault.cure if len(self.ids) == 2 else fault.cure.replace("--weight", _LIST_WEIGHT))
+            + (", or pass --skip-bad-rows to count and skip them." if can_skip else ".")
         )
 
-    @contextmanager
-    def read_errors(self) -> Iterator[None]:
-        cure = "Check that it is whole and readable, and that all its files have one format."
-        with file_errors(InputError, f"read {self.name}", cure):
-            try:
-                with worker_errors():
-                    yield
-            except Exception as failure:
-                text = text_of(failure)
-                if re.search("Unexpected end of (input )?stream", text, re.IGNORECASE):
-                    named = re.search(r"reading file (\S+?)\.?\s", text)
-                    raise cut_off(named.group(1) if named else self.name) from None
-                raise
+
+@contextmanager
+def read_errors(name: str) -> Iterator[None]:
+    cure = "Check that it is whole and readable, and that all its files have one format."
+    with file_errors(InputError, f"read {name}", cure):
+        try:
+            with worker_errors():
+                yield
+        except Exception as failure:
+            text = text_of(failure)
+            if re.search("Unexpected end of (input )?stream", text, re.IGNORECASE):
+                named = re.search(r"reading file (\S+?)\.?\s", text)
+                raise cut_off(named.group(1) if named else name) from None
+            raise
 
 
 def side_options(options: Options) -> Options:

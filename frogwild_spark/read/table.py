@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.read.tally import Describe, Tally
+from frogwild_spark.read.sample import Kind, Profile, Sample
+from frogwild_spark.read.tally import Describe, Fault, Tally
 
 STRICT: dict[str, Any] = {"ignoreCorruptFiles": False, "ignoreMissingFiles": False}
 """Reader options that overrule a session which would pass over damaged files."""
@@ -32,10 +34,40 @@ class Table(ABC):
     name: str
     files: list[str]
     columns: list[str]
+    is_text = False
+    has_names = True
+    sample_is_free = True
+    """The sample needs no Spark job."""
+    declared_ends: tuple[int, int] | None = None
+    """The file's format says which columns hold the edges."""
     undirected = False
     """The file itself says that its edges go both ways."""
     declared_vertices = 0
     """The file itself says that its vertices are 1 to this number."""
+
+    @property
+    @abstractmethod
+    def sample(self) -> Sample: ...
+
+    def profile(self, position: int) -> Profile:
+        if position not in self._profiles:
+            self._profiles[position] = self.sample.profile(position)
+        return self._profiles[position]
+
+    @cached_property
+    def _profiles(self) -> dict[int, Profile]:
+        return {}
+
+    @abstractmethod
+    def kind(self, position: int) -> Kind: ...
+
+    def element_kind(self, position: int) -> Kind | None:
+        """What the lists in a column hold, or None if its type is not a list."""
+        return None
+
+    def column_flags(self, flags: dict[str, str | int | None]) -> dict[str, str | int | None]:
+        """What the user's choices of columns mean here, as names or positions from 1."""
+        return flags
 
     @abstractmethod
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
@@ -50,10 +82,6 @@ class Table(ABC):
         """Check that a column can hold weights, and return its decimal mark if one is settled."""
 
     @abstractmethod
-    def first_two_are_ends(self, candidates: list[int]) -> bool:
-        """Whether the first two of these unrecognised columns can only be source and target."""
-
-    @abstractmethod
     def is_numeric(self, position: int) -> bool: ...
 
     @abstractmethod
@@ -62,6 +90,14 @@ class Table(ABC):
 
     def revised(self, tally: Tally) -> Table | None:
         """Another reading, if the whole input disproved this one."""
+        return None
+
+    def advised(self, fault: Fault) -> Fault:
+        """The fault, with the cure that suits this input."""
+        return fault
+
+    def after_failure(self, failure: Exception) -> Table | None:
+        """Another reading, if Spark failed on something that one can cure."""
         return None
 
     def findings(self, tally: Tally, text_ids: list[int]) -> list[str]:

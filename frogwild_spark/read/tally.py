@@ -36,6 +36,7 @@ class Tally:
     rows: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     faults: dict[Fault, tuple[int, Example]] = field(default_factory=dict)
+    examples: dict[str, str] = field(default_factory=dict)
     id_range: tuple[int, int] | None = None
 
     @property
@@ -48,21 +49,28 @@ class Tally:
             file, text = describe(int(np.argmax(rows)))
             self._add(fault, count, Example(file, text[:_EXAMPLE_LENGTH]))
 
+    def note(self, what: str, rows: np.ndarray, describe: Describe) -> None:
+        """Count the rows in a mask that are read all the same, and remember the first."""
+        if count := int(np.count_nonzero(rows)):
+            self.counts[what] += count
+            self.examples.setdefault(what, describe(int(np.argmax(rows))).text[:_EXAMPLE_LENGTH])
+
     def note_ids(self, low: int, high: int) -> None:
         known = self.id_range or (low, high)
         self.id_range = (min(known[0], low), max(known[1], high))
 
     def to_bytes(self) -> bytes:
         return json.dumps(
-            [self.rows, self.counts, list(self.faults.items()), self.id_range]
+            [self.rows, self.counts, list(self.faults.items()), self.examples, self.id_range]
         ).encode()
 
     @classmethod
     def merged(cls, payloads: Iterable[bytes]) -> Tally:
         total = cls()
-        for rows, counts, faults, id_range in map(json.loads, payloads):
+        for rows, counts, faults, examples, id_range in map(json.loads, payloads):
             total.rows += rows
             total.counts.update(counts)
+            total.examples = examples | total.examples
             for fault, (count, example) in faults:
                 total._add(Fault(*fault), count, Example(*example))
             if id_range:

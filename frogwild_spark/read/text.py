@@ -11,24 +11,28 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
+from frogwild_spark.read.adjacency import AdjacencyText
 from frogwild_spark.read.declared import Declaration, declaration_in
 from frogwild_spark.read.dialect import DELIMITER_NAMES, SPACES, Dialect
 from frogwild_spark.read.fields import (
     BROKEN_QUOTES,
     COMMENTS,
+    ESCAPED_MISFITS,
+    LEFT_TO_SKIP,
     MARKED_IDS,
     PADDED_IDS,
+    QUOTED_MISFITS,
+    SHORT_ROWS,
     WRONG_WIDTH,
     decode_text,
 )
-from frogwild_spark.read.head import LONGEST_LINE, Head
-from frogwild_spark.read.sample import Sample
+from frogwild_spark.read.head import Head
+from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.sample import Kind, Sample
 from frogwild_spark.read.sniff import sniff
-from frogwild_spark.read.table import STRICT, Decoder, Table
-from frogwild_spark.read.tally import Tally
-from frogwild_spark.runtime.files import Entry
+from frogwild_spark.read.table import Decoder, Table
+from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.runtime.progress import log
-from frogwild_spark.runtime.uris import literal
 
 LARGEST_WHOLE_FILE = 128 << 20
 SMALL_FILE = 48 << 20
@@ -38,29 +42,31 @@ SMALL_FILE = 48 << 20
 class TextTable(Table):
     spark: SparkSession
     name: str
-    entries: list[Entry]
+    listing: Listing
     options: Options
     dialect: Dialect
     columns: list[str]
-    sample: Sample
+    first_rows: Sample
+    adjacency: AdjacencyText | None
     declaration: Declaration | None
     for_edges: bool
     fallbacks: list[Dialect] | None = None
     """Other readings of the quotes that are left to try, ending with the first one."""
+
+    is_text = True
 
     @classmethod
     def open(
         cls,
         spark: SparkSession,
         name: str,
-        entries: list[Entry],
+        listing: Listing,
         head: Head,
         options: Options,
         for_edges: bool,
     ) -> TextTable:
-        encoding = head.encoding(options.encoding)
-        lines = head.lines(encoding)
-        declaration = declaration_in(lines, name, options.format, options.weight is not None)
+        entries = listing.entries
+        declaration = declaration_in(head.lines(head.encoding(options.encoding)), name, options)
         if declaration:
             if len(entries) > 1:
                 raise InputError(
@@ -71,10 +77,14 @@ class TextTable(Table):
                 options,
                 delimiter=SPACES,
                 header=False,
-                comment="%",
+                comment=declaration.comment,
                 skip_lines=declaration.skip_lines,
             )
-        dialect, columns, sample = sniff(lines, encoding, name, options, for_edges)
+        any_shape = for_edges and not declaration and None in (options.src, options.dst)
+        dialect, columns, sample, adjacency = sniff(head, name, options, for_edges, any_shape)
+        if declaration:
+            declaration.check_sample(sample)
+            dialect = replace(dialect, short_rows=declaration.format == "konect")
         if (
             dialect.skip_lines
             and not dialect.header
@@ -87,23 +97,34 @@ class TextTable(Table):
             )
         largest = max(entry.size for entry in entries) * head.expansion
         dialect = replace(dialect, small_files=largest <= SMALL_FILE)
-        return cls(spark, name, entries, options, dialect, columns, sample, declaration, for_edges)
+        sample = sample._replace(is_whole=sample.is_whole and len(entries) == 1)
+        sniffed = (dialect, columns, sample, adjacency)
+        return cls(spark, name, listing, options, *sniffed, declaration, for_edges)
 
     def __post_init__(self) -> None:
-        self.files = [entry.path for entry in self.entries]
+        self.files = self.listing.paths
+        self.has_names = not all(name.isdigit() for name in self.columns)
         if self.declaration:
             self.undirected = self.declaration.undirected
             self.declared_vertices = self.declaration.vertices
+            self.declared_ends = self.declaration.ends if self.for_edges else None
         if self.dialect.needs_whole_files and not self._fits_in_memory():
             raise InputError(
                 f"{self.name} is {self.dialect.encoding}, which is read a whole file at a time, "
                 f"and a file is over {LARGEST_WHOLE_FILE >> 20} MB. Convert it: iconv -t UTF-8."
             )
 
+    @property
+    def sample(self) -> Sample:
+        return self.first_rows
+
+    def kind(self, position: int) -> Kind:
+        return self.profile(position).kind
+
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
         value = "CAST(value AS BINARY)"
         if not self.dialect.whole_files:
-            value = f"substring({value}, 1, {LONGEST_LINE + 1})"
+            value = f"substring({value}, 1, {self.dialect.longest_line + 1})"
         lines = self._lines().selectExpr(
             f"{value} AS value",
             "xxhash64(_metadata.file_path) AS file",
@@ -126,8 +147,14 @@ class TextTable(Table):
     def decimal_mark(self, position: int) -> str | None:
         return self.options.decimal or self.sample.decimal_mark(position, self.dialect.delimiter)
 
-    def first_two_are_ends(self, candidates: list[int]) -> bool:
-        return self.sample.first_two_are_ends(candidates)
+    def advised(self, fault: Fault) -> Fault:
+        if fault != WRONG_WIDTH or not self.adjacency:
+            return fault
+        cure = (
+            "If each row is a vertex and its neighbours (an adjacency list), pass --format "
+            "adjacency. If each row is one edge, correct those rows, or pass --format csv"
+        )
+        return fault._replace(cure=cure, skippable=False)
 
     def decisions(self) -> dict[str, Any]:
         dialect = self.dialect
@@ -144,13 +171,26 @@ class TextTable(Table):
         }
 
     def revised(self, tally: Tally) -> TextTable | None:
+        if tally.counts[LEFT_TO_SKIP] and not self.dialect.whole_files:
+            return self._with_whole_files()
         if self.declaration:
-            self._check_declaration(self.declaration, tally)
+            if self.options.skip_bad_rows or not tally.faults:
+                self.declaration.check_counts(self.name, tally, self.sample)
             return None
         return self._with_other_quoting(tally) or self._without_count_line(tally)
 
     def findings(self, tally: Tally, text_ids: list[int]) -> list[str]:
         found = []
+        if self.declaration:
+            is_weighted = self.options.weight is not None
+            found += self.declaration.findings(self.name, tally, self.sample, is_weighted)
+        if count := tally.counts[SHORT_ROWS]:
+            found.append(
+                f"{count:,} {'row' if count == 1 else 'rows'} of {self.name} had fewer than "
+                f"{self.dialect.width} fields, for example {tally.examples[SHORT_ROWS]!r}. They "
+                "were read as lacking only their last, unused columns. Correct them if they are "
+                "cut off, or lack another field."
+            )
         if tally.counts[COMMENTS]:
             log.info("Passed over %s comment lines in %s", f"{tally.counts[COMMENTS]:,}", self.name)
         if count := tally.counts[MARKED_IDS]:
@@ -172,32 +212,41 @@ class TextTable(Table):
         return found
 
     def _lines(self) -> DataFrame:
-        reader = self.spark.read.options(recursiveFileLookup=True, **STRICT)
-        return reader.text(
-            [literal(path) for path in self.files], wholetext=self.dialect.whole_files
-        )
+        return self.listing.load(self.spark.read.format("text"), wholetext=self.dialect.whole_files)
 
     def _fits_in_memory(self) -> bool:
-        return max(entry.size for entry in self.entries) <= LARGEST_WHOLE_FILE
+        return max(entry.size for entry in self.listing.entries) <= LARGEST_WHOLE_FILE
+
+    def _with_whole_files(self) -> TextTable:
+        """Only the task that opens a file can count its lines."""
+        if not self._fits_in_memory():
+            raise InputError(
+                f"--skip-lines reaches beyond the first block of a file in {self.name}. Cut "
+                f"those lines off: tail -n +{self.dialect.skip_lines + 1}."
+            )
+        return replace(self, dialect=replace(self.dialect, small_files=True))
 
     def _with_other_quoting(self, tally: Tally) -> TextTable | None:
-        """Quotes may be part of the ids, or hold line breaks. Either must fit every row."""
-        failed = BROKEN_QUOTES in tally.faults or (
-            WRONG_WIDTH in tally.faults and not self.dialect.quotes
-        )
-        fallbacks = self.fallbacks
-        if fallbacks is None and BROKEN_QUOTES in tally.faults:
-            fallbacks = []
-            if self.options.quotes is None and self.dialect.delimiter not in ",;":
-                fallbacks.append(replace(self.dialect, quotes=False))
+        """Quotes may be escaped, be part of the ids, or hold line breaks. One must fit all rows."""
+        first, fallbacks = self.dialect, self.fallbacks
+        if not first.quotes:
+            failed = WRONG_WIDTH in tally.faults
+        else:
+            is_escaped = first.escapes and not first.multiline
+            failed = (
+                BROKEN_QUOTES in tally.faults if is_escaped else tally.counts[QUOTED_MISFITS] > 0
+            )
+        if failed and fallbacks is None and first.quotes:
+            escaped = [replace(first, escapes=True)] * bool(tally.counts[ESCAPED_MISFITS])
+            fallbacks = list(escaped)
+            if self.options.quotes is None and first.delimiter not in ",;":
+                fallbacks.append(replace(first, quotes=False, short_rows=False))
             if self._fits_in_memory():
-                fallbacks.append(replace(self.dialect, multiline=True))
-            fallbacks += [self.dialect] if fallbacks else []
-        return (
-            replace(self, dialect=fallbacks[0], fallbacks=fallbacks[1:])
-            if failed and fallbacks
-            else None
-        )
+                fallbacks += [replace(dialect, multiline=True) for dialect in (first, *escaped)]
+            fallbacks += [first] if fallbacks else []
+        if not (failed and fallbacks):
+            return None
+        return replace(self, dialect=fallbacks[0], fallbacks=fallbacks[1:])
 
     def _without_count_line(self, tally: Tally) -> TextTable | None:
         is_settled = self.options.header is not None or self.options.skip_lines is not None
@@ -208,19 +257,3 @@ class TextTable(Table):
             return None
         log.info("The first row of %s counts vertices and edges; reading it again", self.name)
         return replace(self, dialect=replace(self.dialect, skip_lines=self.sample.first_line + 1))
-
-    def _check_declaration(self, declared: Declaration, tally: Tally) -> None:
-        if declared.entries is None or tally.faults and not self.options.skip_bad_rows:
-            return
-        if tally.rows + tally.bad_rows != declared.entries:
-            raise InputError(
-                f"{self.name} declares {declared.entries:,} entries and holds "
-                f"{tally.rows + tally.bad_rows:,}, so it is cut off or damaged. Download it again."
-            )
-        if tally.rows and not (
-            tally.id_range and 1 <= tally.id_range[0] <= tally.id_range[1] <= declared.vertices
-        ):
-            raise InputError(
-                f"{self.name} has entries outside rows and columns 1 to {declared.vertices:,}, "
-                "which its size line declares. Correct the size line or the entries."
-            )

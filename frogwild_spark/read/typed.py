@@ -1,11 +1,9 @@
-"""Inputs that have a schema: DataFrames, catalog tables, Parquet, ORC, JSON and other sources."""
+"""Inputs that have a schema: DataFrames, catalog tables and any Spark source."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
@@ -14,69 +12,109 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.read.sample import SAMPLE_ROWS, Kind, Sample
 from frogwild_spark.read.table import Decoded, Decoder, Table
 from frogwild_spark.read.tally import Example, Fault, Tally
-from frogwild_spark.runtime.arrow import mask_of, to_frame
+from frogwild_spark.runtime.arrow import mask_of
 
-CORRUPT = "_frogwild_corrupt_record"
+FILE, CORRUPT = "file", "_frogwild_corrupt_record"
 _NOT_JSON = Fault("text that is not one JSON object", "Put one whole object on each line")
+_SAMPLED_CHARACTERS = 300
+_TIMES = (T.DateType, T.TimestampType, T.TimestampNTZType)
 
 
-@dataclass
+def kind_of(spark_type: T.DataType) -> Kind:
+    if isinstance(spark_type, (T.StringType, T.CharType, T.VarcharType)):
+        return Kind.TEXT
+    is_whole = isinstance(spark_type, T.DecimalType) and spark_type.scale == 0
+    if is_whole or isinstance(spark_type, T.IntegralType):
+        return Kind.INTEGER
+    return Kind.TIME if isinstance(spark_type, _TIMES) else Kind.OTHER
+
+
+def element_type(spark_type: T.DataType) -> T.DataType:
+    """What a list holds, or any other type itself."""
+    return spark_type.elementType if isinstance(spark_type, T.ArrayType) else spark_type
+
+
+def with_element(spark_type: T.DataType, element: T.DataType) -> T.DataType:
+    return T.ArrayType(element) if isinstance(spark_type, T.ArrayType) else element
+
+
 class TypedTable(Table):
-    frame: DataFrame
-    name: str
-    format: str
-    files: list[str] = field(default_factory=list)
+    """Only the columns in use are ever read, so the others may have any type."""
+
+    sample_is_free = False
     decimal: str | None = None
 
-    def __post_init__(self) -> None:
-        if self.frame.isStreaming:
-            raise InputError(
-                f"{self.name} is a stream. Rank a batch DataFrame: spark.read gives one."
-            )
-        self.spark = self.frame.sparkSession
-        self.fields = [f for f in self.frame.schema.fields if f.name != CORRUPT]
-        self.columns = [f.name for f in self.fields]
+    def __init__(
+        self, spark: SparkSession, name: str, format: str, fields: list[T.StructField]
+    ) -> None:
+        self.spark, self.name, self.format, self.files = spark, name, format, []
+        self.columns = [field.name for field in fields]
+        self.types = [field.dataType for field in fields]
 
-    def by_position(self) -> DataFrame:
-        """The frame with columns c0, c1, ...: users' names may repeat, or hold dots and ticks."""
-        numbers = itertools.count()
-        return self.frame.toDF(
-            *(n if n == CORRUPT else f"c{next(numbers)}" for n in self.frame.columns)
-        )
+    def select(self, positions: list[int]) -> DataFrame:
+        """These columns, named c0, c1, ... by position: users' names may repeat, or hold dots.
+
+        A table of files adds FILE, and CORRUPT for JSON.
+        """
+        raise NotImplementedError
+
+    def attributes(self, positions: list[int]) -> DataFrame:
+        return self.select(positions).select(*(f"c{i}" for i in positions))
+
+    @cached_property
+    def sample(self) -> Sample:
+        simple = [i for i, kind in enumerate(self.types) if isinstance(kind, T.AtomicType)]
+        simple = [i for i in simple if not isinstance(self.types[i], T.BinaryType)]
+        rows = self.first_values(simple) if simple else []
+        shown = [f"<{kind.simpleString()}>" for kind in self.types]
+        cells = ({i: v or "" for i, v in zip(simple, row, strict=True)} for row in rows)
+        filled = [[row.get(i, name) for i, name in enumerate(shown)] for row in cells]
+        return Sample(self.name, filled, len(rows) < SAMPLE_ROWS)
+
+    def first_values(self, positions: list[int]) -> list[tuple[str | None, ...]]:
+        texts = (F.col(f"c{i}").cast("string").substr(1, _SAMPLED_CHARACTERS) for i in positions)
+        return [tuple(row) for row in self.select(positions).select(*texts).take(SAMPLE_ROWS)]
+
+    def kind(self, position: int) -> Kind:
+        return kind_of(self.types[position])
+
+    def element_kind(self, position: int) -> Kind | None:
+        kind = self.types[position]
+        return kind_of(kind.elementType) if isinstance(kind, T.ArrayType) else None
 
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
+        frame = self.select(positions)
         chosen = [
-            F.col(f"c{i}") if self.is_plain(i) else F.col(f"c{i}").cast("string") for i in positions
+            F.col(f"c{i}")
+            if self.is_plain(i)
+            else F.col(f"c{i}").cast(with_element(self.types[i], T.StringType()))
+            for i in positions
         ]
-        if self.files and self.format != "table":  # Catalogs may refuse to tell a row's file.
-            chosen.append(F.input_file_name().alias("file"))
-        if len(self.fields) < len(self.frame.columns):
-            chosen.append(F.col(CORRUPT))
+        extras = [name for name in (FILE, CORRUPT) if name in frame.columns]
         names = [self.columns[i] for i in positions]
-        return self.by_position().select(*chosen), partial(_decode, names)
+        return frame.select(*chosen, *extras), partial(_decode, names)
 
     def is_plain(self, position: int) -> bool:
         """Whether Arrow kernels take the column's type as it is."""
         kinds = (T.IntegralType, T.StringType, T.FloatType, T.DoubleType)
-        return isinstance(self.fields[position].dataType, kinds)
+        return isinstance(element_type(self.types[position]), kinds)
 
     def id_type(self, position: int) -> str:
-        kind = self.fields[position].dataType
-        if isinstance(kind, (T.StringType, T.CharType, T.VarcharType)):
+        kind = element_type(self.types[position])
+        if kind_of(kind) is Kind.TEXT:
             return "string"
-        if isinstance(kind, T.IntegralType) or (
-            isinstance(kind, T.DecimalType) and kind.scale == 0
-        ):
+        if kind_of(kind) is Kind.INTEGER:
             return kind.simpleString()
         cause = (
             "holds only nulls or mixed types"
             if isinstance(kind, T.NullType)
-            else f"is {kind.simpleString()}"
+            else f"is {self.types[position].simpleString()}"
         )
         hint = " (pandas makes floats of integers with gaps: look for a null id)" * (
-            self.format == "pandas"
+            isinstance(kind, T.FractionalType)
         )
         raise InputError(
             f"Column {self.columns[position]!r} of {self.name} {cause}, and ids must be integers "
@@ -84,7 +122,7 @@ class TypedTable(Table):
         )
 
     def decimal_mark(self, position: int) -> str | None:
-        kind = self.fields[position].dataType
+        kind = self.types[position]
         if not isinstance(kind, (T.NumericType, T.StringType, T.NullType)):
             raise InputError(
                 f"Column {self.columns[position]!r} of {self.name} is {kind.simpleString()}, and "
@@ -92,18 +130,29 @@ class TypedTable(Table):
             )
         return self.decimal if isinstance(kind, T.StringType) else None
 
-    def first_two_are_ends(self, candidates: list[int]) -> bool:
-        first, second, *others = (self.fields[i].dataType for i in candidates)
-        id_kind = T.IntegralType if isinstance(first, T.IntegralType) else T.StringType
-        return all(isinstance(k, id_kind) for k in (first, second)) and not any(
-            isinstance(k, id_kind) for k in others
-        )
-
     def is_numeric(self, position: int) -> bool:
-        return isinstance(self.fields[position].dataType, T.NumericType)
+        return isinstance(self.types[position], T.NumericType)
 
     def decisions(self) -> dict[str, Any]:
         return {"format": self.format}
+
+
+class FrameTable(TypedTable):
+    def __init__(self, frame: DataFrame, name: str, format: str) -> None:
+        if frame.isStreaming:
+            raise InputError(f"{name} is a stream. Rank a batch DataFrame: spark.read gives one.")
+        super().__init__(frame.sparkSession, name, format, frame.schema.fields)
+        self._frame = frame
+
+    def select(self, positions: list[int]) -> DataFrame:
+        numbered = self._frame.toDF(*(f"c{i}" for i in range(len(self.columns))))
+        return numbered.select(*(f"c{i}" for i in positions))
+
+
+def first_values_of(columns: list[pa.Array]) -> list[tuple[str | None, ...]]:
+    """`TypedTable.first_values`, for columns that are at hand."""
+    texts = (column[:SAMPLE_ROWS].cast(pa.string()).to_pylist() for column in columns)
+    return list(zip(*texts, strict=True))
 
 
 def describe_values(names: list[str], columns: list[pa.Array], file: Any, row: int) -> Example:
@@ -112,7 +161,7 @@ def describe_values(names: list[str], columns: list[pa.Array], file: Any, row: i
 
 
 def _describe_corrupt(batch: pa.RecordBatch, row: int) -> Example:
-    return Example(batch["file"][row].as_py(), batch[CORRUPT][row].as_py())
+    return Example(batch[FILE][row].as_py(), batch[CORRUPT][row].as_py())
 
 
 def _decode(names: list[str], batches: Iterable[pa.RecordBatch], tally: Tally) -> Iterator[Decoded]:
@@ -122,26 +171,5 @@ def _decode(names: list[str], batches: Iterable[pa.RecordBatch], tally: Tally) -
             tally.refuse(_NOT_JSON, corrupt, partial(_describe_corrupt, batch))
             batch = batch.filter(pa.array(~corrupt))
         columns = batch.columns[: len(names)]
-        file = batch["file"] if "file" in batch.schema.names else None
+        file = batch[FILE] if FILE in batch.schema.names else None
         yield Decoded(columns, partial(describe_values, names, columns, file))
-
-
-def table_from_pandas(spark: SparkSession, frame: Any, name: str) -> TypedTable:
-    columns = [_to_arrow(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    if len(frame) == 0:
-        raise InputError(f"{name} has no rows. Check the step that made it.")
-    numbered = to_frame(spark, pa.table(columns, names=[f"c{i}" for i in range(len(columns))]))
-    return TypedTable(numbered.toDF(*map(str, frame.columns)), name, "pandas")
-
-
-def _to_arrow(series: Any) -> pa.Array:
-    """A column that Spark cannot hold becomes nulls, which are refused only if it is used."""
-    try:
-        values = pa.array(series)
-        values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-        if pa.types.is_unsigned_integer(values.type):
-            fits = len(series.dropna()) == 0 or series.dropna().astype(object).max() < 2**63
-            return values.cast(pa.int64() if fits else pa.decimal128(20, 0))
-        return values.cast(pa.string()) if pa.types.is_large_string(values.type) else values
-    except (pa.ArrowException, OverflowError):
-        return pa.nulls(len(series))

@@ -17,8 +17,9 @@ from frogwild_spark.report.tables import PHASES, shortened
 _ROWS_CHARTED, _ROWS_OPEN, _MOST_ROWS = 20, 10, 1000
 _PHASE_NAMES = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
 _READ = (
-    "input saved_graph format delimiter header encoding src dst weight unused_weight_column "
-    "undirected distinct_edges drop_self_loops vertex_list id_type rows_read rows_skipped"
+    "input saved_graph format adjacency delimiter header encoding src dst weight "
+    "unused_weight_column undirected distinct_edges drop_self_loops vertex_list vertex_id id_type "
+    "rows_read rows_skipped"
 )
 _RANKED = (
     "method frogs steps refine teleport sync_prob seed sources source_count replicas partitions "
@@ -34,6 +35,7 @@ _STYLE = """
 .frogwild .cards{gap:12px;margin:18px 0;grid-template-columns:repeat(auto-fit,minmax(160px,1fr))}
 .frogwild .cards div{background:#f1f7f4;border-radius:8px;padding:12px 14px;font-size:13px}
 .frogwild .cards b{display:block;font-size:23px;color:#14634a}
+.frogwild .cards em{display:block;color:#9a4f0b;font-style:normal;font-weight:600}
 .frogwild .warning{background:#fff6e8;border-left:4px solid #d9822b;padding:10px 14px}
 .frogwild img{width:100%}.frogwild summary{cursor:pointer;margin:8px 0}
 .frogwild table{border-collapse:collapse;width:100%;font-size:14px;
@@ -82,7 +84,11 @@ def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
 
 
 def _cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
-    cards = [(f"{accuracy['estimated_identification']:.1%}", "of the true top k found, estimated")]
+    found = "of the true top k found, estimated"
+    if doubts := len(run.get("input_warnings") or ()):
+        count = "the warning" if doubts == 1 else f"the {doubts} warnings"
+        found += f"<em>for the graph as it was read: see {count} about the input below</em>"
+    cards = [(f"{accuracy['estimated_identification']:.1%}", found)]
     if accuracy["exact_identification"] is not None:
         cards.append((f"{accuracy['exact_identification']:.1%}", "found, measured against exact"))
     cards += [(f"{run[name]:,}", name) for name in ("vertices", "edges")]
@@ -132,7 +138,7 @@ def _facts(title: str, run: dict[str, Any], names: str) -> str:
     rows = (
         f"<tr><th>{name.replace('_', ' ')}</th><td>{_text(run[name], name != 'seed')}</td></tr>"
         for name in names.split()
-        if run[name] is not None
+        if run.get(name) is not None
     )
     return f"<div><h2>{title}</h2><table>{''.join(rows)}</table></div>"
 

@@ -17,6 +17,7 @@ from frogwild_spark.report.tables import FORMAT_VERSION, NAMES
 from frogwild_spark.runtime.arrow import to_frame
 from frogwild_spark.runtime.files import file_errors
 from frogwild_spark.runtime.sessions import active_session
+from frogwild_spark.runtime.sql import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +80,7 @@ class Result:
         for end in ("src", "dst"):
             edges = edges.join(
                 F.broadcast(vertices.select(F.col("id").alias(end))), end, "left_semi"
-            ).select(*map(_quoted, edges.columns))
+            ).select(*map(quoted, edges.columns))
         cure = "Install graphframes-py, and add the GraphFrames JAR with --packages."
         with file_errors(PlatformError, "make a GraphFrame", cure):
             from graphframes import GraphFrame
@@ -131,10 +132,6 @@ def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None)
                 "that this release reads. Upgrade frogwild-spark."
             )
         return Result({table: _table(contents[file]) for table, file in TABLE_FILES.items()}, spark)
-
-
-def _quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
 
 
 def _table(content: bytes) -> pa.Table:

@@ -59,6 +59,10 @@ _RUN = _schema(
     (pa.string(), "finished_at frogwild_version spark_version python_version numpy_version"),
     (pa.string(), "pyarrow_version"),
     (pa.int64(), "format_version"),
+    # Results of this format version may lack these.
+    (pa.bool_(), "adjacency strict"),
+    (pa.string(), "vertex_id sources_id sources_weight"),
+    (pa.list_(pa.string()), "null input_warnings"),
 )
 
 
@@ -105,6 +109,7 @@ def _top_k(graph: PreparedGraph, ranking: Ranking) -> pa.Table:
 
 def _run(graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]) -> dict[str, Any]:
     options, estimate, facts = ranking.options, ranking.estimate, graph.provenance
+    about_sources = ranking.sources.warnings if ranking.sources else []
     row = {
         **vars(options),
         **facts.settings,
@@ -129,6 +134,9 @@ def _run(graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]) -> d
         **{f"seconds_{phase}": seconds.get(phase, 0.0) for phase in PHASES},
         "seconds_total": sum(seconds.values()),
         "warnings": [redact(warning) for warning in facts.warnings + ranking.warnings],
+        "input_warnings": [redact(warning) for warning in facts.warnings + about_sources],
+        "sources_id": ranking.sources and ranking.sources.id_column,
+        "sources_weight": ranking.sources and ranking.sources.weight_column,
         "finished_at": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "frogwild_version": __version__,
         "spark_version": graph.spark.version,

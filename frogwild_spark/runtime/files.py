@@ -8,6 +8,7 @@ import re
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ from frogwild_spark.runtime.uris import (
     redact,
     scheme_of,
 )
+
+_REQUESTS_AT_ONCE = 8
 
 
 class Entry(NamedTuple):
@@ -64,6 +67,10 @@ class Files(ABC):
 
     @abstractmethod
     def delete(self, path: str, recursive: bool = False) -> None: ...
+
+    def listed(self, uri: str, size: int | None) -> Entry:
+        """A file from Spark's own listing, which gives no size for an empty one."""
+        return Entry(uri, size or 0, False)
 
     def walk(self, folder: str) -> Iterator[Entry]:
         """Every file below a folder."""
@@ -111,6 +118,10 @@ class LocalFiles(Files):
         if not os.path.exists(native):
             return None
         return Entry(self._prefix + native, os.path.getsize(native), os.path.isdir(native))
+
+    def listed(self, uri: str, size: int | None) -> Entry:
+        native = self._native(uri.removeprefix("dbfs:"))
+        return Entry(self._prefix + native, os.path.getsize(native), False)
 
     def children(self, folder: str) -> list[Entry]:
         native = self._native(folder)
@@ -214,6 +225,14 @@ class HadoopFiles(Files):
     @staticmethod
     def _entry(status: Any) -> Entry:
         return Entry(status.getPath().toString(), status.getLen(), status.isDirectory())
+
+
+def in_parallel(files: Files, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """Map a function whose time goes into waiting for a remote file system."""
+    if isinstance(files, LocalFiles):
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(function, items))
 
 
 def refuse_credentials(path: str) -> None:

@@ -40,6 +40,13 @@ def child(folder: str, *names: str) -> str:
     return "/".join([folder.rstrip("/"), *names])
 
 
+def parent(path: str) -> str:
+    """The folder above. A root is its own parent."""
+    root = re.match(r"([\w+.-]+:(//[^/]*)?)?", path)
+    start = root.end() if root else 0
+    return path[:start] + (path[start:].rstrip("/").rpartition("/")[0] or "/")
+
+
 def is_within(path: str, folder: str) -> bool:
     return child(path, "").startswith(child(folder, ""))
 

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql.types import StructType
 
 OWN_WORKERS = "FROGWILD_OWN_WORKERS"
 
 BatchKernel = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
 
 
-def map_batches(frame: DataFrame, kernel: BatchKernel, schema: str) -> DataFrame:
+def map_batches(frame: DataFrame, kernel: BatchKernel, schema: str | StructType) -> DataFrame:
     """`mapInArrow`, with a plan that equals no other.
 
     Spark shares one cache entry among equal plans, so two runs would release each other's data.

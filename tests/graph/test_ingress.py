@@ -145,7 +145,7 @@ def test_a_vertex_list_adds_vertices_and_attributes_and_drops_no_edge(spark):
 
 def test_a_vertex_listed_twice_with_attributes_is_refused(spark):
     people = pd.DataFrame({"id": [1, 1], "name": ["a", "b"]})
-    with pytest.raises(InputError, match="again in 1 rows, for example '1'"):
+    with pytest.raises(InputError, match="1 of its ids again, for example '1'"):
         prepare(frame_of(spark, [(1, 2)]), vertices=people)
 
 

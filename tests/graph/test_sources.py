@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from frogwild_spark import InputError, top_k
@@ -33,3 +34,39 @@ def test_births_and_teleports_follow_the_sources(lumpy):
 def test_bad_sources_are_refused(lumpy, sources, message):
     with pytest.raises(InputError, match=message):
         top_k(lumpy, sources=sources)
+
+
+@pytest.mark.parametrize(
+    ("sources", "options", "weights"),
+    [
+        (pd.Series({2: 0.75, 29: 0.25}), {}, {2: 3, 29: 1}),
+        (pd.Series([2, 29]), {}, {2: 1, 29: 1}),
+        (pd.DataFrame({"age": [61, 20], "user_id": [2, 29], "p": [3, 1]}), {}, {2: 3, 29: 1}),
+        (pd.DataFrame({"id": [2, 29], "age": [61, 20]}), {"sources_weight": "none"}, {2: 1, 29: 1}),
+        (
+            pd.DataFrame({"a": [3, 1], "b": [2, 29]}),
+            {"sources_id": 2, "sources_weight": 1},
+            {2: 3, 29: 1},
+        ),
+    ],
+)
+def test_the_columns_of_sources_are_chosen_with_care(lumpy, sources, options, weights):
+    result = top_k(lumpy, sources=sources, method="exact", steps=1, strict=True, **options)
+    assert_scores(result, pagerank(LUMPY, 1, sources=weights))
+
+
+@pytest.mark.parametrize(
+    ("sources", "message"),
+    [
+        (pd.DataFrame({"id": [2, 29], "age": [61, 20]}), "whether .* holds weights"),
+        (
+            pd.DataFrame({"id": [2, 29], "visits": [6, 2]}),
+            "--strict.*'visits' .* as the sources' w",
+        ),
+        (pd.DataFrame({"id": [1, 2], "user_id": [5, 7]}), "--sources-weight"),
+        (pd.Series({2: 3, 29: 1}), "could hold ids, or weights"),
+    ],
+)
+def test_doubtful_columns_of_sources_are_never_taken_in_silence(lumpy, sources, message):
+    with pytest.raises(InputError, match=message):
+        top_k(lumpy, sources=sources, strict=True)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from frogwild_spark import InputError
 from frogwild_spark.read import text
-from tests.read.reading import read
+from tests.read.reading import read, saved
 
 EDGES = sorted([("Zoë", "Bob Ray", 1.5), ("Bob Ray", "Zoë", 2.0), ("Bob Ray", "Cy", 0.25)])
 CSV = "source,target,weight\nZoë,Bob Ray,1.5\nBob Ray,Zoë,2\nBob Ray,Cy,0.25\n"
@@ -37,13 +37,6 @@ SAVED_AS = {
     "Neptune": "~from,~to,weight:Double\n" + BODY,
     "commented header": "#" + CSV,
 }
-
-
-def saved(tmp_path, content, name="edges.csv"):
-    path = tmp_path / name
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return path
 
 
 @pytest.fixture(params=["whole files", "line by line"])

@@ -81,8 +81,16 @@ def test_parquet_files_that_differ_or_are_damaged_are_named(spark, tmp_path):
         read(spark, tmp_path)
 
 
-def test_a_delta_folder_is_never_read_as_plain_parquet(spark, tmp_path):
-    pq.write_table(pa.table({"src": [1], "dst": [2]}), tmp_path / "a.parquet")
-    (tmp_path / "_delta_log").mkdir()
-    with pytest.raises(InputError, match="as delta.*--packages"):
-        read(spark, tmp_path)
+def test_pandas_labels_and_indexes_mean_what_they_do_in_pandas(spark):
+    frame = pd.DataFrame(EDGES)
+    assert read(spark, frame, weight=2)[0] == EDGES
+    assert read(spark, frame, src=1, dst=0)[0] == sorted((d, s) for s, d, _ in EDGES)
+    with pytest.raises(InputError, match="could be a label or a position"):
+        read(spark, frame, src=1, dst=2)
+    series = frame.set_axis(["a", "b", "w"], axis=1).groupby(["a", "b"]).w.sum()
+    assert read(spark, series, weight="w")[0] == EDGES
+    assert read(spark, pd.concat([frame, frame], keys=[7, 8]), weight=2)[0] == sorted(EDGES * 2)
+    with pytest.raises(InputError, match="neither a MultiIndex"):
+        read(spark, frame[0])
+    with pytest.raises(InputError, match="dense adjacency matrix"):
+        read(spark, pd.crosstab(frame[0], frame[1]))

@@ -1,0 +1,259 @@
+"""Recognise adjacency lists in text: on each row a vertex, a mark, and the vertex's neighbours."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pyarrow as pa
+
+from frogwild_spark.errors import InputError
+from frogwild_spark.options import Options
+from frogwild_spark.read.dialect import QUOTED, SPACES
+from frogwild_spark.read.fields import split_at_mark
+from frogwild_spark.read.lists import BRACKETED, ListStyle, split_lists
+from frogwild_spark.read.names import named_ends, named_id, names_list
+from frogwild_spark.read.patterns import PLAIN_INTEGER
+from frogwild_spark.read.sample import Sample
+
+_SEPARATORS = ("\x02", ",", ";", "|", "\t", "\x01", SPACES)
+_MARKS = ("->", ":", "\t", "\x01", ";", "|", ",", SPACES)
+_MOSTLY_KNOWN, _ALMOST_ALL = 0.5, 0.9
+_ROWS_THAT_RULE_OUT_CHANCE = 100
+
+
+@dataclass
+class Lists:
+    """One way to read a sample as adjacency lists."""
+
+    heads: list[str]
+    cells: list[str]
+    style: ListStyle
+    mark: str = ""
+    is_pointed: bool = False
+    """Every row has a colon or an arrow that no id would hold, as in `1: 2 3`."""
+
+    @cached_property
+    def neighbours(self) -> list[list[str]]:
+        found: list[list[str]] = [[] for _ in self.heads]
+        ids, rows = split_lists(pa.array(self.cells, pa.string()), self.style)
+        for row, vertex in zip(rows.tolist(), ids.to_pylist(), strict=True):
+            found[row].append(vertex)
+        return found
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return [vertex for row in self.neighbours for vertex in row]
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return all(re.match(PLAIN_INTEGER, vertex) for vertex in {*self.heads, *self.ids})
+
+    def known(self, skip: int = 0) -> float:
+        """The share of neighbours, after each row's first `skip`, that have a row of their own."""
+        heads, ids = set(self.heads), [v for row in self.neighbours for v in row[skip:]]
+        return sum(vertex in heads for vertex in ids) / max(len(ids), 1)
+
+    @cached_property
+    def fit(self) -> tuple[bool, bool, float, float]:
+        """Greater for the likelier reading."""
+        marks = (*_SEPARATORS, "[", "->")
+        leftovers = sum(mark in v for v in {*self.heads, *self.ids} for mark in marks)
+        leftovers += sum(head.endswith(":") for head in self.heads)
+        return bool(self.ids), self.is_integer, self.known(), -leftovers
+
+    @property
+    def is_flat(self) -> bool:
+        """Nothing sets the vertex apart from its neighbours, so a row looks like a table's."""
+        return self.mark == self.style.separator and not (
+            self.style.bracketed or self.style.enclosed
+        )
+
+    @property
+    def is_possible(self) -> bool:
+        """Each vertex has one row, and the rows differ in length as those of a table do not."""
+        sizes = set(map(len, self.neighbours))
+        is_of_ids = self.is_integer or self.known(skip=1) >= _MOSTLY_KNOWN
+        return _is_unique(self.heads) and is_of_ids and len(sizes) > 1 and max(sizes) > 1
+
+    @property
+    def is_certain(self) -> bool:
+        sizes, is_known = Counter(map(len, self.neighbours)), self.known() >= _MOSTLY_KNOWN
+        if self.style.bracketed:
+            return is_known or (max(sizes) > 1 and any("[" in cell for cell in self.cells))
+        if not _is_unique(self.heads):
+            return self.is_pointed and max(sizes) <= 1 and (self.is_integer or is_known)
+        if self.is_pointed:
+            return self.is_integer or is_known
+        if self.is_flat or self.style.separator in (SPACES, "\t"):
+            # An edge list may give some rows a weight, or a weight and a time.
+            is_ragged = len(sizes.keys() - {0}) > (2 if self.is_flat else 1)
+            is_ragged &= max(sizes.values()) <= 0.9 * len(self.heads)
+            is_large = len(self.heads) >= _ROWS_THAT_RULE_OUT_CHANCE
+            return self.is_possible and is_ragged and (is_large or self.known(1) >= _MOSTLY_KNOWN)
+        several = sum(count for size, count in sizes.items() if size > 1) / len(self.heads)
+        is_prose = any(self.style.separator + " " in cell for cell in self.cells)
+        is_tabbed = self.mark in "\t\x01" and len(sizes) > 1 and several >= 0.3 and not is_prose
+        return self.is_possible or is_tabbed or self.known(skip=1) >= _ALMOST_ALL
+
+
+@dataclass
+class AdjacencyText:
+    lists: Lists
+    header: list[str] | None
+    is_taken: bool
+    """If not, the file is read as a table, and its rows of uneven length are refused."""
+
+
+def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyText | None:
+    """`rows` are the first lines that are no comments."""
+    is_asked = options.format == "adjacency" or name.lower().endswith(".adjlist")
+    is_table = options.format not in (None, "adjacency") or options.weight is not None
+    if is_table or options.src is not None or options.dst is not None:
+        return None
+    if not is_asked and _is_a_plain_table(rows):
+        return None
+    marks = (options.delimiter,) if options.delimiter else _MARKS
+    body = rows[1:] if len(rows) > 2 or options.header else rows
+    quotes = options.quotes is not False
+    readings = [lists for mark in marks for lists in _readings(body, mark, quotes, is_asked)]
+    best = max(readings, key=lambda lists: lists.fit, default=None)
+    if best is None or not (is_asked or best.is_possible or best.is_certain):
+        return None
+    whole = _split(rows, best.mark, best.style, quotes)
+    header = [whole.heads[0], *whole.neighbours[0]]
+    has_header = options.header
+    if has_header is None:
+        has_header = _has_header(header, best, name, is_asked or best.is_certain)
+    if has_header and len(header) != 2:
+        if options.format == "adjacency":
+            raise InputError(
+                f"{name} has a header of {len(header)} columns. If one of them holds the lists, "
+                "name it with --dst, and the vertex with --src. If each of them holds a "
+                "neighbour, pass --skip-lines 1 --no-header."
+            )
+        return None
+    lists = _split(rows[1:], best.mark, best.style, quotes) if has_header else whole
+    is_taken = is_asked or lists.is_certain
+    if is_taken:
+        _refuse_other_values(lists, name, options)
+    return AdjacencyText(lists, header if has_header else None, is_taken)
+
+
+def list_style(sample: Sample, ends: tuple[int, int], is_asked: bool) -> ListStyle | None:
+    """How one of a table's two columns of ends holds lists. Unasked, only brackets are proof."""
+    starts, targets = ([row[i].strip() for row in sample.rows] for i in ends)
+    readings = [
+        Lists(heads, cells, style._replace(holds_sources=cells is starts))
+        for heads, cells in ((starts, targets), (targets, starts))
+        if is_asked or _are_bracketed(heads, cells, r"^\[.*\]$")
+        for style in _styles(heads, cells)
+    ]
+    # Where no cell has several ids, either reading gives the same edges.
+    best = max(readings, key=lambda lists: lists.fit, default=None)
+    return best.style if best and (is_asked or best.is_certain) else None
+
+
+def _is_a_plain_table(rows: list[str]) -> bool:
+    """Spare the usual file the search: its rows have the same marks, and none ends a vertex."""
+    body = rows[1:] or rows
+    shapes = {re.sub(r"[^\x01\x02\t ,;|]+", "x", row.strip()) for row in body}
+    return len(shapes) == 1 and not re.search(r"^\S+(:(?!//)|\s?->)|\[", body[0])
+
+
+def _readings(rows: list[str], mark: str, quotes: bool, is_asked: bool) -> Iterator[Lists]:
+    if mark != SPACES and not any(mark in row for row in rows):
+        return
+    plain = _split(rows, mark, ListStyle(), quotes)
+    if mark == ":" and not (plain.is_pointed or all(re.match(r"\w+:[^:/]*$", r) for r in rows)):
+        return
+    has_brackets = any(cell.startswith(("[", '"[')) for cell in plain.cells)
+    if not (is_asked or plain.is_pointed or has_brackets or _is_unique(plain.heads)):
+        return
+    is_enclosed = quotes and any(re.fullmatch(QUOTED, cell) for cell in plain.cells)
+    for enclosed in (False, True)[: 1 + is_enclosed]:
+        inner = [cell.strip('"') if enclosed else cell for cell in plain.cells]
+        has_more_columns = mark != SPACES and any(
+            mark in cell and not re.fullmatch(QUOTED, cell) for cell in plain.cells
+        )
+        for style in _styles(plain.heads, inner, mark):
+            if (
+                style.bracketed
+                or not has_more_columns
+                or (style.separator == mark and not enclosed)
+            ):
+                yield replace(plain, style=style._replace(enclosed=enclosed, quotes=quotes))
+
+
+def _styles(heads: list[str], cells: list[str], mark: str = "") -> Iterator[ListStyle]:
+    """A character that ids hold is no separator."""
+    bracketed = _are_bracketed(heads, cells, BRACKETED)
+    found = [s for s in _SEPARATORS if any(s in cell for cell in cells)]
+    found = [s for s in found if s == mark or bracketed or not any(s in head for head in heads)]
+    for separator in found or [mark if mark in _SEPARATORS else ","]:
+        yield ListStyle(separator, bracketed)
+
+
+def _are_bracketed(heads: list[str], cells: list[str], pattern: str) -> bool:
+    filled = [cell for cell in cells if cell]
+    is_all = bool(filled) and all(re.match(pattern, cell) for cell in filled)
+    return is_all and not all(re.match(r"[\[{(]", head) for head in heads)
+
+
+def _split(rows: list[str], mark: str, style: ListStyle, quotes: bool) -> Lists:
+    columns = split_at_mark(pa.array(rows, pa.string()), mark, quotes)
+    heads, cells = ([(value or "").strip() for value in c.to_pylist()] for c in columns)
+    pointer = {":": r"[^:]*[^:\s] ?:(\s|$)", "->": r".*\s->(\s|$)"}.get(mark)
+    return Lists(heads, cells, style, mark, all(pointer and re.match(pointer, r) for r in rows))
+
+
+def _is_unique(heads: list[str]) -> bool:
+    return len(set(heads)) == len(heads)
+
+
+def _has_header(first: list[str], body: Lists, name: str, must_know: bool) -> bool:
+    if {*first} & {*body.heads, *body.ids} or any(re.match(PLAIN_INTEGER, f) for f in first):
+        return False
+    if body.is_integer or named_ends(first) or named_id(first[:1]) == 0:
+        return True
+    if any(map(names_list, first[1:])):
+        return True
+    if must_know and len(first) == 2 and all(field.isidentifier() for field in first):
+        raise InputError(
+            f"The first row of {name}, {' '.join(first)!r}, could be a header or a vertex and its "
+            "neighbour. Pass --header or --no-header."
+        )
+    return False
+
+
+def _refuse_other_values(lists: Lists, name: str, options: Options) -> None:
+    """Some tools put a score, a count or an end mark among the neighbours."""
+    rows, sizes = lists.neighbours, set(map(len, lists.neighbours))
+    heads = set(lists.heads)
+    unsplit = [v for v in lists.ids if v not in heads and len(re.split("[,;|\t]", v)) > 1]
+    if sum(re.split("[,;|\t]", v)[-1] in heads for v in unsplit) > 0.2 * len(rows):
+        raise InputError(
+            f"{name} has other columns beside its lists of neighbours, as in "
+            f"{lists.cells[0][:100]!r}. Pass --format adjacency, and name the columns of the "
+            "vertex and of its list with --src and --dst."
+        )
+    if not (len(rows) > 2 and all(rows)):
+        return
+    if all(row[-1] == "-1" for row in rows) and "-1" not in (options.null or ()):
+        raise InputError(
+            f"Each list of neighbours in {name} ends with -1. To pass over it, give --format "
+            "adjacency --null=-1 --skip-bad-rows."
+        )
+    has_counts = len(sizes) > 1 and all(row[0] == str(len(row) - 1) for row in rows)
+    has_scores = all(re.match(r"\d*\.\d+(\s|$)", row[0]) for row in rows) and not any(
+        "." in head for head in lists.heads
+    )
+    if has_counts or has_scores:
+        raise InputError(
+            f"{name} is an adjacency list with a {'count' if has_counts else 'score'} between "
+            f"each vertex and its neighbours, as in {lists.heads[0]} {lists.cells[0][:100]!r}. "
+            "Remove that column."
+        )

@@ -1,0 +1,24 @@
+"""What a value looks like. Python's `re` and Arrow's RE2 read these patterns alike."""
+
+from __future__ import annotations
+
+import re
+
+INTEGER = r"^\s*[+-]?\d+\s*$"
+PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
+NULL_MARKER = (
+    r"^(\\N|NA|N/A|n/a|#N/A|<NA>|NaN|nan|NaT|null|NULL|Null|\(null\)|None|undefined|-{2,}|)$"
+)
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([AaPp][Mm])?\s?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?"
+_DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+    rf"|(19|20)\d\d-(0[1-9]|1[0-2])|\d\d?[ -]{_MONTH}[ -]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
+)
+DATE = rf"^(({_DAY})([T ]{_CLOCK})?|\d\d?:\d\d:\d\d(\.\d+)?)$"
+
+_NUMERIC = re.compile(r"\s*[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*")
+
+
+def is_number(field: str) -> bool:
+    return bool(_NUMERIC.fullmatch(field))

@@ -1,0 +1,82 @@
+import re
+
+import pandas as pd
+import pytest
+
+from frogwild_spark import InputError, prepare, top_k
+from frogwild_spark.cli.console import summary
+from tests.read.reading import read, saved
+from tests.support import assert_scores, pagerank, rows_of, run_of
+
+RING = "a,b\nb,c\nc,a\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("1,7\n1,8\n2,7\n", "No id .* both a source .* and a target.*--undirected"),
+        ("".join(f"{n},{n % 2}\n" for n in range(40)), "38 of the 40 sources .* never a target"),
+        (RING + "a,\\N\nNone,b\n", r"None and \\N are vertices.*--null=None --null='\\N'"),
+        (RING + "a,2\n2,b\nb,2.0\n", "'2' and '2.0' are two vertices"),
+        (RING + "a,[b]\nb,[c\n", "carry brackets.*--format adjacency"),
+        (RING + "a,b;c\nb,c;a\n", "look like lists, for example '.;.'"),
+        (RING + "a,2021-01-01\n", "dates or times.*--src"),
+    ],
+)
+def test_a_graph_that_makes_no_sense_gets_one_warning(spark, tmp_path, rows, warning):
+    with prepare(saved(tmp_path, "src,dst\n" + rows), partitions=2) as graph:
+        (found,) = graph.provenance.warnings
+    assert re.search(warning, found)
+
+
+def test_names_with_commas_brackets_and_points_raise_no_alarm(spark):
+    names = ["Smith, John", "Paris,_Texas", "Mercury_(planet)", "New York", "2.0", "Nan", "1984"]
+    edges = pd.DataFrame({"src": ["a"] * 7 + ["1984"], "dst": [*names, "a"]})
+    with prepare(edges, strict=True) as graph:
+        assert graph.provenance.warnings == []
+
+
+@pytest.mark.core
+def test_a_warning_stands_by_the_accuracy_and_strict_fails_on_it(spark, tmp_path):
+    path = saved(tmp_path, "src,dst\n1,2\n2,1\n2,NA\n")
+    with prepare(path) as graph:
+        result = top_k(graph, method="exact", steps=1)
+        with pytest.raises(InputError, match="--strict stops at .*NA is a vertex"):
+            top_k(graph, strict=True)
+    assert re.search(r"found: .*%\n.*as it was read.*\n(  - .*\n)*  - NA is a", summary(result))
+    assert "estimated<em>for the graph as it was read" in result.to_html()
+
+    with pytest.raises(InputError, match="1 row with an id that --null marks.*'2,NA'"):
+        read(spark, path, null="NA")
+    result = top_k(path, method="exact", steps=1, null=["NA"], skip_bad_rows=True, strict=True)
+    assert_scores(result, {1: 0.5, 2: 0.5})
+    assert (run_of(result)["null"], run_of(result)["rows_skipped"]) == (["NA"], 1)
+
+
+def test_strict_fails_while_reading_unless_the_marker_is_declared_an_id(spark, tmp_path):
+    path = saved(tmp_path, "src,dst\nNA,ZA\nZA,NA\n")
+    with pytest.raises(InputError, match="--strict"):
+        prepare(path, strict=True)
+    with prepare(path, strict=True, null="") as graph:
+        assert graph.vertex_count == 2
+
+
+EDGES = [(11, 12), (12, 13), (13, 11), (14, 11)]
+USERS = "11,ann\n12,bob\n13,cy\n14,dee\n15,eve\n"
+
+
+@pytest.mark.core
+def test_the_edges_show_which_column_of_a_vertex_list_holds_the_ids(spark, tmp_path):
+    users = saved(tmp_path, "user_id,name\n" + USERS)
+    result = top_k(pd.DataFrame(EDGES), vertices=users, method="exact", steps=2, strict=True)
+    assert_scores(result, pagerank(EDGES, 2, vertices=[15]))
+    assert {row["id"]: row["name"] for row in rows_of(result)}[15] == "eve"
+    assert run_of(result)["vertex_id"] == "user_id"
+
+
+def test_a_vertex_list_with_two_columns_that_fit_needs_the_flag(spark):
+    edges, users = pd.DataFrame(EDGES), pd.DataFrame({"id": range(9, 14), "user": range(11, 16)})
+    with pytest.raises(InputError, match="'id' has 3 and 'user' has 4.*--vertex-id user"):
+        prepare(edges, vertices=users)
+    with prepare(edges, vertices=users, vertex_id="user", strict=True) as graph:
+        assert graph.vertex_count == 5

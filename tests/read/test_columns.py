@@ -1,0 +1,131 @@
+import datetime
+import decimal
+import random
+import re
+import shlex
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from frogwild_spark import InputError
+from tests.read.reading import decided, read, saved
+
+RNG = random.Random(5)
+EDGES = [(RNG.randrange(1000, 1030), RNG.randrange(1000, 1030)) for _ in range(60)]
+START = datetime.datetime(2021, 1, 1)
+FILLERS = {
+    "row numbers": lambda row, rng: row,
+    "keys": lambda row, rng: 70_000 + 3 * row,
+    "hashes": lambda row, rng: f"{rng.getrandbits(64):x}",
+    "ratings": lambda row, rng: rng.randrange(1, 6),
+    "floats": lambda row, rng: rng.random(),
+    "categories": lambda row, rng: rng.choice(["page", "post"]),
+    "prose": lambda row, rng: rng.choice(['a "b", c', "d\te", "", "NA"]),
+    "flags": lambda row, rng: rng.random() < 0.5,
+    "nulls": lambda row, rng: None,
+    "dates": lambda row, rng: (START + datetime.timedelta(rng.randrange(40))).date(),
+    "timestamps": lambda row, rng: pd.Timestamp(START) + pd.Timedelta(rng.getrandbits(50)),
+    "date numbers": lambda row, rng: 20210101 + rng.randrange(28),
+    "Unix times": lambda row, rng: 1_700_000_000 + 20 * rng.randrange(40),
+    "durations": lambda row, rng: datetime.timedelta(seconds=rng.randrange(99)),
+    "clock times": lambda row, rng: datetime.time(rng.randrange(24)),
+    "decimals": lambda row, rng: decimal.Decimal(rng.randrange(999)) / 100,
+    "bytes": lambda row, rng: rng.randbytes(3),
+    "lists": lambda row, rng: ["x", "y"][: rng.randrange(3)],
+    "records": lambda row, rng: {"a": row},
+}
+NAMES = (
+    "id key index from to source target start end valid_from valid_to source_type target_type "
+    "start_id end_id user_id weight date name x y tags links"
+).split(" ")
+ENDS = [("src", "dst"), ("page", "link"), ("payer_id", "payee_id"), ("from_node", "to_node")]
+UNUSED = st.lists(
+    st.tuples(st.sampled_from(NAMES), st.sampled_from(list(FILLERS)), st.integers(0, 5)),
+    min_size=1,
+    max_size=4,
+    unique_by=lambda column: column[0],
+)
+
+
+def with_unused_columns(ends, as_text, unused):
+    edges = [tuple(f"v{end}" for end in edge) for edge in EDGES] if as_text else EDGES
+    frame, rng = pd.DataFrame(edges, columns=ends), random.Random(1)
+    for name, kind, position in unused:
+        values = [FILLERS[kind](row, rng) for row in range(len(edges))]
+        frame.insert(min(position, frame.shape[1]), name, values)
+    return frame, sorted(edges)
+
+
+def stored_as(form, frame, folder):
+    if form == "pandas":
+        return frame
+    path = folder / f"edges.{form}"
+    getattr(frame, f"to_{form}")(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "pandas"])
+@settings(max_examples=100)
+@given(st.sampled_from(ENDS), st.booleans(), UNUSED)
+def test_unused_columns_are_never_taken_for_an_end(spark, tmp_path, form, ends, as_text, unused):
+    source = stored_as(form, with_unused_columns(ends, as_text, unused)[0], tmp_path)
+    try:
+        assert decided(spark, source)[0] == ends
+    except InputError as refusal:
+        assert ends != ("src", "dst") and re.search("--src and --dst|--header", str(refusal))
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("form", ["csv", "parquet", "pandas"])
+def test_unused_columns_of_every_type_leave_the_edges_as_they_are(spark, tmp_path, form):
+    unused = [(kind, kind, position) for position, kind in enumerate(FILLERS)]
+    frame, edges = with_unused_columns(("src", "dst"), False, unused)
+    assert read(spark, stored_as(form, frame, tmp_path))[0] == edges
+
+
+def table(header, row):
+    lines = (row.format(a=a, b=b, n=n, day=n % 28 + 1) for n, (a, b) in enumerate(EDGES))
+    return "\n".join([header, *lines]).strip()
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "ends"),
+    [
+        ("boss,clerk,valid_from,valid_to", "{a},{b},2021-01-{day},9999-12-31", ("boss", "clerk")),
+        ("day,payer,payee", "2021-01-{day},{a},{b}", ("payer", "payee")),
+        ("user,friend,rating", "{a},{b},{day}", ("user", "friend")),
+        ("", "{a} {b} {day} 17000000{day:02}", ("1", "2")),
+        ("id,from_id,to_id", "{n},{a},{b}", ("from_id", "to_id")),
+    ],
+)
+def test_a_pair_with_no_rival_is_taken_without_a_word(spark, tmp_path, header, row, ends):
+    assert decided(spark, saved(tmp_path, table(header, row))) == (ends, [])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("id,user_id,friend_id", "{n},{a},{b}"),
+        ("", "17000000{n:02} {a} {b}"),
+        ("page,link,source_type,target_type", "{a},{b},blog,news"),
+        ("owner's id,owned id,price_from,price_to", "{a},{b},{day}.5,99.5"),
+    ],
+)
+def test_the_flags_in_a_refusal_can_be_pasted(spark, tmp_path, header, row):
+    path = saved(tmp_path, table(header, row))
+    with pytest.raises(
+        InputError, match=rf"Cannot tell which columns.*\('{EDGES[0][0]}'\)"
+    ) as error:
+        decided(spark, path)
+    _, src, _, dst = shlex.split(re.search(r"pass (--src .*?)\.( If|$)", str(error.value))[1])
+    assert read(spark, path, src=src, dst=dst)[0] == sorted(EDGES)
+
+
+def test_a_reading_that_may_be_meant_is_kept_with_a_warning(spark, tmp_path):
+    rows = (f"{a},{b},{EDGES[n - 1][0]}" for n, (a, b) in enumerate(EDGES))
+    path = saved(tmp_path, "buyer_id,seller_id,broker_id\n" + "\n".join(rows))
+    ends, (warning,) = decided(spark, path)
+    assert ends == ("buyer_id", "seller_id") and "--src buyer_id --dst seller_id" in warning
+    assert decided(spark, path, src="buyer_id", dst="seller_id")[1] == []

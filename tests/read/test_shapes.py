@@ -1,0 +1,108 @@
+import json
+
+import pandas as pd
+import pytest
+
+from frogwild_spark import InputError, top_k
+from tests.read.reading import read, saved
+from tests.support import assert_scores, pagerank
+
+LISTS = {1: [2, 3], 2: [3, 6, 1, 4], 3: [1], 4: [1, 3, 2], 5: [4, 1], 7: []}
+EDGES = sorted((vertex, other) for vertex, others in LISTS.items() for other in others)
+
+
+def written(mark, between, around="{}", name="{}"):
+    cells = (between.join(map(name.format, others)) for others in LISTS.values())
+    rows = zip(map(name.format, LISTS), map(around.format, cells), strict=True)
+    return "".join(f"{vertex}{mark}{cell}\n" for vertex, cell in rows)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        written("\t", ","),
+        written(": ", " "),
+        written(" ", " "),
+        written(" -> ", ", "),
+        written("\x01", "\x02"),
+        "page,links\n" + written(",", ", ", '"[{}]"'),
+        "".join(json.dumps({"id": v, "links": others}) + "\n" for v, others in LISTS.items()),
+    ],
+    ids=lambda content: content[:12],
+)
+def test_adjacency_lists_are_read_unasked(spark, tmp_path, content):
+    edges, facts = read(spark, saved(tmp_path, content, "links"))
+    assert (edges, facts["settings"]["adjacency"], facts["warnings"]) == (EDGES, True, [])
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("form", ["text", "parquet", "frame"])
+def test_a_vertex_with_an_empty_list_is_ranked_too(spark, tmp_path, form):
+    name = "v{}".format if form != "parquet" else int
+    rows = [(name(vertex), list(map(name, others))) for vertex, others in LISTS.items()]
+    given = saved(tmp_path, written("\t", ",", name="v{}"))
+    if form == "parquet":
+        pd.DataFrame(rows, columns=["page", "links"]).to_parquet(given)
+    elif form == "frame":
+        given = spark.createDataFrame(rows, "page string, links array<string>")
+    expected = pagerank([tuple(map(name, edge)) for edge in EDGES], 2, vertices=[name(7)])
+    result = top_k(given, method="exact", steps=2)
+    assert_scores(result, expected)
+
+
+def test_rows_that_could_be_a_table_need_the_format(spark, tmp_path):
+    path = saved(tmp_path, "1 2 3\n2 3\n3 1\n4 1 3\n")
+    with pytest.raises(InputError, match="pass --format adjacency") as error:
+        read(spark, path, skip_bad_rows=True)
+    assert "--skip-bad-rows" not in str(error.value)
+    edges = [(1, 2), (1, 3), (2, 3), (3, 1), (4, 1), (4, 3)]
+    assert read(spark, path, format="adjacency")[0] == edges
+    weighted = saved(tmp_path, "1 2 3\n2 3 1\n3 1 2\n")
+    assert read(spark, weighted)[0] == [(1, 2), (2, 3), (3, 1)]
+
+
+def test_one_column_among_others_may_hold_the_lists_of_either_end(spark, tmp_path):
+    rows = (f"{v},x,{'|'.join(map(str, others))}\n" for v, others in LISTS.items())
+    path = saved(tmp_path, "user,note,followers\n" + "".join(rows))
+    assert read(spark, path, format="adjacency", src=1, dst=3)[0] == EDGES
+    turned = sorted((other, vertex) for vertex, other in EDGES)
+    assert read(spark, path, format="adjacency", src=3, dst=1)[0] == turned
+    frame = pd.DataFrame({"user": list(LISTS), "followers": list(LISTS.values())})
+    assert "--src followers --dst user" in read(spark, frame)[1]["warnings"][0]
+    assert read(spark, frame, format="adjacency", src="followers", dst="user")[0] == turned
+    with pytest.raises(InputError, match="cannot have --weight"):
+        read(spark, frame.assign(w=1), src="user", dst="followers", weight="w")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("% a ring\n4 4\n2 4\n1 3\n2 4\n1 3\n", "METIS"),
+        ("0 1 1\n0 0 1\n1 0 0\n", "dense adjacency matrix"),
+        (",a,b\na,0,2\nb,1,0\n", "dense adjacency matrix"),
+        ("('a', 'b')\n('b', 'c')\n", "printed tuples"),
+        ("Row(src=1, dst=2)\nRow(src=2, dst=3)\n", "printed tuples"),
+        ("[1, 2]\n[2, 3]\n", "JSON arrays"),
+        ("p cnf 3 1\n1 -3 0\n", "DIMACS"),
+        ("p sp 3 3\na 1 2 5\na 2 3 5\n", "declares 3 entries and holds 2"),
+        ("1 ann\n2 bob\n3 cy\n1 2\n2 3\n", "--skip-lines 3"),
+        ("1 2 2 3\n2 1 3\n3 3 1 2 4\n4 1 1\n", "count between"),
+        (":START_ID(User),:END_ID(Film)\n1,2\n2,3\n", "two id spaces, User and Film.*id 2"),
+        ("% asym dynamic\n1 2 +1 5\n1 2 -1 6\n", "dynamic KONECT"),
+        ("% asym unweighted\n% 3 3 3\n1 2\n2 3\n", "declares 3 entries and holds 2"),
+    ],
+)
+def test_other_shapes_are_named(spark, tmp_path, content, message):
+    options = {"format": "adjacency"} if "count" in message else {}
+    with pytest.raises(InputError, match=message):
+        read(spark, saved(tmp_path, content), **options)
+
+
+def test_declared_graphs_are_read_as_they_declare(spark, tmp_path):
+    dimacs = saved(tmp_path, "c roads\np sp 4 2\nc arcs\na 1 2 7\na 2 3 9\n")
+    assert read(spark, dimacs, weight=4)[0] == [(1, 2, 7.0), (2, 3, 9.0)]
+    konect = saved(tmp_path, "% asym positive\n% 2 3 3\n1 2 4\n2 3 1\n")
+    assert "counts the edges" in read(spark, konect)[1]["warnings"][0]
+    assert read(spark, konect, weight=3)[1]["warnings"] == []
+    apart = saved(tmp_path, ":START_ID(User),:END_ID(Film)\n1,7\n2,7\n")
+    assert read(spark, apart)[0] == [(1, 7), (2, 7)]
