@@ -25,8 +25,8 @@ test: setup
 test-slow: setup
 	$(BIN)/pytest -n 2 -m slow
 
-test-platforms: setup .cache/airflow/.installed .cache/moto/.installed
-	scripts/fetch_jars.sh graphframes s3 avro
+test-platforms: setup .cache/oldest/.installed .cache/airflow/.installed .cache/moto/.installed
+	scripts/fetch_jars.sh graphframes s3 avro delta
 	$(BIN)/pytest -m platform
 
 test-oldest: .cache/oldest/.installed

@@ -234,7 +234,7 @@ def _checked(name: str, value: Any) -> Any:
         raise OptionError(f"{flag(name)} must be one of {', '.join(spec.choices)}, not {value!r}.")
     if isinstance(value, str) and not value:
         raise OptionError(f"{flag(name)} is empty. Give it a value, or leave it out.")
-    if spec.metavar == "COLUMN" and isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    if spec.metavar == "COLUMN" and hasattr(value, "__index__") and not isinstance(value, bool):
         return int(value)
     if spec.metavar == "COLUMN" and not isinstance(value, str):
         raise OptionError(f"{flag(name)} must be a column name or a position, not {value!r}.")

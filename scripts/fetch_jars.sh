@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Fetch the JARs that tests and benchmarks use into .cache/jars/NAME. Ranking needs none of them.
-# Usage: scripts/fetch_jars.sh graphframes|s3|avro ...
+# Usage: scripts/fetch_jars.sh graphframes|s3|avro|delta ...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -13,6 +13,8 @@ for name in "$@"; do
     s3) artifacts=(org.apache.hadoop:hadoop-aws:3.5.0 software.amazon.awssdk:bundle:2.35.4
                    software.amazon.s3.analyticsaccelerator:analyticsaccelerator-s3:1.3.1) ;;
     avro) artifacts=(org.apache.spark:spark-avro_2.13:4.3.0) ;;
+    # These match the PySpark of requirements/oldest.txt.
+    delta) artifacts=(io.delta:delta-{spark_2.12,storage}:3.3.2) ;;
     *) echo "No JARs are known as $name." >&2; exit 2 ;;
   esac
   folder=.cache/jars/$name

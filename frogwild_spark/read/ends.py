@@ -187,8 +187,14 @@ class _Chooser:
             is_outnamed = not is_plain and rival.naming > max(proposed.naming, 0)
             if is_outnamed and proposed.naming < 0 and (is_category or not proposed.is_linked):
                 return Doubt.STOP
-            return Doubt.WARN if is_outnamed and not proposed.is_linked else Doubt.NONE
+            is_sound = proposed.is_linked or (by_name and proposed.is_alike)
+            return Doubt.WARN if is_outnamed and not is_sound else Doubt.NONE
         if 2 * rival.overlap < proposed.overlap and not is_category:
+            return Doubt.NONE
+        # Small counts overlap with the low ids that open a sorted file.
+        is_poorer = not is_whole and rival.ends[0] == proposed.ends[0]
+        is_poorer &= 2 * len(rival.target.values) < len(proposed.target.values)
+        if is_poorer and proposed.shared > _SHARED_BY_CHANCE and not proposed.is_lopsided:
             return Doubt.NONE
         is_better = is_category or rival.overlap > _CLEARLY_MORE * proposed.overlap
         is_no_chance = rival.shared > _SHARED_BY_CHANCE or rival.source.kind is Kind.TEXT
@@ -197,6 +203,8 @@ class _Chooser:
             if not proposed.is_linked and (is_whole or is_category):
                 is_mixed = proposed.source.kind is not proposed.target.kind
                 return Doubt.STOP if is_apart or is_no_chance or is_mixed else Doubt.WARN
+            if is_apart and is_no_chance and proposed.source.is_category and is_category:
+                return Doubt.STOP
             return Doubt.WARN if is_apart and rival.vertices > proposed.vertices else Doubt.NONE
         if not self._table.has_names:
             if proposed.source.counts_rows or (is_better and is_no_chance and is_whole):

@@ -150,7 +150,7 @@ def _partners(name: str, width: int) -> list[tuple[str, str]]:
         if match := re.fullmatch(f"(.*?)(?:{starts})(.*)", name):
             before, after = match.groups()
             # Among other columns, "start" and "end" are more often times than vertices.
-            if starts != "start" or width == 2 or after in ("id", "node", "nodeid", "vertex"):
+            if starts != "start" or width == 2 or after.endswith(("id", "node", "vertex")):
                 found.append((before + after, f"{re.escape(before)}(?:{ends}){re.escape(after)}"))
     if match := _NUMBERED.fullmatch(name):
         second = {"1": "2", "a": "b"}[match.group(3)]

@@ -11,6 +11,7 @@ import pyspark
 from tests.support import ROOT
 
 SPARK_HOME = Path(pyspark.__file__).parent
+OLDEST_PYTHON = ROOT / ".cache" / "oldest" / "bin" / "python"
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 

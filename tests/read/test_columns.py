@@ -36,10 +36,9 @@ FILLERS = {
     "lists": lambda row, rng: ["x", "y"][: rng.randrange(3)],
     "records": lambda row, rng: {"a": row},
 }
-NAMES = (
-    "id key index from to source target start end valid_from valid_to source_type target_type "
-    "start_id end_id user_id weight date name x y tags links"
-).split(" ")
+NAMES = ["id", "key", "index", "from", "to", "source", "target", "start", "end", "valid_from"]
+NAMES += ["valid_to", "source_type", "target_type", "start_id", "end_id", "user_id", "weight"]
+NAMES += ["date", "name", "x", "y", "tags", "links"]
 ENDS = [("src", "dst"), ("page", "link"), ("payer_id", "payee_id"), ("from_node", "to_node")]
 UNUSED = st.lists(
     st.tuples(st.sampled_from(NAMES), st.sampled_from(list(FILLERS)), st.integers(0, 5)),
