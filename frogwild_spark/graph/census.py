@@ -69,11 +69,12 @@ def ask_about_parts(
     keys: np.ndarray, names: pa.Array, sources: np.ndarray, salt: int, shards: int
 ) -> Iterator[Letter]:
     names = names.view(pa.large_string())
-    # A list in place of a neighbour is never a source.
-    is_no_source = ~np.isin(keys[:_SAMPLED], sources[:_SAMPLED])
+    # Many names hold spaces, and those that are sources too are no lists of neighbours.
+    may_be_list = ~np.isin(keys[:_SAMPLED], sources[:_SAMPLED])
+    may_be_list |= mask_of(pc.match_substring_regex(names[:_SAMPLED], "[,;|]"))
     suspects = {
         FLOAT_TWINS: names.filter(pc.ends_with(names, "0")),
-        LISTS: names[:_SAMPLED].filter(pa.array(is_no_source)),
+        LISTS: names[:_SAMPLED].filter(pa.array(may_be_list)),
     }
     for kind, ids in suspects.items():
         found = pc.extract_regex(ids, _PARTS[kind])
