@@ -5,10 +5,15 @@ SIZE ?= quick
 BIN := .venv/bin
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: setup demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy
+.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy
 
 setup: .venv/.installed
 	@scripts/require_java.sh
+
+setup-all: setup jars .cache/oldest/.installed .cache/airflow/.installed .cache/moto/.installed
+
+jars:
+	scripts/fetch_jars.sh graphframes s3 avro delta connect
 
 demo: setup
 	$(BIN)/python examples/pyspark_imports.py .cache/demo/imports.csv
@@ -25,12 +30,11 @@ test: setup
 test-slow: setup
 	$(BIN)/pytest -n 2 -m slow
 
-test-platforms: setup .cache/oldest/.installed .cache/airflow/.installed .cache/moto/.installed
-	scripts/fetch_jars.sh graphframes s3 avro delta
-	$(BIN)/pytest -m platform
+test-platforms: setup-all
+	$(BIN)/pytest -n 2 --dist loadfile -m platform
 
 test-oldest: .cache/oldest/.installed
-	.cache/oldest/bin/pytest -m core
+	.cache/oldest/bin/pytest -n 2 --dist loadfile -m core
 
 test-all: test test-slow test-platforms test-oldest
 
@@ -49,7 +53,9 @@ bench-accuracy: setup
 	@touch $@
 
 .cache/oldest/.installed: PYTHON := $(OLDEST_PYTHON)
+# Few of their modules are ever imported, so compiling all of them is wasted.
+.cache/airflow/.installed .cache/moto/.installed: PIP_FLAGS := --no-compile
 .cache/%/.installed: requirements/%.txt
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --requirement $<
+	$(@D)/bin/pip install --quiet $(PIP_FLAGS) --requirement $<
 	@touch $@

@@ -7,12 +7,15 @@ from __future__ import annotations
 
 import json
 import os
+import runpy
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
 JARS = Path(__file__).parent.parent / ".cache" / "jars" / "graphframes"
+# Run by path, so that a peer does not pay for importing the package.
+LAUNCH = Path(__file__).parent.parent / "frogwild_spark" / "cli" / "launch.py"
 
 
 def _session(settings: dict[str, Any]) -> Any:
@@ -20,7 +23,7 @@ def _session(settings: dict[str, Any]) -> Any:
 
     shared = {
         "spark.ui.enabled": "false",
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC -XX:+UseTransparentHugePages",
+        "spark.driver.defaultJavaOptions": runpy.run_path(str(LAUNCH))["LOCAL_JVM"],
     }
     return SparkSession.builder.config(map=shared | settings).getOrCreate()
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Fetch the JARs that tests and benchmarks use into .cache/jars/NAME. Ranking needs none of them.
-# Usage: scripts/fetch_jars.sh graphframes|s3|avro|delta ...
+# Usage: scripts/fetch_jars.sh graphframes|s3|avro|delta|connect ...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -15,6 +15,7 @@ for name in "$@"; do
     avro) artifacts=(org.apache.spark:spark-avro_2.13:4.3.0) ;;
     # These match the PySpark of requirements/oldest.txt.
     delta) artifacts=(io.delta:delta-{spark_2.12,storage}:3.3.2) ;;
+    connect) artifacts=(org.apache.spark:spark-connect_2.12:3.5.7) ;;
     *) echo "No JARs are known as $name." >&2; exit 2 ;;
   esac
   folder=.cache/jars/$name

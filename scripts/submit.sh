@@ -12,7 +12,8 @@ usage: scripts/submit.sh [OPTIONS] [--] JOB_FLAGS...
   --emr CLUSTER_ID      add a step to this EMR cluster; needs --stage
   --stage S3_URI        upload the job and the library here; with no job flags, do only that
   --properties FILE     Spark properties (default: conf/spark-emr.conf on EMR,
-                        conf/spark-local.conf locally)
+                        conf/spark-local.conf locally). On EMR, YARN and Kubernetes they add
+                        to conf/spark-executors.conf
   --conf NAME=VALUE     one more Spark property; repeatable
   --jars, --packages    passed to spark-submit
   --package             only build dist/frogwild_spark.zip
@@ -67,16 +68,8 @@ print(shlex.join(secret.sub(r"\1***", argument) for argument in sys.argv[1:]))' 
 }
 
 library=$root/dist/frogwild_spark.zip job=$root/jobs/frogwild.py
-[ -n "$dry_run" ] || python3 - "$root" "$library" <<'PYTHON'
-import os, pathlib, sys, zipfile
-root, library = map(pathlib.Path, sys.argv[1:])
-library.parent.mkdir(exist_ok=True)
-partial = library.with_suffix(f".{os.getpid()}")
-with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-    for source in sorted(root.glob("frogwild_spark/**/*.py")):
-        archive.write(source, source.relative_to(root))
-partial.replace(library)
-PYTHON
+launch() { python3 "$root/frogwild_spark/cli/launch.py" "$@"; }
+[ -n "$dry_run" ] || launch zip "$library" >/dev/null
 [ -z "$package_only" ] || { echo "$library"; exit 0; }
 
 if [ -n "$stage" ]; then
@@ -86,20 +79,25 @@ if [ -n "$stage" ]; then
   [ -n "$cluster" ] || exit 0
   library=$stage/frogwild_spark.zip job=$stage/frogwild.py
   mode=${mode:-cluster} properties=${properties:-$root/conf/spark-emr.conf}
-elif [[ "${master:-local}" == local* ]]; then
-  properties=${properties:-$root/conf/spark-local.conf}
 fi
 
 command=(spark-submit)
 [ -z "$master" ] || command+=(--master "$master")
 [ -z "$mode" ] || command+=(--deploy-mode "$mode")
-if [ -n "$properties" ]; then
-  [ -f "$properties" ] || fail "$properties does not exist. Check --properties."
-  # --properties-file would replace the cluster's spark-defaults.conf; these add to it.
+# --properties-file would replace the cluster's spark-defaults.conf; these add to it.
+add_properties() {
+  [ -f "$1" ] || fail "$1 does not exist. Check --properties."
   while IFS=$' \t=' read -r name value || [ -n "$name" ]; do
     case "${name%$'\r'}" in ""|\#*) ;; *) command+=(--conf "$name=${value%$'\r'}") ;; esac
-  done <"$properties"
+  done <"$1"
+}
+if [ -n "$cluster" ] || [[ "$master" == yarn* || "$master" == k8s:* ]]; then
+  add_properties "$root/conf/spark-executors.conf"
+elif [[ "${master:-local}" == local* ]]; then
+  command+=(--conf "spark.driver.defaultJavaOptions=$(launch jvm)")
+  properties=${properties:-$root/conf/spark-local.conf}
 fi
+[ -z "$properties" ] || add_properties "$properties"
 
 # A driver on another machine opens a shipped file by its bare name.
 flags=()

@@ -1,13 +1,17 @@
 import re
 
+import pytest
+
 from examples import influential_customers, key_users, keywords, pyspark_imports
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 def test_the_customers_with_long_calls_lead(spark):
     assert set(influential_customers.main(spark)["id"][:3]) == set(influential_customers.CONFIDANTS)
 
 
+@pytest.mark.slow
 def test_key_users_come_from_both_graphs(spark):
     assert set(key_users.main(spark)["id"][:2]) == {
         key_users.WELL_CONNECTED,
@@ -15,6 +19,7 @@ def test_key_users_come_from_both_graphs(spark):
     }
 
 
+@pytest.mark.slow
 def test_the_keywords_of_the_algorithm_page_are_its_subjects(spark):
     assert {"frogs", "vertex"} <= set(keywords.main(spark)["id"])
 
@@ -24,6 +29,7 @@ def test_the_demo_graph_holds_a_known_import(tmp_path):
     assert "pyspark.sql,pyspark.sql.session" in (tmp_path / "imports.csv").read_text().splitlines()
 
 
+@pytest.mark.slow
 def test_the_readme_example_runs(spark, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -19,6 +19,13 @@ def test_arguments_reach_spark_submit_whole():
     assert "a.secret.key=***" in command
 
 
+def test_yarn_gets_the_executor_sizing_and_the_users_own_values_win():
+    (command,) = dry_run("--master", "yarn", "--conf", "spark.executor.memory=9g", *AWKWARD)
+    properties = dict(part.split("=") for part in command if part.startswith("spark."))
+    assert properties["spark.executor.memoryOverhead"] == "5g"
+    assert properties["spark.executor.memory"] == "9g"
+
+
 def test_an_emr_step_ships_the_library_and_the_config():
     *uploads, add = dry_run(
         "--emr", "j-1", "--stage", "s3://b/fw/", "--config=conf/emr.conf", *AWKWARD
@@ -31,5 +38,6 @@ def test_an_emr_step_ships_the_library_and_the_config():
     assert [upload[-1] for upload in uploads] == staged
     assert step["Args"][:3] == ["spark-submit", "--deploy-mode", "cluster"]
     assert "spark.pyspark.python=/usr/bin/python3.11" in step["Args"]
+    assert "spark.executor.memoryOverhead=5g" in step["Args"]
     tail = ["--files", staged[3], "--py-files", *staged[:2], "--config", "emr.conf", *AWKWARD]
     assert step["Args"][-len(tail) :] == tail

@@ -3,7 +3,10 @@
 The Airflow Variables are read when a task runs, so parsing this file needs none of them.
 """
 
+import re
+import time
 from datetime import datetime, timedelta, timezone
+from pathlib import Path
 from typing import Any
 
 from airflow.providers.amazon.aws.operators.emr import EmrAddStepsOperator
@@ -20,7 +23,8 @@ JOB_FLAGS = [
     # A cleared task replaces its own day's result, which stays whole if the rerun fails.
     "--overwrite",
 ]
-HOURS_ALLOWED = 6
+TIME_ALLOWED = timedelta(hours=6)
+POLL_SECONDS = 30
 DAILY: dict[str, Any] = {
     "schedule": "@daily",
     "start_date": datetime(2026, 1, 1, tzinfo=timezone.utc),
@@ -29,36 +33,92 @@ DAILY: dict[str, Any] = {
     "params": {"k": 100},
     "default_args": {
         "retries": 2,
-        "execution_timeout": timedelta(hours=HOURS_ALLOWED),
+        "execution_timeout": TIME_ALLOWED,
+        # On YARN, SparkSubmitOperator can be durable only through the ResourceManager's REST API.
+        "durable": False,
     },
 }
+
+
+def spark_properties(*names: str) -> dict[str, str]:
+    """From files of conf/, which lie beside this one or in the checkout around it."""
+    here = Path(__file__).resolve().parent
+    properties: dict[str, str] = {}
+    for name in names:
+        found = [
+            path for path in (here / name, here.parent.parent / "conf" / name) if path.exists()
+        ]
+        if not found:
+            raise FileNotFoundError(f"{name} is missing. Copy conf/{name} to {here}.")
+        properties.update(re.findall(r"^(spark\S+?)[ \t=]+(.*\S)", found[0].read_text(), re.M))
+    return properties
+
+
+class EmrStepOperator(EmrAddStepsOperator):  # type: ignore[misc]
+    """Runs one step, and never two of one name. A step ends with its task, or is joined again."""
+
+    def execute(self, context: Any) -> Any:
+        wanted = self.steps[0]["HadoopJarStep"]["Args"]
+        try:
+            # A worker that died could not cancel its step.
+            for step in self._own_steps("PENDING", "RUNNING"):
+                if step["Config"]["Args"] == wanted:
+                    return self._join(step["Id"])
+            self.on_kill()
+            while self._own_steps("PENDING", "RUNNING", "CANCEL_PENDING"):
+                self.log.info("Waiting for an earlier step to be cancelled")
+                time.sleep(self.waiter_delay)
+            return super().execute(context)
+        except BaseException:
+            self.on_kill()
+            raise
+
+    def on_kill(self) -> None:
+        if ids := [step["Id"] for step in self._own_steps("PENDING", "RUNNING")]:
+            self.log.info("Cancelling %s", ids)
+            self.hook.conn.cancel_steps(ClusterId=self.job_flow_id, StepIds=ids)
+
+    def _join(self, step_id: str) -> list[str]:
+        self.log.info("Waiting for %s, which an earlier try started", step_id)
+        pace = {"Delay": self.waiter_delay, "MaxAttempts": self.waiter_max_attempts}
+        waiter = self.hook.conn.get_waiter("step_complete")
+        waiter.wait(ClusterId=self.job_flow_id, StepId=step_id, WaiterConfig=pace)
+        return [step_id]
+
+    def _own_steps(self, *states: str) -> list[dict[str, Any]]:
+        pages = self.hook.conn.get_paginator("list_steps").paginate(
+            ClusterId=self.job_flow_id, StepStates=list(states)
+        )
+        return [s for page in pages for s in page["Steps"] if s["Name"] == self.steps[0]["Name"]]
+
 
 with DAG("frogwild_spark_submit", **DAILY):
     SparkSubmitOperator(
         task_id="rank",
         name="frogwild",
         conn_id="spark_default",
+        conf=spark_properties("spark-executors.conf"),
         application="{{ var.value.frogwild_home }}/jobs/frogwild.py",
         py_files="{{ var.value.frogwild_home }}/dist/frogwild_spark.zip",
         application_args=JOB_FLAGS,
     )
 
 with DAG("frogwild_emr", **DAILY):
-    EmrAddStepsOperator(
+    on_emr = spark_properties("spark-executors.conf", "spark-emr.conf")
+    EmrStepOperator(
         task_id="rank",
         job_flow_id="{{ var.value.frogwild_emr_cluster }}",
         steps=[
             {
-                "Name": "frogwild " + DAY,
+                "Name": "{{ dag.dag_id }} " + DAY,
                 "ActionOnFailure": "CONTINUE",
                 "HadoopJarStep": {
                     "Jar": "command-runner.jar",
                     "Args": [
                         "spark-submit",
-                        *("--deploy-mode", "cluster"),
-                        *("--conf", "spark.pyspark.python=/usr/bin/python3.11"),
-                        *("--conf", "spark.executor.memoryOverhead=5g"),
-                        *("--conf", "spark.yarn.maxAppAttempts=1"),
+                        # Cancelling signals the step's own process, so that must be the driver.
+                        *("--deploy-mode", "client"),
+                        *(part for pair in on_emr.items() for part in ("--conf", "=".join(pair))),
                         *("--py-files", "{{ var.value.frogwild_stage }}/frogwild_spark.zip"),
                         "{{ var.value.frogwild_stage }}/frogwild.py",
                         *JOB_FLAGS,
@@ -68,6 +128,7 @@ with DAG("frogwild_emr", **DAILY):
         ],
         # By default the task would succeed at once, or give up after 30 minutes.
         wait_for_completion=True,
-        waiter_delay=30,
-        waiter_max_attempts=HOURS_ALLOWED * 120,
+        deferrable=False,
+        waiter_delay=POLL_SECONDS,
+        waiter_max_attempts=int(TIME_ALLOWED.total_seconds() / POLL_SECONDS) + 1,
     )

@@ -24,7 +24,7 @@ dbutils.widgets.dropdown("overwrite", "false", ["false", "true"], "Replace the o
 
 # COMMAND ----------
 
-from frogwild_spark import OptionError, OutputError, top_k
+from frogwild_spark import OptionError, top_k
 
 
 def widget(name: str) -> str:
@@ -32,47 +32,17 @@ def widget(name: str) -> str:
 
 
 if not (widget("edges_table") and widget("output_prefix") and widget("k").isdigit()):
-    raise OptionError(
-        "Fill in the widgets edges_table and output_prefix, and a whole number for k."
-    )
+    raise OptionError("Fill in the widgets edges_table and output_prefix, and a number for k.")
 
-# A column by which each table is known as ours. The run table marks the others as finished.
-own_columns = {
-    "top_k": "score_low",
-    "accuracy": "theorem_bound",
-    "supersteps": "replica_messages",
-    "run": "frogwild_version",
-}
-outputs = {name: f"{widget('output_prefix')}_{name}" for name in own_columns}
-if spark.catalog.tableExists(outputs["run"]) and widget("overwrite") != "true":
-    raise OutputError(f"{outputs['run']} exists. Set overwrite to true, or change output_prefix.")
-for name, table in outputs.items():
-    if spark.catalog.tableExists(table) and own_columns[name] not in spark.table(table).columns:
-        raise OutputError(f"{table} is not a FrogWild table. Change output_prefix.")
-
-# COMMAND ----------
-
-result = top_k(
-    spark.table(widget("edges_table")),
-    k=int(widget("k")),
-    method=widget("method"),
-    src=widget("src") or None,
-    dst=widget("dst") or None,
-    weight=widget("weight") or None,
-    scratch=widget("scratch") or None,
-)
+options = {name: widget(name) or None for name in ("src", "dst", "weight", "method", "scratch")}
+result = top_k(spark.table(widget("edges_table")), k=int(widget("k")), spark=spark, **options)
 display(result.top_k)
 
 # COMMAND ----------
 
 display(result.accuracy)
-
-# COMMAND ----------
-
 displayHTML(result.to_html())
 
 # COMMAND ----------
 
-for name, table in outputs.items():
-    frame = getattr(result, name)
-    frame.write.mode("overwrite").option("overwriteSchema", "true").saveAsTable(table)
+result.save_as_tables(widget("output_prefix"), overwrite=widget("overwrite") == "true")

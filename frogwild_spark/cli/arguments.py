@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from frogwild_spark.errors import OptionError
 from frogwild_spark.options import SPECS, Options, flag
 from frogwild_spark.runtime.files import refuse_credentials
+from frogwild_spark.runtime.sql import name_parts
 from frogwild_spark.runtime.uris import is_within, local_path
 from frogwild_spark.version import __version__
 
@@ -27,7 +28,8 @@ examples:
   frogwild --input edges.parquet --output out --method paper --sync-prob 0.4 --evaluate
   frogwild --input edges.parquet --save-graph graph      # index once ...
   frogwild --input graph --source alice --output out     # ... rank many times
-  spark-submit jobs/frogwild.py --table social.follows --output s3://bucket/ranks
+  spark-submit jobs/frogwild.py --table social.follows --output-table social.ranks
+  spark-submit jobs/frogwild.py --input s3://bucket/edges --output s3://bucket/ranks --check
 
 output: the Parquet tables top_k, accuracy, supersteps and run (written last).
 exit status: 0 on success, 2 for bad options, 1 for any other failure."""
@@ -53,6 +55,8 @@ class Job:
     overwrite: bool = False
     report: bool = False
     verbose: bool = False
+    output_table: str | None = None
+    check: bool = False
 
     @property
     def input_paths(self) -> list[str]:
@@ -120,9 +124,19 @@ def _number(text: str) -> int | float | str:
 
 def job_parser() -> Parser:
     parser = Parser("frogwild", _DESCRIPTION, _EXAMPLES)
-    parser.usage = "frogwild (--input PATH | --table NAME) --output DIR [options]"
+    parser.usage = (
+        "frogwild (--input PATH | --table NAME) (--output DIR | --output-table PREFIX) [options]"
+    )
     parser.add_argument("--version", action="version", version=__version__)
     group = parser.add_input()
+    group.add_argument(
+        "--output-table",
+        metavar="PREFIX",
+        help="save the results as the catalog tables PREFIX_top_k, PREFIX_run and so on",
+    )
+    _add_switch(
+        group, "check", "only test the executors, the paths and the memory, and describe the input"
+    )
     _add_switch(group, "report", "also write report.html (needs matplotlib)")
     group.add_argument(
         "--save-graph",
@@ -170,8 +184,10 @@ def job_of(given: dict[str, Any]) -> Job:
             raise OptionError(f"{flag(name)} is empty. Give it a value, or leave it out.")
     if bool(job.input) == bool(job.table):
         raise OptionError("Give the edges with either --input PATH or --table NAME. See --help.")
-    if not job.output and (job.report or not job.save_graph):
+    if not job.output and (job.report or not (job.save_graph or job.output_table or job.check)):
         raise OptionError("Give --output DIR, the folder for the results. See --help.")
+    if job.output_table:
+        name_parts(job.output_table)
     written = {"--output": job.output, "--save-graph": job.save_graph, "--scratch": options.scratch}
     for path in (*job.input_paths, *filter(None, written.values())):
         refuse_credentials(path)

@@ -48,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             folder = OutputFolder(spark, str(job.output), (*PLOT_FILES, TABLE_FILE))
             folder.claim(job.overwrite, job.input_paths)
             table = run_sweep(spark, edges_of(spark, job), job.options, Sweep.of(seeds, quick))
-            folder.replace_with({**plot_all(table), TABLE_FILE: parquet_bytes(table)})
+            folder.replace_with(
+                {**plot_all(table), TABLE_FILE: parquet_bytes(table)}, job.overwrite
+            )
         print(f"\n{summary(table)}\n")
         log.info("Wrote the experiments table and %d plots to %s", len(PLOT_FILES), job.output)

@@ -9,10 +9,12 @@ from pyspark.sql import SparkSession
 
 from frogwild_spark.api import open_graph, rank_to_result
 from frogwild_spark.cli.arguments import Job, parse_job
+from frogwild_spark.cli.check import check_cluster, check_paths_and_size
 from frogwild_spark.cli.console import command, summary
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.graph.saved import claim_folder
 from frogwild_spark.read.locate import open_catalog_table
+from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
 from frogwild_spark.report.output import OutputFolder
 from frogwild_spark.runtime.progress import log
@@ -26,29 +28,47 @@ def main(argv: Sequence[str] | None = None) -> None:
         if job.report:
             require_matplotlib()
         with job_session(job) as spark:
-            _run(spark, job)
+            if job.check:
+                check_cluster(spark, job)
+            _claim_outputs(spark, job)
+            if job.check:
+                check_paths_and_size(spark, job, edges_of(spark, job))
+            else:
+                _run(spark, job)
 
 
 def edges_of(spark: SparkSession, job: Job) -> object:
     return open_catalog_table(spark, job.table) if job.table else job.input
 
 
-def _run(spark: SparkSession, job: Job) -> None:
+def _claim_outputs(spark: SparkSession, job: Job) -> None:
     if job.output:
         OutputFolder(spark, job.output).claim(job.overwrite, job.input_paths)
+    if job.output_table:
+        OutputTables(spark, job.output_table).claim(job.overwrite, job.table)
     if job.save_graph:
         claim_folder(spark, job.save_graph, job.overwrite, job.input_paths)
+
+
+def _run(spark: SparkSession, job: Job) -> None:
     with open_graph(edges_of(spark, job), job.options, spark) as graph:
         for warning in graph.provenance.warnings:
             log.warning("%s", warning)
-        ranked = rank_to_result(graph, job.options, graph.seconds) if job.output else None
+        wants_ranks = job.output or job.output_table
+        ranked = rank_to_result(graph, job.options, graph.seconds) if wants_ranks else None
         if job.save_graph:
             graph.save(job.save_graph, job.overwrite)
-    if ranked and job.output:
-        result, doubts = ranked
+    if not ranked:
+        return
+    result, doubts = ranked
+    written = []
+    if job.output:
         result.write(job.output, job.overwrite, job.report)
-        print(f"\n{summary(result)}\n", flush=True)
-        for doubt in doubts:
-            log.warning("%s", doubt)
-        written = "the tables and report.html" if job.report else "the tables"
-        log.info("Wrote %s to %s", written, job.output)
+        written.append(f"the tables{' and report.html' * job.report} to {job.output}")
+    if job.output_table:
+        result.save_as_tables(job.output_table, job.overwrite)
+        written.append(f"the catalog tables {job.output_table}_*")
+    print(f"\n{summary(result)}\n", flush=True)
+    for doubt in doubts:
+        log.warning("%s", doubt)
+    log.info("Wrote %s", ", and ".join(written))

@@ -7,9 +7,8 @@ import shlex
 import shutil
 import sys
 import tempfile
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,14 @@ from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from frogwild_spark.cli.arguments import Job
+from frogwild_spark.cli.executors import Sizing, is_one_process, reporting_waits
+from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE, zip_package
 from frogwild_spark.errors import PlatformError
 from frogwild_spark.read.locate import is_spark_source
+from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import OWN_WORKERS
 
-_PACKAGE = Path(__file__).parent.parent
 _PROGRESS_BAR = "spark.ui.showConsoleProgress"
 _MOST_LOCAL_HEAP_MB = 16 << 10
 INSTALL_JAVA = (
@@ -49,7 +50,6 @@ _LOCAL_TUNING = {
     "spark.python.unix.domain.socket.enabled": str(os.name == "posix").lower(),
     "spark.shuffle.compress": "false",
 }
-_LOCAL_JVM = "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages"
 _QUICK_COMPILER_ONLY = "-XX:TieredStopAtLevel=1"
 _SMALL_INPUT = 12 << 20
 
@@ -64,15 +64,22 @@ def job_session(job: Job) -> Iterator[SparkSession]:
         yield SparkSession.builder.getOrCreate()
         return
     with tempfile.TemporaryDirectory(prefix="frogwild-") as folder:
-        spark = _start(Path(folder), job)
-        try:
-            yield spark
-        finally:
-            with suppress(Exception):
-                spark.stop()
+        conf = _launch(Path(folder), job)
+        sizing = Sizing.of(dict(conf.getAll()))
+        if (shortfall := sizing.shortfall()) and not job.check:
+            log.warning("%s", shortfall)
+        is_local = is_one_process(conf.get("spark.master", "local"))
+        with nullcontext() if is_local else reporting_waits(sizing):
+            spark = _start(conf, Path(folder), job)
+            try:
+                yield spark
+            finally:
+                with suppress(Exception):
+                    spark.stop()
 
 
-def _start(folder: Path, job: Job) -> SparkSession:
+def _launch(folder: Path, job: Job) -> SparkConf:
+    """Start the JVM, and return the properties that it was given."""
     launch = SparkConf(loadDefaults=False)
     if "PYSPARK_GATEWAY_PORT" not in os.environ:  # Not under spark-submit: the JVM is ours.
         if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
@@ -83,7 +90,10 @@ def _start(folder: Path, job: Job) -> SparkSession:
         SparkContext._ensure_initialized(conf=launch)
     except Exception:
         raise PlatformError(f"Spark's JVM did not start. {INSTALL_JAVA}") from None
-    conf = SparkConf()
+    return SparkConf()
+
+
+def _start(conf: SparkConf, folder: Path, job: Job) -> SparkSession:
     is_local = conf.get("spark.master", "local").startswith("local")
     tuning = TUNING | (_LOCAL_TUNING if is_local else {})
     if is_local:
@@ -91,7 +101,7 @@ def _start(folder: Path, job: Job) -> SparkSession:
     if not job.verbose:
         _quieten(SparkContext._jvm)
         conf.set(_PROGRESS_BAR, "false")
-    if job.table:
+    if job.table or job.output_table:
         tuning["spark.sql.catalogImplementation"] = "hive"
     for key, value in tuning.items():
         conf.setIfMissing(key, value)
@@ -100,13 +110,13 @@ def _start(folder: Path, job: Job) -> SparkSession:
     spark = SparkSession.builder.config(conf=conf).getOrCreate()
     if not job.verbose:  # On a cluster, lost executors are worth a line.
         spark.sparkContext.setLogLevel("OFF" if is_local else "ERROR")
-    if _PACKAGE.is_dir():  # Otherwise it came in an archive, which the executors have too.
-        spark.sparkContext.addPyFile(_zip_package(folder))
+    if PACKAGE.is_dir():  # Otherwise it came in an archive, which the executors have too.
+        spark.sparkContext.addPyFile(zip_package(folder / "frogwild_spark_job.zip"))
     return spark
 
 
 def _launch_settings(folder: Path, job: Job) -> list[tuple[str, str]]:
-    java_options = _LOCAL_JVM + f" {_QUICK_COMPILER_ONLY}" * _needs_no_row_loops(job)
+    java_options = LOCAL_JVM + f" {_QUICK_COMPILER_ONLY}" * _needs_no_row_loops(job)
     if not job.verbose:
         quiet = folder / "log4j2.properties"
         quiet.write_text(
@@ -152,11 +162,3 @@ def _quieten(jvm: Any) -> None:
         getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").log()
         log4j = jvm.org.apache.logging.log4j
         log4j.core.config.Configurator.setRootLevel(log4j.Level.OFF)
-
-
-def _zip_package(folder: Path) -> str:
-    path = folder / "frogwild_spark_job.zip"
-    with zipfile.ZipFile(path, "w") as archive:
-        for source in _PACKAGE.rglob("*.py"):
-            archive.write(source, source.relative_to(_PACKAGE.parent))
-    return str(path)

@@ -27,7 +27,8 @@ def open_saved_graph(
     spark: SparkSession, path: str, options: Options, store: Store
 ) -> PreparedGraph:
     seconds: dict[str, float] = {}
-    errors = file_errors(InputError, f"read the damaged graph {path}", SAVE_AGAIN)
+    cure = f"Check that all of it can be reached. If so, it is damaged. {SAVE_AGAIN}"
+    errors = file_errors(InputError, f"read the saved graph {path}", cure)
     with timed(seconds, "read"), errors:
         files, folder = open_files(spark, path)
         generation, contents = read_manifest(files, folder, path)

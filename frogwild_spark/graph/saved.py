@@ -31,7 +31,9 @@ FORMAT_VERSION = 1
 _MARKER, _MANIFEST = "_FROGWILD_GRAPH", "manifest.json"
 _OWN_FILE = re.compile(
     r"\.?_FROGWILD_GRAPH(\.crc)?|generation-\d+/(\.?manifest\.json.*"
-    r"|(shards|tiles|attributes)/(\.?(part-|_SUCCESS|_committed|_started)|_temporary/).*)"
+    r"|(shards|tiles|attributes)/\.?(part-|_SUCCESS|_committed|_started).*"
+    # What committers stage, and leave behind when they are killed.
+    r"|(.*/)?(_temporary|__magic|\.emrfs_staging_|\.spark-staging-).*)"
 )
 _CHECKSUMS = {
     "shards": "slot + crc32(body) + crc32(ids)",
@@ -65,6 +67,20 @@ def claim_folder(
     return files, folder
 
 
+def probe_from_executors(spark: SparkSession, path: str) -> None:
+    """Prove that the executors can write a graph to a folder that `claim_folder` accepted."""
+    with file_errors(OutputError, f"save the graph to {path} from the executors", _WRITABLE):
+        files, folder = open_files(spark, path)
+        existed, probe = files.stat(folder), child(folder, "generation-0")
+        try:
+            files.delete(probe, recursive=True)
+            write_cells(spark.range(1).coalesce(1), files, child(probe, "shards"))
+        finally:
+            files.delete(probe, recursive=True)
+            if not existed:
+                files.delete_if_empty(folder)
+
+
 def save_graph(
     frames: dict[str, DataFrame],
     layout: Layout,
@@ -79,7 +95,7 @@ def save_graph(
         new = child(folder, f"generation-{max(older, default=0) + 1}")
         files.write(child(folder, _MARKER), b"")
         for name, frame in frames.items():
-            write_cells(frame, child(new, name))
+            write_cells(frame, files, child(new, name))
         contents = {
             "layout": asdict(layout),
             "provenance": asdict(provenance),

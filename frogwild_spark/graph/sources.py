@@ -67,7 +67,7 @@ class Sources(NamedTuple):
 
 
 def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sources:
-    source = _open(graph.spark, options.sources, options)
+    source = open_sources(graph.spark, options.sources, options)
     refuse_if_strict(source.warnings, options)
     while True:
         source, (asked, tally) = source.read(partial(_ask_shards, graph.layout, store))
@@ -114,10 +114,10 @@ def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sour
     return Sources(letters, weights, count, source.name, *columns, source.warnings)
 
 
-def _open(spark: SparkSession, given: Any, options: Options) -> Source:
+def open_sources(spark: SparkSession, given: Any, options: Options, glance: bool = False) -> Source:
     if not (isinstance(given, str) or is_frame(given) or hasattr(given, "iloc")):
         given = _listed(spark, given)
-    table = open_table(spark, given, side_options(options), "sources")
+    table = open_table(spark, given, side_options(options), "sources", glance)
     with read_errors(table.name):
         ids, id_doubts = id_column(table, options.sources_id, SOURCES_ID)
         weight, weight_doubts = weight_column(table, ids, options.sources_weight)

@@ -15,7 +15,7 @@ from frogwild_spark.rank.doubts import doubts_about
 from frogwild_spark.rank.methods import Estimate, by_power_iteration, by_walking
 from frogwild_spark.rank.metrics import Accuracy
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
-from frogwild_spark.runtime.failures import lost_checkpoint
+from frogwild_spark.runtime.failures import MORE_MEMORY, lost_checkpoint
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
@@ -53,8 +53,9 @@ def rank(graph: PreparedGraph, options: Options, also: np.ndarray | None = None)
                 raise
             log.warning("An executor was lost with the walk's state; replaying the ranking")
     raise PlatformError(
-        f"Executors were lost in all {_ATTEMPTS} attempts to rank. Pass --scratch with a shared "
-        "folder, where every superstep outlives its executors."
+        f"Executors were lost in all {_ATTEMPTS} attempts to rank. One that runs out of memory is "
+        f"killed, and looks just so. {MORE_MEMORY} If they are spot instances, pass --scratch "
+        "with a shared folder, where every superstep outlives its executors."
     )
 
 

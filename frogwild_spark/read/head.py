@@ -88,6 +88,10 @@ class Head(NamedTuple):
         lines = re.split("\r\n|\r|\n", text)
         return lines if self.is_whole or len(lines) == 1 else lines[:-1]
 
+    @property
+    def lines_per_stored_byte(self) -> float:
+        return max(self.content.count(b"\n"), 1) * self.expansion / max(len(self.content), 1)
+
     def refuse_unsupported(self) -> None:
         for pattern, what, cure in _UNSUPPORTED:
             if re.match(pattern, self.content[:8192], re.DOTALL | re.IGNORECASE):

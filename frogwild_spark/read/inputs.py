@@ -34,12 +34,14 @@ class GraphInput:
     text_ids: bool
 
     @classmethod
-    def open(cls, spark: SparkSession, edges: Any, options: Options) -> GraphInput:
-        table = open_table(spark, edges, options, "edges")
+    def open(
+        cls, spark: SparkSession, edges: Any, options: Options, glance: bool = False
+    ) -> GraphInput:
+        table = open_table(spark, edges, options, "edges", glance)
         with read_errors(table.name):
             source, vertices, declared = edge_source(table, options), None, None
         if options.vertices is not None:
-            listed = open_table(spark, options.vertices, side_options(options), "vertices")
+            listed = open_table(spark, options.vertices, side_options(options), "vertices", glance)
             with read_errors(listed.name):
                 position, doubts = id_column(listed, options.vertex_id, VERTEX_ID)
             vertices = Source(listed, [position], null_markers=options.null, warnings=doubts)
@@ -49,7 +51,7 @@ class GraphInput:
             numbers = spark.range(1, table.declared_vertices + 1)
             declared = Source(FrameTable(numbers, table.name, "mtx"), [0])
         given = cls(options, source, vertices, declared, False).with_sources()
-        log.info("Reading %s: %s", table.name, _in_words(given.decisions()))
+        log.info("Reading %s: %s", table.name, given.in_words())
         if vertices:
             log.info(
                 "Reading vertices from %s: %s", vertices.name, _in_words(vertices.table.decisions())
@@ -126,6 +128,9 @@ class GraphInput:
             "decimal": self.edges.reader.decimal_mark,
             "undirected": self.undirected,
         }
+
+    def in_words(self) -> str:
+        return _in_words(self.decisions())
 
     def provenance(self, tallies: list[Tally], options: Options) -> dict[str, Any]:
         findings = []

@@ -32,6 +32,10 @@ class Listing(NamedTuple):
     def paths(self) -> list[str]:
         return [entry.path for entry in self.entries]
 
+    @property
+    def bytes(self) -> int:
+        return sum(entry.size for entry in self.entries)
+
     def only(self, entries: list[Entry]) -> Listing:
         return self if entries == self.entries else Listing(entries, self.base)
 

@@ -39,14 +39,16 @@ _SIGNATURES = {b"PAR1": "parquet", b"ORC\n": "orc", b"ORC\0": "orc", b"Obj\x01":
 _TEXT_ONLY_OPTIONS = ("delimiter", "header", "skip_lines", "quotes", "comment", "trim")
 
 
-def open_table(spark: SparkSession, given: Any, options: Options, what: str) -> Table:
-    """`what` is "edges", "vertices" or "sources"."""
+def open_table(
+    spark: SparkSession, given: Any, options: Options, what: str, glance: bool = False
+) -> Table:
+    """`what` is "edges", "vertices" or "sources". A table from a `glance` is only described."""
     table: Table
     if isinstance(given, str):
         with file_errors(
             InputError, f"read {given}", "Check the path, its permissions and --format."
         ):
-            table = _open_path(spark, given, options, what == "edges")
+            table = _open_path(spark, given, options, what == "edges", glance)
     elif is_frame(given):
         table = FrameTable(given, f"the DataFrame of {what}", "DataFrame")
     elif is_pandas(given):
@@ -88,7 +90,9 @@ def is_spark_source(options: Options) -> bool:
     return options.format not in (None, *_FILE_FORMATS)
 
 
-def _open_path(spark: SparkSession, name: str, options: Options, for_edges: bool) -> Table:
+def _open_path(
+    spark: SparkSession, name: str, options: Options, for_edges: bool, glance: bool
+) -> Table:
     if options.format and is_spark_source(options):
         refuse_credentials(name)
         return _open_source(spark, name, options.format)
@@ -117,7 +121,7 @@ def _open_path(spark: SparkSession, name: str, options: Options, for_edges: bool
     head.refuse_unsupported()
     _require_whole_archives(files, listing.entries)
     if kind not in _TEXT_FORMATS:
-        return JsonTable(spark, name, files, listing, head, head.encoding(options.encoding))
+        return JsonTable(spark, name, files, listing, head, head.encoding(options.encoding), glance)
     _refuse_ends_in_folder_names(listing, name, options)
     return TextTable.open(spark, name, listing, head, options, for_edges)
 

@@ -13,6 +13,7 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.arrow_types import as_storable, spark_type_of, storable
 from frogwild_spark.read.names import id_likeness, names_share
 from frogwild_spark.read.shapes import refuse_matrix
+from frogwild_spark.read.table import Size
 from frogwild_spark.read.typed import TypedTable, first_values_of
 from frogwild_spark.runtime.arrow import to_frame
 
@@ -69,6 +70,9 @@ class PandasTable(TypedTable):
                 f"label or a position from 1. Give labels as text, such as {str(moved[0])!r}."
             )
         return flags | {flag: str(number) for flag, number in numbers.items()}
+
+    def rough_size(self) -> Size:
+        return Size(sum(values.nbytes for values in self._values), len(self._frame))
 
     def select(self, positions: list[int]) -> DataFrame:
         return to_frame(self.spark, pa.table({f"c{i}": self._values[i] for i in positions}))

@@ -18,13 +18,13 @@ from frogwild_spark.read.arrow_types import as_storable, spark_type_of
 from frogwild_spark.read.listing import Listing
 from frogwild_spark.read.sample import SAMPLE_ROWS
 from frogwild_spark.read.stored import StoredTable, index_of, require_same_kind, widest
-from frogwild_spark.read.table import Decoded, Decoder
+from frogwild_spark.read.table import Decoded, Decoder, Size
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import describe_values, first_values_of
 from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import Entry, Files, in_parallel
 from frogwild_spark.runtime.sessions import core_count, is_connect
-from frogwild_spark.runtime.uris import local_path
+from frogwild_spark.runtime.uris import local_path, scheme_of
 from frogwild_spark.runtime.workers import map_batches
 
 _BYTES_PER_TASK = 128 << 20
@@ -47,13 +47,19 @@ class Wanted(NamedTuple):
 class ParquetTable(StoredTable):
     def __init__(self, spark: SparkSession, name: str, files: Files, listing: Listing) -> None:
         super().__init__(spark, name, "parquet", files, listing)
-        self._is_local = all(map(local_path, self.files))
-        self.sample_is_free = self._is_local and not self.folder_keys
+        self.sample_is_free = all(map(local_path, self.files)) and not self.folder_keys
+        # A Volume has no scheme, and is left to Spark.
+        self._workers_open_files = scheme_of(self.files[0]) == "file" and not is_connect(spark)
 
     def schema_of(self, listing: Listing) -> T.StructType:
         """From the first footer: Spark would refuse the file for one column that it cannot read."""
-        schema = _footer(self._files, listing.entries[0])
+        schema = _footer(self._files, listing.entries[0]).schema_arrow
         return T.StructType([T.StructField(f.name, spark_type_of(f.type)) for f in schema])
+
+    def rough_size(self) -> Size:
+        size, first = super().rough_size(), self.listing.entries[0]
+        rows = _footer(self._files, first).metadata.num_rows
+        return size._replace(rows=rows * (size.bytes or 0) // first.size or None)
 
     def first_values(self, positions: list[int]) -> list[tuple[str | None, ...]]:
         if not self.sample_is_free:
@@ -93,7 +99,9 @@ class ParquetTable(StoredTable):
 
     def _share_one_schema(self) -> bool:
         footers = in_parallel(self._files, partial(_footer, self._files), self.listing.entries)
-        return bool(self.folder_keys) or all(footer.types == footers[0].types for footer in footers)
+        return bool(self.folder_keys) or all(
+            footer.schema == footers[0].schema for footer in footers
+        )
 
     def _attributes_by_workers(self, positions: list[int]) -> DataFrame:
         names = [self.columns[i] for i in positions]
@@ -114,24 +122,27 @@ class ParquetTable(StoredTable):
     def _workers_can_read(self, positions: list[int]) -> bool:
         is_small = max(entry.size for entry in self.listing.entries) <= _BYTES_PER_TASK
         in_folder_names = any(self.columns[i] in self.folder_keys for i in positions)
-        return not (in_folder_names or is_connect(self.spark)) and (self._is_local or is_small)
+        return not (in_folder_names or is_connect(self.spark)) and (
+            self._workers_open_files or is_small
+        )
 
     def _shares(self) -> tuple[DataFrame, Any]:
         """A frame of tasks, and a function from its batches to the shares that they name."""
-        if self._is_local and not is_connect(self.spark):
+        if self._workers_open_files:
             tasks = _plan_tasks(self.listing.entries, core_count(self.spark))
             return self.spark.range(0, len(tasks), 1, len(tasks)), partial(_local_shares, tasks)
         files = self.listing.load(self.spark.read.format("binaryFile"))
         return files.select("path", "content"), _fetched_shares
 
 
-def _footer(files: Files, entry: Entry) -> pa.Schema:
+def _footer(files: Files, entry: Entry) -> pq.ParquetFile:
+    """The file's end, which is enough for its schema and its counts."""
     with _damage_errors(entry.path):
         tail = files.read(entry.path, max(entry.size - _USUAL_FOOTER, 0))
         size = int.from_bytes(tail[-8:-4], "little") + 8
         if tail.endswith(b"PAR1") and len(tail) < size < entry.size:
             tail = files.read(entry.path, entry.size - size)
-        return pq.read_schema(pa.BufferReader(tail))
+        return pq.ParquetFile(pa.BufferReader(tail))
 
 
 def _plan_tasks(entries: list[Entry], cores: int) -> list[list[Share]]:

@@ -310,6 +310,8 @@ def _has_header(rows: list[_Row], name: str, for_edges: bool) -> bool:
     could_be_names = all(
         _COLUMN_NAME.fullmatch(field.strip()) for field in first.fields[: first.filled]
     )
+    if could_be_names and not rest and all(f.lower().endswith("_id") for f in fields[:2]):
+        return True
     if recurs or not could_be_names or not for_edges or not rest or first.filled < 2:
         return False
     if len({re.sub(r"\d+", "0", field) for row in rows for field in row.fields[:2]}) == 1:

@@ -21,7 +21,7 @@ from frogwild_spark.read.rows import RowReader
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import TypedTable
-from frogwild_spark.runtime.failures import text_of, worker_errors
+from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import file_errors
 from frogwild_spark.runtime.workers import map_batches
 
@@ -139,8 +139,7 @@ def read_errors(name: str) -> Iterator[None]:
     cure = "Check that it is whole and readable, and that all its files have one format."
     with file_errors(InputError, f"read {name}", cure):
         try:
-            with worker_errors():
-                yield
+            yield
         except Exception as failure:
             text = text_of(failure)
             if re.search("Unexpected end of (input )?stream", text, re.IGNORECASE):

@@ -16,6 +16,7 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.listing import Listing
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Kind
+from frogwild_spark.read.table import Size
 from frogwild_spark.read.typed import CORRUPT, FILE, TypedTable, element_type, kind_of, with_element
 from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import Entry, Files, in_parallel
@@ -55,6 +56,9 @@ class StoredTable(TypedTable):
         # ORC would turn one file's text into another's numbers, and say nothing.
         must_compare = self.format == "orc" and len(listing.entries) > 1
         return listing.load(self.reader(), mergeSchema=must_compare).schema
+
+    def rough_size(self) -> Size:
+        return Size(self.listing.bytes)
 
     def reader(self) -> Any:
         return self.spark.read.format(self.format)

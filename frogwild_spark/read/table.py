@@ -27,6 +27,13 @@ class Decoded(NamedTuple):
 Decoder = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Decoded]]
 
 
+class Size(NamedTuple):
+    """Estimates, or None for what cannot be told without reading the input."""
+
+    bytes: int | None
+    rows: int | None = None
+
+
 class Table(ABC):
     """Named columns, read by a DataFrame and a decoder that runs in the ingress kernel."""
 
@@ -87,6 +94,9 @@ class Table(ABC):
     @abstractmethod
     def decisions(self) -> dict[str, Any]:
         """How the input is read, by option name."""
+
+    @abstractmethod
+    def rough_size(self) -> Size: ...
 
     def revised(self, tally: Tally) -> Table | None:
         """Another reading, if the whole input disproved this one."""

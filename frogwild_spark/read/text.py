@@ -30,7 +30,7 @@ from frogwild_spark.read.head import Head
 from frogwild_spark.read.listing import Listing
 from frogwild_spark.read.sample import Kind, Sample
 from frogwild_spark.read.sniff import sniff
-from frogwild_spark.read.table import Decoder, Table
+from frogwild_spark.read.table import Decoder, Size, Table
 from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.runtime.progress import log
 
@@ -50,6 +50,7 @@ class TextTable(Table):
     adjacency: AdjacencyText | None
     declaration: Declaration | None
     for_edges: bool
+    lines_per_byte: float
     fallbacks: list[Dialect] | None = None
     """Other readings of the quotes that are left to try, ending with the first one."""
 
@@ -99,7 +100,16 @@ class TextTable(Table):
         dialect = replace(dialect, small_files=largest <= SMALL_FILE)
         sample = sample._replace(is_whole=sample.is_whole and len(entries) == 1)
         sniffed = (dialect, columns, sample, adjacency)
-        return cls(spark, name, listing, options, *sniffed, declaration, for_edges)
+        return cls(
+            spark,
+            name,
+            listing,
+            options,
+            *sniffed,
+            declaration,
+            for_edges,
+            head.lines_per_stored_byte,
+        )
 
     def __post_init__(self) -> None:
         self.files = self.listing.paths
@@ -146,6 +156,12 @@ class TextTable(Table):
 
     def decimal_mark(self, position: int) -> str | None:
         return self.options.decimal or self.sample.decimal_mark(position, self.dialect.delimiter)
+
+    def rough_size(self) -> Size:
+        rows = self.listing.bytes * self.lines_per_byte
+        if self.adjacency and self.adjacency.is_taken:
+            rows *= len(self.adjacency.lists.ids) / len(self.adjacency.lists.heads)
+        return Size(self.listing.bytes, round(rows))
 
     def advised(self, fault: Fault) -> Fault:
         if fault != WRONG_WIDTH or not self.adjacency:

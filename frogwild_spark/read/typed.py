@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -13,7 +14,7 @@ from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.sample import SAMPLE_ROWS, Kind, Sample
-from frogwild_spark.read.table import Decoded, Decoder, Table
+from frogwild_spark.read.table import Decoded, Decoder, Size, Table
 from frogwild_spark.read.tally import Example, Fault, Tally
 from frogwild_spark.runtime.arrow import mask_of
 
@@ -143,6 +144,13 @@ class FrameTable(TypedTable):
             raise InputError(f"{name} is a stream. Rank a batch DataFrame: spark.read gives one.")
         super().__init__(frame.sparkSession, name, format, frame.schema.fields)
         self._frame = frame
+
+    def rough_size(self) -> Size:
+        with suppress(Exception):  # Connect does not tell.
+            plan = cast(Any, self._frame)._jdf.queryExecution().optimizedPlan()
+            size = int(str(plan.stats().sizeInBytes()))
+            return Size(size if size < 2**62 else None)
+        return Size(None)
 
     def select(self, positions: list[int]) -> DataFrame:
         numbered = self._frame.toDF(*(f"c{i}" for i in range(len(self.columns))))

@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError, OptionError, PlatformError
+from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.output import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
 from frogwild_spark.report.page import render_page
 from frogwild_spark.report.tables import FORMAT_VERSION, NAMES
@@ -104,7 +105,17 @@ class Result:
             contents[REPORT_FILE] = self.to_html().encode()
         folder = OutputFolder(self._spark, os.fspath(path))
         folder.claim(overwrite, self._input_files)
-        folder.replace_with(contents)
+        folder.replace_with(contents, overwrite)
+
+    def save_as_tables(self, prefix: str, overwrite: bool = False) -> None:
+        """Save the catalog tables PREFIX_top_k, PREFIX_accuracy, PREFIX_supersteps and PREFIX_run.
+
+        `prefix` may name a schema, as in "main.ranks.daily". The result is finished exactly when
+        PREFIX_run has its row, and a failure puts the old one back. Raises OutputError if there is
+        a finished result and `overwrite` is false, or a table that FrogWild did not write.
+        """
+        tables = OutputTables(self._spark or active_session(), prefix)
+        tables.replace_with({name: self._frame(name) for name in NAMES}, overwrite)
 
     def __repr__(self) -> str:
         run = self._tables["run"].to_pylist()[0]

@@ -12,6 +12,20 @@ from frogwild_spark.runtime.uris import redact
 _CAUSE = re.compile(r"^(?:Caused by: |: )?(?:[\w$]+\.)*\w*(?:Exception|Error|Invalid): (.+)$", re.M)
 _OURS = re.compile(r"frogwild_spark\.errors\.(\w+): (.+)")
 _MISSING_MODULE = re.compile(r"No module named '(frogwild_spark|numpy|pyarrow|pandas)")
+_WRONG_PYTHON = re.compile(
+    r"(Cannot run program|Python in worker has different version|\w+ >= [\d.]+ must be installed).*"
+)
+_DENIED = re.compile(
+    r"Access ?Denied|AccessControlException|Permission denied|PERMISSION_DENIED|Forbidden"
+    r"|INSUFFICIENT_PERMISSIONS|not authorized|Operation not permitted"
+)
+_NO_MEMORY = re.compile(r"OutOfMemoryError|MemoryError|MEMORY_LIMIT|exceeding \w* ?memory limits")
+_KILLED = re.compile(r"ExecutorLostFailure|FetchFailedException|Python worker exited unexpectedly")
+
+MORE_MEMORY = (
+    "Raise spark.executor.memoryOverhead to 1 GB for each core and spark.executor.memory for the "
+    "graph (locally, --driver-memory), or raise --partitions."
+)
 
 
 def text_of(failure: BaseException) -> str:
@@ -26,6 +40,10 @@ def cause_of(failure: BaseException) -> str:
     text = text_of(failure)
     causes = _CAUSE.findall(text) or text.strip().splitlines()[:1] or [type(failure).__name__]
     return redact(causes[-1].strip()[:400].rstrip("."))
+
+
+def is_denied(failure: BaseException) -> bool:
+    return isinstance(failure, PermissionError) or bool(_DENIED.search(text_of(failure)))
 
 
 def lost_checkpoint(failure: BaseException) -> bool:
@@ -49,9 +67,17 @@ def worker_errors() -> Iterator[None]:
                 "Python that PYSPARK_PYTHON names on every executor; scripts/submit.sh ships "
                 "frogwild_spark itself."
             ) from None
-        if "java.lang.OutOfMemoryError" in text:
+        if wrong := _WRONG_PYTHON.search(text):
             raise errors.PlatformError(
-                "Spark ran out of memory. Raise --driver-memory (locally) or --executor-memory "
-                "in spark-submit, or raise --partitions."
+                f"Spark's Python workers cannot start: {wrong.group()[:300].rstrip('.')}. Set "
+                "spark.pyspark.python to a Python of the driver's version that has NumPy, pandas "
+                "and pyarrow, on every node."
+            ) from None
+        if _NO_MEMORY.search(text):
+            raise errors.PlatformError(f"Spark ran out of memory. {MORE_MEMORY}") from None
+        if _KILLED.search(text) and not lost_checkpoint(failure):
+            raise errors.PlatformError(
+                "Executors or their Python workers died again and again. The usual cause is that "
+                f"they ran out of memory and were killed. {MORE_MEMORY}"
             ) from None
         raise

@@ -6,16 +6,18 @@ import glob
 import os
 import re
 import shutil
+import stat
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import FrogWildError, OptionError, OutputError, PlatformError
-from frogwild_spark.runtime.failures import cause_of
+from frogwild_spark.runtime.failures import cause_of, is_denied, worker_errors
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import (
     child,
@@ -27,6 +29,8 @@ from frogwild_spark.runtime.uris import (
 )
 
 _REQUESTS_AT_ONCE = 8
+_VOLUMES = "/Volumes/"
+_GRANT_ACCESS = "Give the user or role that runs the driver and the executors access to it."
 
 
 class Entry(NamedTuple):
@@ -115,9 +119,13 @@ class LocalFiles(Files):
 
     def stat(self, path: str) -> Entry | None:
         native = self._native(path)
-        if not os.path.exists(native):
+        try:
+            found = os.stat(native)
+        except PermissionError:
+            raise
+        except (OSError, ValueError):
             return None
-        return Entry(self._prefix + native, os.path.getsize(native), os.path.isdir(native))
+        return Entry(self._prefix + native, found.st_size, stat.S_ISDIR(found.st_mode))
 
     def listed(self, uri: str, size: int | None) -> Entry:
         native = self._native(uri.removeprefix("dbfs:"))
@@ -125,9 +133,18 @@ class LocalFiles(Files):
 
     def children(self, folder: str) -> list[Entry]:
         native = self._native(folder)
-        names = sorted(os.listdir(native)) if os.path.isdir(native) else []
+        try:
+            names = sorted(os.listdir(native))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
         paths = [os.path.join(native, name) for name in names]
-        return [self.stat(path) or Entry(self._prefix + path, 0, False) for path in paths]
+        # A dangling link is an empty file, and what another job has just removed is nothing.
+        entries = ((self.stat(path), path) for path in paths)
+        return [
+            entry or Entry(self._prefix + path, 0, False)
+            for entry, path in entries
+            if entry or os.path.islink(path)
+        ]
 
     def glob(self, pattern: str) -> list[Entry]:
         matches = {m for one in _without_braces(self._native(pattern)) for m in glob.glob(one)}
@@ -139,8 +156,10 @@ class LocalFiles(Files):
             return file.read(min(length, os.fstat(file.fileno()).st_size))
 
     def write(self, path: str, content: bytes) -> None:
-        with open(self._with_parent(path), "wb") as file:
-            file.write(content)
+        with suppress(FileNotFoundError):  # Another job may remove the folder while it is empty.
+            Path(self._with_parent(path)).write_bytes(content)
+            return
+        Path(self._with_parent(path)).write_bytes(content)
 
     def rename(self, path: str, target: str) -> None:
         os.rename(self._native(path), self._with_parent(target))
@@ -249,8 +268,9 @@ def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
     """The file system of `path`, and the path in full."""
     refuse_credentials(path)
     files: Files
-    if spark is None or is_connect(spark):
-        path = path.removeprefix("dbfs:") if path.startswith("dbfs:/Volumes/") else path
+    if volume := _volume_path(spark, path):
+        files, path = LocalFiles(""), volume
+    elif spark is None or is_connect(spark):
         if local_path(path) is None:
             raise PlatformError(
                 f"Only a classic Spark session can list and clean up {path}. Over Spark Connect, "
@@ -266,6 +286,14 @@ def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
     return files, files.qualify(path)
 
 
+def _volume_path(spark: SparkSession | None, path: str) -> str | None:
+    """Python and Spark's readers reach a Volume by its bare path. Hadoop's own classes cannot."""
+    bare = re.sub("^(dbfs|file):/*/", "/", path)
+    is_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ or path.startswith("dbfs:")
+    is_mounted = is_databricks or spark is None or is_connect(spark)
+    return bare if is_mounted and bare.startswith(_VOLUMES) else None
+
+
 def refuse_overlap(spark: SparkSession | None, folder: str, shown: str, inputs: list[str]) -> None:
     """An output may neither hold an input nor lie where the next run would read it as one."""
     for given in inputs:
@@ -276,7 +304,7 @@ def refuse_overlap(spark: SparkSession | None, folder: str, shown: str, inputs: 
 
 
 def _comparable(path: str) -> str:
-    local = local_path(path)
+    local = _volume_path(None, path) or local_path(path)
     return os.path.realpath(local) if local else re.sub("^s3[an]:", "s3:", path)
 
 
@@ -284,8 +312,10 @@ def _comparable(path: str) -> str:
 def file_errors(error: type[FrogWildError], doing: str, cure: str) -> Iterator[None]:
     """Turn whatever a file system or a reader raises into one clear error."""
     try:
-        yield
+        with worker_errors():
+            yield
     except FrogWildError:
         raise
     except Exception as failure:
+        cure = _GRANT_ACCESS if is_denied(failure) else cure
         raise error(redact(f"Cannot {doing}: {cause_of(failure)}. {cure}")) from None

@@ -18,7 +18,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError, PlatformError
 from frogwild_spark.runtime.failures import cause_of
-from frogwild_spark.runtime.files import file_errors, open_files
+from frogwild_spark.runtime.files import Files, file_errors, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import child, literal
 
@@ -105,9 +105,7 @@ class _Scratch:
 
     def write(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], None]]:
         path = child(self._folder, uuid.uuid4().hex)
-        write_cells(frame, path)
-        if not self._files.stat(path):
-            raise OutputError(f"The cluster does not see {self._folder}. {_SCRATCH_CURE}")
+        write_cells(frame, self._files, path)
         read_back = self._spark.read.schema(frame.schema).parquet(literal(path))
         return read_back, lambda: self._files.delete(path, recursive=True)
 
@@ -115,7 +113,7 @@ class _Scratch:
         self._files.delete(self._folder, recursive=True)
 
 
-def write_cells(frame: DataFrame, path: str) -> None:
+def write_cells(frame: DataFrame, files: Files, path: str) -> None:
     """Write rows of large binary cells as Parquet, in row groups that fit in a task's memory."""
     settings = {
         "compression": "none",
@@ -126,3 +124,8 @@ def write_cells(frame: DataFrame, path: str) -> None:
         "parquet.statistics.truncate.length": "64",
     }
     frame.write.options(**settings).parquet(path)
+    if not any(entry.name.startswith("part-") for entry in files.children(path)):
+        raise OutputError(
+            f"The driver does not see what the executors wrote to {path}. Choose a folder that "
+            "they share, such as one on S3, on HDFS or in a Volume."
+        )

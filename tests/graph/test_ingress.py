@@ -17,6 +17,7 @@ from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run
 TWO_HOPS = {"method": "exact", "steps": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize("weighted_text", [False, True])
 def test_the_ranking_ignores_row_order_partitions_tiles_and_the_join(
@@ -74,6 +75,7 @@ def test_ids_that_share_a_hash_stay_apart(spark):
     assert_scores(top_k(frame_of(spark, edges), **TWO_HOPS), pagerank(edges, steps=2))
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(
     st.lists(st.integers(-(2**63), 2**63 - 1), min_size=30, max_size=30, unique=True),

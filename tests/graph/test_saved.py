@@ -14,6 +14,7 @@ from frogwild_spark import (
     top_k,
 )
 from frogwild_spark.graph import saved as saved_module
+from frogwild_spark.runtime.files import LocalFiles
 from tests.support import LUMPY, ROOT, assert_scores, frame_of, pagerank, rows_of
 
 EDGES = [(f"v{s}", f"v{d}", 1.0 + s % 3) for s, d in LUMPY]
@@ -106,3 +107,22 @@ def test_a_saved_graph_is_replaced_only_on_request_and_survives_a_failure(
         assert graph.layout.weighted
     lumpy.save(saved, overwrite=True)
     assert sorted(path.name for path in saved.iterdir()) == ["_FROGWILD_GRAPH", "generation-3"]
+
+
+def test_what_a_killed_committer_staged_does_not_block_the_retry(lumpy, tmp_path):
+    for left in ("tiles/__magic_job-1/task/part.pending", "shards/.emrfs_staging_0_attempt_1/p"):
+        path = tmp_path / "generation-1" / left
+        path.parent.mkdir(parents=True)
+        path.touch()
+    lumpy.save(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["_FROGWILD_GRAPH", "generation-2"]
+
+
+def test_a_graph_that_may_not_be_read_is_not_called_damaged(spark, saved, monkeypatch):
+    def deny(files, path, *_):
+        raise PermissionError(13, "Permission denied", path)
+
+    monkeypatch.setattr(LocalFiles, "read", deny)
+    with pytest.raises(InputError, match="Permission denied.*access to it") as error:
+        load_graph(saved)
+    assert "damaged" not in str(error.value).replace(str(saved), "")

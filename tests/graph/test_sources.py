@@ -36,6 +36,7 @@ def test_bad_sources_are_refused(lumpy, sources, message):
         top_k(lumpy, sources=sources)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sources", "options", "weights"),
     [

@@ -77,7 +77,7 @@ def aws(tmp_path_factory):
     environment = os.environ | DUMMY_AWS | {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}"}
 
     def boto(code):
-        script = f"import boto3, json\ns3, emr = boto3.client('s3'), boto3.client('emr')\n{code}"
+        script = f"import boto3, json\ns3 = boto3.client('s3')\n{code}"
         return subprocess.check_output(
             [tools / "python", "-c", script], env=environment, text=True
         ).strip()

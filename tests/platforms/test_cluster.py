@@ -1,6 +1,8 @@
 """Spark standalone, whose executors get the library only through --py-files."""
 
 import json
+import re
+import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -90,6 +92,26 @@ def test_a_killed_executor_does_not_change_the_ranking(observed):
     assert list((folder / "scratch").iterdir()) == []
 
 
+def test_a_check_says_what_it_waits_for_and_fails_when_no_executor_fits(
+    master, node_environment, tmp_path
+):
+    too_large = confs(
+        {"spark.executor.memory": "64g", "spark.scheduler.minRegisteredResourcesRatio": 0}
+    )
+    command = [SUBMIT, "--master", master, *too_large, "--input", "edges", "--check"]
+    output = run(command, tmp_path, node_environment, succeeds=False)
+    assert re.search("warning: Waiting for executors.*65,536 MB of spark.executor.memory", output)
+    assert "error: No executor started" in output and "\tat " not in output
+
+
+def test_a_check_names_a_python_that_the_executors_lack(master, node_environment, tmp_path):
+    pythons = {"spark.pyspark.driver.python": sys.executable, "spark.pyspark.python": "/no/python"}
+    command = [SUBMIT, "--master", master, *confs(pythons), "--input", "edges", "--check"]
+    output = run(command, tmp_path, node_environment, succeeds=False)
+    assert re.search("error: .*workers cannot start.*/no/python.*spark.pyspark.python", output)
+    assert "\tat " not in output
+
+
 def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
     endpoint, boto = aws
     odd = 'from, "here"'
@@ -138,6 +160,10 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
         "--save-graph",
         "s3a://data/graph",
     ]
+    checked = run(
+        [*submit, *first, "--scratch", "s3a://data/tmp", "--check"], tmp_path, node_environment
+    )
+    assert "roughly 84 rows" in checked and "The check passed" in checked
     assert "not-for-logs" not in run(submit + first, tmp_path, node_environment)
     assert scores() == pytest.approx(pagerank(LUMPY, steps=2))
     again = ["--input", "s3a://data/graph", "--sources", "s3a://data/sources.csv", "--steps", 1]

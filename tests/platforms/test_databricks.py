@@ -1,70 +1,77 @@
-"""The notebook against a real Spark Connect server."""
+"""A real Spark Connect server under Databricks' limits: serverless on Spark 4, standard on both."""
 
 import json
-import os
 import sys
-import time
-from urllib.request import urlopen
 
 import pytest
 
-from tests.platforms.processes import QUICK_JVM, SPARK_HOME, free_port, run, server
+from tests.platforms.databricks_limits import WORKER_BYTES
+from tests.platforms.processes import OLDEST_PYTHON, jars, run
 from tests.support import LUMPY, ROOT, pagerank
 
-TRUTH = pagerank(LUMPY)
+# Spark 3.5's server listens on every interface, so it gets a network that has only loopback.
+LOOPBACK_ONLY = [
+    "unshare",
+    "--net",
+    "--map-root-user",
+    "sh",
+    "-c",
+    'ip link set lo up && exec "$@"',
+    "sh",
+]
+
+
+def observe(python, folder, *more):
+    run([*LOOPBACK_ONLY, python, "-m", "tests.platforms.connect_driver", folder, *more], ROOT)
+    return json.loads((folder / "seen.json").read_text())
 
 
 @pytest.fixture(scope="module")
-def notebook(tmp_path_factory):
-    folder, port, ui = tmp_path_factory.mktemp("connect"), free_port(), free_port()
-    settings = {
-        "spark.connect.grpc.binding.address": "127.0.0.1",
-        "spark.connect.grpc.binding.port": port,
-        "spark.ui.port": ui,
-        "spark.driver.extraJavaOptions": QUICK_JVM,
-    }
-    command = [SPARK_HOME / "bin" / "spark-submit", "--master", "local[2]"]
-    command += [part for name, value in settings.items() for part in ("--conf", f"{name}={value}")]
-    command += [
-        "--class",
-        "org.apache.spark.sql.connect.service.SparkConnectServer",
-        "spark-internal",
-    ]
-
-    def cells(refusals, succeeds=True, **widgets):
-        widgets = json.dumps({"edges_table": "payments", "k": "5"} | widgets)
-        runner = [sys.executable, "-m", "tests.platforms.notebook_runner", f"sc://127.0.0.1:{port}"]
-        return run([*runner, widgets, refusals], ROOT, succeeds=succeeds).strip().splitlines()[-1]
-
-    def cached():
-        def get(path):
-            with urlopen(f"http://127.0.0.1:{ui}/api/v1/applications{path}") as reply:
-                return json.load(reply)
-
-        # Connect has no call that frees a checkpoint: the server does so when it next collects
-        # garbage. Whatever is still referenced, or was cached and not released, outlives this.
-        for _ in range(20):
-            if not (blocks := get(f"/{get('')[0]['id']}/storage/rdd")):
-                break
-            run(["jcmd", process.pid, "GC.run"], folder)
-            time.sleep(0.5)
-        return blocks
-
-    with server(command, port, folder, os.environ | {"SPARK_HOME": str(SPARK_HOME)}) as process:
-        yield cells, cached
+def spark_4(tmp_path_factory):
+    return observe(sys.executable, tmp_path_factory.mktemp("connect"))
 
 
-@pytest.mark.parametrize("refusals", ["refuse", "allow"])
-def test_the_notebook_ranks_shows_and_saves(notebook, tmp_path, refusals):
-    cells, cached = notebook
-    scratch = str(tmp_path) if refusals == "refuse" else ""
-    outcome = json.loads(cells(refusals, scratch=scratch, output_prefix=refusals))
-    assert outcome == {"shown": [5, 3, True], "ids": sorted(TRUTH, key=TRUTH.get, reverse=True)[:5]}
-    assert list(tmp_path.iterdir()) == []
-    assert cached() == []
-    assert "overwrite" in cells(refusals, succeeds=False, output_prefix=refusals)
+@pytest.fixture(scope="module")
+def spark_3(tmp_path_factory):
+    return observe(OLDEST_PYTHON, tmp_path_factory.mktemp("connect"), jars("connect"))
 
 
-def test_a_refusal_to_cache_asks_for_a_scratch_folder(notebook):
-    message = notebook[0]("refuse", succeeds=False)
-    assert "PlatformError" in message and "scratch=" in message
+@pytest.fixture(params=["spark_4", "spark_3"])
+def seen(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_the_notebook_ranks_shows_and_saves(seen):
+    truth = pagerank(LUMPY, steps=4)
+    assert seen["notebook"]["shown"] == [5, 3, True]
+    assert seen["notebook"]["ids"][:3] == sorted(truth, key=truth.get, reverse=True)[:3]
+    assert "--overwrite" in seen["notebook"]["again"]
+
+
+def test_paths_vertices_sources_a_saved_graph_and_a_result_pass_the_limits(seen):
+    assert "UC_COMMAND_NOT_SUPPORTED" in seen["blocked"]
+    expected = pagerank(LUMPY, steps=1, sources={2: 3, 77: 1}, vertices=[77])
+    assert dict(seen["paths"]) == pytest.approx({v: s for v, s in expected.items() if s})
+    assert seen["names"] == {"2": "two", "77": "lone"}
+    assert seen["orc edges"] == len(LUMPY)
+
+
+def test_with_scratch_nothing_is_left(seen):
+    assert dict(seen["standard"]) == pytest.approx(pagerank(LUMPY, steps=1))
+    assert seen["blocks with scratch"] == seen["left in scratch"] == []
+
+
+def test_without_scratch_only_checkpoints_are_left(spark_4):
+    assert spark_4["without scratch"] is None
+    assert set(spark_4["blocks without scratch"]) <= {"MapPartitionsRDD"}
+
+
+def test_compute_that_cannot_keep_state_asks_for_a_scratch_folder(spark_4, spark_3):
+    for message in (spark_4["refusal"], spark_3["without scratch"]):
+        assert message.startswith("PlatformError") and "scratch=" in message
+    assert spark_3["blocks without scratch"] == []
+
+
+def test_a_full_shard_fits_a_serverless_worker(spark_4):
+    assert spark_4["large"] == 4_000_000
+    assert WORKER_BYTES / 5 < spark_4["worker bytes"] <= WORKER_BYTES

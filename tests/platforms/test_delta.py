@@ -23,6 +23,7 @@ spark = SparkSession.builder.master("local[2]").config(map={
     "spark.sql.shuffle.partitions": 1,
     "spark.databricks.delta.snapshotPartitions": 1,
     "spark.sql.warehouse.dir": folder + "/warehouse",
+    "spark.sql.sources.default": "delta",
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }).getOrCreate()
@@ -31,6 +32,10 @@ edges.write.partitionBy("part").format("delta").save(folder + "/edges")
 spark.sql(f"DELETE FROM delta.`{folder}/edges` WHERE dst = 999")
 flags = ["--format", "delta", "--method", "exact", "--steps", "2"]
 main(["--input", folder + "/edges", "--output", folder + "/out", *flags])
+for k in ("3", "4"):
+    main(["--input", folder + "/edges", "--output-table", "ranks", "--overwrite", "--k", k, *flags])
+history = spark.sql("DESCRIBE HISTORY ranks_top_k")
+print("saved:", spark.table("ranks_top_k").count(), history.count())
 try:
     top_k(folder + "/edges/part=1")
 except InputError as refusal:
@@ -38,11 +43,12 @@ except InputError as refusal:
 """
 
 
-def test_a_delta_table_is_ranked_without_its_deleted_rows(tmp_path):
+def test_a_delta_table_is_ranked_without_its_deleted_rows_and_saved_with_history(tmp_path):
     environment = os.environ | {"PYSPARK_PYTHON": str(OLDEST_PYTHON)}
     output = run(
         [OLDEST_PYTHON, "-c", SCRIPT, jars("delta"), QUICK_JVM, tmp_path], ROOT, environment
     )
     scores = pd.read_parquet(tmp_path / "out" / "top_k").set_index("id")["score"].to_dict()
     assert scores == pytest.approx(pagerank(LUMPY, steps=2))
+    assert "saved: 4 2" in output
     assert "part=1 holds files of the Delta table" in output

@@ -40,6 +40,7 @@ def test_the_steps_and_frogs_needed_are_the_least_that_meet_the_bound():
     assert fw.frogs_needed(0.07, k=100, sync_prob=0.5, meeting=0.1) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", [metrics, theory, api])
 def test_the_examples_in_docstrings_run(spark, module):
     outcome = doctest.testmod(module, extraglobs={"spark": spark})

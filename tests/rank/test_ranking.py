@@ -20,6 +20,7 @@ def test_the_default_is_nearly_exact_and_its_intervals_hold_the_truth(lumpy):
     assert accuracy[-1]["theorem_vacuous"]
 
 
+@pytest.mark.slow
 def test_evaluation_agrees_with_the_oracle_and_a_starved_run_warns(lumpy):
     with pytest.warns(FrogWildWarning, match="doubtful.*--frogs"):
         result = top_k(lumpy, k=10, method="paper", frogs=60, steps=2, evaluate=True, sync_prob=0.5)

@@ -35,6 +35,7 @@ def test_adjacency_lists_are_read_unasked(spark, tmp_path, content):
     assert (edges, facts["settings"]["adjacency"], facts["warnings"]) == (EDGES, True, [])
 
 
+@pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize("form", ["text", "parquet", "frame"])
 def test_a_vertex_with_an_empty_list_is_ranked_too(spark, tmp_path, form):

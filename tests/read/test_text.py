@@ -131,6 +131,7 @@ def test_traps_are_read_right(spark, tmp_path, content, options, edges):
         ('src,dst\n1,2\n"3,4\n5,6\n', {}, "quoted field"),
         ("src,dst\n1,2\n", {"src": "nope"}, "no column 'nope'.*'src', 'dst'"),
         ("src,dst\n", {}, "graph is empty"),
+        ("payer_id,payee_id\n", {}, "graph is empty"),
         ("# nothing\n", {}, "empty"),
         pytest.param("1," + "x" * 2_000_000, {}, "line of more than", id="long line"),
         pytest.param("src,dst\n1," + "x" * 70_000, {}, "id of more than", id="long id"),
@@ -196,6 +197,7 @@ IDS = st.text(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.lists(st.tuples(IDS, IDS), min_size=1, max_size=12),

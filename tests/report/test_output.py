@@ -1,8 +1,13 @@
 import itertools
+import random
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
 from frogwild_spark import InputError, OutputError, read_result, top_k
+from frogwild_spark.report import output
 from frogwild_spark.report.output import OutputFolder
 from frogwild_spark.runtime.files import LocalFiles
 from tests.support import frame_of, rows_of
@@ -97,6 +102,52 @@ def test_a_kill_at_any_point_loses_nothing_and_fakes_nothing(
             new.write(folder)
             assert tables(read_result(folder)) == tables(new)
     assert operations > 15
+
+
+def before_each_change(patch, action):
+    def guarded(original):
+        def operation(*args, **options):
+            action()
+            return original(*args, **options)
+
+        return operation
+
+    for name in ("write", "rename", "delete"):
+        patch.setattr(LocalFiles, name, guarded(getattr(LocalFiles, name)))
+
+
+@pytest.mark.parametrize("overwrite", [True, False])
+def test_two_jobs_at_once_leave_one_whole_result(old, new, tmp_path, monkeypatch, overwrite):
+    rng = random.Random(0)
+    before_each_change(monkeypatch, lambda: time.sleep(rng.random() / 500))
+    for folder in (tmp_path / str(trial) for trial in range(5)):
+        with ThreadPoolExecutor(2) as pool:
+            writes = [pool.submit(result.write, folder, overwrite) for result in (old, new)]
+        refusals = [str(write.exception()) for write in writes if write.exception()]
+        assert ["--overwrite" in refusal for refusal in refusals] == [True] * (not overwrite)
+        assert tables(read_result(folder)) in (tables(old), tables(new))
+        assert len(list(folder.iterdir())) == 4
+
+
+def test_a_job_that_stalls_past_its_lease_never_mixes_its_result_in(
+    old, new, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(output, "_LEASE_SECONDS", -1)
+    for stall in itertools.count():
+        folder, changes = tmp_path / str(stall), itertools.count()
+        old.write(folder)
+
+        def let_another_job_run(folder=folder, changes=changes, stall=stall):
+            if next(changes) == stall:
+                old.write(folder, overwrite=True)
+
+        with monkeypatch.context() as patch, suppress(OutputError):
+            before_each_change(patch, let_another_job_run)
+            new.write(folder, overwrite=True)
+        assert tables(read_result(folder)) in (tables(old), tables(new)), stall
+        if next(changes) <= stall:
+            break
+    assert stall > 15
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "top_k/mine.parquet", "report.html"])

@@ -45,6 +45,7 @@ def test_a_result_outlives_its_graph_and_holds_no_cache(spark, tmp_path):
         top_k(graph)
 
 
+@pytest.mark.slow
 def test_two_threads_rank_at_once(spark):
     edges = frame_of(spark, LUMPY)
 

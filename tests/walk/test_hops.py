@@ -13,6 +13,7 @@ def test_steps_gives_exactly_that_many_iterations(lumpy):
     assert len(rows_of(result, "supersteps")) == 3
 
 
+@pytest.mark.slow
 def test_the_stopping_bound_is_true_on_a_graph_that_mixes_slowly(spark):
     edges = [(v, v + 1) for v in range(4)] + [(4, 2), (10, 11), (11, 10), (0, 10)]
     result = top_k(frame_of(spark, edges), method="exact", teleport=0.02, tolerance=1e-8)
@@ -33,6 +34,7 @@ def test_exact_hops_continue_the_walk(lumpy):
     assert sum(scores_of(result).values()) == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_tolerance_below_the_rounding_of_a_huge_graph_still_stops(lumpy, monkeypatch):
     monkeypatch.setattr(Layout, "edges", 1_400_000_000)
     result = top_k(lumpy, method="exact", max_iterations=60)

@@ -1,0 +1,160 @@
+"""The result as four catalog tables, written so that a finished one is never lost or faked.
+
+Tables are overwritten and not renamed, which keeps their grants and history, and works on Glue.
+The old result is first copied aside. `run` is emptied first and filled last, so a result is
+finished exactly when `run` has its row.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+
+from pyspark.sql import DataFrame, SparkSession
+
+from frogwild_spark.errors import OutputError
+from frogwild_spark.report.tables import NAMES
+from frogwild_spark.runtime.files import file_errors
+from frogwild_spark.runtime.locks import TOKEN, Lock
+from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.sql import name_parts, quoted
+
+_OWN_COLUMNS = {
+    "top_k": {"rank", "score_low", "score_high"},
+    "accuracy": {"theorem_bound"},
+    "supersteps": {"replica_messages"},
+    "run": {"frogwild_version"},
+}
+_RESULT, _OLD, _LOCK = "", "frogwild_old_", "frogwild_lock_"
+_LEASE_SECONDS = 300
+
+
+class OutputTables:
+    def __init__(self, spark: SparkSession, prefix: str) -> None:
+        self._spark, self._shown = spark, f"the tables {prefix}_*"
+        *self._namespace, self._prefix = name_parts(prefix)
+        self._lock = Lock(
+            self._shown, self._lock_tokens, self._create_lock, self._drop_lock, _LEASE_SECONDS
+        )
+
+    def claim(self, overwrite: bool, input_table: str | None = None) -> None:
+        """Refuse, before any long work, names that cannot take a result without harm."""
+        if input_table and self._holds(input_table):
+            raise OutputError(
+                f"The input {input_table} is one of {self._shown}. Change the prefix."
+            )
+        with self._errors(), self._alone():  # Taking the lock proves that tables can be written.
+            self._refuse_finished(overwrite)
+
+    def replace_with(self, frames: dict[str, DataFrame], overwrite: bool) -> None:
+        with self._errors(), self._alone():
+            self._refuse_finished(overwrite)
+            if self._is_finished(_RESULT):
+                self._put(self._read_from(_RESULT), _OLD)
+                self._write(self._spark.table(self._name(_OLD + "run")).limit(0), "run")
+                if self._is_finished(_RESULT):  # In dynamic mode, no rows overwrite nothing.
+                    self._drop("run")
+            self._put(frames, _RESULT)
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        with self._lock.held():
+            self._forget_listings()
+            self._refuse_foreign()
+            self._recover()
+            try:
+                yield
+            finally:
+                # After a failure this puts the old result back; if it fails too, the next run does.
+                with suppress(Exception):
+                    self._recover()
+
+    def _forget_listings(self) -> None:
+        """Spark remembers a table's files, which another job may have replaced."""
+        for suffix in {*NAMES, *(_OLD + name for name in NAMES)}.intersection(self._suffixes()):
+            with suppress(Exception):  # Serverless refuses, and its Delta tables need no refresh.
+                self._spark.catalog.refreshTable(self._name(suffix))
+
+    def _refuse_foreign(self) -> None:
+        for kind in (_RESULT, _OLD):
+            for name, frame in self._read_from(kind).items():
+                if not _OWN_COLUMNS[name] <= set(frame.columns):
+                    raise OutputError(
+                        f"FrogWild did not write the table {self._name(kind + name)}, and will not "
+                        "touch it. Choose another prefix."
+                    )
+
+    def _refuse_finished(self, overwrite: bool) -> None:
+        if self._is_finished(_RESULT) and not overwrite:
+            raise OutputError(
+                f"A finished result is already in {self._shown}. Pass --overwrite to replace it, "
+                "or choose another prefix."
+            )
+
+    def _recover(self) -> None:
+        if not (old := self._read_from(_OLD)):
+            return
+        if self._is_finished(_OLD) and not self._is_finished(_RESULT):
+            log.warning("Restoring %s, which an earlier run was replacing", self._shown)
+            self._put(old, _RESULT)
+        for name in reversed(old):
+            self._lock.require_held()
+            self._drop(_OLD + name)
+
+    def _is_finished(self, kind: str) -> bool:
+        run = self._read_from(kind).get("run")
+        return run is not None and bool(run.count())
+
+    def _read_from(self, kind: str) -> dict[str, DataFrame]:
+        """The tables that exist, with `run` last."""
+        present = self._suffixes()
+        names = {name: self._name(kind + name) for name in NAMES if kind + name in present}
+        return {name: self._spark.table(table) for name, table in names.items()}
+
+    def _put(self, frames: dict[str, DataFrame], kind: str) -> None:
+        for name, frame in frames.items():
+            self._write(frame, kind + name)
+
+    def _write(self, frame: DataFrame, suffix: str) -> None:
+        self._lock.require_held()
+        table, writer = self._name(suffix), frame.coalesce(1).write
+        if suffix not in self._suffixes():
+            writer.saveAsTable(table)
+        elif self._spark.table(table).dtypes == frame.dtypes:
+            writer.insertInto(table, overwrite=True)
+        else:  # Open-source Delta cannot overwrite a schema on every Spark.
+            self._drop(suffix)
+            writer.saveAsTable(table)
+
+    def _drop(self, suffix: str) -> None:
+        self._spark.sql(f"DROP TABLE IF EXISTS {self._name(suffix)}")
+
+    def _suffixes(self) -> list[str]:
+        """What follows the prefix in the names of existing tables."""
+        where = f" IN {'.'.join(map(quoted, self._namespace))}" * bool(self._namespace)
+        start = self._prefix.lower() + "_"
+        names = (row[1].lower() for row in self._spark.sql(f"SHOW TABLES{where}").collect())
+        return [name.removeprefix(start) for name in names if name.startswith(start)]
+
+    def _lock_tokens(self) -> list[str]:
+        return [s.removeprefix(_LOCK) for s in self._suffixes() if re.fullmatch(_LOCK + TOKEN, s)]
+
+    def _create_lock(self, token: str) -> None:
+        self._spark.range(1).coalesce(1).write.saveAsTable(self._name(_LOCK + token))
+
+    def _drop_lock(self, token: str) -> None:
+        self._drop(_LOCK + token)
+
+    def _holds(self, table: str) -> bool:
+        *namespace, name = (part.lower() for part in name_parts(table))
+        pairs = zip(namespace[::-1], self._namespace[::-1], strict=False)
+        is_named_so = name in (f"{self._prefix.lower()}_{own}" for own in NAMES)
+        return is_named_so and all(theirs == ours.lower() for theirs, ours in pairs)
+
+    def _name(self, suffix: str) -> str:
+        return ".".join(map(quoted, [*self._namespace, f"{self._prefix}_{suffix}"]))
+
+    def _errors(self) -> AbstractContextManager[None]:
+        cure = "Check that their schema exists and takes new tables, with such names and columns."
+        return file_errors(OutputError, f"write {self._shown}", cure)

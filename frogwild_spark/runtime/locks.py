@@ -1,0 +1,106 @@
+"""Let one job at a time replace a result, wherever names can be created and listed.
+
+A job writes a name of its own and then lists all names. Of two jobs, at least one sees the other
+and steps back. That needs no atomic operation, which object stores and Volumes do not promise.
+"""
+
+from __future__ import annotations
+
+import os
+import random
+import re
+import socket
+import time
+import uuid
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from frogwild_spark.errors import OutputError
+from frogwild_spark.runtime.progress import log
+
+TOKEN = r"(\d+)_([0-9a-f]{8})_(\d+)_[0-9a-f]{8}"
+"""When, on which host and by which process a lock was taken."""
+
+_held_here: set[str] = set()
+
+
+class TakenOverError(OutputError):
+    """This job stalled for so long that another took its lock."""
+
+
+@dataclass
+class Lock:
+    shown: str
+    tokens: Callable[[], list[str]]
+    create: Callable[[str], None]
+    remove: Callable[[str], None]
+    lease_seconds: float
+    """After this long, the holder is taken for dead."""
+    _token: str = ""
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        try:
+            self._acquire()
+            yield
+        finally:
+            with suppress(Exception):  # A lock that is left expires.
+                self._release()
+
+    def require_held(self) -> None:
+        """Call it before each change, so that a job that was taken for dead does no harm."""
+        if self._token not in self.tokens():
+            raise TakenOverError(
+                f"Another job took over {self.shown} while this one was writing to it. Run one job "
+                "at a time on an output."
+            )
+
+    def _acquire(self) -> None:
+        first_seen: dict[str, float] = {}
+        while True:
+            if not self._rivals(first_seen):
+                self._token = f"{time.time():.0f}_{_host()}_{os.getpid()}_{uuid.uuid4().hex[:8]}"
+                _held_here.add(self._token)
+                self.create(self._token)
+                if not self._rivals(first_seen):
+                    return
+                self._release()
+            time.sleep(random.SystemRandom().uniform(0.05, 0.5))
+
+    def _rivals(self, first_seen: dict[str, float]) -> bool:
+        live = False
+        for token in set(self.tokens()) - {self._token}:
+            is_new = token not in first_seen
+            watched = time.monotonic() - first_seen.setdefault(token, time.monotonic())
+            if watched > self.lease_seconds or self._is_abandoned(token):
+                self.remove(token)
+                continue
+            live = True
+            if is_new:
+                log.info("Waiting for another job that is writing to %s", self.shown)
+        return live
+
+    def _is_abandoned(self, token: str) -> bool:
+        parts = re.fullmatch(TOKEN, token)
+        assert parts
+        if parts[2] == _host() and int(parts[3]) == os.getpid():
+            return token not in _held_here
+        if parts[2] == _host() and os.name == "posix":
+            try:
+                os.kill(int(parts[3]), 0)
+            except OSError as failure:
+                if isinstance(failure, ProcessLookupError):
+                    return True
+        return time.time() - int(parts[1]) > self.lease_seconds
+
+    def _release(self) -> None:
+        token, self._token = self._token, ""
+        _held_here.discard(token)
+        if token:
+            self.remove(token)
+
+
+def _host() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"

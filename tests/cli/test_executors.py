@@ -1,0 +1,36 @@
+import re
+
+import pytest
+
+from frogwild_spark.cli.executors import Sizing
+from tests.support import ROOT
+
+YARN = {"spark.master": "yarn", "spark.executor.cores": "4", "spark.executor.memory": "4269M"}
+
+
+@pytest.mark.parametrize(
+    ("conf", "message"),
+    [
+        (YARN, "426 MB outside .* 4 Python workers .* spark.executor.memoryOverhead=5g"),
+        (YARN | {"spark.executor.memoryOverheadFactor": "0.1875"}, "800 MB outside"),
+        (YARN | {"spark.executor.memoryOverhead": "3072"}, "3,072 MB outside"),
+        (YARN | {"spark.executor.pyspark.memory": "1g"}, "pyspark.memory is 1,024 MB"),
+        ({"spark.master": "k8s://host"}, "409 MB outside .* 1 Python worker of"),
+        (YARN | {"spark.executor.memoryOverhead": "4GB"}, None),
+        (YARN | {"spark.executor.memoryOverhead": "2g", "spark.task.cpus": "2"}, None),
+        (YARN | {"spark.master": "spark://host:7077"}, None),
+        (YARN | {"spark.master": "local[4]", "spark.executor.memoryOverhead": "1g"}, None),
+    ],
+)
+def test_an_overhead_that_cannot_hold_the_workers_is_named(conf, message):
+    shortfall = Sizing.of(conf).shortfall()
+    assert re.search(message, shortfall) if message else shortfall is None
+
+
+def test_the_shipped_sizing_holds_its_workers_and_fits_a_small_node():
+    text = (ROOT / "conf" / "spark-executors.conf").read_text()
+    sizing = Sizing.of(
+        dict(re.findall(r"^(spark\S+) +(\S+)", text, re.M)) | {"spark.master": "yarn"}
+    )
+    assert sizing.shortfall() is None
+    assert sizing.heap + sizing.overhead <= 12_288

@@ -1,0 +1,132 @@
+"""Run by test_databricks.py: starts a Spark Connect server, uses it, and writes what it saw.
+
+Usage: connect_driver.py FOLDER [JARS]
+"""
+
+import json
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from urllib.request import urlopen
+
+import pandas as pd
+import pyspark
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.connect.client import core
+from pyspark.sql.connect.conf import RuntimeConf
+
+from frogwild_spark import FrogWildError, prepare, read_result, top_k
+from frogwild_spark.cli.job import main
+from tests.platforms.databricks_limits import Limits, WorkerWatch
+from tests.platforms.processes import QUICK_JVM, SPARK_HOME, server
+from tests.support import LUMPY, ROOT, frame_of, rows_of, scores_of
+
+PORT, UI = 15002, 4040
+folder, seen, limits = Path(sys.argv[1]), {}, Limits()
+scratch = folder / "scratch"
+ONE_HOP = {"method": "exact", "steps": 1, "scratch": scratch}
+
+
+def failure_of(action):
+    try:
+        action()
+    except (FrogWildError, RuntimeError) as failure:
+        return f"{type(failure).__name__}: {failure}"
+
+
+def stored_blocks():
+    def get(path):
+        with urlopen(f"http://127.0.0.1:{UI}/api/v1/applications{path}") as reply:
+            return json.load(reply)
+
+    return [rdd["name"] for rdd in get(f"/{get('')[0]['id']}/storage/rdd")]
+
+
+def notebook(spark, **values):
+    def widget(name, default, *_):
+        values.setdefault(name, default)
+
+    shown = []
+    widgets = SimpleNamespace(text=widget, dropdown=widget, get=values.get)
+    sys.modules["databricks.sdk.runtime"] = SimpleNamespace(
+        spark=spark,
+        dbutils=SimpleNamespace(widgets=widgets),
+        display=lambda frame: shown.append(len(frame.collect())),
+        displayHTML=lambda page: shown.append("Top vertices" in page),
+    )
+    source = (ROOT / "deploy" / "databricks" / "frogwild_notebook.py").read_text()
+    assert source.startswith("# Databricks notebook source\n")
+    names = {}
+    for cell in source.split("# COMMAND ----------"):
+        exec(cell, names)
+    saved = spark.table("frogwild_top_k").orderBy("rank").collect()
+    again = failure_of(lambda: names["result"].save_as_tables("frogwild"))
+    return {"shown": shown, "ids": [row.id for row in saved], "again": again}
+
+
+def use_paths(spark):
+    edges = frame_of(spark, LUMPY).coalesce(1)
+    edges.withColumn("day", F.col("src") % 2).write.partitionBy("day").parquet(
+        str(folder / "edges")
+    )
+    pd.DataFrame({"id": [2, 77], "name": ["two", "lone"]}).to_json(
+        folder / "vertices.json", orient="records", lines=True
+    )
+    (folder / "sources.csv").write_text("id,weight\n2,3\n77,1\n")
+    with prepare(folder / "edges", vertices=folder / "vertices.json", scratch=scratch) as graph:
+        graph.save(folder / "graph")
+    top_k(folder / "graph", sources=folder / "sources.csv", **ONE_HOP).write(folder / "out")
+    result = read_result(folder / "out")
+    seen["paths"] = list(scores_of(result).items())
+    seen["names"] = {row["id"]: row["name"] for row in rows_of(result) if row["name"]}
+    edges.write.orc(str(folder / "orc"))
+    with prepare(folder / "orc", scratch=scratch) as graph:
+        seen["orc edges"] = graph.edge_count
+
+
+def use(spark, watch):
+    frame_of(spark, LUMPY).toDF("payer", "payee").write.saveAsTable("payments")
+    edges = spark.table("payments")
+    seen["blocked"] = failure_of(edges.select(F.input_file_name()).collect)
+    seen["standard"] = list(scores_of(top_k(edges, **ONE_HOP)).items())
+    seen["blocks with scratch"] = stored_blocks()
+    seen["without scratch"] = failure_of(lambda: top_k(edges, method="exact", steps=2))
+    seen["blocks without scratch"] = stored_blocks()
+
+    limits.serverless = not pyspark.__version__.startswith("3.")
+    if limits.serverless:
+        seen["refusal"] = failure_of(lambda: top_k(edges))
+        # As many edges as one worker ever holds, with the ids that cost it most.
+        ids = (f"concat('user-', pmod(xxhash64(id, {end}), 1000000))" for end in (0, 1))
+        large = spark.range(0, 4_000_000, 1, 2).selectExpr(*ids).toDF("src", "dst")
+        seen["large"] = top_k(large, partitions=1, **ONE_HOP).to_pandas("run")["edges"].item()
+        seen["worker bytes"] = watch.peak
+    options = {"edges_table": "payments", "k": "5", "method": "paper", "scratch": str(scratch)}
+    seen["notebook"] = notebook(spark, **options)
+    use_paths(spark)
+    main(["--input", str(folder / "edges"), "--scratch", str(scratch), "--check"])
+    seen["left in scratch"] = os.listdir(scratch)
+
+
+settings = {
+    "spark.connect.grpc.binding.port": PORT,
+    "spark.ui.port": UI,
+    "spark.ui.liveUpdate.period": 0,
+    "spark.driver.memory": "3g",
+    "spark.driver.extraJavaOptions": QUICK_JVM,
+    "spark.sql.shuffle.partitions": 2,
+    "spark.jars": ",".join(sys.argv[2:]),
+}
+command = [SPARK_HOME / "bin" / "spark-submit", "--master", "local[2]"]
+command += [part for name, value in settings.items() for part in ("--conf", f"{name}={value}")]
+command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
+environment = os.environ | {"SPARK_HOME": str(SPARK_HOME), "PYSPARK_PYTHON": sys.executable}
+limits.impose_on(getattr(core, "DefaultChannelBuilder", core.ChannelBuilder), RuntimeConf)
+with server(command, PORT, folder, environment) as process:
+    watch = WorkerWatch(process.pid)
+    watch.start()
+    use(SparkSession.builder.remote(f"sc://127.0.0.1:{PORT}").getOrCreate(), watch)
+(folder / "seen.json").write_text(json.dumps(seen))
+os._exit(0)  # PySpark would try to reach the server once more.

@@ -1,0 +1,77 @@
+import itertools
+
+import pytest
+
+from frogwild_spark import OptionError, OutputError, top_k
+from frogwild_spark.report.catalog import OutputTables
+from frogwild_spark.report.tables import NAMES
+
+
+@pytest.fixture(scope="module")
+def results(lumpy):
+    return [top_k(lumpy, k=k, method="exact", steps=1) for k in (2, 3)]
+
+
+@pytest.fixture
+def schema(spark):
+    spark.sql("CREATE SCHEMA ranks")
+    yield "ranks"
+    spark.sql("DROP SCHEMA ranks CASCADE")
+
+
+def assert_saved(spark, result):
+    assert {row[1] for row in spark.sql("SHOW TABLES IN ranks").collect() if not row[2]} == {
+        f"daily_{name}" for name in NAMES
+    }
+    for name in NAMES:
+        assert spark.table(f"ranks.daily_{name}").collect() == getattr(result, name).collect()
+
+
+@pytest.mark.slow
+@pytest.mark.core
+def test_tables_are_replaced_only_on_request(spark, schema, results):
+    old, new = results
+    old.save_as_tables("ranks.daily")
+    with pytest.raises(OutputError, match="--overwrite"):
+        new.save_as_tables("`ranks`.DAILY")
+    assert_saved(spark, old)
+    new.save_as_tables("ranks.daily", overwrite=True)
+    assert_saved(spark, new)
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.slow
+def test_a_kill_among_the_writes_fakes_nothing_and_the_next_run_restores(
+    spark, schema, results, monkeypatch
+):
+    (old, new), write, count = results, OutputTables._write, itertools.count()
+    old.save_as_tables("ranks.daily")
+
+    def write_until_top_k_is_new(tables, frame, suffix):
+        if next(count) > 5:
+            raise Killed
+        write(tables, frame, suffix)
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(OutputTables, "_write", write_until_top_k_is_new)
+        new.save_as_tables("ranks.daily", overwrite=True)
+    assert [spark.table(f"ranks.daily_{name}").count() for name in ("top_k", "run")] == [3, 0]
+    with pytest.raises(OutputError, match="--overwrite"):
+        OutputTables(spark, "ranks.daily").claim(overwrite=False)
+    assert_saved(spark, old)
+
+
+def test_other_peoples_tables_are_never_touched_and_names_stay_text(spark, schema):
+    spark.range(7).write.saveAsTable("ranks.daily_accuracy")
+    with pytest.raises(OutputError, match="did not write the table `ranks`.`daily_accuracy`"):
+        OutputTables(spark, "ranks.daily").claim(overwrite=True)
+    with pytest.raises(OutputError, match="is one of the tables"):
+        OutputTables(spark, "ranks.own").claim(True, input_table="spark_catalog.ranks.own_top_k")
+    with pytest.raises(OutputError, match="Cannot write the tables"):
+        OutputTables(spark, "ranks.x; DROP TABLE daily_accuracy --").claim(overwrite=True)
+    with pytest.raises(OptionError, match="not a table's name"):
+        OutputTables(spark, "ranks..x")
+    assert spark.table("ranks.daily_accuracy").count() == 7

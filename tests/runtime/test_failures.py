@@ -1,0 +1,24 @@
+import pytest
+
+from frogwild_spark import InputError, PlatformError
+from frogwild_spark.runtime.files import file_errors
+
+
+@pytest.mark.parametrize(
+    ("failure", "error", "message"),
+    [
+        (
+            "ExecutorLostFailure (executor 3 exited) Exit code is 137",
+            PlatformError,
+            "out of memory",
+        ),
+        ("Python worker exited unexpectedly (crashed)", PlatformError, "memoryOverhead"),
+        ("java.lang.OutOfMemoryError: Java heap space", PlatformError, "executor.memory"),
+        ('IOException: Cannot run program "/usr/bin/python3.11"', PlatformError, "pyspark.python"),
+        ("java.nio.file.AccessDeniedException: s3a://b/g: 403", InputError, "role .* access to it"),
+    ],
+)
+def test_a_failure_of_the_platform_is_not_blamed_on_the_data(failure, error, message):
+    with pytest.raises(error, match=message) as raised, file_errors(InputError, "read", "Damaged."):
+        raise RuntimeError(failure)
+    assert "Damaged" not in str(raised.value)
