@@ -85,7 +85,7 @@ def test_the_cases_hold_for_every_method(spark, shared, case):
     ids=lambda value: value if isinstance(value, str) and "/" in value else "",
 )
 def test_exact_agrees_with_igraph_on_real_files(spark, shared, path, expected, options):
-    found = text_scores(top_k(shared / path, k=20_000, method="exact", **options))
+    found = text_scores(top_k(shared / path, k=20_000, method="exact", strict=True, **options))
     truth = expected_scores(expected)
     assert {vertex: found[vertex] for vertex in truth} == pytest.approx(truth, rel=1e-6)
 
@@ -112,11 +112,12 @@ def test_two_iterations_reproduce_graphalytics(spark, shared, kind):
     assert_scores(result, {int(v): score for v, score in np.loadtxt(f"{stem}-PR")}, rel=1e-9)
 
 
+@slow
 @pytest.mark.parametrize(
     ("name", "papers_mass"),
     [
-        pytest.param("cnr-2000.tsv.gz", 0.97, marks=slow),
-        pytest.param("p2p-Gnutella31.e", None, marks=slow),
+        ("cnr-2000.tsv.gz", 0.97),
+        ("p2p-Gnutella31.e", None),
         ("wiki-Vote.txt", 0.99),
     ],
 )

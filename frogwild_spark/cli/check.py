@@ -27,8 +27,8 @@ from frogwild_spark.read.inputs import GraphInput
 from frogwild_spark.read.locate import is_spark_source
 from frogwild_spark.read.source import Source
 from frogwild_spark.read.table import STRICT
-from frogwild_spark.runtime.failures import worker_errors
-from frogwild_spark.runtime.files import file_errors, open_files
+from frogwild_spark.runtime.failures import file_errors, worker_errors
+from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.sessions import core_count, is_connect
 from frogwild_spark.runtime.store import Store

@@ -15,7 +15,8 @@ from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.saved import SAVE_AGAIN, checksums, read_manifest
 from frogwild_spark.options import Options
 from frogwild_spark.read.table import STRICT
-from frogwild_spark.runtime.files import file_errors, open_files
+from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.mail import PostOffice
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import core_count

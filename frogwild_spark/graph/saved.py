@@ -21,7 +21,8 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError, OutputError
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.runtime.files import Files, file_errors, open_files, refuse_overlap
+from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.files import Files, open_files, refuse_overlap
 from frogwild_spark.runtime.mail import union_all
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import write_cells

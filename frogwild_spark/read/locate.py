@@ -23,14 +23,8 @@ from frogwild_spark.read.table import STRICT, Table
 from frogwild_spark.read.table_folders import STREAM, table_folder
 from frogwild_spark.read.text import TextTable
 from frogwild_spark.read.typed import FrameTable, TypedTable
-from frogwild_spark.runtime.files import (
-    Entry,
-    Files,
-    file_errors,
-    in_parallel,
-    open_files,
-    refuse_credentials,
-)
+from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.files import Entry, Files, in_parallel, open_files, refuse_credentials
 from frogwild_spark.runtime.sessions import is_frame
 
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,14 +20,19 @@ from frogwild_spark.read.dialect import (
     looks_like_comment,
 )
 from frogwild_spark.read.head import Head
+from frogwild_spark.read.header import (
+    Row,
+    has_row_names,
+    is_known_header,
+    opens_with_header,
+    title_rows,
+)
 from frogwild_spark.read.names import named_ends, named_id
 from frogwild_spark.read.patterns import INTEGER, is_number
 from frogwild_spark.read.sample import SAMPLE_ROWS, Sample
 from frogwild_spark.read.shapes import refuse_matrix, refuse_names_above_edges, refuse_other_shapes
 
 _SAMPLE_CHARACTERS = 300_000
-_MOST_TITLE_ROWS = 8
-_COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
 
 
@@ -37,17 +41,6 @@ class Sniffed(NamedTuple):
     columns: list[str]
     sample: Sample
     adjacency: AdjacencyText | None = None
-
-
-class _Row(NamedTuple):
-    number: int
-    text: str
-    fields: list[str]
-
-    @property
-    def filled(self) -> int:
-        """The number of fields, without empty ones at the end."""
-        return max((i + 1 for i, field in enumerate(self.fields) if field.strip()), default=0)
 
 
 def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: bool) -> Sniffed:
@@ -89,7 +82,7 @@ def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: b
         )
     known = replace(known, short_rows=adjacency is None)
     rows, delimiter = _split(content, known, name, for_edges)
-    if any_shape and not _is_known_header(rows[0], for_edges):
+    if any_shape and not is_known_header(rows[0], for_edges):
         refuse_matrix(name, [row.fields for row in rows], empty.is_whole)
     table = _as_table(rows, opening, replace(known, delimiter=delimiter), empty, options, for_edges)
     return table._replace(adjacency=adjacency)
@@ -114,16 +107,16 @@ def _as_lists(adjacency: AdjacencyText, known: Dialect, first_row: str, empty: S
 
 def _split(
     content: list[tuple[int, str]], known: Dialect, name: str, for_edges: bool
-) -> tuple[list[_Row], str]:
+) -> tuple[list[Row], str]:
     texts = [text for _, text in content]
     plain = [text for text in texts if not looks_like_comment(text)] or texts
     delimiter = known.delimiter or choose_delimiter(plain, name, known.quotes, for_edges)
-    rows = [_Row(n, text, fields_of(text, delimiter, known.quotes)) for n, text in content]
+    rows = [Row(n, text, fields_of(text, delimiter, known.quotes)) for n, text in content]
     return _without_prose(rows, known.comment), delimiter
 
 
 def _as_table(
-    rows: list[_Row],
+    rows: list[Row],
     opening: list[str],
     known: Dialect,
     empty: Sample,
@@ -132,11 +125,11 @@ def _as_table(
 ) -> Sniffed:
     name, delimiter = empty.name, known.delimiter
     has_header = options.header
-    if has_header is not False and _has_row_names(rows):
+    if has_header is not False and has_row_names(rows):
         rows[0], has_header = rows[0]._replace(fields=["row names", *rows[0].fields]), True
-    title = 0 if options.skip_lines is not None else _title_rows(rows, name, options, for_edges)
+    title = 0 if options.skip_lines is not None else title_rows(rows, name, options, for_edges)
     skip, rows = rows[title - 1].number + 1 if title else known.skip_lines, rows[title:]
-    has_header = _has_header(rows, name, for_edges) if has_header is None else has_header
+    has_header = opens_with_header(rows, name, for_edges) if has_header is None else has_header
     header, data = (rows[0], rows[1:]) if has_header else (None, rows)
     width = header.filled if header else usual_width([row.fields for row in data])[0]
     if header and data and usual_width([row.fields for row in data])[0] == len(header.fields):
@@ -204,7 +197,7 @@ def _sample(
     return content, opening, not any(lines[number:])
 
 
-def _without_prose(rows: list[_Row], comment: str | None) -> list[_Row]:
+def _without_prose(rows: list[Row], comment: str | None) -> list[Row]:
     """Drop comments with no space after their mark, as the executors will."""
     plain = [row for row in rows if not looks_like_comment(row.text)]
     if comment is not None or not plain:
@@ -212,7 +205,7 @@ def _without_prose(rows: list[_Row], comment: str | None) -> list[_Row]:
     width = usual_width([row.fields for row in plain])[0]
     numeric = all(is_number(field) for row in plain[1:] or plain for field in row.fields[:2])
 
-    def is_prose(row: _Row) -> bool:
+    def is_prose(row: Row) -> bool:
         if not looks_like_comment(row.text):
             return False
         return len(row.fields) != width or (
@@ -220,106 +213,6 @@ def _without_prose(rows: list[_Row], comment: str | None) -> list[_Row]:
         )
 
     return [row for row in rows if not is_prose(row)]
-
-
-def _is_known_header(row: _Row, for_edges: bool) -> bool:
-    return bool(named_ends(row.fields)) if for_edges else named_id(row.fields) is not None
-
-
-def _has_row_names(rows: list[_Row]) -> bool:
-    """R puts a quoted name in front of each row, and nothing in front of the header."""
-    header, *data = rows
-    return (
-        len({row.fields[0] for row in data}) == len(data) > 0
-        and len(header.fields) > 1
-        and all(row.text.startswith('"') for row in rows)
-        and all(len(row.fields) == len(header.fields) + 1 for row in data)
-        and header.text.count('"') == 2 * len(header.fields)
-    )
-
-
-def _title_rows(rows: list[_Row], name: str, options: Options, for_edges: bool) -> int:
-    """How many rows stand above the header, or above rows of numbers."""
-    if _is_known_header(rows[0], for_edges):
-        return 0
-    for count in range(1, min(_MOST_TITLE_ROWS + 1, len(rows))):
-        above, row, below = rows[:count], rows[count], rows[count + 1 :]
-        if any(all(map(is_number, r.fields[: r.filled])) for r in above):
-            break
-        numbers_below = bool(below) and all(is_number(f) for r in below[-20:] for f in r.fields[:2])
-        # A header is also wider than rows whose last columns are empty.
-        other_shape = all(
-            r.filled != row.filled and not row.filled < r.filled == len(row.fields) for r in above
-        )
-        if _is_known_header(row, for_edges) and options.header is not False:
-            if other_shape or numbers_below or row.number > above[-1].number + 1:
-                return count
-            if for_edges and not _recurs(row, above + below):
-                raise InputError(
-                    f"Line {row.number + 1} of {name}, {row.text[:200]!r}, looks like a header, "
-                    f"and the lines above it like edges. Pass --skip-lines {row.number} if they "
-                    "are a title, or --skip-lines 0 --no-header if all are edges."
-                )
-        elif other_shape and row.filled > 1 and below and row.filled == below[-1].filled:
-            is_header = options.header or _words_over_numbers(row, below)
-            if is_header or (numbers_below and not any(is_number(r.fields[0]) for r in above)):
-                return count
-    return 0
-
-
-def _words_over_numbers(first: _Row, rest: list[_Row]) -> bool:
-    """Whether the first row has no number, though some column below has nothing else."""
-    rest = [
-        row for row in rest if len(row.fields) >= first.filled and not looks_like_comment(row.text)
-    ]
-    if not rest or any(map(is_number, first.fields)):
-        return False
-    return any(
-        field.strip() and sum(is_number(row.fields[i]) for row in rest) >= 0.9 * len(rest)
-        for i, field in enumerate(first.fields[: first.filled])
-    )
-
-
-def _recurs(first: _Row, rest: list[_Row]) -> bool:
-    """Whether one of the first two fields comes again, in a column with values like its own."""
-    columns: dict[int, set[str]] = defaultdict(set)
-    for row in (row for row in rest if row.text != first.text):
-        for position, field in enumerate(row.fields):
-            columns[position].add(field.strip())
-    return any(
-        field.strip() in values and (position < 2 or not values.isdisjoint(columns[own]))
-        for own, field in enumerate(first.fields[:2])
-        if field.strip()
-        for position, values in list(columns.items())
-    )
-
-
-def _has_header(rows: list[_Row], name: str, for_edges: bool) -> bool:
-    first, rest = rows[0], rows[1:]
-    if _is_known_header(first, for_edges):
-        return True
-    recurs = _recurs(first, rest)
-    if _words_over_numbers(first, rest) and not recurs:
-        return True
-    # pandas numbers the columns that have no names, and leaves the index's name empty.
-    numbers, fields = [str(i) for i in range(len(first.fields))], first.fields
-    if len(fields) > 2 and fields == ["", *numbers[:-1]]:
-        return True
-    if fields == numbers and len(fields) > 1 and rest and not recurs:
-        return not any(is_number(field) for row in rest for field in row.fields[:2])
-    could_be_names = all(
-        _COLUMN_NAME.fullmatch(field.strip()) for field in first.fields[: first.filled]
-    )
-    if could_be_names and not rest and all(f.lower().endswith("_id") for f in fields[:2]):
-        return True
-    if recurs or not could_be_names or not for_edges or not rest or first.filled < 2:
-        return False
-    if len({re.sub(r"\d+", "0", field) for row in rows for field in row.fields[:2]}) == 1:
-        return False  # Every id, the first row's too, has one pattern, such as v17.
-    raise InputError(
-        f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge. "
-        "Pass --header or --no-header."
-    )
 
 
 def _is_padded(lines: list[str], ids: list[str], delimiter: str, integer_ids: bool) -> bool:

@@ -21,8 +21,7 @@ from frogwild_spark.read.rows import RowReader
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import TypedTable
-from frogwild_spark.runtime.failures import text_of
-from frogwild_spark.runtime.files import file_errors
+from frogwild_spark.runtime.failures import file_errors, text_of
 from frogwild_spark.runtime.workers import map_batches
 
 _LIST_WEIGHT = "--sources-weight (a column, or none)"

@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError
 from frogwild_spark.report.tables import NAMES
-from frogwild_spark.runtime.files import file_errors
+from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.locks import TOKEN, Lock
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.sql import name_parts, quoted

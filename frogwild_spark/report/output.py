@@ -18,7 +18,8 @@ from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError, OutputError
 from frogwild_spark.report.tables import NAMES
-from frogwild_spark.runtime.files import file_errors, open_files, refuse_overlap
+from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.files import open_files, refuse_overlap
 from frogwild_spark.runtime.locks import TOKEN, Lock, TakenOverError
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import child

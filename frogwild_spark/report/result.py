@@ -16,7 +16,7 @@ from frogwild_spark.report.output import REPORT_FILE, TABLE_FILES, OutputFolder,
 from frogwild_spark.report.page import render_page
 from frogwild_spark.report.tables import FORMAT_VERSION, NAMES
 from frogwild_spark.runtime.arrow import to_frame
-from frogwild_spark.runtime.files import file_errors
+from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.sessions import active_session
 from frogwild_spark.runtime.sql import quoted
 

@@ -22,6 +22,7 @@ _DENIED = re.compile(
 _NO_MEMORY = re.compile(r"OutOfMemoryError|MemoryError|MEMORY_LIMIT|exceeding \w* ?memory limits")
 _KILLED = re.compile(r"ExecutorLostFailure|FetchFailedException|Python worker exited unexpectedly")
 
+_GRANT_ACCESS = "Give the user or role that runs the driver and the executors access to it."
 MORE_MEMORY = (
     "Raise spark.executor.memoryOverhead to 1 GB for each core and spark.executor.memory for the "
     "graph (locally, --driver-memory), or raise --partitions."
@@ -81,3 +82,16 @@ def worker_errors() -> Iterator[None]:
                 f"they ran out of memory and were killed. {MORE_MEMORY}"
             ) from None
         raise
+
+
+@contextmanager
+def file_errors(error: type[errors.FrogWildError], doing: str, cure: str) -> Iterator[None]:
+    """Turn whatever a file system or a reader raises into one clear error."""
+    try:
+        with worker_errors():
+            yield
+    except errors.FrogWildError:
+        raise
+    except Exception as failure:
+        cure = _GRANT_ACCESS if is_denied(failure) else cure
+        raise error(redact(f"Cannot {doing}: {cause_of(failure)}. {cure}")) from None

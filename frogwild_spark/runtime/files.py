@@ -10,14 +10,13 @@ import stat
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
-from frogwild_spark.errors import FrogWildError, OptionError, OutputError, PlatformError
-from frogwild_spark.runtime.failures import cause_of, is_denied, worker_errors
+from frogwild_spark.errors import OptionError, OutputError, PlatformError
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import (
     child,
@@ -30,7 +29,6 @@ from frogwild_spark.runtime.uris import (
 
 _REQUESTS_AT_ONCE = 8
 _VOLUMES = "/Volumes/"
-_GRANT_ACCESS = "Give the user or role that runs the driver and the executors access to it."
 
 
 class Entry(NamedTuple):
@@ -306,16 +304,3 @@ def refuse_overlap(spark: SparkSession | None, folder: str, shown: str, inputs: 
 def _comparable(path: str) -> str:
     local = _volume_path(None, path) or local_path(path)
     return os.path.realpath(local) if local else re.sub("^s3[an]:", "s3:", path)
-
-
-@contextmanager
-def file_errors(error: type[FrogWildError], doing: str, cure: str) -> Iterator[None]:
-    """Turn whatever a file system or a reader raises into one clear error."""
-    try:
-        with worker_errors():
-            yield
-    except FrogWildError:
-        raise
-    except Exception as failure:
-        cure = _GRANT_ACCESS if is_denied(failure) else cure
-        raise error(redact(f"Cannot {doing}: {cause_of(failure)}. {cure}")) from None

@@ -17,8 +17,8 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError, PlatformError
-from frogwild_spark.runtime.failures import cause_of
-from frogwild_spark.runtime.files import Files, file_errors, open_files
+from frogwild_spark.runtime.failures import cause_of, file_errors
+from frogwild_spark.runtime.files import Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import child, literal
 

@@ -1,7 +1,7 @@
 import pytest
 
 from frogwild_spark import InputError, PlatformError
-from frogwild_spark.runtime.files import file_errors
+from frogwild_spark.runtime.failures import file_errors
 
 
 @pytest.mark.parametrize(
