@@ -88,7 +88,8 @@ def _listed_by_spark(spark: SparkSession, files: Files, paths: str | list[str]) 
     listed = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(paths)
     sizes = {}
     if is_connect(spark) or not local_path(paths if isinstance(paths, str) else paths[0]):
-        sizes = {unquote(uri): size for uri, size in listed.select("path", "length").collect()}
+        sizes = {row.path: row.length for row in listed.select("path", "length").collect()}
+    # Only `inputFiles` has the empty files too, and only it escapes their names.
     found = list(sizes) if is_connect(spark) else map(unquote, _input_files(listed))
     entries = (files.listed(path, sizes.get(path)) for path in found)
     return [entry for entry in entries if not _is_hidden(entry)]

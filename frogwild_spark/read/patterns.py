@@ -6,9 +6,7 @@ import re
 
 INTEGER = r"^\s*[+-]?\d+\s*$"
 PLAIN_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
-NULL_MARKER = (
-    r"^(\\N|NA|N/A|n/a|#N/A|<NA>|NaN|nan|NaT|null|NULL|\(null\)|None|undefined|-{2,}|)$"
-)
+NULL_MARKER = r"^(\\N|NA|N/A|n/a|#N/A|<NA>|NaN|nan|NaT|null|NULL|\(null\)|None|undefined|-{2,}|)$"
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([AaPp][Mm])?\s?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?"
 _DAY = (

@@ -72,7 +72,10 @@ class Files(ABC):
 
     def listed(self, uri: str, size: int | None) -> Entry:
         """A file from Spark's own listing, which gives no size for an empty one."""
-        return Entry(uri, size or 0, False)
+        found = self.stat(uri) if size is None else Entry(uri, size, False)
+        if found is None:
+            raise FileNotFoundError(f"{uri} is listed, but does not exist")
+        return found
 
     def walk(self, folder: str) -> Iterator[Entry]:
         """Every file below a folder."""

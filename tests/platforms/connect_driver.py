@@ -68,7 +68,7 @@ def notebook(spark, **values):
 
 def use_paths(spark):
     edges = frame_of(spark, LUMPY).coalesce(1)
-    edges.withColumn("day", F.col("src") % 2).write.partitionBy("day").parquet(
+    edges.withColumn("day", F.expr("concat('0:', src % 2)")).write.partitionBy("day").parquet(
         str(folder / "edges")
     )
     pd.DataFrame({"id": [2, 77], "name": ["two", "lone"]}).to_json(

@@ -115,10 +115,12 @@ def test_a_check_names_a_python_that_the_executors_lack(master, node_environment
 def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
     endpoint, boto = aws
     odd = 'from, "here"'
-    pd.DataFrame(LUMPY, columns=[odd, "to"]).to_parquet(tmp_path / "edges.parquet")
+    for name, rows in (("a", LUMPY[::2]), ("b", LUMPY[1::2])):
+        pd.DataFrame(rows, columns=[odd, "to"]).to_parquet(tmp_path / name)
     boto(
-        f"s3.create_bucket(Bucket='data'); s3.upload_file('{tmp_path}/edges.parquet', 'data', 'my "
-        "edges/a.parquet');"
+        "s3.create_bucket(Bucket='data');"
+        f"s3.upload_file('{tmp_path}/a', 'data', 'my edges/at=noon/a.parquet');"
+        f"s3.upload_file('{tmp_path}/b', 'data', 'my edges/at=13%3A00/b.parquet');"
         "s3.put_object(Bucket='data', Key='sources.csv', Body=b'id\\n2\\n');"
         "s3.put_object(Bucket='data', Key='out/top_k/part-00000.frogwild.parquet', Body=b'half')"
     )
@@ -163,7 +165,7 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
     checked = run(
         [*submit, *first, "--scratch", "s3a://data/tmp", "--check"], tmp_path, node_environment
     )
-    assert "roughly 84 rows" in checked and "The check passed" in checked
+    assert re.search(r"2 file.* roughly 8\d rows", checked) and "The check passed" in checked
     assert "not-for-logs" not in run(submit + first, tmp_path, node_environment)
     assert scores() == pytest.approx(pagerank(LUMPY, steps=2))
     again = ["--input", "s3a://data/graph", "--sources", "s3a://data/sources.csv", "--steps", 1]
