@@ -80,7 +80,8 @@ def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: b
             f"{name} has a line of more than {LONGEST_LINE:,} bytes. Put one edge on each line. "
             "If each line is a vertex and its neighbours, pass --format adjacency."
         )
-    known = replace(known, short_rows=adjacency is None)
+    # Every column of a vertex list is used, so its rows must be whole.
+    known = replace(known, short_rows=for_edges and adjacency is None)
     rows, delimiter = _split(content, known, name, for_edges)
     if any_shape and not is_known_header(rows[0], for_edges):
         refuse_matrix(name, [row.fields for row in rows], empty.is_whole)

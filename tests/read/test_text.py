@@ -167,6 +167,16 @@ def test_ids_that_may_be_mistakes_are_kept_with_a_warning(spark, tmp_path, conte
     assert re.search(warning, found)
 
 
+def test_rows_may_lack_last_columns_only_if_those_are_unused(spark, tmp_path):
+    path = saved(tmp_path, "src,dst,w,note\n1,2,5,x\n2,3,6\n3,1\n1,3,7,y\n")
+    edges, facts = read(spark, path)
+    assert len(edges) == 4 and facts["warnings"][0].startswith("2 rows")
+    with pytest.raises(InputError, match="1 row with too few.*'3,1'"):
+        read(spark, path, weight="w")
+    with pytest.raises(InputError, match="1 row with too few.*'2,bob'"):
+        read(spark, path, vertices=saved(tmp_path, "id,name,city\n1,ann,Rome\n2,bob\n", "v.csv"))
+
+
 def test_what_was_decided_is_recorded(spark, tmp_path):
     settings = read(spark, saved(tmp_path, SAVED_AS["decimal commas"]))[1]["settings"]
     expected = {"format": "csv", "delimiter": "semicolon", "header": True, "src": "source"}
