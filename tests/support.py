@@ -51,6 +51,18 @@ def pagerank(edges, steps=None, teleport=0.15, sources=None, vertices=()):
     return dict(zip(ids, scores, strict=True))
 
 
+def sparse_pagerank(edges, ids, steps):
+    """Power iterations for graphs too large for `pagerank`."""
+    index, size = {v: i for i, v in enumerate(ids)}, len(ids)
+    src, dst = (np.array([index[edge[end]] for edge in edges]) for end in (0, 1))
+    weights = np.array([edge[2] if len(edge) == 3 else 1.0 for edge in edges])
+    shares, scores = weights / np.bincount(src, weights, size)[src], np.full(size, 1 / size)
+    for _ in range(steps):
+        followed = 0.85 * np.bincount(dst, scores[src] * shares, size)
+        scores = followed + (1 - followed.sum()) / size
+    return dict(zip(ids, scores, strict=True))
+
+
 def rows_of(result, table="top_k"):
     return result.to_arrow(table).to_pylist()
 

@@ -24,6 +24,7 @@ def test_the_keywords_of_the_algorithm_page_are_its_subjects(spark):
     assert {"frogs", "vertex"} <= set(keywords.main(spark)["id"])
 
 
+@pytest.mark.slow
 def test_the_demo_graph_holds_a_known_import(tmp_path):
     pyspark_imports.main(tmp_path / "imports.csv")
     assert "pyspark.sql,pyspark.sql.session" in (tmp_path / "imports.csv").read_text().splitlines()

@@ -14,6 +14,7 @@ from frogwild_spark import (
     prepare,
     top_k,
 )
+from tests.read.reading import read
 from tests.support import (
     SHARED,
     assert_scores,
@@ -22,6 +23,7 @@ from tests.support import (
     pagerank,
     rows_of,
     scores_of,
+    sparse_pagerank,
 )
 
 CASES = json.loads((SHARED / "cases.json").read_text()) if SHARED.is_dir() else [{"name": "absent"}]
@@ -84,8 +86,30 @@ def test_the_cases_hold_for_every_method(spark, shared, case):
     ],
     ids=lambda value: value if isinstance(value, str) and "/" in value else "",
 )
-def test_exact_agrees_with_igraph_on_real_files(spark, shared, path, expected, options):
-    found = text_scores(top_k(shared / path, k=20_000, method="exact", strict=True, **options))
+def test_real_files_give_the_graph_that_igraph_ranked(spark, shared, path, expected, options):
+    """The oracle ties the edges as read to igraph's scores, and to the engine's first iterations."""
+    found = scores_of(
+        top_k(shared / path, k=10**6, method="exact", steps=3, strict=True, **options)
+    )
+    edges, facts = read(spark, shared / path, **options)
+    if facts["settings"]["undirected"]:
+        edges += [(d, s, *w) for s, d, *w in edges if s != d]
+    assert found == pytest.approx(sparse_pagerank(edges, list(found), steps=3), rel=1e-9)
+    converged = {str(v): score for v, score in sparse_pagerank(edges, list(found), 200).items()}
+    truth = expected_scores(expected)
+    assert {vertex: converged[vertex] for vertex in truth} == pytest.approx(truth, rel=1e-6)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("path", "expected", "options"),
+    [
+        ("graphs/wiki-Vote.txt", "wiki-Vote", {}),
+        ("files/out.moreno_lesmis", "moreno_lesmis", {"weight": 3}),
+    ],
+)
+def test_exact_agrees_with_igraph(spark, shared, path, expected, options):
+    found = text_scores(top_k(shared / path, k=20_000, method="exact", **options))
     truth = expected_scores(expected)
     assert {vertex: found[vertex] for vertex in truth} == pytest.approx(truth, rel=1e-6)
 
@@ -103,6 +127,7 @@ def test_real_files_that_must_be_refused_are(spark, shared, name, options, messa
         prepare(shared / "files" / name, **options)
 
 
+@slow
 @pytest.mark.parametrize("kind", ["directed", "undirected"])
 def test_two_iterations_reproduce_graphalytics(spark, shared, kind):
     stem = shared / "graphalytics" / f"example-{kind}"

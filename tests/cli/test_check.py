@@ -9,6 +9,7 @@ from tests.support import LUMPY, ROOT
 EDGES = pd.DataFrame({"src": range(100_000, 120_000), "dst": range(300_000, 320_000)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "parquet", "json"])
 def test_a_check_describes_the_input_from_its_start_and_leaves_nothing(
     spark, tmp_path, capsys, form

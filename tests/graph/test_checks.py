@@ -36,6 +36,7 @@ def test_names_with_commas_brackets_and_points_raise_no_alarm(spark):
         assert graph.provenance.warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.core
 def test_a_warning_stands_by_the_accuracy_and_strict_fails_on_it(spark, tmp_path):
     path = saved(tmp_path, "src,dst\n1,2\n2,1\n2,NA\n")
@@ -65,6 +66,7 @@ EDGES = [(11, 12), (12, 13), (13, 11), (14, 11)]
 USERS = "11,ann\n12,bob\n13,cy\n14,dee\n15,eve\n"
 
 
+@pytest.mark.slow
 @pytest.mark.core
 def test_the_edges_show_which_column_of_a_vertex_list_holds_the_ids(spark, tmp_path):
     users = saved(tmp_path, "user_id,name\n" + USERS)

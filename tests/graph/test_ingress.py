@@ -88,6 +88,7 @@ def test_relabelling_and_reordering_leave_exact_scores_unchanged(spark, labels, 
     assert_scores(result, {labels[v]: p for v, p in pagerank(LUMPY, steps=2).items()}, abs=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize(
     ("kind", "ids"),
@@ -133,6 +134,7 @@ def test_huge_and_tiny_weights_keep_their_ratios(spark):
     assert_scores(result, pagerank([(1, 2, 3), (1, 3, 1), (2, 1, 1), (2, 3, 3)], steps=2))
 
 
+@pytest.mark.slow
 @pytest.mark.core
 def test_a_vertex_list_adds_vertices_and_attributes_and_drops_no_edge(spark):
     people = spark.createDataFrame(

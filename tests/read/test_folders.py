@@ -46,6 +46,7 @@ def test_a_partition_of_a_hudi_table_is_refused(spark, tmp_path):
         read(spark, tmp_path / "day=1")
 
 
+@pytest.mark.slow
 @pytest.mark.core
 def test_only_the_committed_files_of_a_stream_are_read(spark, tmp_path):
     frame_of(spark, EDGES).write.parquet(str(tmp_path / "in"))
@@ -73,6 +74,7 @@ def test_ids_in_folder_names_are_never_altered(spark, tmp_path):
     assert read(spark, tmp_path / "all")[0] == [("007", "7"), ("7", "007")]
 
 
+@pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize("kind", ["parquet", "partitioned parquet", "orc"])
 def test_files_may_differ_in_width_and_case_but_not_in_kind(spark, tmp_path, kind):
@@ -91,6 +93,7 @@ def test_files_may_differ_in_width_and_case_but_not_in_kind(spark, tmp_path, kin
         read(spark, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize("codec", ["snappy", "lz4", "deflate"])
 def test_what_spark_writes_is_read_whole_or_not_at_all(spark, tmp_path, codec):

@@ -57,6 +57,7 @@ def test_two_threads_rank_at_once(spark):
     assert first == ranking(1) != second
 
 
+@pytest.mark.slow
 @pytest.mark.core
 def test_lost_state_is_replayed_to_the_same_ranking(spark, lumpy, monkeypatch):
     undisturbed, advance, calls = top_k(lumpy, method="paper", steps=2), Engine.advance, []

@@ -85,6 +85,7 @@ def test_the_walk_is_unbiased_for_every_p_s(copies, sync_prob, options):
     assert conserved == [options.get("erasure") != "independent"] * 2
 
 
+@pytest.mark.slow
 def test_replica_messages_fall_with_p_s(lumpy):
     def messages(**knob):
         steps = rows_of(top_k(lumpy, method="paper", steps=2, **knob), "supersteps")
