@@ -87,7 +87,7 @@ def test_the_cases_hold_for_every_method(spark, shared, case):
     ids=lambda value: value if isinstance(value, str) and "/" in value else "",
 )
 def test_real_files_give_the_graph_that_igraph_ranked(spark, shared, path, expected, options):
-    """The oracle ties the edges as read to igraph's scores, and to the engine's first iterations."""
+    """The oracle ties the edges as read to igraph's scores, and to the engine's first hops."""
     found = scores_of(
         top_k(shared / path, k=10**6, method="exact", steps=3, strict=True, **options)
     )

@@ -61,7 +61,9 @@ def stored_as(form, frame, folder):
     if form == "pandas":
         return frame
     path = folder / f"edges.{form}"
-    getattr(frame, f"to_{form}")(path, index=False)
+    # Older pyarrow writes nanoseconds only when asked for this version.
+    options = {"version": "2.6"} if form == "parquet" else {}
+    getattr(frame, f"to_{form}")(path, index=False, **options)
     return path
 
 
