@@ -28,7 +28,7 @@ def airflow(tmp_path_factory, node_environment):
         shutil.copy(ROOT / name, dags)
     # The same DAGs under other names, with seconds in place of hours.
     hasty = (dags / "frogwild_dags.py").read_text().replace('DAG("frogwild', 'DAG("hasty')
-    hasty = hasty.replace("hours=6", "seconds=8").replace("POLL_SECONDS = 30", "POLL_SECONDS = 1")
+    hasty = hasty.replace("hours=6", "seconds=15").replace("POLL_SECONDS = 30", "POLL_SECONDS = 1")
     (dags / "hasty_dags.py").write_text(hasty)
     environment = node_environment | {
         "AIRFLOW_HOME": str(home),

@@ -157,6 +157,7 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
         "s3a://data/my edges",
         "--src",
         odd,
+        "--dst=to",
         "--steps",
         2,
         "--save-graph",
