@@ -31,6 +31,7 @@ def airflow(tmp_path_factory, node_environment):
     hasty = hasty.replace("hours=6", "seconds=15").replace("POLL_SECONDS = 30", "POLL_SECONDS = 1")
     (dags / "hasty_dags.py").write_text(hasty)
     environment = node_environment | {
+        "PYTHONDONTWRITEBYTECODE": "",  # Airflow is installed uncompiled, and started many times.
         "AIRFLOW_HOME": str(home),
         "AIRFLOW__CORE__DAGS_FOLDER": str(dags),
         "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
