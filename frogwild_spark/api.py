@@ -120,11 +120,7 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
     store = Store(spark, options.scratch)
     try:
         with worker_errors():
-            if (
-                isinstance(edges, str)
-                and not is_spark_source(options)
-                and is_saved_graph(spark, edges)
-            ):
+            if names_saved_graph(spark, edges, options):
                 graph = open_saved_graph(spark, edges, options, store)
             else:
                 graph = build_graph(GraphInput.open(spark, edges, options), options, store)
@@ -134,6 +130,10 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
         raise
     graph.edges = edges if is_frame(edges) else None
     return graph
+
+
+def names_saved_graph(spark: SparkSession, edges: Any, options: Options) -> bool:
+    return isinstance(edges, str) and not is_spark_source(options) and is_saved_graph(spark, edges)
 
 
 def rank_to_result(

@@ -16,15 +16,15 @@ import pyarrow as pa
 from pyspark.sql import Row, SparkSession
 from pyspark.sql import functions as F
 
+from frogwild_spark.api import names_saved_graph
 from frogwild_spark.cli.arguments import Job
 from frogwild_spark.cli.executors import Sizing, executor_count, is_one_process
 from frogwild_spark.errors import InputError, OutputError, PlatformError
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.provenance import Provenance, refuse_if_strict
-from frogwild_spark.graph.saved import is_saved_graph, probe_from_executors, read_manifest
+from frogwild_spark.graph.saved import probe_from_executors, read_manifest
 from frogwild_spark.graph.sources import open_sources
 from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.locate import is_spark_source
 from frogwild_spark.read.source import Source
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.failures import file_errors, worker_errors
@@ -48,7 +48,8 @@ def check_cluster(spark: SparkSession, job: Job) -> None:
         _say("Memory", "not checked, because Spark Connect does not tell the cluster's size")
     else:
         conf = dict(spark.sparkContext.getConf().getAll())
-        if shortfall := Sizing.of(conf).shortfall():
+        sizing = Sizing.of(conf)
+        if shortfall := sizing.shortfall():
             raise PlatformError(shortfall)
         is_in_a_container = conf.get("spark.submit.deployMode") == "cluster"
         if job.output and is_in_a_container and local_path(open_files(spark, job.output)[1]):
@@ -56,7 +57,7 @@ def check_cluster(spark: SparkSession, job: Job) -> None:
                 f"In cluster mode, {job.output} is on the driver's container, which is removed "
                 "with the job. Give --output a folder on S3 or HDFS."
             )
-        _wait_for_an_executor(spark, Sizing.of(conf))
+        _wait_for_an_executor(spark, sizing)
     workers = _ask_workers(spark, [])
     if other := {worker.version for worker in workers} - {__version__}:
         raise PlatformError(
@@ -70,7 +71,7 @@ def check_cluster(spark: SparkSession, job: Job) -> None:
 def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
     """The outputs have been claimed, which proves that the driver can write them."""
     options, sources = job.options, []
-    if isinstance(edges, str) and not is_spark_source(options) and is_saved_graph(spark, edges):
+    if names_saved_graph(spark, edges, options):
         rows, weighted, warnings = _check_saved_graph(spark, edges, job)
     else:
         given = GraphInput.open(spark, edges, options, glance=True)

@@ -93,15 +93,13 @@ class ParquetTable(StoredTable):
             if "Parquet type" not in text_of(failure):
                 raise
             return self._attributes_by_workers(positions)
-        if table.columns != self.columns or not self._share_one_schema():
+        if table.columns != self.columns or not (self.folder_keys or self._share_one_schema()):
             return self._attributes_by_workers(positions)
         return table.attributes(positions)
 
     def _share_one_schema(self) -> bool:
         footers = in_parallel(self._files, partial(_footer, self._files), self.listing.entries)
-        return bool(self.folder_keys) or all(
-            footer.schema == footers[0].schema for footer in footers
-        )
+        return all(footer.schema == footers[0].schema for footer in footers)
 
     def _attributes_by_workers(self, positions: list[int]) -> DataFrame:
         names = [self.columns[i] for i in positions]

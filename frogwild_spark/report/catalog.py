@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame, SparkSession
 from frogwild_spark.errors import OutputError
 from frogwild_spark.report.tables import NAMES
 from frogwild_spark.runtime.failures import file_errors
-from frogwild_spark.runtime.locks import TOKEN, Lock
+from frogwild_spark.runtime.locks import TOKEN, Lock, recovering
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.sql import name_parts, quoted
 
@@ -62,13 +62,8 @@ class OutputTables:
         with self._lock.held():
             self._forget_listings()
             self._refuse_foreign()
-            self._recover()
-            try:
+            with recovering(self._recover):
                 yield
-            finally:
-                # After a failure this puts the old result back; if it fails too, the next run does.
-                with suppress(Exception):
-                    self._recover()
 
     def _forget_listings(self) -> None:
         """Spark remembers a table's files, which another job may have replaced."""
@@ -103,8 +98,8 @@ class OutputTables:
             self._drop(_OLD + name)
 
     def _is_finished(self, kind: str) -> bool:
-        run = self._read_from(kind).get("run")
-        return run is not None and bool(run.count())
+        run = kind + "run"
+        return run in self._suffixes() and bool(self._spark.table(self._name(run)).count())
 
     def _read_from(self, kind: str) -> dict[str, DataFrame]:
         """The tables that exist, with `run` last."""

@@ -20,7 +20,7 @@ from frogwild_spark.errors import InputError, OutputError
 from frogwild_spark.report.tables import NAMES
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import open_files, refuse_overlap
-from frogwild_spark.runtime.locks import TOKEN, Lock, TakenOverError
+from frogwild_spark.runtime.locks import TOKEN, Lock, TakenOverError, recovering
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import child
 
@@ -101,14 +101,8 @@ class OutputFolder:
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
-        with self._lock.held():
-            self._recover()
-            try:
-                yield
-            finally:
-                # After a failure this puts the old result back; if it fails too, the next run does.
-                with suppress(Exception):
-                    self._recover()
+        with self._lock.held(), recovering(self._recover):
+            yield
 
     def _lock_tokens(self) -> list[str]:
         names = (entry.name for entry in self._files.children(self._folder))

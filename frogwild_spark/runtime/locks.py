@@ -102,5 +102,17 @@ class Lock:
             self.remove(token)
 
 
+@contextmanager
+def recovering(recover: Callable[[], None]) -> Iterator[None]:
+    """Undo what an earlier holder of a lock left half done, and afterwards what this one did."""
+    recover()
+    try:
+        yield
+    finally:
+        # After a failure this puts the old result back; if it fails too, the next run does.
+        with suppress(Exception):
+            recover()
+
+
 def _host() -> str:
     return f"{zlib.crc32(socket.gethostname().encode()):08x}"
