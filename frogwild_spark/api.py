@@ -18,7 +18,7 @@ from frogwild_spark.graph.saved import is_saved_graph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.ranking import rank
 from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.locate import is_spark_source
+from frogwild_spark.read.locate import is_spark_format
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import tables_of
 from frogwild_spark.runtime.failures import worker_errors
@@ -133,7 +133,7 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
 
 
 def names_saved_graph(spark: SparkSession, edges: Any, options: Options) -> bool:
-    return isinstance(edges, str) and not is_spark_source(options) and is_saved_graph(spark, edges)
+    return isinstance(edges, str) and not is_spark_format(options) and is_saved_graph(spark, edges)
 
 
 def rank_to_result(

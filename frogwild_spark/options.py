@@ -125,7 +125,7 @@ class Options:
     format: str | None = _option(
         None, "files", str,
         help="csv (any delimited text), adjacency (a vertex and its neighbours in each row), mtx, "
-        "konect, parquet, orc, json, or another Spark source such as delta (default: detected)")
+        "konect, parquet, orc, json, or another Spark format such as delta (default: detected)")
     delimiter: str | None = _option(
         None, "files", str, f"{_DELIMITERS} (default: detected)")
     header: bool | None = _option(

@@ -25,7 +25,7 @@ from frogwild_spark.graph.provenance import Provenance, refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
 from frogwild_spark.graph.sources import open_sources
 from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.source import Source
+from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.failures import file_errors, worker_errors
 from frogwild_spark.runtime.files import open_files
@@ -70,18 +70,18 @@ def check_cluster(spark: SparkSession, job: Job) -> None:
 
 def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
     """The outputs have been claimed, which proves that the driver can write them."""
-    options, sources = job.options, []
+    options, scans = job.options, []
     if names_saved_graph(spark, edges, options):
         rows, weighted, warnings = _check_saved_graph(spark, edges, job)
     else:
         given = GraphInput.open(spark, edges, options, glance=True)
-        sources, weighted, warnings = given.sources, given.edges.reader.weighted, []
+        scans, weighted, warnings = given.scans, given.edges.reader.weighted, []
         rows = _describe(given) * (2 if given.undirected else 1)
     if options.sources is not None:
-        sources.append(open_sources(spark, options.sources, options, glance=True))
-    for source in sources:
-        _reach(spark, source)
-        warnings += source.warnings
+        scans.append(open_sources(spark, options.sources, options, glance=True))
+    for scan in scans:
+        _reach(spark, scan)
+        warnings += scan.warnings
     refuse_if_strict(warnings, options)
     for warning in warnings:
         log.warning("%s", warning)
@@ -159,12 +159,12 @@ def _check_saved_graph(spark: SparkSession, path: str, job: Job) -> tuple[int, b
     return layout.edges, layout.weighted, provenance.warnings
 
 
-def _reach(spark: SparkSession, source: Source) -> None:
-    if hasattr(source.table, "listing"):
-        _reach_files(spark, source.table.files, source.name)
+def _reach(spark: SparkSession, scan: Scan) -> None:
+    if hasattr(scan.table, "listing"):
+        _reach_files(spark, scan.table.files, scan.name)
         return
-    with file_errors(InputError, f"read {source.name} from the executors", _REACHABLE):
-        source.frame.take(1)
+    with file_errors(InputError, f"read {scan.name} from the executors", _REACHABLE):
+        scan.frame.take(1)
 
 
 def _reach_files(spark: SparkSession, paths: list[str], name: str) -> None:

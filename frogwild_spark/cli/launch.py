@@ -19,8 +19,8 @@ def zip_package(path: Path) -> str:
     path.parent.mkdir(exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}")
     with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-        for source in sorted(PACKAGE.rglob("*.py")):
-            archive.write(source, source.relative_to(PACKAGE.parent))
+        for module in sorted(PACKAGE.rglob("*.py")):
+            archive.write(module, module.relative_to(PACKAGE.parent))
     return str(partial.replace(path))
 
 

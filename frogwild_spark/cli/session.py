@@ -19,7 +19,7 @@ from frogwild_spark.cli.arguments import Job
 from frogwild_spark.cli.executors import Sizing, is_one_process, reporting_waits
 from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE, zip_package
 from frogwild_spark.errors import PlatformError
-from frogwild_spark.read.locate import is_spark_source
+from frogwild_spark.read.locate import is_spark_format
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import OWN_WORKERS
@@ -135,7 +135,7 @@ def _needs_no_row_loops(job: Job) -> bool:
     path = Path(local_path(job.input or "") or "")
     if (
         not (job.input and local_path(job.input))
-        or is_spark_source(job.options)
+        or is_spark_format(job.options)
         or not path.exists()
     ):
         return False

@@ -52,16 +52,16 @@ class _Trial(NamedTuple):
     estimate: Estimate
 
 
-def run_sweep(spark: SparkSession, source: Any, options: Options, sweep: Sweep) -> pa.Table:
+def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sweep) -> pa.Table:
     # Only a whole ingress checks the input, and settles the id column of its vertex list.
-    with quietly(), open_graph(source, options, spark) as checked:
+    with quietly(), open_graph(input_edges, options, spark) as checked:
         for warning in checked.provenance.warnings:
             log.warning("%s", warning)
         options = replace(options, vertex_id=checked.provenance.settings.get("vertex_id"))
     with Store(spark, options.scratch) as store, worker_errors():
-        given, pieces, _ = read_input(GraphInput.open(spark, source, options), 0, store)
+        given, pieces, _ = read_input(GraphInput.open(spark, input_edges, options), 0, store)
         store.release(*pieces)
-        edges, *listed = (s.checked_rows(given.text_ids) for s in given.sources)
+        edges, *listed = (s.checked_rows(given.text_ids) for s in given.scans)
         if given.edges.lists:
             listed.append(given.edges.checked_rows(given.text_ids, vertices_only=True))
         edges = store.hold(edges)

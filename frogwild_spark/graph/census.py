@@ -94,8 +94,8 @@ def take_census(shard: int, ids: Arrays, roles: Roles, letters: dict[str, list[A
             census.counts[what] += found
             census.examples.setdefault(what, str(among[int(np.argmax(mask))].as_py())[:200])
 
-    count("sources", roles.is_source)
-    count("targets", roles.is_target)
+    count("srcs", roles.is_source)
+    count("dsts", roles.is_target)
     count("both", roles.is_source & roles.is_target)
     count("row keys", roles.has_one_edge & ~roles.is_target)
     count("unlisted", ~roles.is_listed)

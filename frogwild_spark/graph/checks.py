@@ -13,7 +13,7 @@ from frogwild_spark.graph.census import FLOAT_TWINS, LISTS, Census
 from frogwild_spark.read.columns import flag_value, listing
 from frogwild_spark.read.id_lists import VERTEX_ID, possible_ids
 from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.source import Source, read_errors
+from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.runtime.progress import log
 
 _NEARLY_ALL, _MOST, _MORE_THAN_A_FEW = 0.9, 0.5, 0.05
@@ -38,10 +38,10 @@ def with_better_vertex_ids(given: GraphInput, census: Census) -> GraphInput | No
             f"{flag_value(table, best)}."
         )
     log.info("The edges use the ids in %r of %s; reading again", table.columns[best], table.name)
-    return given.with_sources(vertices=replace(vertices, ids=[best], warnings=[]))
+    return given.with_scans(vertices=replace(vertices, ids=[best], warnings=[]))
 
 
-def _ids_found_by_column(vertices: Source, ids: list[str]) -> dict[int, int]:
+def _ids_found_by_column(vertices: Scan, ids: list[str]) -> dict[int, int]:
     others = [i for i in possible_ids(vertices.table) if i not in vertices.ids]
     if not others:
         return {}
@@ -62,18 +62,18 @@ def _about_columns(given: GraphInput, census: Census) -> Iterator[str]:
     counts, examples, table = census.counts, census.examples, given.edges.table
     start, end = (repr(table.columns[position]) for position in given.edges.ids)
     other_columns = "name the right columns with --src and --dst"
-    if counts["sources"] and not counts["both"]:
+    if counts["srcs"] and not counts["both"]:
         cure = other_columns if len(table.columns) > 2 else "write both columns' ids alike"
         yield (
-            f"No id in {table.name} is both a source ({start}, such as {examples['sources']!r}) "
-            f"and a target ({end}, such as {examples['targets']!r}), so no walk gets beyond one "
+            f"No id in {table.name} both starts an edge ({start}, such as {examples['srcs']!r}) "
+            f"and ends one ({end}, such as {examples['dsts']!r}), so no walk gets beyond one "
             f"edge. If the graph is bipartite, pass --undirected. If not, {cure}."
         )
-    elif counts["row keys"] >= _NEARLY_ALL * counts["sources"] > 0:
+    elif counts["row keys"] >= _NEARLY_ALL * counts["srcs"] > 0:
         yield (
-            f"{counts['row keys']:,} of the {counts['sources']:,} sources in {table.name} have "
-            f"one edge and are never a target, for example {examples['row keys']!r}. If the "
-            f"column {start} holds row numbers or times, {other_columns}."
+            f"{counts['row keys']:,} of the {counts['srcs']:,} ids in the column {start} of "
+            f"{table.name} have one edge out and none in, for example {examples['row keys']!r}. "
+            f"If that column holds row numbers or times, {other_columns}."
         )
 
 

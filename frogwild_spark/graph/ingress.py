@@ -20,7 +20,7 @@ from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.tiles import LINK
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
 from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.source import Source
+from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
 from frogwild_spark.runtime.mail import (
     LETTER_SCHEMA,
@@ -86,14 +86,14 @@ def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGr
 def read_input(
     given: GraphInput, salt: int, store: Store
 ) -> tuple[GraphInput, list[DataFrame], list[Tally]]:
-    """Cut every source into pieces. A guess that the whole input disproves is revised."""
+    """Cut every scan into pieces. A guess that the whole input disproves is revised."""
     while True:
         pieces, tallies = [], []
         cut = partial(_cut, Coding(given.text_ids, salt), given.undirected, store)
         for name in ("edges", "vertices", "declared"):
-            if source := getattr(given, name):
-                source, (held, tally) = source.read(cut)
-                given = replace(given, **{name: source})
+            if scan := getattr(given, name):
+                scan, (held, tally) = scan.read(cut)
+                given = replace(given, **{name: scan})
                 pieces.append(held)
                 tallies.append(tally)
         if any(tally.counts[NOT_INTEGERS] for tally in tallies):
@@ -106,8 +106,8 @@ def read_input(
         given = revised
 
 
-def _cut(coding: Coding, undirected: bool, store: Store, source: Source) -> tuple[DataFrame, Tally]:
-    pieces = store.hold(cut_into_pieces(source, coding, undirected))
+def _cut(coding: Coding, undirected: bool, store: Store, scan: Scan) -> tuple[DataFrame, Tally]:
+    pieces = store.hold(cut_into_pieces(scan, coding, undirected))
     reports = pieces.where(of_kind(REPORT)).select("extra").collect()
     return pieces, Tally.merged(report.extra for report in reports)
 

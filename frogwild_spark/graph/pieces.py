@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 
 from frogwild_spark.graph.keys import BUCKETS, buckets_of, codes_of_text, keys_of
 from frogwild_spark.read.rows import Rows, plain_integers
-from frogwild_spark.read.source import Source
+from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of, cells_of
 from frogwild_spark.runtime.mail import REPORT
@@ -50,10 +50,10 @@ class Pieces(NamedTuple):
     names: pa.Array
 
 
-def cut_into_pieces(source: Source, coding: Coding, undirected: bool = False) -> DataFrame:
-    """Pieces of a source's edges or vertices, and one report with a tally for each task."""
-    reader = source.reader
-    list_kind = _HEADS if source.lists else _LISTED
+def cut_into_pieces(scan: Scan, coding: Coding, undirected: bool = False) -> DataFrame:
+    """Pieces of a scan's edges or vertices, and one report with a tally for each task."""
+    reader = scan.reader
+    list_kind = _HEADS if scan.lists else _LISTED
 
     def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         tally = Tally()
@@ -65,7 +65,7 @@ def cut_into_pieces(source: Source, coding: Coding, undirected: bool = False) ->
         report = [pa.array([-1], pa.int32()), [REPORT], [b""], [tally.to_bytes()]]
         yield pa.RecordBatch.from_arrays(report, names=["bucket", "kind", "pairs", "extra"])
 
-    return map_batches(source.frame, kernel, _SCHEMA)
+    return map_batches(scan.frame, kernel, _SCHEMA)
 
 
 def _chunks(parts: Iterable[Rows]) -> Iterator[Rows]:

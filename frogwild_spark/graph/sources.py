@@ -33,7 +33,7 @@ from frogwild_spark.read.id_lists import SOURCES_ID, id_column, weight_column
 from frogwild_spark.read.locate import open_table
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.rows import RowReader, Rows, plain_integers
-from frogwild_spark.read.source import Source, read_errors, side_options
+from frogwild_spark.read.scan import Scan, read_errors, side_options
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import FrameTable
 from frogwild_spark.runtime.arrow import mask_of, to_frame
@@ -67,67 +67,61 @@ class Sources(NamedTuple):
 
 
 def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sources:
-    source = open_sources(graph.spark, options.sources, options)
-    refuse_if_strict(source.warnings, options)
+    scan = open_sources(graph.spark, options.sources, options)
+    refuse_if_strict(scan.warnings, options)
     while True:
-        source, (asked, tally) = source.read(partial(_ask_shards, graph.layout, store))
-        if (table := source.table.revised(tally)) is None:
+        scan, (asked, tally) = scan.read(partial(_ask_shards, graph.layout, store))
+        if (table := scan.table.revised(tally)) is None:
             break
-        source = replace(source, table=table)
-    source.refuse_bad_rows(tally, may_skip=None)
+        scan = replace(scan, table=table)
+    scan.refuse_bad_rows(tally, may_skip=None)
 
     shards = graph.post.deliver(
         graph.shards.select("address", "slot", "ids"), [asked.where(of_kind(SOURCES))]
     )
-    found = store.cut(run_kernel(shards, partial(_look_up, source.reader.weighted)))
+    found = store.cut(run_kernel(shards, partial(_look_up, scan.reader.weighted)))
     reports = reports_of(found)
     if unknown := sum(int(report["unknown"]) for report in reports):
         example = next(str(report["unknown_example"]) for report in reports if report["unknown"])
         elsewhere = f" If they are in another column, pass {SOURCES_ID}: it has %s."
         raise InputError(
-            f"{unknown:,} of the ids in {source.name} "
+            f"{unknown:,} of the ids in {scan.name} "
             f"{'is not a vertex' if unknown == 1 else 'are not vertices'} "
             f"of the graph, for example {example!r}. Correct or remove them, or add them with "
             "--vertices."
-            + (
-                elsewhere % listing(source.table)
-                if set(source.other_columns) - {source.weight}
-                else ""
-            )
+            + (elsewhere % listing(scan.table) if set(scan.other_columns) - {scan.weight} else "")
         )
     weights = np.zeros(BUCKETS)
     for report in reports:
         weights[report["buckets"]] = report["weights"]
     if not 0 < sum(weights.tolist()) < math.inf:
         raise InputError(
-            f"The weights of {source.name} must have a positive, finite sum. Give at least one "
+            f"The weights of {scan.name} must have a positive, finite sum. Give at least one "
             "source a positive weight."
         )
     count = sum(int(report["count"]) for report in reports)
     log.info(
         "Personalised on %s source(s), %s",
         f"{count:,}",
-        "weighted" if source.reader.weighted else "equally",
+        "weighted" if scan.reader.weighted else "equally",
     )
-    names, letters = source.table.columns, found.where(of_kind(SOURCES))
-    columns = names[source.ids[0]], None if source.weight is None else names[source.weight]
-    return Sources(letters, weights, count, source.name, *columns, source.warnings)
+    names, letters = scan.table.columns, found.where(of_kind(SOURCES))
+    columns = names[scan.ids[0]], None if scan.weight is None else names[scan.weight]
+    return Sources(letters, weights, count, scan.name, *columns, scan.warnings)
 
 
-def open_sources(spark: SparkSession, given: Any, options: Options, glance: bool = False) -> Source:
+def open_sources(spark: SparkSession, given: Any, options: Options, glance: bool = False) -> Scan:
     if not (isinstance(given, str) or is_frame(given) or hasattr(given, "iloc")):
         given = _listed(spark, given)
     table = open_table(spark, given, side_options(options), "sources", glance)
     with read_errors(table.name):
         ids, id_doubts = id_column(table, options.sources_id, SOURCES_ID)
         weight, weight_doubts = weight_column(table, ids, options.sources_weight)
-    return Source(table, [ids], weight, options.null, warnings=id_doubts + weight_doubts)
+    return Scan(table, [ids], weight, options.null, warnings=id_doubts + weight_doubts)
 
 
-def _ask_shards(layout: Layout, store: Store, source: Source) -> tuple[DataFrame, Tally]:
-    asked = store.cut(
-        map_batches(source.frame, partial(_ask, source.reader, layout), LETTER_SCHEMA)
-    )
+def _ask_shards(layout: Layout, store: Store, scan: Scan) -> tuple[DataFrame, Tally]:
+    asked = store.cut(map_batches(scan.frame, partial(_ask, scan.reader, layout), LETTER_SCHEMA))
     return asked, Tally.merged(report["tally"].tobytes() for report in reports_of(asked))
 
 

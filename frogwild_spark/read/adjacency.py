@@ -147,7 +147,7 @@ def list_style(sample: Sample, ends: tuple[int, int], is_asked: bool) -> ListSty
     """How one of a table's two columns of ends holds lists. Unasked, only brackets are proof."""
     starts, targets = ([row[i].strip() for row in sample.rows] for i in ends)
     readings = [
-        Lists(heads, cells, style._replace(holds_sources=cells is starts))
+        Lists(heads, cells, style._replace(holds_srcs=cells is starts))
         for heads, cells in ((starts, targets), (targets, starts))
         if is_asked or _are_bracketed(heads, cells, r"^\[.*\]$")
         for style in _styles(heads, cells)

@@ -116,7 +116,7 @@ def _dimacs(lines: list[str], name: str) -> Declaration | None:
     if line[:1] != _DIMACS_LINES.get(problem[1]):
         raise InputError(
             f"{name} is a DIMACS file of the kind {problem[1]!r}, and only sp, max, edge and col "
-            "can be read. Write it with one edge on each line: a source and a target."
+            "can be read. Write it with one edge on each line: where it starts and where it ends."
         )
     vertices, entries = int(problem[2]), int(problem[3])
     return Declaration("dimacs", line[0] == "e", first, vertices, entries, "c", (1, 2))

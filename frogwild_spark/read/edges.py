@@ -1,4 +1,4 @@
-"""A table as a source of edges: one in each row, or a vertex and a list of its neighbours."""
+"""A table as edges: one in each row, or a vertex and a list of its neighbours."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from frogwild_spark.read.ends import Ends
 from frogwild_spark.read.lists import ListStyle
 from frogwild_spark.read.names import id_space, names_incoming
 from frogwild_spark.read.sample import Kind
-from frogwild_spark.read.source import Source
+from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.text import TextTable
 
 
-def edge_source(table: Table, options: Options) -> Source:
+def edge_scan(table: Table, options: Options) -> Scan:
     ends, weight, warnings = edge_columns(table, options.src, options.dst, options.weight)
     lists = _lists_in(table, ends, options)
     if lists and weight is not None:
@@ -31,19 +31,19 @@ def edge_source(table: Table, options: Options) -> Source:
             f"{table.columns[ends[1]]!r}. If they come from them, pass --format adjacency --src "
             f"{others} --dst {vertex}; to confirm this reading, swap the two."
         )
-    return Source(table, list(ends), weight, options.null, lists, warnings)
+    return Scan(table, list(ends), weight, options.null, lists, warnings)
 
 
-def refuse_shared_ids(source: Source, text_ids: bool) -> None:
+def refuse_shared_ids(scan: Scan, text_ids: bool) -> None:
     """Where a header declares two id spaces, one id in both is two vertices."""
-    start, end = (id_space(source.table.columns[position]) for position in source.ids)
+    start, end = (id_space(scan.table.columns[position]) for position in scan.ids)
     if start == end:
         return
-    rows = source.checked_rows(text_ids)
+    rows = scan.checked_rows(text_ids)
     shared = rows.select("src").intersect(rows.select("dst")).agg({"src": "min"}).collect()[0][0]
     if shared is not None:
         raise InputError(
-            f"{source.name} declares two id spaces, {start or 'the global one'} and "
+            f"{scan.name} declares two id spaces, {start or 'the global one'} and "
             f"{end or 'the global one'}, and the id {shared!r} is in both, where it means "
             "two vertices. Put a different prefix in front of each column's ids."
         )
@@ -51,7 +51,7 @@ def refuse_shared_ids(source: Source, text_ids: bool) -> None:
 
 def _lists_in(table: Table, ends: Ends, options: Options) -> ListStyle | None:
     if isinstance(table, TextTable) and table.adjacency and table.adjacency.is_taken:
-        return table.adjacency.lists.style._replace(holds_sources=ends[0] == 1)
+        return table.adjacency.lists.style._replace(holds_srcs=ends[0] == 1)
     are_arrays = [table.element_kind(position) is not None for position in ends]
     if all(are_arrays):
         raise InputError(
@@ -59,7 +59,7 @@ def _lists_in(table: Table, ends: Ends, options: Options) -> ListStyle | None:
             "lists. Name a column of single vertices with --src, or explode one of them."
         )
     if any(are_arrays):
-        return ListStyle(holds_sources=are_arrays[0])
+        return ListStyle(holds_srcs=are_arrays[0])
     is_asked = options.format == "adjacency"
     is_open = options.format is None and options.weight is None and table.sample_is_free
     if is_asked or (is_open and any(table.kind(position) is Kind.TEXT for position in ends)):

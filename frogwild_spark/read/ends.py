@@ -43,28 +43,24 @@ class Choice(NamedTuple):
 @dataclass
 class Pair:
     ends: Ends
-    source: Profile
-    target: Profile
+    src: Profile
+    dst: Profile
     naming: int
     """How many of the two names suit ids, or -1 if one suits an attribute."""
 
     @cached_property
     def shared(self) -> int:
         """Loops aside, or a column and its copy would look like the best of graphs."""
-        rows = [
-            row
-            for row in zip(self.source.cells, self.target.cells, strict=True)
-            if row[0] != row[1]
-        ]
+        rows = [row for row in zip(self.src.cells, self.dst.cells, strict=True) if row[0] != row[1]]
         return len({start for start, _ in rows} & {end for _, end in rows} - {""})
 
     @cached_property
     def vertices(self) -> int:
-        return len(self.source.values | self.target.values)
+        return len(self.src.values | self.dst.values)
 
     @cached_property
     def edges(self) -> int:
-        return len(set(zip(self.source.cells, self.target.cells, strict=True)))
+        return len(set(zip(self.src.cells, self.dst.cells, strict=True)))
 
     @property
     def overlap(self) -> float:
@@ -77,30 +73,30 @@ class Pair:
     @property
     def is_alike(self) -> bool:
         """Ids of one size or shape: the first rows of a large graph may share none."""
-        if self.source.is_category or self.target.is_category:
+        if self.src.is_category or self.dst.is_category:
             return False
-        if not (self.source.integers and self.target.integers):
-            return self.source.shape is not None and self.source.shape == self.target.shape
-        low, high = sorted(statistics.median_low(p.integers) for p in (self.source, self.target))
+        if not (self.src.integers and self.dst.integers):
+            return self.src.shape is not None and self.src.shape == self.dst.shape
+        low, high = sorted(statistics.median_low(p.integers) for p in (self.src, self.dst))
         return _SHARED_BY_CHANCE < high <= 10 * low
 
     @property
     def is_lopsided(self) -> bool:
         """One side holds labels or row keys, or another kind of value than the other."""
-        sides = (self.source, self.target)
+        sides = (self.src, self.dst)
         return any(s.is_category or s.rises for s in sides) or sides[0].kind is not sides[1].kind
 
     def holds_times(self) -> bool:
-        times = [side.may_hold_times for side in (self.source, self.target)]
+        times = [side.may_hold_times for side in (self.src, self.dst)]
         return any(times) and not (all(times) and self.naming > 0)
 
     def holds_a_row_key(self, is_whole: bool) -> bool:
-        sides = (self.source, self.target)
+        sides = (self.src, self.dst)
         return not self.shared and any(s.rises or (is_whole and s.is_unique) for s in sides)
 
     def mirrors(self, other: Pair) -> bool:
         """Whether both are one graph under two labellings, such as ids and names."""
-        mine, theirs = (p.source.cells + p.target.cells for p in (self, other))
+        mine, theirs = (p.src.cells + p.dst.cells for p in (self, other))
         return len(set(zip(mine, theirs, strict=True))) == len(set(mine)) == len(set(theirs))
 
 
@@ -169,10 +165,10 @@ class _Chooser:
         )
         # Only in text files is it a custom that the ends come first.
         needs_proof = has_moved or (has_peers and not self._table.is_text)
-        needs_proof |= has_peers and first.source.counts_rows
+        needs_proof |= has_peers and first.src.counts_rows
         if needs_proof and not first.is_linked:
             return None, False, True
-        return first, False, needs_proof or (first.source.rises and self._table.has_names)
+        return first, False, needs_proof or (first.src.rises and self._table.has_names)
 
     def _doubt(self, proposed: Pair, rival: Pair, by_name: bool) -> Doubt:
         is_whole, is_apart = self._table.sample.is_whole, not {*rival.ends} & {*proposed.ends}
@@ -193,21 +189,21 @@ class _Chooser:
             return Doubt.NONE
         # Small counts overlap with the low ids that open a sorted file.
         is_poorer = not is_whole and rival.ends[0] == proposed.ends[0]
-        is_poorer &= 2 * len(rival.target.values) < len(proposed.target.values)
+        is_poorer &= 2 * len(rival.dst.values) < len(proposed.dst.values)
         if is_poorer and proposed.shared > _SHARED_BY_CHANCE and not proposed.is_lopsided:
             return Doubt.NONE
         is_better = is_category or rival.overlap > _CLEARLY_MORE * proposed.overlap
-        is_no_chance = rival.shared > _SHARED_BY_CHANCE or rival.source.kind is Kind.TEXT
+        is_no_chance = rival.shared > _SHARED_BY_CHANCE or rival.src.kind is Kind.TEXT
 
         if is_plain:
             if not proposed.is_linked and (is_whole or is_category):
-                is_mixed = proposed.source.kind is not proposed.target.kind
+                is_mixed = proposed.src.kind is not proposed.dst.kind
                 return Doubt.STOP if is_apart or is_no_chance or is_mixed else Doubt.WARN
-            if is_apart and is_no_chance and proposed.source.is_category and is_category:
+            if is_apart and is_no_chance and proposed.src.is_category and is_category:
                 return Doubt.STOP
             return Doubt.WARN if is_apart and rival.vertices > proposed.vertices else Doubt.NONE
         if not self._table.has_names:
-            if proposed.source.counts_rows or (is_better and is_no_chance and is_whole):
+            if proposed.src.counts_rows or (is_better and is_no_chance and is_whole):
                 return Doubt.STOP
             return Doubt.WARN if is_better else Doubt.NONE
         if rival.naming < proposed.naming and (proposed.is_linked or not is_no_chance):
@@ -222,7 +218,7 @@ class _Chooser:
         """For a pair whose columns share no ids and do not even look alike."""
         is_sound = rival.is_alike or (rival.is_linked and rival.shared > _SHARED_BY_CHANCE)
         is_sound &= not (rival.holds_times() or rival.is_lopsided or rival.mirrors(proposed))
-        has_no_shape = proposed.source.shape is None and proposed.target.shape is None
+        has_no_shape = proposed.src.shape is None and proposed.dst.shape is None
         if proposed.is_linked or proposed.is_alike or not is_sound:
             return Doubt.NONE
         if self._table.has_names and (proposed.is_lopsided or proposed.naming < 0):
@@ -240,9 +236,7 @@ class _Chooser:
             and not (pair.naming < 0 or pair.holds_times())
         ]
         most = max((pair.edges for pair in fitting), default=0)
-        fitting.sort(
-            key=lambda p: (2 * p.edges < most, p.source.rises, -p.naming, -p.overlap, p.ends)
-        )
+        fitting.sort(key=lambda p: (2 * p.edges < most, p.src.rises, -p.naming, -p.overlap, p.ends))
         turned = [
             (p.ends, [names_target(self._names[i]) for i in p.ends] == [True, False])
             for p in fitting

@@ -19,7 +19,7 @@ _BOMS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_EXPORT = "Export the edges as CSV or Parquet, with a source and a target column"
+_EXPORT = "Export the edges as CSV or Parquet, with a src and a dst column"
 _UNPACK = "Unpack it, or compress the edge file alone with gzip or bzip2"
 _SHEET = "Save the sheet of edges as CSV UTF-8"
 _UNSUPPORTED = [
@@ -83,7 +83,7 @@ class Head(NamedTuple):
         # Hive separates fields and the items of lists with the bytes 1 to 3.
         if len(re.findall("[\0\x04-\x08]", text[:4096])) > max(len(text[:4096]) / 20, 8):
             raise InputError(
-                f"{self.path} is not text. {_EXPORT}, or name its Spark source with --format."
+                f"{self.path} is not text. {_EXPORT}, or name its Spark format with --format."
             )
         lines = re.split("\r\n|\r|\n", text)
         return lines if self.is_whole or len(lines) == 1 else lines[:-1]

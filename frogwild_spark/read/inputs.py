@@ -10,10 +10,10 @@ from pyspark.sql import DataFrame, SparkSession
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
 from frogwild_spark.read.columns import likely_weight
-from frogwild_spark.read.edges import edge_source, refuse_shared_ids
+from frogwild_spark.read.edges import edge_scan, refuse_shared_ids
 from frogwild_spark.read.id_lists import VERTEX_ID, id_column
 from frogwild_spark.read.locate import open_table
-from frogwild_spark.read.source import Source, read_errors, side_options
+from frogwild_spark.read.scan import Scan, read_errors, side_options
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import FrameTable
 from frogwild_spark.runtime.progress import log
@@ -27,9 +27,9 @@ _INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 @dataclass(frozen=True)
 class GraphInput:
     options: Options
-    edges: Source
-    vertices: Source | None
-    declared: Source | None
+    edges: Scan
+    vertices: Scan | None
+    declared: Scan | None
     """The vertices that a Matrix Market or DIMACS size line stands for."""
     text_ids: bool
 
@@ -39,18 +39,18 @@ class GraphInput:
     ) -> GraphInput:
         table = open_table(spark, edges, options, "edges", glance)
         with read_errors(table.name):
-            source, vertices, declared = edge_source(table, options), None, None
+            scan, vertices, declared = edge_scan(table, options), None, None
         if options.vertices is not None:
             listed = open_table(spark, options.vertices, side_options(options), "vertices", glance)
             with read_errors(listed.name):
                 position, doubts = id_column(listed, options.vertex_id, VERTEX_ID)
-            vertices = Source(listed, [position], null_markers=options.null, warnings=doubts)
+            vertices = Scan(listed, [position], null_markers=options.null, warnings=doubts)
         elif options.vertex_id is not None:
             raise OptionError("--vertex-id names a column of --vertices. Give it too.")
         if table.declared_vertices:
             numbers = spark.range(1, table.declared_vertices + 1)
-            declared = Source(FrameTable(numbers, table.name, "mtx"), [0])
-        given = cls(options, source, vertices, declared, False).with_sources()
+            declared = Scan(FrameTable(numbers, table.name, "mtx"), [0])
+        given = cls(options, scan, vertices, declared, False).with_scans()
         log.info("Reading %s: %s", table.name, given.in_words())
         if vertices:
             log.info(
@@ -63,12 +63,12 @@ class GraphInput:
         return self.edges.table.spark
 
     @property
-    def sources(self) -> list[Source]:
-        return [source for source in (self.edges, self.vertices, self.declared) if source]
+    def scans(self) -> list[Scan]:
+        return [scan for scan in (self.edges, self.vertices, self.declared) if scan]
 
     @property
     def files(self) -> list[str]:
-        return [path for source in self.sources for path in source.table.files]
+        return [path for scan in self.scans for path in scan.table.files]
 
     @property
     def undirected(self) -> bool:
@@ -77,7 +77,7 @@ class GraphInput:
 
     def id_type(self, tallies: list[Tally]) -> str:
         """The input's own type where its columns agree, else one that holds them all."""
-        types = {t for source in self.sources for t in source.id_types}
+        types = {t for scan in self.scans for t in scan.id_types}
         if self.text_ids:
             return (types.pop() if len(types) == 1 else None) or "string"
         widest = max((t or "bigint" for t in types), key=_INTEGER_BITS.__getitem__)
@@ -89,20 +89,20 @@ class GraphInput:
     def with_text_ids(self) -> GraphInput:
         return replace(self, text_ids=True)
 
-    def with_sources(self, **sources: Any) -> GraphInput:
+    def with_scans(self, **scans: Any) -> GraphInput:
         """Another reading. The last one may be what made the ids look like text."""
-        given = replace(self, **sources)
-        types = [t for source in given.sources for t in source.id_types]
+        given = replace(self, **scans)
+        types = [t for scan in given.scans for t in scan.id_types]
         return replace(given, text_ids=any(t not in (None, *_INTEGER_BITS) for t in types))
 
     def reviewed(self, tallies: list[Tally]) -> GraphInput | None:
         """Accept the read (None), ask for another, or refuse the input."""
         for name, tally in zip(("edges", "vertices"), tallies, strict=False):
-            source = getattr(self, name)
-            if source and (table := source.table.revised(tally)):
-                return self.with_sources(**{name: replace(source, table=table)})
-        for source, tally in zip(self.sources, tallies, strict=True):
-            source.refuse_bad_rows(tally, self.options.skip_bad_rows)
+            scan = getattr(self, name)
+            if scan and (table := scan.table.revised(tally)):
+                return self.with_scans(**{name: replace(scan, table=table)})
+        for scan, tally in zip(self.scans, tallies, strict=True):
+            scan.refuse_bad_rows(tally, self.options.skip_bad_rows)
         if not any(tally.rows for tally in tallies):
             skipped = f" ({tallies[0].bad_rows:,} bad rows were skipped)" * bool(
                 tallies[0].bad_rows
@@ -134,11 +134,11 @@ class GraphInput:
 
     def provenance(self, tallies: list[Tally], options: Options) -> dict[str, Any]:
         findings = []
-        for source, tally in zip(self.sources, tallies, strict=True):
-            findings += source.warnings
-            findings += source.table.findings(tally, source.ids if self.text_ids else [])
+        for scan, tally in zip(self.scans, tallies, strict=True):
+            findings += scan.warnings
+            findings += scan.table.findings(tally, scan.ids if self.text_ids else [])
             findings += [
-                f"{SKIPPED}{count:,} of the rows of {source.name} for {fault.cause}, for example "
+                f"{SKIPPED}{count:,} of the rows of {scan.name} for {fault.cause}, for example "
                 f"{text!r}."
                 for fault, (count, (_, text)) in tally.faults.items()
             ]

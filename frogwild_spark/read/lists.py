@@ -31,7 +31,7 @@ class ListStyle(NamedTuple):
     enclosed: bool = False
     """The whole list may stand in CSV quotes."""
     quotes: bool = True
-    holds_sources: bool = False
+    holds_srcs: bool = False
     """The edges run from the vertices in the list to the row's own."""
 
 
@@ -40,7 +40,7 @@ def decode_lists(
 ) -> Iterator[Decoded]:
     """The edges, and as a batch of one column the vertices, which may have no edge."""
     for (starts, ends), describe in decode(batches, tally):
-        heads, lists = (ends, starts) if style.holds_sources else (starts, ends)
+        heads, lists = (ends, starts) if style.holds_srcs else (starts, ends)
         if not _is_list(lists):
             lists = lists.cast(pa.string())
             if style.bracketed:
@@ -50,7 +50,7 @@ def decode_lists(
             neighbours, rows = split_lists(lists, style)
         else:
             neighbours, rows = _flattened(lists)
-        columns = [heads.take(rows), neighbours][:: -1 if style.holds_sources else 1]
+        columns = [heads.take(rows), neighbours][:: -1 if style.holds_srcs else 1]
         yield Decoded(columns, partial(_of_row, describe, rows))
         yield Decoded([heads.drop_null()], describe)
 

@@ -79,17 +79,17 @@ def open_catalog_table(spark: SparkSession, name: str) -> Table:
     return table
 
 
-def is_spark_source(options: Options) -> bool:
-    """Whether --format names a source that Spark alone knows how to find and read."""
+def is_spark_format(options: Options) -> bool:
+    """Whether --format names one that Spark alone knows how to find and read."""
     return options.format not in (None, *_FILE_FORMATS)
 
 
 def _open_path(
     spark: SparkSession, name: str, options: Options, for_edges: bool, glance: bool
 ) -> Table:
-    if options.format and is_spark_source(options):
+    if options.format and is_spark_format(options):
         refuse_credentials(name)
-        return _open_source(spark, name, options.format)
+        return _open_format(spark, name, options.format)
     files, path = open_files(spark, name)
     found = files.stat(path)
     roots = [found] if found else files.glob(path)
@@ -99,7 +99,7 @@ def _open_path(
     if own and own.needs_catalog:
         raise own.refusal(name)
     if own and own.format != STREAM:
-        return _open_source(spark, name, own.format)
+        return _open_format(spark, name, own.format)
 
     listing, tables = list_data_files(spark, files, roots, name)
     head = read_head(files, listing.entries[0], options.skip_lines or 0)
@@ -120,7 +120,7 @@ def _open_path(
     return TextTable.open(spark, name, listing, head, options, for_edges)
 
 
-def _open_source(spark: SparkSession, name: str, kind: str) -> Table:
+def _open_format(spark: SparkSession, name: str, kind: str) -> Table:
     cure = f"Check the path, and add the {kind} package to spark-submit with --packages or --jars."
     with file_errors(InputError, f"read {name} as {kind}", cure):
         return FrameTable(spark.read.format(kind).options(**STRICT).load(name), name, kind)

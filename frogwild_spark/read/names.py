@@ -65,7 +65,7 @@ _ID_SPACE = re.compile(r":(?:start|end)_id(?:\((.*)\))?$", re.IGNORECASE)
 
 
 def fixed_ends(names: list[str]) -> list[tuple[int, int]]:
-    """The (source, target) positions of columns whose names a graph tool prescribes."""
+    """The (src, dst) positions of columns whose names a graph tool prescribes."""
     lowered = [name.strip().lower() for name in names]
     for start, end in _FIXED_PAIRS:
         if pairs := [(a, b) for a in _matching(lowered, start) for b in _matching(lowered, end)]:
@@ -74,7 +74,7 @@ def fixed_ends(names: list[str]) -> list[tuple[int, int]]:
 
 
 def named_ends(names: list[str]) -> list[tuple[int, int]]:
-    """The most certain pairs of (source, target) positions that the names suggest."""
+    """The most certain pairs of (src, dst) positions that the names suggest."""
     if pairs := fixed_ends(names):
         return pairs
     by_affix = _pairs_by_affix(names)
@@ -82,10 +82,10 @@ def named_ends(names: list[str]) -> list[tuple[int, int]]:
     return sorted(set(best))
 
 
-def names_vertices(source: str, target: str) -> bool:
+def names_vertices(src: str, dst: str) -> bool:
     """Whether a named pair speaks of vertices, as `from_page` does and `valid_from` does not."""
-    is_bare = bool(_pairs_by_affix([source, target]).keys() & {"", "id", "numbered"})
-    return is_bare or id_likeness(source) > 0
+    is_bare = bool(_pairs_by_affix([src, dst]).keys() & {"", "id", "numbered"})
+    return is_bare or id_likeness(src) > 0
 
 
 def id_likeness(name: str) -> int:

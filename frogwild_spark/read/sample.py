@@ -68,7 +68,7 @@ class Profile:
 
     @cached_property
     def is_category(self) -> bool:
-        """A few values in no order. The first rows of a sorted edge list have few sources too."""
+        """A few values in no order. The first rows of a sorted edge list have few srcs too."""
         runs = sum(1 for _ in itertools.groupby(self.cells))
         is_few = len(self.values) <= _MOST_CATEGORIES <= len(self.cells) / 5
         return is_few and runs > 2 * len(self.values)

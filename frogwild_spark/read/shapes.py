@@ -7,7 +7,7 @@ import re
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.patterns import is_number
 
-_EDGE_LIST = "Write it with one edge on each line: a source and a target"
+_EDGE_LIST = "Write it with one edge on each line: where it starts and where it ends"
 _INTEGERS = re.compile(r"\s*(\d+(\s+|$))*")
 _OPENING = re.compile(r"\s*(\w*\(|\[|\{)")
 

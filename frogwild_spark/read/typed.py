@@ -1,4 +1,4 @@
-"""Inputs that have a schema: DataFrames, catalog tables and any Spark source."""
+"""Inputs that have a schema: DataFrames, catalog tables and any Spark format."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""With the real GraphFrames JAR, and a Spark source that needs a JAR of its own."""
+"""With the real GraphFrames JAR, and a Spark format that needs a JAR of its own."""
 
 import json
 import sys

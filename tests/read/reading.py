@@ -11,18 +11,18 @@ def saved(tmp_path, content, name="edges.csv"):
     return path
 
 
-def decided(spark, source, **given):
+def decided(spark, where, **given):
     """The names of the columns that were taken for the ends, and any doubts, with no Spark job."""
-    source = str(source) if hasattr(source, "__fspath__") else source
-    edges = GraphInput.open(spark, source, Options.of(given)).edges
+    where = str(where) if hasattr(where, "__fspath__") else where
+    edges = GraphInput.open(spark, where, Options.of(given)).edges
     return tuple(edges.table.columns[i] for i in edges.ids), edges.warnings
 
 
-def read(spark, source, **given):
+def read(spark, where, **given):
     """The edges exactly as ingress takes them, sorted, and what was decided on the way."""
     options = Options.of(given)
-    source = str(source) if hasattr(source, "__fspath__") else source
+    where = str(where) if hasattr(where, "__fspath__") else where
     with Store(spark, None) as store:
-        accepted, _, tallies = read_input(GraphInput.open(spark, source, options), 0, store)
+        accepted, _, tallies = read_input(GraphInput.open(spark, where, options), 0, store)
     edges = sorted(map(tuple, accepted.edges.checked_rows(accepted.text_ids).collect()))
     return edges, accepted.provenance(tallies, options)

@@ -1,4 +1,4 @@
-"""A table with its columns chosen, ready for ingress to read."""
+"""A scan: a table with its columns chosen, ready for ingress to read."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ Outcome = TypeVar("Outcome")
 
 
 @dataclass
-class Source:
+class Scan:
     table: Table
     ids: list[int]
     weight: int | None = None
@@ -49,21 +49,21 @@ class Source:
         )
         if self.lists:
             decode = partial(decode_lists, decode, self.lists)
-            end = 0 if self.lists.holds_sources else 1
+            end = 0 if self.lists.holds_srcs else 1
             if not self.table.element_kind(self.ids[end]):  # A list in text may hold integers.
                 self.id_types[end] = None
         self.reader = RowReader(decode, len(self.ids), weighted, mark, self.null_markers or ())
 
-    def read(self, action: Callable[[Source], Outcome]) -> tuple[Source, Outcome]:
-        """Run an action on this source, or on one whose table has learned from the failure."""
+    def read(self, action: Callable[[Scan], Outcome]) -> tuple[Scan, Outcome]:
+        """Run an action on this scan, or on one whose table has learned from the failure."""
         with read_errors(self.name):
             try:
                 return self, action(self)
             except Exception as failure:
                 if (table := self.table.after_failure(failure)) is None:
                     raise
-            source = replace(self, table=table)
-            return source, action(source)
+            scan = replace(self, table=table)
+            return scan, action(scan)
 
     @cached_property
     def other_columns(self) -> list[int]:
