@@ -14,16 +14,22 @@ import pyarrow.parquet as pq
 A, B, C = 0.57, 0.19, 0.19
 EDGES_PER_VERTEX = 16
 EDGES_PER_FILE = 1 << 22
+_EDGES_IN_THE_CACHE = 1 << 15
 
 
 def draw_edges(scale: int, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Pick one quadrant of the adjacency matrix for each bit of the two ids."""
     src, dst = np.zeros(count, np.int32), np.zeros(count, np.int32)
-    for _ in range(scale):
-        draw = rng.random(count, dtype=np.float32)
-        lower = draw >= A + B
-        right = ((draw >= A) & ~lower) | (draw >= A + B + C)
-        src, dst = src * 2 + lower, dst * 2 + right
+    a, ab, abc = (np.uint16(round(chance * 2**16)) for chance in (A, A + B, A + B + C))
+    for start in range(0, count, _EDGES_IN_THE_CACHE):
+        rows, columns = (ends[start : start + _EDGES_IN_THE_CACHE] for ends in (src, dst))
+        words = rng.bit_generator.random_raw((scale, -(-len(rows) // 4)))
+        for draw in words.view(np.uint16)[:, : len(rows)]:
+            lower = draw >= ab
+            rows += rows
+            rows += lower
+            columns += columns
+            columns += (draw >= a) ^ lower ^ (draw >= abc)
     return src, dst
 
 

@@ -1,6 +1,6 @@
 """The top-k PageRank vertices of a graph on Spark, by the FrogWild method."""
 
-from frogwild_spark.api import load_graph, prepare, top_k
+from frogwild_spark.api import load_graph, pagerank, prepare, top_k
 from frogwild_spark.errors import (
     ConvergenceError,
     FrogWildError,
@@ -44,6 +44,7 @@ __all__ = [
     "mass_normalized",
     "mass_optimal",
     "meeting_probability",
+    "pagerank",
     "prepare",
     "read_result",
     "steps_needed",

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.ingress import build_graph
@@ -15,8 +17,16 @@ from frogwild_spark.graph.loading import open_saved_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import is_saved_graph
+from frogwild_spark.keywords import (
+    LoadCall,
+    PageRankCall,
+    PrepareCall,
+    TopKCall,
+    called_like,
+    for_all_scores,
+)
 from frogwild_spark.options import Options
-from frogwild_spark.rank.ranking import rank
+from frogwild_spark.rank.ranking import Ranking, rank
 from frogwild_spark.read.inputs import GraphInput
 from frogwild_spark.read.locate import is_spark_format
 from frogwild_spark.report.result import Result
@@ -26,13 +36,15 @@ from frogwild_spark.runtime.sessions import active_session, is_frame
 from frogwild_spark.runtime.store import Store
 
 
-def top_k(edges: Any, k: int = 100, *, spark: SparkSession | None = None, **options: Any) -> Result:
+@called_like(TopKCall)
+def top_k(
+    edges: Any, k: int = Options.k, *, spark: SparkSession | None = None, **options: Any
+) -> Result:
     """Find the k vertices with the highest PageRank.
 
     `edges` is a Spark or pandas DataFrame, a GraphFrame, a path, or a graph from `prepare`.
-    `options` are the job's flags with underscores, such as `method`, `teleport`, `weight`,
-    `undirected`, `seed` and `evaluate`. `sources` is a list of ids, a dict from id to weight, a
-    DataFrame or a path; `vertices` is a DataFrame or a path.
+    The options are the job's flags with underscores. `sources` is a list of ids, a dict from id to
+    weight, a DataFrame or a path; `vertices` is a DataFrame or a path.
 
     Scores sum to 1 over all vertices. A repeated edge counts each time, a self-loop is an edge,
     and a vertex with no out-edge teleports (to the sources, if there are any). Ties go by id,
@@ -48,30 +60,69 @@ def top_k(edges: Any, k: int = 100, *, spark: SparkSession | None = None, **opti
     >>> top_k(edges, k=2).to_pandas()["id"].tolist()
     ['b', 'a']
     """
-    checked = Options.of({"k": k, **options})
-    if isinstance(edges, PreparedGraph):
-        edges.require_open()
-        edges.provenance.refuse_contradictions(checked)
-        refuse_if_strict(edges.provenance.warnings, checked)
-        if checked.partitions not in (None, edges.partitions):
-            raise OptionError(
-                f"The graph was prepared with {edges.partitions} partitions. Pass partitions to "
-                "prepare()."
-            )
-        inherited = {
-            name: value
-            for name, value in edges.options.given("cluster", "checks").items()
-            if options.get(name) is None
-        }
-        result, notices = rank_to_result(edges, replace(checked, **inherited), {})
-    else:
-        with open_graph(edges, checked, spark) as graph:
-            result, _ = rank_to_result(graph, checked, graph.seconds)
-        notices = result.warnings
-    _warn(notices)
+    with _graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked):
+        is_own = graph is not edges
+        result, ranking = rank_to_result(graph, checked, graph.seconds if is_own else {})
+    _warn(result.warnings if is_own else ranking.warnings)
     return result
 
 
+@called_like(PageRankCall)
+def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -> DataFrame:
+    """Every vertex's PageRank: a DataFrame of `id`, `score` and the vertex list's other columns.
+
+    It takes the inputs and options of `top_k`, raises its errors, and its scores mean the same.
+    Unless a method is named, it is exact to an L1 error of 1e-6. The other methods work for the
+    top `k` alone, and their lower scores are rough.
+
+    The scores are computed at once and stay on the executors, or in `scratch` if that is given.
+    The DataFrame is yours: call its `unpersist()` to free them, after which it cannot be used.
+    Without `scratch` it does not outlive an executor, so write it out if you need it for long.
+
+    >>> edges = spark.createDataFrame([("a", "b"), ("c", "b"), ("b", "a")], ["src", "dst"])
+    >>> scores = pagerank(edges)
+    >>> [(row.id, round(row.score, 2)) for row in scores.orderBy("id").collect()]
+    [('a', 0.46), ('b', 0.49), ('c', 0.05)]
+    >>> _ = scores.unpersist()
+    """
+    if options.get("evaluate"):
+        raise OptionError("evaluate scores a top k, which pagerank() has not. Pass it to top_k().")
+    with _graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked):
+        store = Store(graph.spark, checked.scratch)
+        try:
+            with worker_errors():
+                ranking = rank(graph, checked, store)
+            _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
+        except BaseException:
+            store.close()
+            raise
+    assert ranking.scores is not None
+    return store.hand_over(ranking.scores)
+
+
+@contextmanager
+def _graph_to_rank(
+    edges: Any, given: dict[str, Any], spark: SparkSession | None
+) -> Iterator[tuple[PreparedGraph, Options]]:
+    """A prepared graph is borrowed, with its options for the cluster. Any other is closed after."""
+    options = Options.of(given)
+    if not isinstance(edges, PreparedGraph):
+        with open_graph(edges, options, spark) as graph:
+            yield graph, options
+        return
+    edges.require_open()
+    edges.provenance.refuse_contradictions(options)
+    refuse_if_strict(edges.provenance.warnings, options)
+    if options.partitions not in (None, edges.partitions, edges.options.partitions):
+        raise OptionError(
+            f"The graph was prepared with {edges.partitions} partitions. Pass partitions to "
+            "prepare()."
+        )
+    inherited = edges.options.given("cluster", "checks")
+    yield edges, replace(options, **{n: v for n, v in inherited.items() if given.get(n) is None})
+
+
+@called_like(PrepareCall)
 def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) -> PreparedGraph:
     """Read and index a graph once, to rank it many times with `top_k`.
 
@@ -95,6 +146,7 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     return graph
 
 
+@called_like(LoadCall)
 def load_graph(
     path: str | os.PathLike[str], *, spark: SparkSession | None = None, **options: Any
 ) -> PreparedGraph:
@@ -137,13 +189,17 @@ def names_saved_graph(spark: SparkSession, edges: Any, options: Options) -> bool
 
 
 def rank_to_result(
-    graph: PreparedGraph, options: Options, ingress_seconds: dict[str, float]
-) -> tuple[Result, list[str]]:
-    """The result, and the warnings that are about this ranking and not the graph."""
+    graph: PreparedGraph,
+    options: Options,
+    ingress_seconds: dict[str, float],
+    keep_scores_in: Store | None = None,
+) -> tuple[Result, Ranking]:
     with worker_errors():
-        ranking = rank(graph, options)
+        ranking = rank(graph, options, keep_scores_in)
         tables = tables_of(graph, ranking, ingress_seconds | ranking.seconds)
-    return Result(tables, graph.spark, graph.edges, graph.input_files), ranking.warnings
+    scores = ranking.scores
+    kept = None if scores is None else lambda: scores
+    return Result(tables, graph.spark, graph.edges, graph.input_files, kept), ranking
 
 
 def _warn(notices: list[str]) -> None:

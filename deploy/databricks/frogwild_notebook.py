@@ -34,7 +34,8 @@ def widget(name: str) -> str:
 if not (widget("edges_table") and widget("output_prefix") and widget("k").isdigit()):
     raise OptionError("Fill in the widgets edges_table and output_prefix, and a number for k.")
 
-options = {name: widget(name) or None for name in ("src", "dst", "weight", "method", "scratch")}
+names = ("src", "dst", "weight", "method", "scratch")
+options: dict = {name: widget(name) or None for name in names}
 result = top_k(spark.table(widget("edges_table")), k=int(widget("k")), spark=spark, **options)
 display(result.top_k)
 

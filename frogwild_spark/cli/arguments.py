@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from frogwild_spark.errors import OptionError
-from frogwild_spark.options import SPECS, Options, flag
+from frogwild_spark.keywords import for_all_scores
+from frogwild_spark.options import SPECS, Options
 from frogwild_spark.runtime.files import refuse_credentials
 from frogwild_spark.runtime.sql import name_parts
 from frogwild_spark.runtime.uris import is_within, local_path
+from frogwild_spark.specs import flag
 from frogwild_spark.version import __version__
 
 _DESCRIPTION = """\
@@ -26,6 +28,7 @@ examples:
   frogwild --input edges.tsv.gz --output out
   frogwild --input calls.csv --weight minutes --undirected --k 20 --output out --report
   frogwild --input edges.parquet --output out --method paper --sync-prob 0.4 --evaluate
+  frogwild --input edges.parquet --output out --all-scores
   frogwild --input edges.parquet --save-graph graph      # index once ...
   frogwild --input graph --source alice --output out     # ... rank many times
   spark-submit jobs/frogwild.py --table social.follows --output-table social.ranks
@@ -57,6 +60,7 @@ class Job:
     verbose: bool = False
     output_table: str | None = None
     check: bool = False
+    all_scores: bool = False
 
     @property
     def input_paths(self) -> list[str]:
@@ -137,6 +141,12 @@ def job_parser() -> Parser:
     _add_switch(
         group, "check", "only test the executors, the paths and the memory, and describe the input"
     )
+    _add_switch(
+        group,
+        "all_scores",
+        "also write every vertex's score, as the table scores. The defaults are then --method "
+        "exact and --tolerance 1e-6",
+    )
     _add_switch(group, "report", "also write report.html (needs matplotlib)")
     group.add_argument(
         "--save-graph",
@@ -177,6 +187,7 @@ def flags_given(parser: Parser, argv: Sequence[str] | None) -> dict[str, Any]:
 
 
 def job_of(given: dict[str, Any]) -> Job:
+    given = for_all_scores(given) if given.get("all_scores") else given
     options = Options.of({name: given.pop(name) for name in SPECS if name in given})
     job = Job(options, **given)
     for name, value in given.items():
@@ -186,9 +197,12 @@ def job_of(given: dict[str, Any]) -> Job:
         raise OptionError("Give the edges with either --input PATH or --table NAME. See --help.")
     if not job.output and (job.report or not (job.save_graph or job.output_table or job.check)):
         raise OptionError("Give --output DIR, the folder for the results. See --help.")
+    if job.all_scores and not (job.output or job.output_table or job.check):
+        raise OptionError("--all-scores needs a place for them. Give --output or --output-table.")
     if job.output_table:
         name_parts(job.output_table)
-    written = {"--output": job.output, "--save-graph": job.save_graph, "--scratch": options.scratch}
+    scratch = str(options.scratch or "")
+    written = {"--output": job.output, "--save-graph": job.save_graph, "--scratch": scratch}
     for path in (*job.input_paths, *filter(None, written.values())):
         refuse_credentials(path)
     folders = {name: local_path(path) or path for name, path in written.items() if path}

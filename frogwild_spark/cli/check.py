@@ -20,8 +20,9 @@ from frogwild_spark.api import names_saved_graph
 from frogwild_spark.cli.arguments import Job
 from frogwild_spark.cli.executors import Sizing, executor_count, is_one_process
 from frogwild_spark.errors import InputError, OutputError, PlatformError
-from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.provenance import Provenance, refuse_if_strict
+from frogwild_spark.graph.ingress import refuse_known_excess
+from frogwild_spark.graph.plan import edge_bytes
+from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
 from frogwild_spark.graph.sources import open_sources
 from frogwild_spark.read.inputs import GraphInput
@@ -38,7 +39,7 @@ from frogwild_spark.version import __version__
 
 _EXECUTOR_WAIT_SECONDS = 60
 _STORED_BYTES_PER_EDGE = 8
-_CACHED_BYTES_PER_EDGE, _WITH_A_WEIGHT, _INGRESS_FACTOR = 4, 12, 4
+_INGRESS_FACTOR = 4
 _RESERVED_MB = 300
 _REACHABLE = "Put it where every executor can read it, such as S3, HDFS or a Volume."
 
@@ -77,6 +78,7 @@ def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
         given = GraphInput.open(spark, edges, options, glance=True)
         scans, weighted, warnings = given.scans, given.edges.reader.weighted, []
         rows = _describe(given) * (2 if given.undirected else 1)
+        refuse_known_excess(given)
     if options.sources is not None:
         scans.append(open_sources(spark, options.sources, options, glance=True))
     for scan in scans:
@@ -93,7 +95,7 @@ def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
     for output in filter(None, (job.output, job.output_table, job.save_graph)):
         _say("Output", f"{output} can be written")
     if not is_connect(spark):
-        _check_room(spark, rows * (_WITH_A_WEIGHT if weighted else _CACHED_BYTES_PER_EDGE))
+        _check_room(spark, edge_bytes(rows, weighted))
     print("The check passed. Nothing was ranked.", flush=True)
 
 
@@ -148,10 +150,10 @@ def _describe(given: GraphInput) -> int:
 
 def _check_saved_graph(spark: SparkSession, path: str, job: Job) -> tuple[int, bool, list[str]]:
     with file_errors(InputError, f"read the saved graph {path}", _REACHABLE):
-        files, folder = open_files(spark, path)
-        generation, contents = read_manifest(files, folder, path)
-        layout, provenance = Layout(**contents["layout"]), Provenance(**contents["provenance"])
-        parts = [e.path for e in files.walk(child(generation, "shards")) if e.name[0] not in "._"]
+        manifest, (files, _) = read_manifest(spark, path), open_files(spark, path)
+        layout, provenance = manifest.layout, manifest.provenance
+        stored = files.walk(child(manifest.generation, "shards"))
+        parts = [entry.path for entry in stored if entry.name[0] not in "._"]
     provenance.refuse_contradictions(job.options)
     _reach_files(spark, parts, path)
     _say("Edges", f"the saved graph {path}")
@@ -179,7 +181,7 @@ def _reach_files(spark: SparkSession, paths: list[str], name: str) -> None:
             lines.select(F.length(F.col("value").cast("binary"))).take(1)
 
 
-def _check_scratch(spark: SparkSession, scratch: str | None) -> None:
+def _check_scratch(spark: SparkSession, scratch: str | os.PathLike[str] | None) -> None:
     """Without a folder, this finds a session that refuses to cache."""
     cure = "Give a scratch folder that the driver and every executor can write to."
     with Store(spark, scratch) as store, file_errors(OutputError, "keep a superstep's state", cure):

@@ -18,6 +18,7 @@ from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
 from frogwild_spark.report.output import OutputFolder
 from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.store import Store
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -34,7 +35,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             if job.check:
                 check_paths_and_size(spark, job, edges_of(spark, job))
             else:
-                _run(spark, job)
+                with Store(spark, job.options.scratch) as store:
+                    _run(spark, job, store if job.all_scores else None)
 
 
 def edges_of(spark: SparkSession, job: Job) -> object:
@@ -45,22 +47,24 @@ def _claim_outputs(spark: SparkSession, job: Job) -> None:
     if job.output:
         OutputFolder(spark, job.output).claim(job.overwrite, job.input_paths)
     if job.output_table:
-        OutputTables(spark, job.output_table).claim(job.overwrite, job.table)
+        OutputTables(spark, job.output_table).claim(job.overwrite, job.table, job.all_scores)
     if job.save_graph:
         claim_folder(spark, job.save_graph, job.overwrite, job.input_paths)
 
 
-def _run(spark: SparkSession, job: Job) -> None:
+def _run(spark: SparkSession, job: Job, keep_scores_in: Store | None) -> None:
     with open_graph(edges_of(spark, job), job.options, spark) as graph:
         for warning in graph.provenance.warnings:
             log.warning("%s", warning)
         wants_ranks = job.output or job.output_table
-        ranked = rank_to_result(graph, job.options, graph.seconds) if wants_ranks else None
+        ranked = None
+        if wants_ranks:
+            ranked = rank_to_result(graph, job.options, graph.seconds, keep_scores_in)
         if job.save_graph:
             graph.save(job.save_graph, job.overwrite)
     if not ranked:
         return
-    result, doubts = ranked
+    result, ranking = ranked
     written = []
     if job.output:
         result.write(job.output, job.overwrite, job.report)
@@ -69,6 +73,6 @@ def _run(spark: SparkSession, job: Job) -> None:
         result.save_as_tables(job.output_table, job.overwrite)
         written.append(f"the catalog tables {job.output_table}_*")
     print(f"\n{summary(result)}\n", flush=True)
-    for doubt in doubts:
+    for doubt in ranking.warnings:
         log.warning("%s", doubt)
     log.info("Wrote %s", ", and ".join(written))

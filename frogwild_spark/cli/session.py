@@ -49,6 +49,10 @@ _LOCAL_TUNING = {
     "spark.ui.enabled": "false",
     "spark.python.unix.domain.socket.enabled": str(os.name == "posix").lower(),
     "spark.shuffle.compress": "false",
+    # They serve to recover from lost executors and damaged transfers.
+    "spark.shuffle.checksum.enabled": "false",
+    "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
+    "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
 }
 _QUICK_COMPILER_ONLY = "-XX:TieredStopAtLevel=1"
 _SMALL_INPUT = 12 << 20
@@ -116,7 +120,9 @@ def _start(conf: SparkConf, folder: Path, job: Job) -> SparkSession:
 
 
 def _launch_settings(folder: Path, job: Job) -> list[tuple[str, str]]:
-    java_options = LOCAL_JVM + f" {_QUICK_COMPILER_ONLY}" * _needs_no_row_loops(job)
+    java_options = LOCAL_JVM
+    if _needs_no_row_loops(job):  # Its garbage is copies of cells, which die at once.
+        java_options += f" {_QUICK_COMPILER_ONLY} -XX:MaxNewSize={_young_mb()}m"
     if not job.verbose:
         quiet = folder / "log4j2.properties"
         quiet.write_text(
@@ -144,6 +150,10 @@ def _needs_no_row_loops(job: Job) -> bool:
         is_parquet = any(file.suffix == ".parquet" for file in files)
         return is_parquet or sum(file.stat().st_size for file in files) < _SMALL_INPUT
     return False
+
+
+def _young_mb() -> int:
+    return min(200 * (os.cpu_count() or 1), _local_heap_mb() // 3)
 
 
 def _local_heap_mb() -> int:

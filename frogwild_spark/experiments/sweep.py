@@ -15,7 +15,8 @@ from frogwild_spark.experiments.graphs import all_ids, replica_size_for, sparsif
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
-from frogwild_spark.rank.methods import Estimate
+from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.program import Truth
 from frogwild_spark.rank.ranking import measured, rank
 from frogwild_spark.read.inputs import GraphInput
 from frogwild_spark.runtime.failures import worker_errors
@@ -50,6 +51,7 @@ class Sweep(NamedTuple):
 class _Trial(NamedTuple):
     row: dict[str, Any]
     estimate: Estimate
+    truth: Truth | None
 
 
 def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sweep) -> pa.Table:
@@ -59,8 +61,8 @@ def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sw
             log.warning("%s", warning)
         options = replace(options, vertex_id=checked.provenance.settings.get("vertex_id"))
     with Store(spark, options.scratch) as store, worker_errors():
-        given, pieces, _ = read_input(GraphInput.open(spark, input_edges, options), 0, store)
-        store.release(*pieces)
+        with Store(spark, options.scratch) as passing:
+            given = read_input(GraphInput.open(spark, input_edges, options), 0, passing).given
         edges, *listed = (s.checked_rows(given.text_ids) for s in given.scans)
         if given.edges.lists:
             listed.append(given.edges.checked_rows(given.text_ids, vertices_only=True))
@@ -99,10 +101,10 @@ def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sw
             reported = np.unique(
                 np.concatenate([t.estimate.leaders.vertices[: options.k] for t in trials])
             )
-            trials.append(
-                _trial(graph, replace(options, method="exact"), "converged", also=reported)
-            )
-    truth = trials[-1].estimate
+            exact = replace(options, method="exact", evaluate=True)
+            trials.append(_trial(graph, exact, "converged", also=reported))
+    truth = trials[-1].truth
+    assert truth is not None
     return pa.Table.from_pylist(
         [
             t.row | {"k": k} | measured(t.estimate, truth, k)._asdict()
@@ -120,7 +122,7 @@ def _trial(
     also: np.ndarray | None = None,
 ) -> _Trial:
     with quietly():
-        ranking = rank(graph, options, also)
+        ranking = rank(graph, options, also=also)
     steps, estimate = ranking.steps, ranking.estimate
     walk = [step for step in steps if step.occupied_replicas is not None]
     occupied = sum(step.occupied_vertices for step in walk)
@@ -145,7 +147,7 @@ def _trial(
         ", ".join(f"{column} {row[column]}" for column in [*SETTING, "seed"]),
         row["seconds"],
     )
-    return _Trial(row, estimate)
+    return _Trial(row, estimate, ranking.truth)
 
 
 def means(table: pa.Table) -> Any:

@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.graph.keys import (
-    codes_of_text,
-    ids_in,
-    keys_of,
-    names_from_arrays,
-    names_to_arrays,
-    spans_by_shard,
-)
+from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
+from frogwild_spark.graph.parts import Ids
 from frogwild_spark.read.patterns import DATE, NULL_MARKER
 from frogwild_spark.runtime.arrow import mask_of
-from frogwild_spark.runtime.mail import Letter
-from frogwild_spark.runtime.packing import Arrays
+from frogwild_spark.runtime.cells import Integer, Texts, UInt64s
+from frogwild_spark.runtime.records import Record
 
 FLOAT_TWINS, LISTS = "float twins", "lists"
-"""Kinds of letter. Each asks whether a part of an id is a vertex too: 2 of 2.0, or b of a,b."""
 
 # Keys are hashes, so a shard's first vertices are a fair sample.
 _SAMPLED, _IDS_SHOWN, _SHARDS_THAT_SHOW_IDS = 2000, 100, 2
@@ -34,11 +27,21 @@ _PARTS = {FLOAT_TWINS: r"^(?P<part>-?\d+)\.0+$", LISTS: r"[^ \t,;|][ \t,;|]+(?P<
 _BRACKETS = r"^[\[({]([^\])}]*|.*[\])}])$|^[^\[({]*[\])}]$"
 
 
+@dataclass(frozen=True)
+class Question(Record):
+    """Is a part of each id a vertex too: 2 of 2.0, or b of a,b?"""
+
+    pattern: Integer
+    """A position in `_PARTS`."""
+    part_keys: UInt64s
+    ids: Texts
+
+
 class Roles(NamedTuple):
     """Masks over a shard's vertices."""
 
-    is_source: np.ndarray
-    is_target: np.ndarray
+    is_src: np.ndarray
+    is_dst: np.ndarray
     has_one_edge: np.ndarray
     is_listed: np.ndarray
     is_listed_again: np.ndarray
@@ -51,13 +54,10 @@ class Census(NamedTuple):
     edge_ids: dict[str, bool]
     """Some ids on edges, and whether the vertex list has them."""
 
-    def to_array(self) -> np.ndarray:
-        return np.frombuffer(json.dumps(self).encode(), np.uint8)
-
     @classmethod
-    def merged(cls, arrays: list[np.ndarray]) -> Census:
+    def merged(cls, parts: list[Census]) -> Census:
         total = cls(Counter(), {}, [], {})
-        for counts, examples, markers, edge_ids in (json.loads(a.tobytes()) for a in arrays[::-1]):
+        for counts, examples, markers, edge_ids in reversed(parts):
             total.counts.update(counts)
             total.examples.update(examples)
             total.null_markers.extend(markers)
@@ -66,44 +66,44 @@ class Census(NamedTuple):
 
 
 def ask_about_parts(
-    keys: np.ndarray, names: pa.Array, sources: np.ndarray, salt: int, shards: int
-) -> Iterator[Letter]:
-    names = names.view(pa.large_string())
-    # Many names hold spaces, and those that are sources too are no lists of neighbours.
-    may_be_list = ~np.isin(keys[:_SAMPLED], sources[:_SAMPLED])
-    may_be_list |= mask_of(pc.match_substring_regex(names[:_SAMPLED], "[,;|]"))
+    texts: pa.Array, starts_edges: np.ndarray, salt: int, shards: int
+) -> Iterator[Question]:
+    # Many ids hold spaces, and those that start edges too are no lists of neighbours.
+    may_be_list = starts_edges[:_SAMPLED] == 0
+    may_be_list |= mask_of(pc.match_substring_regex(texts[:_SAMPLED], "[,;|]"))
     suspects = {
-        FLOAT_TWINS: names.filter(pc.ends_with(names, "0")),
-        LISTS: names[:_SAMPLED].filter(pa.array(may_be_list)),
+        FLOAT_TWINS: texts.filter(pc.ends_with(texts, "0")),
+        LISTS: texts[:_SAMPLED].filter(pa.array(may_be_list)),
     }
-    for kind, ids in suspects.items():
-        found = pc.extract_regex(ids, _PARTS[kind])
-        ids, parts = (a.filter(found.is_valid())[:_SAMPLED] for a in (ids, found.flatten()[0]))
-        wanted = keys_of(codes_of_text(parts, salt))
-        order = np.argsort(wanted)
-        for owner, span in spans_by_shard(wanted[order], shards):
-            own = order[span]
-            yield Letter.of(owner, kind, keys=wanted[own], **names_to_arrays(ids.take(own)))
+    for position, (what, pattern) in enumerate(_PARTS.items()):
+        found = pc.extract_regex(suspects[what], pattern)
+        ids, parts = (
+            own.filter(found.is_valid())[:_SAMPLED] for own in (suspects[what], found.flatten()[0])
+        )
+        keys = keys_of(codes_of_text(parts, salt))
+        order = np.argsort(keys)
+        for owner, own in slices_by_shard(keys[order], shards):
+            yield Question(owner, position, keys[order[own]], ids.take(order[own]))
 
 
-def take_census(shard: int, ids: Arrays, roles: Roles, letters: dict[str, list[Arrays]]) -> Census:
-    census, names = Census(Counter(), {}, [], {}), ids_in(ids)
+def take_census(ids: Ids, text_ids: bool, roles: Roles, questions: Iterable[Question]) -> Census:
+    census, names = Census(Counter(), {}, [], {}), ids.as_array(text_ids)
 
     def count(what: str, mask: np.ndarray, among: pa.Array = names) -> None:
         if found := int(np.count_nonzero(mask)):
             census.counts[what] += found
             census.examples.setdefault(what, str(among[int(np.argmax(mask))].as_py())[:200])
 
-    count("srcs", roles.is_source)
-    count("dsts", roles.is_target)
-    count("both", roles.is_source & roles.is_target)
-    count("row keys", roles.has_one_edge & ~roles.is_target)
+    count("srcs", roles.is_src)
+    count("dsts", roles.is_dst)
+    count("both", roles.is_src & roles.is_dst)
+    count("row keys", roles.has_one_edge & ~roles.is_dst)
     count("unlisted", ~roles.is_listed)
     count("repeated", roles.is_listed_again)
-    if shard < _SHARDS_THAT_SHOW_IDS:
-        for vertex in np.flatnonzero(roles.is_source | roles.is_target)[:_IDS_SHOWN].tolist():
+    if ids.to < _SHARDS_THAT_SHOW_IDS:
+        for vertex in np.flatnonzero(roles.is_src | roles.is_dst)[:_IDS_SHOWN].tolist():
             census.edge_ids[str(names[vertex].as_py())] = bool(roles.is_listed[vertex])
-    if "text" not in ids:
+    if not text_ids:
         return census
 
     markers = names.filter(pc.match_substring_regex(names, NULL_MARKER))
@@ -111,10 +111,10 @@ def take_census(shard: int, ids: Arrays, roles: Roles, letters: dict[str, list[A
     census.counts["sampled"] += len(names[:_SAMPLED])
     for what, pattern in (("brackets", _BRACKETS), ("dates", DATE)):
         count(what, mask_of(pc.match_substring_regex(names[:_SAMPLED], pattern)))
-    for kind in _PARTS:
-        for asked in letters[kind]:
-            census.counts[f"{kind} asked"] += len(asked["keys"])
-            at = np.minimum(np.searchsorted(ids["keys"], asked["keys"]), len(names) - 1)
-            if len(names):
-                count(kind, ids["keys"][at] == asked["keys"], names_from_arrays(asked))
+    for asked in questions:
+        what = list(_PARTS)[asked.pattern]
+        census.counts[f"{what} asked"] += len(asked.ids)
+        at = np.minimum(np.searchsorted(ids.keys, asked.part_keys), len(names) - 1)
+        if len(names):
+            count(what, ids.keys[at] == asked.part_keys, asked.ids)
     return census

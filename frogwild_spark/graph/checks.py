@@ -48,7 +48,7 @@ def _ids_found_by_column(vertices: Scan, ids: list[str]) -> dict[int, int]:
     with read_errors(vertices.name):
         frame = vertices.columns(others)
         texts = (F.col(name).cast("string") for name in frame.columns)
-        found = frame.agg(*(F.count_distinct(F.when(text.isin(ids), text)) for text in texts))
+        found = frame.agg(*(F.size(F.collect_set(F.when(t.isin(ids), t))) for t in texts))
         return dict(zip(others, found.collect()[0], strict=True))
 
 

@@ -4,174 +4,215 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+import numpy as np
 
-from frogwild_spark.graph.adjacency import OWN, TILE, WANTED, Blueprint
-from frogwild_spark.graph.census import FLOAT_TWINS, LISTS, Census
+from frogwild_spark.graph.census import Census, Question
 from frogwild_spark.graph.checks import warnings_about, with_better_vertex_ids
+from frogwild_spark.graph.distinct_ids import DistinctIds, keep_distinct
+from frogwild_spark.graph.drafts import Draft, Dsts, EdgeRules, Srcs, draft_tile
 from frogwild_spark.graph.keys import BUCKETS
-from frogwild_spark.graph.layout import Layout, choose_partitions, choose_shards
-from frogwild_spark.graph.numbering import IDS, SHARD, bucket_sizes, number_vertices
-from frogwild_spark.graph.pieces import Coding, cut_into_pieces
-from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.numbering import Numbered, Numbers, finish_tile, number_vertices
+from frogwild_spark.graph.parts import Ids, Parts, Shard
+from frogwild_spark.graph.pieces import (
+    EDGE_PIECES,
+    Coding,
+    IdPiece,
+    cut_into_pieces,
+    spread_over_tiles,
+)
+from frogwild_spark.graph.plan import Plan
+from frogwild_spark.graph.prepared import PreparedGraph, settle
 from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.graph.tiles import LINK
+from frogwild_spark.graph.volume import Volume, refuse_too_large
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
 from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.scan import Scan
+from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
-from frogwild_spark.runtime.mail import (
-    LETTER_SCHEMA,
-    REPORT,
-    PostOffice,
-    of_kind,
-    reports_of,
-    run_kernel,
-    union_all,
-)
-from frogwild_spark.runtime.packing import Arrays
+from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
+from frogwild_spark.runtime.one_task import in_one_task
 from frogwild_spark.runtime.progress import log, timed
+from frogwild_spark.runtime.records import for_each_inbox
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.workers import map_batches
+from frogwild_spark.runtime.vectors import Sparse
+
+_ESTIMATE_MARGIN = 1.3
+
+
+class Read(NamedTuple):
+    """The input as it was accepted, and for each of its scans the pieces and a tally."""
+
+    given: GraphInput
+    pieces: list[FrameRecords]
+    tallies: list[Tally]
+    volume: Volume
+
+
+class Index(NamedTuple):
+    layout: Layout
+    census: Census
+    conflicts: int
+    collided: bool
 
 
 def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGraph:
+    refuse_known_excess(given)
+    rules = EdgeRules(
+        replica_size=options.replica_size or DEFAULT_REPLICA_SIZE,
+        distinct_edges=bool(options.distinct_edges),
+        drop_self_loops=bool(options.drop_self_loops),
+    )
     seconds: dict[str, float] = {}
     salt = 0
     while True:
-        with timed(seconds, "read"):
-            given, pieces, tallies = read_input(given, salt, store)
-        log.info("Read %s rows in %.1f s", f"{tallies[0].rows:,}", seconds["read"])
+        with Store(given.spark, options.scratch) as passing:
+            with timed(seconds, "read"):
+                read = read_input(given, salt, passing)
+            given = read.given
+            log.info("Read %s rows in %.1f s", f"{read.tallies[0].rows:,}", seconds["read"])
+            with timed(seconds, "index"):
+                plan = _plan(read, rules, options)
+                index, parts, held = _index(read, plan, Coding(given.text_ids, salt), rules, store)
+                if index.collided:
+                    log.info("Two ids share a hash; reading again with another")
+                    salt += 1
+                elif revised := with_better_vertex_ids(given, index.census):
+                    given = revised
+                else:
+                    refuse_too_large(given.edges.name, vertices=index.layout.vertices)
+                    facts = Provenance(**given.provenance(read.tallies, options))
+                    facts.warnings += warnings_about(given, index.census) + _conflicts(index)
+                    parts = parts if held else settle(parts, index.layout, plan.partitions, store)
+                    break
+                if held:
+                    held.release()
 
-        with timed(seconds, "index"):
-            plan, partitions = _plan(given, tallies, options, salt)
-            built = store.hold(_build(pieces, plan))
-            build_reports = reports_of(built)
-            store.release(*pieces)
-            if any(report["collided"] for report in build_reports):
-                log.info("Two ids share a hash; reading again with another")
-                store.release(built)
-                salt += 1
-                continue
-            numbered = store.hold(_number(built, plan.shards))
-            number_reports = reports_of(numbered)
-            census = Census.merged([report["census"] for report in number_reports])
-            if not (revised := with_better_vertex_ids(given, census)):
-                break
-            store.release(numbered, built)
-            given = revised
-
-    facts = Provenance(**given.provenance(tallies, options))
-    facts.settings["replica_size"] = plan.replica_size
-    facts.warnings += warnings_about(given, census) + _conflicts(build_reports)
-    with timed(seconds, "index"):
-        layout = _layout(plan, build_reports, number_reports)
-        post = PostOffice(layout.slots, partitions)
-        shards = store.hold(_shard_rows(numbered, post))
-        tiles = store.hold(_tile_rows(built, numbered, post))
-        shards.select("slot").union(tiles.select("slot")).collect()
-        store.release(numbered, built)
+    facts.settings["replica_size"], layout = rules.replica_size, index.layout
+    counts = (layout.vertices, layout.edges, layout.replicas, plan.partitions)
     log.info(
         "Indexed %s vertices and %s edges (%s replicas, %s partitions) in %.1f s",
-        *(f"{count:,}" for count in (layout.vertices, layout.edges, layout.replicas, partitions)),
+        *(f"{count:,}" for count in counts),
         seconds["index"],
     )
-    parts = (post, shards, tiles, given.attributes(), store)
-    return PreparedGraph(given.spark, layout, facts, *parts, options, seconds, given.files)
+    kept = (plan.partitions, parts, given.attributes(), store)
+    return PreparedGraph(given.spark, layout, facts, *kept, options, seconds, given.files)
 
 
-def read_input(
-    given: GraphInput, salt: int, store: Store
-) -> tuple[GraphInput, list[DataFrame], list[Tally]]:
+def refuse_known_excess(given: GraphInput) -> None:
+    """Before any row is read, from what the input says of itself."""
+    table, name = given.edges.table, given.edges.name
+    refuse_too_large(name, vertices=table.declared_vertices or 0)
+    with read_errors(name):
+        rows = (table.rough_size().rows or 0) * (2 if given.undirected else 1)
+    refuse_too_large(name, edges=rows, margin=_ESTIMATE_MARGIN)
+
+
+def read_input(given: GraphInput, salt: int, store: Store) -> Read:
     """Cut every scan into pieces. A guess that the whole input disproves is revised."""
     while True:
-        pieces, tallies = [], []
+        pieces, tallies, volumes = [], [], []
         cut = partial(_cut, Coding(given.text_ids, salt), given.undirected, store)
         for name in ("edges", "vertices", "declared"):
             if scan := getattr(given, name):
-                scan, (held, tally) = scan.read(cut)
+                scan, (held, reports) = scan.read(cut)
                 given = replace(given, **{name: scan})
                 pieces.append(held)
-                tallies.append(tally)
+                tallies.append(Tally.merged(reports.of(Tally)))
+                volumes += reports.of(Volume)
         if any(tally.counts[NOT_INTEGERS] for tally in tallies):
             revised: GraphInput | None = given.with_text_ids()
         else:
             revised = given.reviewed(tallies)
         if revised is None:
-            return given, pieces, tallies
-        store.release(*pieces)
+            return Read(given, pieces, tallies, Volume.merged(volumes))
+        store.release(*(held.frame for held in pieces))
         given = revised
 
 
-def _cut(coding: Coding, undirected: bool, store: Store, scan: Scan) -> tuple[DataFrame, Tally]:
-    pieces = store.hold(cut_into_pieces(scan, coding, undirected))
-    reports = pieces.where(of_kind(REPORT)).select("extra").collect()
-    return pieces, Tally.merged(report.extra for report in reports)
+def _cut(
+    coding: Coding, undirected: bool, store: Store, scan: Scan
+) -> tuple[FrameRecords, Reports]:
+    pieces = cut_into_pieces(scan, coding, undirected, store).hold()
+    return pieces, pieces.reports()
 
 
-def _plan(
-    given: GraphInput, tallies: list[Tally], options: Options, salt: int
-) -> tuple[Blueprint, int]:
-    """How to build the shards, and in how many partitions to keep them."""
-    rows = sum(tally.rows for tally in tallies) * (2 if given.undirected else 1)
+def _plan(read: Read, rules: EdgeRules, options: Options) -> Plan:
+    given, volume = read.given, read.volume
+    refuse_too_large(given.edges.name, edges=volume.edges)
+    refuse_too_large(given.edges.name, 0, volume.vertices, volume.id_bytes, _ESTIMATE_MARGIN)
     weighted, cores = given.edges.reader.weighted, core_count(given.spark)
-    partitions = options.partitions or choose_partitions(rows, cores, weighted)
-    plan = Blueprint(
-        shards=choose_shards(rows, partitions),
-        replica_size=options.replica_size or DEFAULT_REPLICA_SIZE,
-        text_ids=given.text_ids,
-        salt=salt,
-        weighted=weighted,
-        distinct_edges=bool(options.distinct_edges),
-        drop_self_loops=bool(options.drop_self_loops),
+    return Plan.of(volume, weighted, rules.replica_size, options.partitions, cores)
+
+
+def _index(
+    read: Read, plan: Plan, coding: Coding, rules: EdgeRules, store: Store
+) -> tuple[Index, Parts, Records | None]:
+    """The parts are a plan yet, unless one task made them: then `store` has the last value."""
+    pieces = read.pieces[0].union(*read.pieces[1:])
+    edges, is_spread = pieces.only(*EDGE_PIECES), plan.bucket_tiles > 1
+    sent = edges.forwarded(np.where(is_spread, -1, plan.first_tiles))
+    if is_spread.any():
+        crowded = edges.forwarded(np.where(is_spread, np.arange(BUCKETS), -1))
+        sent = sent.union(crowded.map(partial(spread_over_tiles, plan)))
+    ids = pieces.only(IdPiece).forwarded(plan.bucket_shards) if read.volume.ids else None
+    passes = partial(index_pieces, plan, coding, rules, read.given.edges.reader.weighted)
+    held = None
+    if plan.partitions == plan.tiles == 1:
+        both = FrameRecords((sent.union(ids) if ids else sent).frame, store)
+        index, held = in_one_task(
+            lambda own: passes(own.only(*EDGE_PIECES), own.only(IdPiece)), both, FrameRecords.hold
+        )
+        parts = Parts.among(held)
+    else:
+        index, parts = passes(sent, ids)
+    for records in read.pieces:
+        records.release()
+    return index, parts, held
+
+
+def index_pieces(
+    plan: Plan,
+    coding: Coding,
+    rules: EdgeRules,
+    weighted: bool,
+    edges: Records,
+    ids: Records | None,
+) -> tuple[Index, Parts]:
+    """From pieces that are addressed to their tiles and shards."""
+    built = edges.shuffled(plan.tiles).map(for_each_inbox(partial(draft_tile, plan, rules)))
+    if ids:
+        distinct = partial(keep_distinct, coding, plan.shards)
+        built = built.union(ids.shuffled(plan.shards).map(distinct))
+    built = built.hold()
+    asked = built.only(Srcs, Dsts, DistinctIds, Question).shuffled(plan.shards)
+    numbered = asked.map(for_each_inbox(partial(number_vertices, coding.text_ids))).hold()
+    reports = numbered.reports()
+    shards = reports.of(Numbered)
+    tile_edges = {tile: count for shard in shards for tile, count in shard.tile_edges.items()}
+    layout = Layout(
+        *coding,
+        weighted,
+        bucket_sizes=Sparse.merged([s.bucket_sizes for s in shards]).dense(BUCKETS).tolist(),
+        shard_tiles=plan.shard_tiles,
+        tile_edges=[tile_edges.get(tile, 0) for tile in range(plan.tiles)],
+        replicas=sum(shard.replicas for shard in shards),
     )
-    return plan, partitions
-
-
-def _build(pieces: list[DataFrame], plan: Blueprint) -> DataFrame:
-    rows = union_all(pieces).where(~of_kind(REPORT))
-    slot = F.expr(f"CAST(bucket * {plan.shards} DIV {BUCKETS} AS INT)").alias("slot")
-    placed = PostOffice(plan.shards, plan.shards).place(rows.select(slot, "kind", "pairs", "extra"))
-    return map_batches(placed, plan.build, LETTER_SCHEMA)
-
-
-def _number(built: DataFrame, shards: int) -> DataFrame:
-    bundles = PostOffice(shards, shards).bundle(
-        built.where(of_kind(OWN, WANTED, FLOAT_TWINS, LISTS)), "slot"
+    index = Index(
+        layout,
+        Census.merged(reports.of(Census)),
+        conflicts=sum(shard.conflicts for shard in shards),
+        collided=any(shard.collided for shard in shards),
     )
-    return run_kernel(bundles, number_vertices)
+    answered = built.only(Draft).union(numbered.only(Numbers)).shuffled(plan.tiles)
+    tiles = answered.map(for_each_inbox(partial(finish_tile, layout)))
+    return index, Parts(tiles, numbered.only(Shard), numbered.only(Ids))
 
 
-def _shard_rows(numbered: DataFrame, post: PostOffice) -> DataFrame:
-    def cell(kind: str) -> Column:
-        return F.first(F.when(of_kind(kind), F.col("payload")), ignorenulls=True)
-
-    placed = post.place(numbered.where(of_kind(SHARD, IDS)))
-    return placed.groupBy("address", "slot").agg(cell(SHARD).alias("body"), cell(IDS).alias("ids"))
-
-
-def _tile_rows(built: DataFrame, numbered: DataFrame, post: PostOffice) -> DataFrame:
-    bodies = post.place(built.where(of_kind(TILE)).selectExpr("slot", "payload AS body"))
-    linked = post.deliver(bodies, [numbered.where(of_kind(LINK))])
-    return linked.selectExpr("address", "slot", "body", "letters AS links")
-
-
-def _layout(plan: Blueprint, built: list[Arrays], numbered: list[Arrays]) -> Layout:
-    shard_replicas = [0] * plan.shards
-    for report in built:
-        shard_replicas[report["shard"]] = int(report["tiles"][:, 1].sum())
-    slots, replicas, edges = ([int(n) for r in built for n in r["tiles"][:, i]] for i in range(3))
-    sizes = bucket_sizes(numbered)
-    coding = (plan.text_ids, plan.salt, plan.weighted)
-    return Layout(*coding, sizes, shard_replicas, slots, replicas, edges)
-
-
-def _conflicts(built: list[Arrays]) -> list[str]:
-    conflicts = sum(int(report["conflicts"]) for report in built)
+def _conflicts(index: Index) -> list[str]:
     return [
-        f"--distinct-edges met {conflicts:,} repeats with another weight, and kept the largest "
-        "weight of each edge. Without the option, their weights add up."
-    ] * bool(conflicts)
+        f"--distinct-edges met {index.conflicts:,} repeats with another weight, and kept the "
+        "largest weight of each edge. Without the option, their weights add up."
+    ] * bool(index.conflicts)

@@ -5,19 +5,18 @@ from __future__ import annotations
 import uuid
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.layout import Layout, choose_partitions
-from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.graph.saved import SAVE_AGAIN, checksums, read_manifest
+from frogwild_spark.graph import format_1
+from frogwild_spark.graph.parts import Parts
+from frogwild_spark.graph.plan import choose_partitions
+from frogwild_spark.graph.prepared import PreparedGraph, settle
+from frogwild_spark.graph.saved import SAVE_AGAIN, Manifest, checksums, read_manifest
 from frogwild_spark.options import Options
 from frogwild_spark.read.table import STRICT
+from frogwild_spark.runtime.exchange import FrameRecords, frame_of
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import open_files
-from frogwild_spark.runtime.mail import PostOffice
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
@@ -29,31 +28,44 @@ def open_saved_graph(
 ) -> PreparedGraph:
     seconds: dict[str, float] = {}
     cure = f"Check that all of it can be reached. If so, it is damaged. {SAVE_AGAIN}"
-    errors = file_errors(InputError, f"read the saved graph {path}", cure)
-    with timed(seconds, "read"), errors:
-        files, folder = open_files(spark, path)
-        generation, contents = read_manifest(files, folder, path)
-        layout, provenance = Layout(**contents["layout"]), Provenance(**contents["provenance"])
+    with timed(seconds, "read"), file_errors(InputError, f"read the saved graph {path}", cure):
+        manifest = read_manifest(spark, path)
+        layout, provenance = manifest.layout, manifest.provenance
         provenance.refuse_contradictions(options)
-        usual = choose_partitions(layout.edges, core_count(spark), layout.weighted)
-        post, frames = PostOffice(layout.slots, options.partitions or min(usual, layout.shards)), {}
-        for name, schema in contents["schemas"].items():
-            reader = spark.read.options(**STRICT).schema(StructType.fromJson(schema))
-            frame = reader.parquet(literal(child(generation, name)))
-            frames[name] = (
-                frame if name == "attributes" else store.hold(post.place(_unshared(frame)))
-            )
-        if checksums(frames) != contents["checksums"]:
-            raise InputError(
-                f"{path} is damaged: its data does not match its checksums. {SAVE_AGAIN}"
-            )
+        sizes = (layout.edges, layout.replicas, layout.weighted, layout.shards)
+        partitions = choose_partitions(
+            *sizes, options.partitions, min(core_count(spark), layout.tiles or 1)
+        )
+        frames = {
+            name: spark.read.options(**STRICT)
+            .schema(schema)
+            .parquet(literal(child(manifest.generation, name)))
+            for name, schema in manifest.schemas.items()
+        }
+        if manifest.format_version == 1:
+            _refuse_damage(frames, manifest, path)
+            with Store(spark, options.scratch) as passing:
+                parts = format_1.converted(frames, layout, manifest.old_tiles, passing)
+                parts = settle(parts, layout, partitions, store)
+        else:
+            parts = Parts(*(FrameRecords(_as_records(frames[n]), store) for n in Parts._fields))
+            parts = settle(parts, layout, partitions, store)
+            held = {name: frame_of(part) for name, part in parts._asdict().items()}
+            _refuse_damage(frames | held, manifest, path)
     provenance.settings["saved_graph"] = path
-    sizes = f"{layout.vertices:,} vertices and {layout.edges:,} edges"
-    log.info("Loaded %s from %s in %.1f s", sizes, path, seconds["read"])
-    parts = (post, frames["shards"], frames["tiles"], frames.get("attributes"), store)
-    return PreparedGraph(spark, layout, provenance, *parts, options, seconds, [folder])
+    counts = f"{layout.vertices:,} vertices and {layout.edges:,} edges"
+    log.info("Loaded %s from %s in %.1f s", counts, path, seconds["read"])
+    kept = (partitions, parts, frames.get("attributes"), store)
+    folder = open_files(spark, path)[1]
+    return PreparedGraph(spark, layout, provenance, *kept, options, seconds, [folder])
 
 
-def _unshared(frame: DataFrame) -> DataFrame:
-    """A plan of its own, so that two loads of one graph do not share a cache entry."""
-    return frame.where(F.col("slot") != -1 - uuid.uuid4().int % 2**30)
+def _refuse_damage(frames: dict[str, DataFrame], manifest: Manifest, path: str) -> None:
+    if checksums(frames, manifest.format_version) != manifest.checksums:
+        raise InputError(f"{path} is damaged: its data does not match its checksums. {SAVE_AGAIN}")
+
+
+def _as_records(frame: DataFrame) -> DataFrame:
+    """With a plan of its own, so that two loads of one graph do not share a cache entry."""
+    unshared = frame.where(f"kind != '{uuid.uuid4().hex}'")
+    return unshared.selectExpr("*", "CAST(NULL AS ARRAY<SMALLINT>) AS pages")

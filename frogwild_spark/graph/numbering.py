@@ -1,64 +1,125 @@
-"""Ingress, third pass: each shard numbers its vertices and tells the tiles that reach them."""
+"""Ingress, last passes: each shard numbers its vertices, and each draft becomes a tile."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.graph.adjacency import NO_TILE, OWN, WANTED
-from frogwild_spark.graph.census import Roles, take_census
-from frogwild_spark.graph.keys import BUCKETS, buckets_of
-from frogwild_spark.graph.tiles import LINK
-from frogwild_spark.runtime.mail import REPORT, Letter, Resident
-from frogwild_spark.runtime.packing import Arrays, expand, run_starts, squeeze
+from frogwild_spark.graph.census import Question, Roles, take_census
+from frogwild_spark.graph.distinct_ids import DistinctIds
+from frogwild_spark.graph.drafts import Draft, Dsts, Srcs
+from frogwild_spark.graph.keys import buckets_of
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Edges, Ids, Shard, Tile, require_unchanged
+from frogwild_spark.runtime.cells import Ascending, Integer
+from frogwild_spark.runtime.records import Inbox, Record, Report
+from frogwild_spark.runtime.vectors import Sparse, offsets_of, run_starts
 
-SHARD, IDS = "shard", "ids"
-
-_NO_KEYS, _NO_COUNTS = np.zeros(0, np.uint64), np.zeros(0, np.int64)
-_NOTHING_OWNED: Arrays = {"sources": _NO_KEYS, "listed": _NO_KEYS, "heads": _NO_KEYS}
-_NOTHING_OWNED |= {"has_one_edge": np.zeros(0, np.uint8)}
-_NOTHING_OWNED |= {"replica_counts": _NO_COUNTS, "replica_weights": _NO_COUNTS}
+_KEYS_AT_ONCE = 1 << 23
 
 
-def number_vertices(resident: Resident) -> Iterator[Letter]:
-    shard, requests = resident.slot, resident.letters[WANTED]
-    own: Arrays = next(iter(resident.letters[OWN]), _NOTHING_OWNED)
-    wanted = [asked["keys"] for asked in requests]
-    keys = np.concatenate([own["sources"], own["listed"], own["heads"], *wanted])
-    keys.sort()
-    keys = keys[run_starts(keys)]
+@dataclass(frozen=True)
+class Numbers(Record):
+    """A shard's answer to `Dsts`."""
+
+    shard: Integer
+    shard_size: Integer
+    vertices: Ascending
+
+
+class Numbered(NamedTuple):
+    """What a shard adds to the layout."""
+
+    bucket_sizes: Sparse
+    tile_edges: dict[int, int]
+    replicas: int
+    conflicts: int
+    collided: bool
+
+
+def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
+    number = inbox.number
+    known = inbox.one(DistinctIds) or DistinctIds.none(number)
+    keys = known.keys if text_ids else _all_keys(known, inbox)
     roles = Roles(*np.zeros((len(Roles._fields), len(keys)), bool))
+    for asked in inbox.each(Dsts):
+        vertices = np.searchsorted(keys, asked.keys)
+        roles.is_dst[vertices] = True
+        yield Numbers(asked.tile, number, len(keys), vertices)
 
-    for asked in requests:
-        targets = np.searchsorted(keys, asked["keys"])
-        roles.is_target[targets] = True
-        if asked["tile"] != NO_TILE:
-            gaps = np.diff(targets, prepend=0)
-            yield Letter.of(int(asked["tile"]), LINK, shard=shard, **squeeze("gap", gaps))
-
-    sources, listed = (np.searchsorted(keys, own[name]) for name in ("sources", "listed"))
-    replica_counts = np.zeros(len(keys), np.int64)
-    replica_counts[sources] = expand(own, "replica_counts")
-    body = squeeze("replica_counts", replica_counts)
-    yield Letter.of(
-        shard, SHARD, **body, **squeeze("replica_weights", expand(own, "replica_weights"))
+    tiles = sorted(inbox.each(Srcs), key=lambda srcs: srcs.tile)
+    owners = [np.zeros(0, np.int64)]
+    for srcs in tiles:
+        vertices = np.searchsorted(keys, srcs.keys)
+        roles.is_src[vertices] = True
+        owners.append(np.repeat(vertices, srcs.replica_counts))
+    shard, ids = (
+        _shard(number, len(keys), np.concatenate(owners), tiles),
+        Ids(number, keys, known.texts),
     )
-    ids = {"keys": keys} | {
-        name: own[name] for name in ("text", "length", "length+") if name in own
-    }
-    yield Letter.of(shard, IDS, **ids)
+    yield from (shard, ids)
 
-    roles.is_source[sources] = roles.is_listed[listed] = True
-    roles.has_one_edge[sources] = np.unpackbits(own["has_one_edge"], count=len(sources))
-    roles.is_listed_again[listed[~run_starts(listed)]] = True
-    census = take_census(shard, ids, roles, resident.letters)
-    buckets, sizes = np.unique(buckets_of(keys), return_counts=True)
-    yield Letter.of(shard, REPORT, buckets=buckets, sizes=sizes, census=census.to_array())
+    listed = np.searchsorted(keys, known.keys)
+    roles.is_listed[listed], roles.is_listed_again[listed] = known.listings > 0, known.listings > 1
+    roles.has_one_edge[:] = np.diff(shard.edges_before[shard.first_replicas]) == 1
+    yield Report(number, take_census(ids, text_ids, roles, inbox.each(Question)))
+    numbered = Numbered(
+        bucket_sizes=Sparse.counted(buckets_of(keys)),
+        tile_edges={srcs.tile: int(srcs.replica_sizes.sum()) for srcs in tiles},
+        replicas=len(shard.replica_sizes),
+        conflicts=sum(srcs.conflicts for srcs in tiles),
+        collided=bool(known.collided),
+    )
+    yield Report(number, numbered)
 
 
-def bucket_sizes(reports: list[Arrays]) -> list[int]:
-    sizes = np.zeros(BUCKETS, np.int64)
-    for report in reports:
-        sizes[report["buckets"]] = report["sizes"]
-    return [int(size) for size in sizes]
+def _all_keys(known: DistinctIds, inbox: Inbox) -> np.ndarray:
+    def distinct(parts: list[np.ndarray]) -> np.ndarray:
+        keys = np.concatenate(parts)
+        keys.sort()
+        return keys[run_starts(keys)]
+
+    parts, waiting = [known.keys], 0
+    for keys in itertools.chain(
+        (s.keys for s in inbox.each(Srcs)), (d.keys for d in inbox.each(Dsts))
+    ):
+        parts.append(keys)
+        waiting += len(keys)
+        if waiting > _KEYS_AT_ONCE:
+            parts, waiting = [distinct(parts)], 0
+    return distinct(parts)
+
+
+def _shard(number: int, size: int, owners: np.ndarray, tiles: list[Srcs]) -> Shard:
+    """`owners` has the vertex of each replica, in the order of the tiles."""
+    by_vertex: np.ndarray | slice = slice(None)
+    tile_order = np.zeros(0, np.int64)
+    if np.any(owners[1:] < owners[:-1]):
+        by_vertex, tile_order = np.argsort(owners, kind="stable"), np.empty_like(owners)
+        tile_order[by_vertex] = np.arange(len(owners))
+    counts = np.bincount(owners, minlength=size)
+    sizes = np.concatenate([owners[:0], *(srcs.replica_sizes for srcs in tiles)])[by_vertex]
+    shares = np.concatenate([np.zeros(0), *(srcs.largest_weights for srcs in tiles)])
+    if len(shares):
+        shares, own = shares[by_vertex], counts[counts > 0]
+        starts = offsets_of(own)[:-1]
+        shares /= np.repeat(np.maximum.reduceat(shares, starts), own)
+        shares *= np.concatenate([srcs.summed_weights for srcs in tiles])[by_vertex]
+        shares /= np.repeat(np.add.reduceat(shares, starts), own)
+    return Shard(number, counts, sizes, shares, tile_order)
+
+
+def finish_tile(layout: Layout, inbox: Inbox) -> Iterator[Tile]:
+    (draft,), tile = inbox.each(Draft), inbox.number
+    answers = sorted(inbox.each(Numbers), key=lambda answer: answer.shard)
+    require_unchanged(
+        len(draft.dst_positions) == layout.tile_edges[tile]
+        and all(answer.shard_size == layout.size_of(answer.shard) for answer in answers)
+    )
+    numbers = np.concatenate([a.vertices + layout.first_vertices[a.shard] for a in answers])
+    dst = numbers.astype(np.int32).take(draft.dst_positions)
+    yield Tile(tile, Edges(dst, draft.shares if layout.weighted else None), layout.page_size(tile))

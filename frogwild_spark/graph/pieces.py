@@ -1,34 +1,70 @@
-"""Ingress, first pass: the input's rows become packed pieces, one for each chunk and bucket."""
+"""Ingress, first pass: the input's rows become pieces, each with the edges or ids of a bucket."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
 
-from frogwild_spark.graph.keys import BUCKETS, buckets_of, codes_of_text, keys_of
+from frogwild_spark.graph.keys import buckets_of, codes_of_text, keys_of
+from frogwild_spark.graph.plan import Plan
+from frogwild_spark.graph.volume import Volume
 from frogwild_spark.read.rows import Rows, plain_integers
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
-from frogwild_spark.runtime.arrow import as_numpy, bytes_of, cells_of
-from frogwild_spark.runtime.mail import REPORT
-from frogwild_spark.runtime.packing import offsets_of
+from frogwild_spark.runtime.arrow import as_numpy, bytes_of
+from frogwild_spark.runtime.cells import Bytes, Float64s, Int64s, UInt32s
+from frogwild_spark.runtime.exchange import FrameRecords
+from frogwild_spark.runtime.records import (
+    ROW_SCHEMA,
+    Inbox,
+    Record,
+    Report,
+    batches_of,
+    cut_up,
+)
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.vectors import offsets_of, ranges, sorted_with_order
 from frogwild_spark.runtime.workers import map_batches
 
-_SCHEMA = "bucket int, kind string, pairs binary, extra binary"
 _ROWS_PER_CHUNK = 1 << 21
 _BYTES_PER_CHUNK = 64 << 20
+_BYTES_PER_PIECE = 20 << 10
+"""Spark 3.5 makes batches of 10,000 rows, however large they are."""
+_PIECES_AT_ONCE = 1024
+_BYTES_PER_ID = 14
 
-# What `pairs` holds. `extra` holds the edges' weights, or the vertices' text.
-_NARROW_EDGES = "edges32"  # (src, dst) codes as uint32
-_WIDE_EDGES = "edges64"  # (src, dst) codes as int64
-_NAMED = "named"  # (code, length of its text) for the ends of edges
-_LISTED = "listed"  # the same for the vertex list
-_HEADS = "heads"  # the same for the vertices that open adjacency lists
+
+@dataclass(frozen=True)
+class NarrowEdgePiece(Record):
+    pairs: UInt32s
+    """The codes of src and dst in turn."""
+    weights: Float64s
+
+
+@dataclass(frozen=True)
+class WideEdgePiece(Record):
+    pairs: Int64s
+    weights: Float64s
+
+
+@dataclass(frozen=True)
+class IdPiece(Record):
+    """Ids that are text, or that come without an edge."""
+
+    codes: Int64s
+    starts_edges: Bytes
+    listings: Bytes
+    """How often the vertex list has the id."""
+    lengths: UInt32s
+    text: Bytes
+
+
+EDGE_PIECES = (NarrowEdgePiece, WideEdgePiece)
 
 
 class Coding(NamedTuple):
@@ -38,34 +74,40 @@ class Coding(NamedTuple):
     salt: int
 
 
-class Pieces(NamedTuple):
-    """All that one shard received."""
-
+class CodedEdges(NamedTuple):
     src: np.ndarray
     dst: np.ndarray
-    weights: np.ndarray
-    listed: np.ndarray
-    heads: np.ndarray
-    name_codes: np.ndarray
-    names: pa.Array
+    weights: np.ndarray | None
+
+    @classmethod
+    def taken_from(cls, inbox: Inbox) -> CodedEdges:
+        narrow, wide = inbox.take_joined(NarrowEdgePiece), inbox.take_joined(WideEdgePiece)
+        pairs, weights = _end_to_end(narrow.pairs, wide.pairs), None
+        if len(narrow.weights) or len(wide.weights):
+            weights = _end_to_end(narrow.weights, wide.weights)
+        return cls(pairs[0::2], pairs[1::2], weights)
+
+    def with_reverses(self) -> CodedEdges:
+        src, dst, weights = self
+        back = src != dst
+        both = None if weights is None else np.concatenate([weights, weights[back]])
+        return CodedEdges(np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]]), both)
 
 
-def cut_into_pieces(scan: Scan, coding: Coding, undirected: bool = False) -> DataFrame:
-    """Pieces of a scan's edges or vertices, and one report with a tally for each task."""
-    reader = scan.reader
-    list_kind = _HEADS if scan.lists else _LISTED
+def cut_into_pieces(scan: Scan, coding: Coding, undirected: bool, store: Store) -> FrameRecords:
+    """Pieces addressed to their buckets, and from each task a Tally and a Volume."""
+    reader, is_vertex_list = scan.reader, len(scan.ids) == 1
 
     def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        tally = Tally()
-        for rows in _chunks(reader.rows(batches, tally)):
-            if not tally.counts[NOT_INTEGERS]:
-                yield from _pieces_of(rows, list_kind, coding, undirected, tally)
-            if tally.counts[NOT_INTEGERS]:
+        cutter = Cutter(coding, undirected, is_vertex_list, Tally(), Volume())
+        for rows in _chunks(reader.rows(batches, cutter.tally)):
+            if not cutter.tally.counts[NOT_INTEGERS]:
+                yield from cutter.pieces_of(rows)
+            if cutter.tally.counts[NOT_INTEGERS]:
                 break  # The input will be read again, with its ids as text.
-        report = [pa.array([-1], pa.int32()), [REPORT], [b""], [tally.to_bytes()]]
-        yield pa.RecordBatch.from_arrays(report, names=["bucket", "kind", "pairs", "extra"])
+        yield from batches_of([Report(0, cutter.tally), Report(0, cutter.volume)])
 
-    return map_batches(scan.frame, kernel, _SCHEMA)
+    return FrameRecords(map_batches(scan.frame, kernel, ROW_SCHEMA), store)
 
 
 def _chunks(parts: Iterable[Rows]) -> Iterator[Rows]:
@@ -73,108 +115,107 @@ def _chunks(parts: Iterable[Rows]) -> Iterator[Rows]:
     waiting: tuple[list[Rows], list[Rows]] = ([], [])
     count = size = 0
     for rows in parts:
+        if count + len(rows.ids[0]) > _ROWS_PER_CHUNK or size >= _BYTES_PER_CHUNK:
+            yield from map(Rows.joined, filter(None, waiting))
+            waiting, count, size = ([], []), 0, 0
         waiting[len(rows.ids) - 1].append(rows)
         count += len(rows.ids[0])
         size += sum(column.nbytes for column in rows.ids)
-        if count >= _ROWS_PER_CHUNK or size >= _BYTES_PER_CHUNK:
-            yield from map(Rows.joined, filter(None, waiting))
-            waiting, count, size = ([], []), 0, 0
     yield from map(Rows.joined, filter(None, waiting))
 
 
-def _pieces_of(
-    rows: Rows, list_kind: str, coding: Coding, undirected: bool, tally: Tally
-) -> Iterator[pa.RecordBatch]:
-    is_list = len(rows.ids) == 1
-    if coding.text_ids:
-        encoded = pa.concat_arrays(
-            [ids.cast(pa.large_string()) for ids in rows.ids]
-        ).dictionary_encode()
-        codes = codes_of_text(encoded.dictionary, coding.salt)
-        yield _vertex_pieces(list_kind if is_list else _NAMED, codes, encoded.dictionary)
-        ends = np.split(codes[as_numpy(encoded.indices)], len(rows.ids))
-    else:
-        ends = [codes for codes in map(plain_integers, rows.ids) if codes is not None]
-        if len(ends) < len(rows.ids):
-            tally.counts[NOT_INTEGERS] += 1
+class Cutter(NamedTuple):
+    coding: Coding
+    undirected: bool
+    is_vertex_list: bool
+    tally: Tally
+    volume: Volume
+
+    def pieces_of(self, rows: Rows) -> Iterator[pa.RecordBatch]:
+        texts = [ids.cast(pa.large_string()) for ids in rows.ids] if self.coding.text_ids else []
+        if len(texts) == 2:
+            encoded = pa.concat_arrays(texts).dictionary_encode()
+            codes = codes_of_text(encoded.dictionary, self.coding.salt)
+            positions = np.split(as_numpy(encoded.indices), 2)
+            starts_edges = np.zeros(len(codes), np.uint8)
+            starts_edges[positions[0]] = 1
+            yield self._id_pieces(codes, encoded.dictionary, starts_edges | self.undirected)
+            ends = [codes.take(own) for own in positions]
+        elif texts:
+            ends = [codes_of_text(texts[0], self.coding.salt)]
+        else:
+            ends = [codes for codes in map(plain_integers, rows.ids) if codes is not None]
+            if len(ends) < len(rows.ids):
+                self.tally.counts[NOT_INTEGERS] += 1
+                return
+            self.tally.note_ids(min(int(e.min()) for e in ends), max(int(e.max()) for e in ends))
+        if len(ends) == 1:
+            yield self._id_pieces(
+                ends[0], next(iter(texts), None), np.zeros(len(ends[0]), np.uint8)
+            )
             return
-        tally.note_ids(min(int(e.min()) for e in ends), max(int(e.max()) for e in ends))
-        if is_list:
-            yield _vertex_pieces(list_kind, ends[0], None)
-    if not is_list:
-        yield _edge_pieces(ends[0], ends[1], rows.weights, undirected)
+        edges = CodedEdges(ends[0], ends[1], rows.weights)
+        edges = edges.with_reverses() if self.undirected else edges
+        keys = keys_of(edges.src)
+        buckets = buckets_of(keys)
+        self.volume.note_edges(buckets)
+        if not texts:
+            self.volume.note_keys(keys)
+            self.volume.note_keys(keys_of(edges.dst))
+        yield _edge_pieces(edges, buckets)
+
+    def _id_pieces(
+        self, codes: np.ndarray, texts: pa.Array | None, starts_edges: np.ndarray
+    ) -> pa.RecordBatch:
+        keys, size = keys_of(codes), 0 if texts is None else len(bytes_of(texts)[0])
+        self.volume.note_ids(keys, size)
+        order, buckets, bounds = _grouped(buckets_of(keys), _BYTES_PER_ID + size // len(codes))
+        text, offsets = np.zeros(0, np.uint8), np.zeros(len(codes) + 1, np.int64)
+        if texts is not None:
+            text, offsets = bytes_of(texts.take(order))
+        listings = np.full(len(codes), self.is_vertex_list, np.uint8)
+        lengths = np.diff(offsets).astype(np.uint32)
+        whole = IdPiece(0, codes[order], starts_edges[order], listings, lengths, text)
+        each = dict.fromkeys(("codes", "starts_edges", "listings", "lengths"), bounds)
+        return cut_up(whole, buckets, text=offsets[bounds], **each)
 
 
-def _edge_pieces(
-    src: np.ndarray, dst: np.ndarray, weights: np.ndarray | None, undirected: bool
-) -> pa.RecordBatch:
-    if undirected:
-        reversible = src != dst
-        src, dst = np.concatenate([src, dst[reversible]]), np.concatenate([dst, src[reversible]])
-        weights = None if weights is None else np.concatenate([weights, weights[reversible]])
-    narrow = all(ends.view(np.uint64).max() < 2**32 for ends in (src, dst))
-    order, buckets, bounds = _by_bucket(src)
-    pairs = np.empty((len(src), 2), np.uint32 if narrow else np.int64)
-    pairs[:, 0], pairs[:, 1] = src, dst
-    extra = (np.zeros(0), bounds * 0) if weights is None else (weights[order], bounds * 8)
-    kind = _NARROW_EDGES if narrow else _WIDE_EDGES
-    return _batch(kind, buckets, pairs.take(order, axis=0), bounds, *extra)
+def spread_over_tiles(plan: Plan, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Cut the pieces of buckets that have several tiles again, by the keys of their dsts."""
+    for batch in batches:
+        for start in range(0, len(batch), _PIECES_AT_ONCE):
+            rows, inbox = batch.slice(start, _PIECES_AT_ONCE), Inbox(0)
+            for kind in rows["kind"].unique().to_pylist():
+                inbox.add(kind, rows.filter(pc.equal(rows["kind"], kind)))
+            edges = CodedEdges.taken_from(inbox)
+            buckets = buckets_of(keys_of(edges.src))
+            along = (keys_of(edges.dst) >> np.uint64(32)).astype(np.int64)
+            tiles = plan.first_tiles[buckets] + (along * plan.bucket_tiles[buckets] >> 32)
+            yield _edge_pieces(edges, tiles.astype(np.min_scalar_type(plan.tiles)))
 
 
-def _vertex_pieces(kind: str, codes: np.ndarray, names: pa.Array | None) -> pa.RecordBatch:
-    order, buckets, bounds = _by_bucket(codes)
-    text, offsets = np.zeros(0, np.uint8), np.zeros(len(codes) + 1, np.int64)
-    if names is not None:
-        text, offsets = bytes_of(names.take(order))
-    pairs = np.column_stack([codes[order], np.diff(offsets)])
-    return _batch(kind, buckets, pairs, bounds, text, offsets[bounds])
+def _edge_pieces(edges: CodedEdges, receivers: np.ndarray) -> pa.RecordBatch:
+    narrow = all(np.bitwise_or.reduce(ends) >> np.int64(32) == 0 for ends in edges[:2])
+    pairs = np.empty((len(edges.src), 2), np.uint32 if narrow else np.int64)
+    pairs[:, 0], pairs[:, 1] = edges.src, edges.dst
+    size = 2 * pairs.itemsize + 8 * (edges.weights is not None)
+    order, receivers, bounds = _grouped(receivers, size)
+    weights = np.zeros(0) if edges.weights is None else edges.weights.take(order)
+    whole = (NarrowEdgePiece if narrow else WideEdgePiece)(0, pairs.take(order, axis=0), weights)
+    return cut_up(whole, receivers, pairs=bounds, weights=bounds)
 
 
-def _by_bucket(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The order that groups codes by bucket, the buckets in use, and their bounds in that order."""
-    bucket = buckets_of(keys_of(codes))
-    sizes = np.bincount(bucket, minlength=BUCKETS)
-    used = np.flatnonzero(sizes)
-    return np.argsort(bucket, kind="stable"), used, offsets_of(sizes[used])
+def _grouped(receivers: np.ndarray, item_size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order that groups items into pieces, the pieces' receivers, and their bounds in it."""
+    sizes, most = np.bincount(receivers), max(_BYTES_PER_PIECE // item_size, 1)
+    pieces = -(-sizes // most)
+    starts = np.repeat(offsets_of(sizes)[:-1], pieces) + ranges(pieces * 0, pieces) * most
+    _, order = sorted_with_order(receivers)
+    return order, np.repeat(np.arange(len(sizes)), pieces), np.append(starts, len(receivers))
 
 
-def _batch(
-    kind: str,
-    buckets: np.ndarray,
-    pairs: np.ndarray,
-    bounds: np.ndarray,
-    extra: np.ndarray,
-    extra_bounds: np.ndarray,
-) -> pa.RecordBatch:
-    columns = {
-        "bucket": pa.array(buckets, pa.int32()),
-        "kind": pa.repeat(kind, len(buckets)),
-        "pairs": cells_of(pairs, bounds * 2 * pairs.itemsize).cast(pa.binary()),
-        "extra": cells_of(extra, extra_bounds).cast(pa.binary()),
-    }
-    return pa.RecordBatch.from_pydict(columns)
-
-
-def join_pieces(batches: list[pa.RecordBatch]) -> Pieces:
-    """Unpack one shard's pieces, emptying `batches` to free their memory."""
-    kinds = (_NARROW_EDGES, _WIDE_EDGES, _NAMED, _LISTED, _HEADS)
-    found = {(k, column): [np.zeros(0, np.uint8)] for k in kinds for column in ("pairs", "extra")}
-    while batches:
-        batch = batches.pop()
-        present = pc.unique(batch["kind"]).to_pylist()
-        for kind in present:
-            rows = batch if len(present) == 1 else batch.filter(pc.equal(batch["kind"], kind))
-            for column in ("pairs", "extra"):
-                found[kind, column].append(bytes_of(rows[column])[0])
-
-    def take(column: str, dtype: type, *wanted: str) -> np.ndarray:
-        return np.concatenate([part for k in wanted for part in found.pop((k, column))]).view(dtype)
-
-    edges, wide = take("pairs", np.uint32, _NARROW_EDGES), take("pairs", np.int64, _WIDE_EDGES)
-    if len(wide):
-        edges = np.concatenate([edges, wide]) if len(edges) else wide
-    listed, heads = take("pairs", np.int64, _LISTED), take("pairs", np.int64, _HEADS)
-    named = np.concatenate([take("pairs", np.int64, _NAMED), listed, heads])
-    names = cells_of(take("extra", np.uint8, _NAMED, _LISTED, _HEADS), offsets_of(named[1::2]))
-    weights = take("extra", np.float64, _NARROW_EDGES, _WIDE_EDGES)
-    return Pieces(edges[0::2], edges[1::2], weights, listed[0::2], heads[0::2], named[0::2], names)
+def _end_to_end(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Without a copy, if one is empty."""
+    if len(first) and len(second):
+        return np.concatenate([first, second])
+    return second if len(second) else first

@@ -9,10 +9,11 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OptionError
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Parts
 from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.saved import save_graph
 from frogwild_spark.options import Options
-from frogwild_spark.runtime.mail import PostOffice
+from frogwild_spark.runtime.exchange import FrameRecords, frame_of, union_all
 from frogwild_spark.runtime.store import Store
 
 
@@ -23,9 +24,8 @@ class PreparedGraph:
     spark: SparkSession
     layout: Layout
     provenance: Provenance
-    post: PostOffice
-    shards: DataFrame
-    tiles: DataFrame
+    partitions: int
+    parts: Parts
     attributes: DataFrame | None
     store: Store
     options: Options
@@ -48,14 +48,14 @@ class PreparedGraph:
     def replica_count(self) -> int:
         return self.layout.replicas
 
-    @property
-    def partitions(self) -> int:
-        return self.post.partitions
+    def parts_in(self, store: Store) -> Parts:
+        """The parts, with `store` to own what is made from them."""
+        return Parts(*(FrameRecords(frame_of(part), store) for part in self.parts))
 
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
         self.require_open()
-        frames = {"shards": self.shards.drop("address"), "tiles": self.tiles.drop("address")}
+        frames = {name: frame_of(part).drop("pages") for name, part in self.parts._asdict().items()}
         frames |= {} if self.attributes is None else {"attributes": self.attributes}
         save_graph(frames, self.layout, self.provenance, str(path), overwrite, self.input_files)
 
@@ -75,3 +75,12 @@ class PreparedGraph:
     def require_open(self) -> None:
         if self.closed:
             raise OptionError("This graph was closed. Use it inside its `with prepare(...)` block.")
+
+
+def settle(parts: Parts, layout: Layout, partitions: int, store: Store) -> Parts:
+    """Move the parts to the partitions where they stay, and keep them there."""
+    counts = (partitions, layout.shards, layout.shards)
+    placed = (frame_of(part.shuffled(count)) for part, count in zip(parts, counts, strict=True))
+    held = [store.hold(frame) for frame in placed]
+    union_all([frame.select("address") for frame in held]).collect()
+    return Parts(*(FrameRecords(frame, store) for frame in held))

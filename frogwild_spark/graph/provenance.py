@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
-from frogwild_spark.options import Options, flag
+from frogwild_spark.options import Options
 from frogwild_spark.read.inputs import SKIPPED
+from frogwild_spark.specs import flag
 
 
 @dataclass
@@ -20,6 +21,15 @@ class Provenance:
     rows_read: int
     rows_skipped: int
     warnings: list[str] = field(default_factory=list)
+
+    def attribute_names(self, taken: list[str]) -> list[str]:
+        """The vertex list's other columns, renamed where a table has such a column already."""
+        names = list(taken)
+        for name in self.settings["attributes"]:
+            while name.lower() in map(str.lower, names):
+                name = f"vertex_{name}"
+            names.append(name)
+        return names[len(taken) :]
 
     def refuse_contradictions(self, options: Options) -> None:
         """Options that shape a graph may be repeated for a prepared one, but not changed."""

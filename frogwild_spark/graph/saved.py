@@ -1,8 +1,8 @@
 """A prepared graph on any Spark file system.
 
     DIR/_FROGWILD_GRAPH
-    DIR/generation-N/{shards,tiles,attributes}/     Parquet
-    DIR/generation-N/manifest.json                  written last
+    DIR/generation-N/{tiles,shards,ids,attributes}/     Parquet
+    DIR/generation-N/manifest.json                      written last
 
 A new generation is finished before the old one is deleted, so a graph survives a failed save.
 """
@@ -13,36 +13,47 @@ import json
 import re
 import zlib
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from frogwild_spark.errors import InputError, OutputError
+from frogwild_spark.graph import format_1
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.provenance import Provenance
+from frogwild_spark.runtime.exchange import union_all
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import Files, open_files, refuse_overlap
-from frogwild_spark.runtime.mail import union_all
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import write_cells
 from frogwild_spark.runtime.uris import child
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MARKER, _MANIFEST = "_FROGWILD_GRAPH", "manifest.json"
 _OWN_FILE = re.compile(
     r"\.?_FROGWILD_GRAPH(\.crc)?|generation-\d+/(\.?manifest\.json.*"
-    r"|(shards|tiles|attributes)/\.?(part-|_SUCCESS|_committed|_started).*"
+    r"|(shards|tiles|ids|attributes)/\.?(part-|_SUCCESS|_committed|_started).*"
     # What committers stage, and leave behind when they are killed.
     r"|(.*/)?(_temporary|__magic|\.emrfs_staging_|\.spark-staging-).*)"
 )
-_CHECKSUMS = {
-    "shards": "slot + crc32(body) + crc32(ids)",
-    "tiles": "slot + crc32(body) + aggregate(links, 0L, (sum, link) -> sum + crc32(link.payload))",
-    "attributes": "crc32(CAST(id AS BINARY))",
-}
+_RECORDS_CHECKSUM, _ATTRIBUTES_CHECKSUM = (
+    "xxhash64(kind, address, cells)",
+    "crc32(CAST(id AS BINARY))",
+)
 SAVE_AGAIN = "Save it again from its edges, with --save-graph and --overwrite."
 _WRITABLE = "Check the path and its permissions."
+
+
+class Manifest(NamedTuple):
+    generation: str
+    format_version: int
+    layout: Layout
+    provenance: Provenance
+    schemas: dict[str, StructType]
+    checksums: dict[str, list[int]]
+    old_tiles: list[int]
+    """What format 1 called each tile."""
 
 
 def is_saved_graph(spark: SparkSession, path: str) -> bool:
@@ -111,8 +122,9 @@ def save_graph(
     log.info("Saved the graph to %s", path)
 
 
-def read_manifest(files: Files, folder: str, path: str) -> tuple[str, dict[str, Any]]:
-    """The newest finished generation, and its checked manifest."""
+def read_manifest(spark: SparkSession, path: str) -> Manifest:
+    """That of the newest finished generation."""
+    files, folder = open_files(spark, path)
     generation = _finished(files, folder)
     if generation is None:
         raise InputError(f"{path} is an unfinished saved graph: it has no manifest. {SAVE_AGAIN}")
@@ -124,7 +136,17 @@ def read_manifest(files: Files, folder: str, path: str) -> tuple[str, dict[str, 
         )
     if _crc(manifest["graph"]) != manifest["crc32"]:
         raise InputError(f"{path} is damaged: its manifest was changed. {SAVE_AGAIN}")
-    return generation, manifest["graph"]
+    version, contents = manifest["format_version"], manifest["graph"]
+    stored = contents["layout"]
+    return Manifest(
+        generation,
+        version,
+        format_1.layout_of(stored) if version == 1 else Layout(**stored),
+        Provenance(**contents["provenance"]),
+        {name: StructType.fromJson(schema) for name, schema in contents["schemas"].items()},
+        contents["checksums"],
+        stored.get("tile_slots", []),
+    )
 
 
 def _generations(files: Files, folder: str) -> dict[int, str]:
@@ -137,14 +159,16 @@ def _finished(files: Files, folder: str) -> str | None:
     return next((path for _, path in newest_first if files.stat(child(path, _MANIFEST))), None)
 
 
-def checksums(frames: dict[str, DataFrame]) -> dict[str, list[int]]:
-    """The rows and the sum of the CRCs of each frame."""
+def checksums(frames: dict[str, DataFrame], version: int = FORMAT_VERSION) -> dict[str, list[int]]:
+    """The rows and the sum of their hashes, for each frame that has rows."""
+    of_rows = {"attributes": _ATTRIBUTES_CHECKSUM} | (format_1.CHECKSUMS if version == 1 else {})
     sums = [
-        frame.selectExpr(f"'{name}' AS name", f"{_CHECKSUMS[name]} AS crc")
+        frame.selectExpr(
+            f"'{name}'", "count(*)", f"sum(pmod({of_rows.get(name, _RECORDS_CHECKSUM)}, {2**31}))"
+        )
         for name, frame in frames.items()
     ]
-    totals = union_all(sums).groupBy("name").agg(F.count("*"), F.sum(F.col("crc") % 2**31))
-    return {name: [rows, crc] for name, rows, crc in totals.collect()}
+    return {name: [rows, total] for name, rows, total in union_all(sums).collect() if rows}
 
 
 def _crc(contents: dict[str, Any]) -> int:

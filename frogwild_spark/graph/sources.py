@@ -4,27 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.keys import (
-    BUCKETS,
-    buckets_of,
-    codes_of_text,
-    ids_in,
-    keys_of,
-    names_from_arrays,
-    names_to_arrays,
-    spans_by_shard,
-)
+from frogwild_spark.graph.keys import BUCKETS, buckets_of, codes_of_text, keys_of, slices_by_shard
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
@@ -37,27 +29,46 @@ from frogwild_spark.read.scan import Scan, read_errors, side_options
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import FrameTable
 from frogwild_spark.runtime.arrow import mask_of, to_frame
-from frogwild_spark.runtime.mail import (
-    LETTER_SCHEMA,
-    REPORT,
-    Letter,
-    Resident,
-    batches_of,
-    of_kind,
-    reports_of,
-    run_kernel,
-)
-from frogwild_spark.runtime.packing import run_starts
+from frogwild_spark.runtime.cells import Ascending, Float64s, Texts, UInt64s
+from frogwild_spark.runtime.exchange import FrameRecords, Records
 from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.records import (
+    ROW_SCHEMA,
+    Inbox,
+    Record,
+    Report,
+    batches_of,
+    for_each_inbox,
+)
 from frogwild_spark.runtime.sessions import is_frame
 from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.vectors import run_starts
 from frogwild_spark.runtime.workers import map_batches
 
-SOURCES = "sources"
+
+@dataclass(frozen=True)
+class SourceIds(Record):
+    keys: UInt64s
+    weights: Float64s
+    texts: Texts
+
+
+@dataclass(frozen=True)
+class SourceWeights(Record):
+    vertices: Ascending
+    weights: Float64s
+
+
+class _Found(NamedTuple):
+    sources: int
+    buckets: np.ndarray
+    bucket_weights: np.ndarray
+    unknown: int
+    unknown_example: str
 
 
 class Sources(NamedTuple):
-    letters: DataFrame
+    weights: Records
     bucket_weights: np.ndarray
     size: int
     name: str
@@ -67,22 +78,20 @@ class Sources(NamedTuple):
 
 
 def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sources:
-    scan = open_sources(graph.spark, options.sources, options)
+    scan, layout = open_sources(graph.spark, options.sources, options), graph.layout
     refuse_if_strict(scan.warnings, options)
     while True:
-        scan, (asked, tally) = scan.read(partial(_ask_shards, graph.layout, store))
+        scan, (asked, tally) = scan.read(partial(_ask_shards, layout, store))
         if (table := scan.table.revised(tally)) is None:
             break
         scan = replace(scan, table=table)
     scan.refuse_bad_rows(tally, may_skip=None)
 
-    shards = graph.post.deliver(
-        graph.shards.select("address", "slot", "ids"), [asked.where(of_kind(SOURCES))]
-    )
-    found = store.cut(run_kernel(shards, partial(_look_up, scan.reader.weighted)))
-    reports = reports_of(found)
-    if unknown := sum(int(report["unknown"]) for report in reports):
-        example = next(str(report["unknown_example"]) for report in reports if report["unknown"])
+    shards = graph.parts_in(store).ids.receiving([asked.only(SourceIds)], layout.shards)
+    found = shards.map(for_each_inbox(partial(_look_up, layout, scan.reader.weighted))).cut()
+    reports = found.reports().of(_Found)
+    if unknown := sum(report.unknown for report in reports):
+        example = next(report.unknown_example for report in reports if report.unknown)
         elsewhere = f" If they are in another column, pass {SOURCES_ID}: it has %s."
         raise InputError(
             f"{unknown:,} of the ids in {scan.name} "
@@ -93,21 +102,21 @@ def locate_sources(graph: PreparedGraph, options: Options, store: Store) -> Sour
         )
     weights = np.zeros(BUCKETS)
     for report in reports:
-        weights[report["buckets"]] = report["weights"]
+        weights[report.buckets] = report.bucket_weights
     if not 0 < sum(weights.tolist()) < math.inf:
         raise InputError(
             f"The weights of {scan.name} must have a positive, finite sum. Give at least one "
             "source a positive weight."
         )
-    count = sum(int(report["count"]) for report in reports)
+    count = sum(report.sources for report in reports)
     log.info(
         "Personalised on %s source(s), %s",
         f"{count:,}",
         "weighted" if scan.reader.weighted else "equally",
     )
-    names, letters = scan.table.columns, found.where(of_kind(SOURCES))
+    names = scan.table.columns
     columns = names[scan.ids[0]], None if scan.weight is None else names[scan.weight]
-    return Sources(letters, weights, count, scan.name, *columns, scan.warnings)
+    return Sources(found.only(SourceWeights), weights, count, scan.name, *columns, scan.warnings)
 
 
 def open_sources(spark: SparkSession, given: Any, options: Options, glance: bool = False) -> Scan:
@@ -120,9 +129,10 @@ def open_sources(spark: SparkSession, given: Any, options: Options, glance: bool
     return Scan(table, [ids], weight, options.null, warnings=id_doubts + weight_doubts)
 
 
-def _ask_shards(layout: Layout, store: Store, scan: Scan) -> tuple[DataFrame, Tally]:
-    asked = store.cut(map_batches(scan.frame, partial(_ask, scan.reader, layout), LETTER_SCHEMA))
-    return asked, Tally.merged(report["tally"].tobytes() for report in reports_of(asked))
+def _ask_shards(layout: Layout, store: Store, scan: Scan) -> tuple[Records, Tally]:
+    frame = map_batches(scan.frame, partial(_ask, scan.reader, layout), ROW_SCHEMA)
+    asked = FrameRecords(frame, store).cut()
+    return asked, Tally.merged(asked.reports().of(Tally))
 
 
 def _listed(spark: SparkSession, given: Any) -> FrameTable:
@@ -147,11 +157,11 @@ def _ask(
 ) -> Iterator[pa.RecordBatch]:
     tally = Tally()
     for rows in reader.rows(batches, tally):
-        yield from batches_of(_letters_for(rows, layout))
-    yield from batches_of([Letter.of(0, REPORT, tally=np.frombuffer(tally.to_bytes(), np.uint8))])
+        yield from batches_of(_ids_for_shards(rows, layout))
+    yield from batches_of([Report(0, tally)])
 
 
-def _letters_for(rows: Rows, layout: Layout) -> Iterator[Letter]:
+def _ids_for_shards(rows: Rows, layout: Layout) -> Iterator[SourceIds]:
     names = rows.ids[0].cast(pa.large_string())
     codes = codes_of_text(names, layout.salt)
     if not layout.text_ids:  # Other text keeps its hash, and is then found to be no vertex.
@@ -162,23 +172,20 @@ def _letters_for(rows: Rows, layout: Layout) -> Iterator[Letter]:
     keys = keys_of(codes)
     order = np.argsort(keys)
     weights = np.ones(len(keys)) if rows.weights is None else rows.weights
-    for shard, span in spans_by_shard(keys[order], layout.shards):
-        own = order[span]
-        yield Letter.of(
-            shard, SOURCES, keys=keys[own], weights=weights[own], **names_to_arrays(names.take(own))
-        )
+    for shard, own in slices_by_shard(keys[order], layout.shards):
+        yield SourceIds(shard, keys[order[own]], weights[order[own]], names.take(order[own]))
 
 
-def _look_up(weighted: bool, resident: Resident) -> Iterator[Letter]:
-    letters, stored = resident.letters[SOURCES], resident.columns["ids"]
-    if not letters:
+def _look_up(layout: Layout, weighted: bool, inbox: Inbox) -> Iterator[Record]:
+    asked = list(inbox.each(SourceIds))
+    if not asked:
         return
-    keys, weights = (
-        np.concatenate([letter[name] for letter in letters]) for name in ("keys", "weights")
-    )
-    names = pa.concat_arrays([names_from_arrays(letter) for letter in letters])
-    at = np.searchsorted(stored["keys"], keys)
-    ids = ids_in(stored).take(pa.array(at, mask=at == len(stored["keys"])))
+    stored = Ids.of(inbox, layout)
+    keys = np.concatenate([own.keys for own in asked])
+    weights = np.concatenate([own.weights for own in asked])
+    names = pa.concat_arrays([own.texts for own in asked])
+    at = np.searchsorted(stored.keys, keys)
+    ids = stored.as_array(layout.text_ids).take(pa.array(at, mask=at == len(stored.keys)))
     known = mask_of(pc.equal(ids.cast(pa.large_string()), names))
     example = "" if known.all() else names[int(np.argmin(known))].as_py()[:200]
 
@@ -189,13 +196,6 @@ def _look_up(weighted: bool, resident: Resident) -> Iterator[Letter]:
     totals = np.add.reduceat(weights[used], first) if weighted else np.ones(len(first))
     buckets = buckets_of(keys[used][first])
     starts = np.flatnonzero(run_starts(buckets))
-    yield Letter.of(resident.slot, SOURCES, at=at[used][first], weights=totals)
-    yield Letter.of(
-        resident.slot,
-        REPORT,
-        count=len(first),
-        buckets=buckets[starts],
-        weights=np.add.reduceat(totals, starts),
-        unknown=np.count_nonzero(~known),
-        unknown_example=example,
-    )
+    yield SourceWeights(inbox.number, at[used][first], totals)
+    by_bucket = (buckets[starts], np.add.reduceat(totals, starts))
+    yield Report(inbox.number, _Found(len(first), *by_bucket, int(np.sum(~known)), example))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from frogwild_spark.options import Options
-from frogwild_spark.rank.methods import Estimate, relative_width
+from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.scores import WalkScores, scores_at
 
 _DOUBTFUL_IDENTIFICATION = 0.95
 _DOUBTFUL_WIDTH = 0.15
@@ -16,7 +17,7 @@ _STILL_MOVING = 0.03
 
 def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> list[str]:
     """`could_be_more` says that vertices outside the answer have a positive true score."""
-    k, scores = min(options.k, len(estimate.scores)), estimate.scores
+    k = min(options.k, len(estimate.scores))
     doubts = []
     if k < options.k and could_be_more:
         doubts.append(
@@ -24,7 +25,7 @@ def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> l
             "--frogs."
         )
     found = estimate.belief.identification(k)
-    width = relative_width(estimate.belief, scores, k)
+    width = estimate.relative_width(k)
     if found < _DOUBTFUL_IDENTIFICATION or width > _DOUBTFUL_WIDTH:
         doubts.append(
             f"The answer is doubtful: an estimated {found:.0%} of the true top {k:,} was found, "
@@ -36,14 +37,13 @@ def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> l
 def _causes(estimate: Estimate, options: Options, k: int) -> list[str]:
     if estimate.frogs is None:
         return ["The iteration was cut short: raise --steps, or leave it out to converge."]
-    first, second, third = (values[:k] for values in estimate.leaders.values)
-    causes, is_walk = [], estimate.hops == 0
+    top = scores_at(estimate.leaders.values, np.arange(k))
+    causes, is_walk = [], isinstance(top, WalkScores)
     if is_walk:
-        moving = np.sum((second - third) ** 2 - (second + third)) > _STILL_MOVING**2 * np.sum(
-            first**2
-        )
+        beyond_noise = np.sum((top.arrived - top.left) ** 2 - (top.arrived + top.left))
+        moving = beyond_noise > _STILL_MOVING**2 * np.sum((top.score * estimate.frogs) ** 2)
     else:
-        moving = np.abs(second).sum() > 0.5 * np.abs(third).sum() > 0
+        moving = np.abs(top.change).sum() > 0.5 * np.abs(top.earlier_change).sum() > 0
     if moving:
         causes.append("Scores were still moving at the cut-off (slow mixing): raise --steps.")
     at_the_edge = estimate.scores[k - 1] * estimate.frogs

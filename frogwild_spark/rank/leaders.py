@@ -1,84 +1,139 @@
-"""Bring the leading vertices, with their ids, from the shards to the driver."""
+"""Bring the leading vertices to the driver, and little else.
+
+Keys spread the leaders evenly, so each shard is asked for a little more than its share. One whose
+candidates all turn out to lead is asked again for twice as many.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import functions as F
 
-from frogwild_spark.graph.keys import ids_in
-from frogwild_spark.runtime.mail import residents_in
-from frogwild_spark.runtime.packing import Arrays, Sparse
-from frogwild_spark.runtime.workers import map_batches
-from frogwild_spark.walk.engine import STATE, Engine
-from frogwild_spark.walk.hops import ONE, leaders
-from frogwild_spark.walk.superstep import Rules
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Ids
+from frogwild_spark.rank.scores import HopScores, Scores, State, joined, scores_at
+from frogwild_spark.runtime.arrow import as_numpy
+from frogwild_spark.runtime.hashing import mix
+from frogwild_spark.runtime.records import Inbox, Report, for_each_inbox
+from frogwild_spark.walk.engine import Engine
 
-Values = Callable[[Arrays, int], list[np.ndarray]]
-"""From a shard's state and size: what to rank by, and two more values for each vertex."""
+_DEVIATIONS, _SPARE = 6, 10
 
 
-class Leaders(NamedTuple):
+@dataclass(frozen=True)
+class Leaders(Generic[Scores]):
     """Best first, and ties by id."""
 
-    ids: list[Any]
+    ids: pa.Array
     vertices: np.ndarray
-    values: tuple[np.ndarray, np.ndarray, np.ndarray]
+    values: Scores
 
 
-def after_a_hop(state: Arrays, _: int) -> list[np.ndarray]:
-    return [state[name].astype(float) / ONE for name in ("mass", "change", "earlier_change")]
+@dataclass(frozen=True)
+class Candidates(Generic[Scores]):
+    """The best of one shard, in no order."""
+
+    shard: int
+    quota: int
+    ids: pa.Array
+    vertices: np.ndarray
+    values: Scores
 
 
-def after_the_walk(rules: Rules, state: Arrays, size: int) -> list[np.ndarray]:
-    frogs, tally, left = (
-        Sparse.from_arrays(state, p).dense(size) for p in ("frogs_", "tally_", "left_")
-    )
-    return [rules.stopped(frogs, tally), frogs.astype(float), left.astype(float)]
+class ScoresOf(NamedTuple):
+    """Of some vertices, ascending."""
+
+    vertices: np.ndarray
+    scores: np.ndarray
+
+
+def first_quota(count: int, shards: int) -> int:
+    share = count / shards
+    return min(math.ceil(share + _DEVIATIONS * math.sqrt(share)) + _SPARE, count)
+
+
+def observe_leaders(layout: Layout, count: int, shard: int, masses: list[np.ndarray]) -> object:
+    """Candidates in a hop's report, where there are no ids to break ties."""
+    return _candidates(layout, shard, first_quota(count, layout.shards), HopScores.of(masses), None)
 
 
 def collect_leaders(
-    engine: Engine, values: Values, count: int, also: np.ndarray | None = None
-) -> Leaders:
-    """The `count` best vertices with a positive value, and the vertices in `also`."""
-    layout = engine.graph.layout
-    id_type, kind = ("string", pa.string()) if layout.text_ids else ("long", pa.int64())
-    if engine.graph.provenance.id_type.startswith("decimal"):  # Stored as text, ordered as numbers.
-        id_type, kind = "decimal(38,0)", pa.decimal128(38, 0)
-    count, extra = min(count, layout.vertices), np.zeros(0, np.int64) if also is None else also
-
-    def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for shard in residents_in(batches):
-            ids, first = ids_in(shard.columns["ids"]).cast(kind), layout.shard_starts[shard.slot]
-            score, one, two = values(shard.letters[STATE][0], len(ids))
-            top = leaders(score, count)
-            ranked = pa.table({"score": score[top], "id": ids.take(top)})
-            order = pc.sort_indices(ranked, [("score", "descending"), ("id", "ascending")])
-            asked = extra[(extra >= first) & (extra < first + len(ids))] - first
-            top = np.union1d(top[order.to_numpy()[:count]], asked)
-            columns = {
-                "id": ids.take(top),
-                "vertex": top + first,
-                "asked": np.isin(top, asked),
-                "score": score[top],
-                "one": one[top],
-                "two": two[top],
-            }
-            yield pa.RecordBatch.from_pydict(columns)
-
-    schema = f"id {id_type}, vertex long, asked boolean, score double, one double, two double"
-    best = map_batches(engine.state_with_ids(), kernel, schema)
-    rows = best.orderBy(F.desc("asked"), F.desc("score"), "id").limit(count + len(extra)).collect()
-    rows.sort(key=lambda row: (-row.score, row.id))
-    score, one, two = (
-        np.array([row[name] for row in rows], float) for name in ("score", "one", "two")
+    engine: Engine,
+    state: State[Scores],
+    count: int,
+    id_type: pa.DataType | None,
+    observed: list[Candidates[Any]] | None = None,
+) -> Leaders[Scores]:
+    """The `count` best vertices with a positive score. Without `id_type`, hashes stand for ids."""
+    layout = engine.layout
+    known = {own.shard: own for own in observed or ()}
+    quotas = (
+        {} if observed else dict.fromkeys(range(layout.shards), first_quota(count, layout.shards))
     )
-    return Leaders(
-        [row.id for row in rows],
-        np.array([row.vertex for row in rows], np.int64),
-        (score, one, two),
-    )
+    while True:
+        if quotas:
+            kernel = for_each_inbox(partial(_nominate, layout, state.read, quotas, id_type))
+            reports = engine.with_ids(state.records).map(kernel).reports()
+            known |= {own.shard: own for own in reports.of(Candidates)}
+        shards = list(known.values())
+        ids, values = pa.concat_arrays([s.ids for s in shards]), joined([s.values for s in shards])
+        table = pa.table({"score": values.score, "id": ids})
+        order = [("score", "descending"), ("id", "ascending")]
+        best = as_numpy(pc.sort_indices(table, order))[:count].astype(np.int64)
+        owners = np.repeat(np.arange(len(shards)), [len(own.ids) for own in shards])
+        leading = np.bincount(owners[best], minlength=len(shards))
+        quotas = {
+            own.shard: min(2 * own.quota, count)
+            for own, taken in zip(shards, leading, strict=True)
+            if taken == own.quota < count
+        }
+        if not quotas:
+            vertices = np.concatenate([own.vertices for own in shards])
+            return Leaders(ids.take(best), vertices[best], scores_at(values, best))
+
+
+def collect_scores(engine: Engine, state: State[Any], vertices: np.ndarray) -> ScoresOf:
+    layout, read, vertices = engine.layout, state.read, np.unique(vertices)
+
+    def kernel(inbox: Inbox) -> Iterator[Report]:
+        first, size = layout.first_vertices[inbox.number], layout.size_of(inbox.number)
+        own = vertices[slice(*np.searchsorted(vertices, [first, first + size]))]
+        yield Report(inbox.number, read(inbox, size).score[own - first])
+
+    reports = engine.with_ids(state.records).map(for_each_inbox(kernel)).reports()
+    return ScoresOf(vertices, np.concatenate(reports.of(np.ndarray)))
+
+
+def _nominate(
+    layout: Layout, read: Any, quotas: dict[int, int], id_type: pa.DataType | None, inbox: Inbox
+) -> Iterator[Report]:
+    if (shard := inbox.number) in quotas:
+        ids = Ids.of(inbox, layout).as_array(layout.text_ids).cast(id_type) if id_type else None
+        values = read(inbox, layout.size_of(shard))
+        yield Report(shard, _candidates(layout, shard, quotas[shard], values, ids))
+
+
+def _candidates(
+    layout: Layout, shard: int, quota: int, values: Scores, ids: pa.Array | None
+) -> Candidates[Scores]:
+    score, first = values.score, layout.first_vertices[shard]
+
+    def ids_of(own: np.ndarray) -> pa.Array:
+        return pa.array(mix((own + first).astype(np.uint64))) if ids is None else ids.take(own)
+
+    floor = np.partition(score, -quota)[-quota] if quota < len(score) else 0
+    best = np.flatnonzero(score > floor)
+    if floor > 0:
+        tied = np.flatnonzero(score == floor)
+        best = np.append(
+            best, tied[as_numpy(pc.bottom_k_unstable(ids_of(tied), quota - len(best)))]
+        )
+    vertices = (best + first).astype(np.int32)
+    return Candidates(shard, quota, ids_of(best), vertices, scores_at(values, best))

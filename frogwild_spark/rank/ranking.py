@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyspark.sql import DataFrame
 
 from frogwild_spark.errors import PlatformError
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sources import Sources, locate_sources
 from frogwild_spark.options import Options
+from frogwild_spark.rank.all_scores import keep_scores
 from frogwild_spark.rank.doubts import doubts_about
-from frogwild_spark.rank.methods import Estimate, by_power_iteration, by_walking
+from frogwild_spark.rank.estimate import Estimate
 from frogwild_spark.rank.metrics import Accuracy
+from frogwild_spark.rank.program import Truth, run_rounds
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
 from frogwild_spark.runtime.failures import MORE_MEMORY, lost_checkpoint
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.history import History, Step
-from frogwild_spark.walk.teleports import Teleports
+from frogwild_spark.walk.history import Step
 
 _CUT_OFFS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _ATTEMPTS = 4
@@ -36,18 +38,25 @@ class Ranking:
     warnings: list[str]
     seconds: dict[str, float]
     replays: int
+    truth: Truth | None
+    scores: DataFrame | None
 
 
-def rank(graph: PreparedGraph, options: Options, also: np.ndarray | None = None) -> Ranking:
+def rank(
+    graph: PreparedGraph,
+    options: Options,
+    keep_scores_in: Store | None = None,
+    also: np.ndarray | None = None,
+) -> Ranking:
     """Every draw is a hash, so a ranking that lost its state is replayed to the same answer.
 
-    With the exact method, the vertices numbered in `also` are among the leaders.
+    An evaluation also finds the true scores of the vertices numbered in `also`.
     """
     seconds: dict[str, float] = {}
     for attempt in range(_ATTEMPTS):
         try:
             with Store(graph.spark, options.scratch) as store:
-                return _rank_once(graph, options, also, store, seconds, attempt)
+                return _rank_once(graph, options, keep_scores_in, also, store, seconds, attempt)
         except Exception as failure:
             if not lost_checkpoint(failure):
                 raise
@@ -62,6 +71,7 @@ def rank(graph: PreparedGraph, options: Options, also: np.ndarray | None = None)
 def _rank_once(
     graph: PreparedGraph,
     options: Options,
+    keep_scores_in: Store | None,
     also: np.ndarray | None,
     store: Store,
     seconds: dict[str, float],
@@ -71,28 +81,14 @@ def _rank_once(
     if options.sources is not None:
         with timed(seconds, "sources"):
             sources = locate_sources(graph, options, store)
-    teleports = Teleports(graph.layout, sources.bucket_weights if sources else None)
-
-    def new_engine() -> Engine:
-        return Engine(graph, store, options.broadcast_mb, [sources.letters] if sources else [])
-
-    history = History()
-    if options.method == "exact":
-        estimate = by_power_iteration(new_engine(), teleports, options, history, seconds, also)
-    else:
-        estimate = by_walking(new_engine(), teleports, options, history, seconds)
-
-    truth = None
-    if options.evaluate and options.method == "exact" and not options.steps:
-        truth = estimate
-    elif options.evaluate:
-        log.info("Evaluating against exact PageRank")
-        with timed(seconds, "evaluate"):
-            converging, reported = (
-                replace(options, steps=None),
-                estimate.leaders.vertices[: options.k],
-            )
-            truth = by_power_iteration(new_engine(), teleports, converging, History(), {}, reported)
+    start = time.perf_counter()
+    outcome, state = run_rounds(graph, options, sources, store, also, keep_scores_in is not None)
+    estimate, truth, scores = outcome.estimate, outcome.truth, None
+    if keep_scores_in:
+        scores = keep_scores(graph, state, keep_scores_in)
+    seconds |= outcome.seconds
+    # What the rounds did not time themselves is starting their task, and keeping the scores.
+    seconds["select"] += time.perf_counter() - start - sum(outcome.seconds.values())
 
     cut_offs = [k for k in _CUT_OFFS if k < min(options.k, graph.vertex_count)] + [options.k]
     accuracy = [
@@ -108,13 +104,13 @@ def _rank_once(
     warnings = (sources.warnings if sources else []) + doubts_about(
         estimate, options, could_be_more
     )
-    return Ranking(options, estimate, history.steps, accuracy, sources, warnings, seconds, replays)
+    found = (estimate, outcome.steps, accuracy, sources, warnings)
+    return Ranking(options, *found, seconds, replays, truth, scores)
 
 
-def measured(estimate: Estimate, truth: Estimate, k: int) -> Accuracy:
-    true_score = dict(zip(truth.leaders.vertices.tolist(), truth.scores, strict=True))
-    found = [true_score[vertex] for vertex in estimate.leaders.vertices[:k].tolist()]
-    return Accuracy.of(np.array(found), truth.scores[:k])
+def measured(estimate: Estimate, truth: Truth, k: int) -> Accuracy:
+    positions = np.searchsorted(truth.judged.vertices, estimate.leaders.vertices[:k])
+    return Accuracy.of(truth.judged.scores[positions], truth.best[:k])
 
 
 def _theorem(

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.rank.metrics import TIE
-from frogwild_spark.walk.superstep import COUNT_BINS, count_bins
+from frogwild_spark.rank.scores import HopScores, WalkScores
+from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
 
 _Z = 1.96
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 200, 8, 2_000_000
@@ -48,20 +49,14 @@ def watched(k: int) -> int:
     return 2 * k + 200
 
 
-def after_hops(
-    score: np.ndarray,
-    change: np.ndarray,
-    earlier: np.ndarray,
-    teleport: float,
-    bound: float,
-    frogs: int | None,
-) -> Belief:
+def after_hops(values: HopScores, teleport: float, bound: float, frogs: int | None) -> Belief:
     """The error is the sum of all changes still to come: continue each as a geometric series.
 
     Changes shrink by 1 - p_T a hop at the slowest, and the last two show how fast they do here.
     `bound` is the true bound on the L1 error.
     """
-    follow = 1 - teleport
+    follow, score = 1 - teleport, values.score
+    change, earlier = values.change.astype(float), values.earlier_change.astype(float)
     size, before = np.abs(change), np.abs(earlier)
     common = min(size.sum() / before.sum(), follow) if before.any() else follow * 0.75
     own = np.divide(size, before, out=np.full(len(size), common), where=before > 0)
@@ -85,19 +80,15 @@ def after_hops(
 
 
 def after_walk(
-    counts: np.ndarray,
-    arrived: np.ndarray,
-    left: np.ndarray,
-    histogram: np.ndarray,
-    frogs: int,
-    dispersion: float,
-    teleport: float,
+    values: WalkScores, histogram: np.ndarray, frogs: int, dispersion: float, teleport: float
 ) -> Belief:
     """Sampling noise, the luck of being picked as a leader, and the cut-off.
 
     `arrived - left` at the last step estimates one power iteration's change. `dispersion` is the
     counts' variance over their mean, which dropping replicas raises above 1.
     """
+    counts = values.score * frogs
+    arrived, left = values.arrived.astype(float), values.left.astype(float)
     rng, rows = _generator(), _draw_count(len(counts))
     # The square root of a count has the same noise at every size.
     deviation = np.sqrt(dispersion) / 2
@@ -121,8 +112,8 @@ def after_walk(
     draws = np.hstack([draws, rivals])
     spread = np.append(cut_off, np.full(rivals.shape[1], np.median(cut_off)))
     draws *= np.exp(rng.standard_normal(draws.shape) * spread / _Z)
-    high = np.maximum(np.minimum(high * np.exp(cut_off), frogs), counts)
-    return Belief(low * np.exp(-cut_off) / frogs, high / frogs, draws / frogs)
+    high = np.maximum(np.minimum(high * np.exp(cut_off) / frogs, 1), values.score)
+    return Belief(low * np.exp(-cut_off) / frogs, high, draws / frogs)
 
 
 def _cut_off(

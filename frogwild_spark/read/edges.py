@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pyspark.sql import functions as F
+
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
 from frogwild_spark.read.adjacency import list_style
@@ -13,6 +15,7 @@ from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.text import TextTable
+from frogwild_spark.runtime.sessions import core_count
 
 
 def edge_scan(table: Table, options: Options) -> Scan:
@@ -40,7 +43,10 @@ def refuse_shared_ids(scan: Scan, text_ids: bool) -> None:
     if start == end:
         return
     rows = scan.checked_rows(text_ids)
-    shared = rows.select("src").intersect(rows.select("dst")).agg({"src": "min"}).collect()[0][0]
+    ends = rows.selectExpr("posexplode(array(src, dst)) AS (side, id)")
+    sides = ends.repartition(core_count(scan.table.spark), "id").groupBy("id")
+    in_both = sides.agg(F.expr("min(side) < max(side) AS is_shared")).where("is_shared")
+    shared = in_both.agg(F.min("id")).collect()[0][0]
     if shared is not None:
         raise InputError(
             f"{scan.name} declares two id spaces, {start or 'the global one'} and "

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from frogwild_spark.read.dialect import Dialect
 from frogwild_spark.read.tally import Example
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of, cells_of, mask_of
-from frogwild_spark.runtime.packing import run_starts
+from frogwild_spark.runtime.vectors import run_starts
 
 _LINES_AT_ONCE = 1 << 17
 _QUOTE, _RETURN, _NEWLINE = b'"\r\n'

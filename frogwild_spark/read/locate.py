@@ -10,7 +10,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
-from frogwild_spark.options import Options, flag
+from frogwild_spark.options import Options
 from frogwild_spark.read.compression import ENDINGS, require_whole
 from frogwild_spark.read.head import Head, read_head
 from frogwild_spark.read.json_lines import JsonTable
@@ -26,6 +26,7 @@ from frogwild_spark.read.typed import FrameTable, TypedTable
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import Entry, Files, in_parallel, open_files, refuse_credentials
 from frogwild_spark.runtime.sessions import is_frame
+from frogwild_spark.specs import flag
 
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")
 _FILE_FORMATS = (*_TEXT_FORMATS, "adjacency", "parquet", "orc", "json", "jsonl", "ndjson")

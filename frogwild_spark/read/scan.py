@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -34,7 +34,7 @@ class Scan:
     table: Table
     ids: list[int]
     weight: int | None = None
-    null_markers: tuple[str, ...] | None = None
+    null_markers: Sequence[str] | None = None
     lists: ListStyle | None = None
     warnings: list[str] = field(default_factory=list)
     """Doubts about the choice of columns."""
@@ -52,7 +52,9 @@ class Scan:
             end = 0 if self.lists.holds_srcs else 1
             if not self.table.element_kind(self.ids[end]):  # A list in text may hold integers.
                 self.id_types[end] = None
-        self.reader = RowReader(decode, len(self.ids), weighted, mark, self.null_markers or ())
+        self.reader = RowReader(
+            decode, len(self.ids), weighted, mark, tuple(self.null_markers or ())
+        )
 
     def read(self, action: Callable[[Scan], Outcome]) -> tuple[Scan, Outcome]:
         """Run an action on this scan, or on one whose table has learned from the failure."""

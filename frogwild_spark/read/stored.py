@@ -18,9 +18,9 @@ from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.table import Size
 from frogwild_spark.read.typed import CORRUPT, FILE, TypedTable, element_type, kind_of, with_element
+from frogwild_spark.runtime.exchange import union_all
 from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import Entry, Files, in_parallel
-from frogwild_spark.runtime.mail import union_all
 from frogwild_spark.runtime.sql import quoted
 
 _SCHEMAS_DIFFER = re.compile(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -59,22 +58,17 @@ class Tally:
         known = self.id_range or (low, high)
         self.id_range = (min(known[0], low), max(known[1], high))
 
-    def to_bytes(self) -> bytes:
-        return json.dumps(
-            [self.rows, self.counts, list(self.faults.items()), self.examples, self.id_range]
-        ).encode()
-
     @classmethod
-    def merged(cls, payloads: Iterable[bytes]) -> Tally:
+    def merged(cls, tallies: Iterable[Tally]) -> Tally:
         total = cls()
-        for rows, counts, faults, examples, id_range in map(json.loads, payloads):
-            total.rows += rows
-            total.counts.update(counts)
-            total.examples = examples | total.examples
-            for fault, (count, example) in faults:
-                total._add(Fault(*fault), count, Example(*example))
-            if id_range:
-                total.note_ids(*id_range)
+        for tally in tallies:
+            total.rows += tally.rows
+            total.counts.update(tally.counts)
+            total.examples = tally.examples | total.examples
+            for fault, (count, example) in tally.faults.items():
+                total._add(fault, count, example)
+            if tally.id_range:
+                total.note_ids(*tally.id_range)
         return total
 
     def _add(self, fault: Fault, count: int, example: Example) -> None:

@@ -36,6 +36,7 @@ from frogwild_spark.runtime.progress import log
 
 LARGEST_WHOLE_FILE = 128 << 20
 SMALL_FILE = 48 << 20
+_PARTITION_BYTES, _OPENING_BYTES = 128 << 20, 4 << 20
 
 
 @dataclass
@@ -96,8 +97,13 @@ class TextTable(Table):
                 f"{entries[0].path} opens with a title, and the other files may not. Pass "
                 "--skip-lines."
             )
-        largest = max(entry.size for entry in entries) * head.expansion
-        dialect = replace(dialect, small_files=largest <= SMALL_FILE)
+        stored = max(entry.size for entry in entries)
+        largest = stored * head.expansion
+        # Spark 3.5 gives a worker all the files of a partition at once, which it fills by their
+        # stored size and a little more for each.
+        together = min(len(entries), _PARTITION_BYTES // (stored + _OPENING_BYTES) + 1) * largest
+        is_small = largest <= SMALL_FILE and together <= _PARTITION_BYTES + 2 * SMALL_FILE
+        dialect = replace(dialect, small_files=is_small)
         sample = sample._replace(is_whole=sample.is_whole and len(entries) == 1)
         sniffed = (dialect, columns, sample, adjacency)
         return cls(

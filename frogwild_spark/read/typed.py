@@ -149,7 +149,11 @@ class FrameTable(TypedTable):
         with suppress(Exception):  # Connect does not tell.
             plan = cast(Any, self._frame)._jdf.queryExecution().optimizedPlan()
             size = int(str(plan.stats().sizeInBytes()))
-            return Size(size if size < 2**62 else None)
+            while plan.nodeName() == "Project":  # It keeps every row, and forgets their number.
+                plan = plan.child()
+            rows = plan.stats().rowCount()
+            is_known = rows.isDefined() and plan.children().isEmpty()
+            return Size(size if size < 2**62 else None, int(str(rows.get())) if is_known else None)
         return Size(None)
 
     def select(self, positions: list[int]) -> DataFrame:

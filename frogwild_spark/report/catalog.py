@@ -1,4 +1,4 @@
-"""The result as four catalog tables, written so that a finished one is never lost or faked.
+"""The result as catalog tables, written so that a finished one is never lost or faked.
 
 Tables are overwritten and not renamed, which keeps their grants and history, and works on Glue.
 The old result is first copied aside. `run` is emptied first and filled last, so a result is
@@ -14,6 +14,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError
+from frogwild_spark.report.score_files import SCORES
 from frogwild_spark.report.tables import NAMES
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.locks import TOKEN, Lock, recovering
@@ -26,8 +27,11 @@ _OWN_COLUMNS = {
     "supersteps": {"replica_messages"},
     "run": {"frogwild_version"},
 }
+_ALL = (SCORES, *NAMES)
 _RESULT, _OLD, _LOCK = "", "frogwild_old_", "frogwild_lock_"
 _LEASE_SECONDS = 300
+_OWN_SCORES = {"comment": "PageRank by FrogWild"}
+"""On the column `score`, since a table of ids and scores might be anyone's."""
 
 
 class OutputTables:
@@ -38,7 +42,9 @@ class OutputTables:
             self._shown, self._lock_tokens, self._create_lock, self._drop_lock, _LEASE_SECONDS
         )
 
-    def claim(self, overwrite: bool, input_table: str | None = None) -> None:
+    def claim(
+        self, overwrite: bool, input_table: str | None = None, with_scores: bool = False
+    ) -> None:
         """Refuse, before any long work, names that cannot take a result without harm."""
         if input_table and self._holds(input_table):
             raise OutputError(
@@ -46,10 +52,14 @@ class OutputTables:
             )
         with self._errors(), self._alone():  # Taking the lock proves that tables can be written.
             self._refuse_finished(overwrite)
+            if with_scores:
+                self._refuse_foreign_scores()
 
     def replace_with(self, frames: dict[str, DataFrame], overwrite: bool) -> None:
         with self._errors(), self._alone():
             self._refuse_finished(overwrite)
+            if SCORES in frames:
+                self._refuse_foreign_scores()
             if self._is_finished(_RESULT):
                 self._put(self._read_from(_RESULT), _OLD)
                 self._write(self._spark.table(self._name(_OLD + "run")).limit(0), "run")
@@ -67,18 +77,27 @@ class OutputTables:
 
     def _forget_listings(self) -> None:
         """Spark remembers a table's files, which another job may have replaced."""
-        for suffix in {*NAMES, *(_OLD + name for name in NAMES)}.intersection(self._suffixes()):
+        for suffix in {kind + name for kind in (_RESULT, _OLD) for name in _ALL} & {
+            *self._suffixes()
+        }:
             with suppress(Exception):  # Serverless refuses, and its Delta tables need no refresh.
                 self._spark.catalog.refreshTable(self._name(suffix))
 
     def _refuse_foreign(self) -> None:
         for kind in (_RESULT, _OLD):
             for name, frame in self._read_from(kind).items():
-                if not _OWN_COLUMNS[name] <= set(frame.columns):
-                    raise OutputError(
-                        f"FrogWild did not write the table {self._name(kind + name)}, and will not "
-                        "touch it. Choose another prefix."
-                    )
+                if not _OWN_COLUMNS.get(name, set()) <= set(frame.columns):
+                    raise self._foreign(kind + name)
+
+    def _refuse_foreign_scores(self) -> None:
+        if SCORES in self._suffixes() and SCORES not in self._read_from(_RESULT):
+            raise self._foreign(SCORES)
+
+    def _foreign(self, suffix: str) -> OutputError:
+        return OutputError(
+            f"FrogWild did not write the table {self._name(suffix)}, and will not touch it. "
+            "Choose another prefix."
+        )
 
     def _refuse_finished(self, overwrite: bool) -> None:
         if self._is_finished(_RESULT) and not overwrite:
@@ -102,18 +121,22 @@ class OutputTables:
         return run in self._suffixes() and bool(self._spark.table(self._name(run)).count())
 
     def _read_from(self, kind: str) -> dict[str, DataFrame]:
-        """The tables that exist, with `run` last."""
+        """The tables that exist, with `run` last. Someone else's scores are none of them."""
         present = self._suffixes()
-        names = {name: self._name(kind + name) for name in NAMES if kind + name in present}
-        return {name: self._spark.table(table) for name, table in names.items()}
+        names = {name: self._name(kind + name) for name in _ALL if kind + name in present}
+        frames = {name: self._spark.table(table) for name, table in names.items()}
+        return {n: frame for n, frame in frames.items() if n != SCORES or _has_own_scores(frame)}
 
     def _put(self, frames: dict[str, DataFrame], kind: str) -> None:
+        if SCORES not in frames and SCORES in self._read_from(kind):
+            self._drop(kind + SCORES)
         for name, frame in frames.items():
-            self._write(frame, kind + name)
+            marked = frame.withMetadata("score", _OWN_SCORES) if name == SCORES else None
+            self._write(frame.coalesce(1) if marked is None else marked, kind + name)
 
     def _write(self, frame: DataFrame, suffix: str) -> None:
         self._lock.require_held()
-        table, writer = self._name(suffix), frame.coalesce(1).write
+        table, writer = self._name(suffix), frame.write
         if suffix not in self._suffixes():
             writer.saveAsTable(table)
         elif self._spark.table(table).dtypes == frame.dtypes:
@@ -153,3 +176,8 @@ class OutputTables:
     def _errors(self) -> AbstractContextManager[None]:
         cure = "Check that their schema exists and takes new tables, with such names and columns."
         return file_errors(OutputError, f"write {self._shown}", cure)
+
+
+def _has_own_scores(frame: DataFrame) -> bool:
+    comments = (field.metadata.get("comment") for field in frame.schema if field.name == "score")
+    return _OWN_SCORES["comment"] in comments

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -11,14 +13,18 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError, OptionError, PlatformError
+from frogwild_spark.read.table import STRICT
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.output import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
 from frogwild_spark.report.page import render_page
+from frogwild_spark.report.score_files import SCORES
 from frogwild_spark.report.tables import FORMAT_VERSION, NAMES
 from frogwild_spark.runtime.arrow import to_frame
 from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.sessions import active_session
 from frogwild_spark.runtime.sql import quoted
+from frogwild_spark.runtime.uris import child, literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +39,9 @@ class Result:
         spark: SparkSession | None = None,
         edges: DataFrame | None = None,
         input_files: list[str] | None = None,
+        scores: Callable[[], DataFrame] | None = None,
     ) -> None:
+        self._scores = scores
         self._tables, self._spark, self._edges = tables, spark, edges
         self._input_files = input_files or []
 
@@ -56,6 +64,13 @@ class Result:
     def run(self) -> DataFrame:
         """One row: effective options, sizes, times and versions."""
         return self._frame("run")
+
+    @property
+    def scores(self) -> DataFrame:
+        """Every vertex's score, of a result that the job wrote with --all-scores."""
+        if self._scores is None:
+            raise OptionError("This result has only a top k. Use pagerank(), or --all-scores.")
+        return self._scores()
 
     @property
     def warnings(self) -> list[str]:
@@ -105,7 +120,7 @@ class Result:
             contents[REPORT_FILE] = self.to_html().encode()
         folder = OutputFolder(self._spark, os.fspath(path))
         folder.claim(overwrite, self._input_files)
-        folder.replace_with(contents, overwrite)
+        folder.replace_with(contents, overwrite, self.scores if self._scores else None)
 
     def save_as_tables(self, prefix: str, overwrite: bool = False) -> None:
         """Save the catalog tables PREFIX_top_k, PREFIX_accuracy, PREFIX_supersteps and PREFIX_run.
@@ -115,7 +130,8 @@ class Result:
         a finished result and `overwrite` is false, or a table that FrogWild did not write.
         """
         tables = OutputTables(self._spark or active_session(), prefix)
-        tables.replace_with({name: self._frame(name) for name in NAMES}, overwrite)
+        frames = {SCORES: self.scores} if self._scores else {}
+        tables.replace_with(frames | {name: self._frame(name) for name in NAMES}, overwrite)
 
     def __repr__(self) -> str:
         run = self._tables["run"].to_pylist()[0]
@@ -142,7 +158,20 @@ def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None)
                 f"{name} has format version {version}, which is newer than the {FORMAT_VERSION} "
                 "that this release reads. Upgrade frogwild-spark."
             )
-        return Result({table: _table(contents[file]) for table, file in TABLE_FILES.items()}, spark)
+        tables = {table: _table(contents[file]) for table, file in TABLE_FILES.items()}
+    has_scores = run.to_pylist()[0].get("all_scores")
+    return Result(tables, spark, scores=partial(_read_scores, spark, name) if has_scores else None)
+
+
+def _read_scores(spark: SparkSession | None, name: str) -> DataFrame:
+    spark = spark or active_session()
+    with file_errors(InputError, f"read the scores in {name}", "Run the job again."):
+        files, folder = open_files(spark, name)
+        if not files.stat(child(folder, TABLE_FILES["run"])):
+            raise InputError(
+                f"The scores in {name} are being replaced. Wait for the job, or rerun it."
+            )
+        return spark.read.options(**STRICT).parquet(literal(child(folder, SCORES)))
 
 
 def _table(content: bytes) -> pa.Table:

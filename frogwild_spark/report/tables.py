@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
 from frogwild_spark.runtime.arrow import to_frame, to_table
 from frogwild_spark.runtime.uris import redact
@@ -60,7 +61,7 @@ _RUN = _schema(
     (pa.string(), "pyarrow_version"),
     (pa.int64(), "format_version"),
     # Results of this format version may lack these.
-    (pa.bool_(), "adjacency strict"),
+    (pa.bool_(), "adjacency strict all_scores"),
     (pa.string(), "vertex_id sources_id sources_weight"),
     (pa.list_(pa.string()), "null input_warnings"),
 )
@@ -80,7 +81,7 @@ def tables_of(
 def _top_k(graph: PreparedGraph, ranking: Ranking) -> pa.Table:
     estimate, id_type = ranking.estimate, graph.provenance.id_type
     count = min(ranking.options.k, len(estimate.scores))
-    ids = pa.array(estimate.leaders.ids[:count])
+    ids = estimate.leaders.ids[:count]
     # Any other type is decimal(p,0).
     kind = _ID_TYPES.get(id_type) or pa.decimal128(int(id_type[8:].split(",")[0]), 0)
     top = pa.table(
@@ -98,11 +99,8 @@ def _top_k(graph: PreparedGraph, ranking: Ranking) -> pa.Table:
     wanted = to_frame(graph.spark, pa.table({"id": as_text}))
     found = to_table(graph.attributes.join(F.broadcast(wanted), "id", "left_semi"))
     found = found.take(pc.index_in(as_text, found["id"].cast(pa.string()).combine_chunks()))
-    for name, column in zip(
-        graph.provenance.settings["attributes"], found.columns[1:], strict=True
-    ):
-        while name.lower() in map(str.lower, top.column_names):
-            name = f"vertex_{name}"
+    names = graph.provenance.attribute_names(top.column_names)
+    for name, column in zip(names, found.columns[1:], strict=True):
         top = top.append_column(name, column)
     return top
 
@@ -119,6 +117,8 @@ def _run(graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]) -> d
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
         "partitions": graph.partitions,
+        "broadcast_mb": broadcast_mb(graph, options),
+        "all_scores": ranking.scores is not None,
         "input": facts.input,
         "id_type": facts.id_type,
         "vertex_list": facts.settings["vertices"],

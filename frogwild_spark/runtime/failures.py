@@ -74,6 +74,12 @@ def worker_errors() -> Iterator[None]:
                 "spark.pyspark.python to a Python of the driver's version that has NumPy, pandas "
                 "and pyarrow, on every node."
             ) from None
+        if "spark.driver.maxResultSize" in text:
+            raise errors.PlatformError(
+                "The answer is larger than spark.driver.maxResultSize lets the driver receive. "
+                "Raise it, lower --k and --broadcast-mb, or use --all-scores or pagerank(), whose "
+                "scores stay in the cluster."
+            ) from None
         if _NO_MEMORY.search(text):
             raise errors.PlatformError(f"Spark ran out of memory. {MORE_MEMORY}") from None
         if _KILLED.search(text) and not lost_checkpoint(failure):

@@ -6,6 +6,8 @@ import numpy as np
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
+_U32 = np.uint32
+_C1, _C2, _ADDED, _F1, _F2 = 0xCC9E2D51, 0x1B873593, 0xE6546B64, 0x85EBCA6B, 0xC2B2AE35
 
 
 def mix(values: np.ndarray) -> np.ndarray:
@@ -35,13 +37,26 @@ def hash_text(data: np.ndarray, offsets: np.ndarray, salt: int) -> np.ndarray:
 
 def spark_hash(values: np.ndarray) -> np.ndarray:
     """Spark's `hash()` of 32-bit integers (Murmur3, seed 42), which picks a row's partition."""
-    u32 = np.uint32
+    block = _rotate(values.astype(_U32) * _U32(_C1), 15) * _U32(_C2)
+    state = (_rotate(block ^ _U32(42), 13) * _U32(5) + _U32(_ADDED)) ^ _U32(4)
+    state = (state ^ (state >> _U32(16))) * _U32(_F1)
+    state = (state ^ (state >> _U32(13))) * _U32(_F2)
+    return (state ^ (state >> _U32(16))).view(np.int32)
 
-    def rotate(words: np.ndarray, bits: int) -> np.ndarray:
-        return (words << u32(bits)) | (words >> u32(32 - bits))
 
-    block = rotate(values.astype(u32) * u32(0xCC9E2D51), 15) * u32(0x1B873593)
-    state = (rotate(block ^ u32(42), 13) * u32(5) + u32(0xE6546B64)) ^ u32(4)
-    state = (state ^ (state >> u32(16))) * u32(0x85EBCA6B)
-    state = (state ^ (state >> u32(13))) * u32(0xC2B2AE35)
-    return (state ^ (state >> u32(16))).view(np.int32)
+def with_spark_hash(hashes: np.ndarray) -> np.ndarray:
+    """The inverse of `spark_hash`, which lets a row choose its partition."""
+    state = hashes.astype(_U32)
+    state = (state ^ (state >> _U32(16))) * _inverse(_F2)
+    state = (state ^ (state >> _U32(13)) ^ (state >> _U32(26))) * _inverse(_F1)
+    state = (state ^ (state >> _U32(16)) ^ _U32(4)) - _U32(_ADDED)
+    block = _rotate(state * _inverse(5), 32 - 13) ^ _U32(42)
+    return (_rotate(block * _inverse(_C2), 32 - 15) * _inverse(_C1)).view(np.int32)
+
+
+def _rotate(words: np.ndarray, bits: int) -> np.ndarray:
+    return (words << _U32(bits)) | (words >> _U32(32 - bits))
+
+
+def _inverse(factor: int) -> np.uint32:
+    return _U32(pow(factor, -1, 2**32))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 import random
-import re
 import socket
 import time
 import uuid
@@ -56,13 +55,25 @@ class Lock:
                 f"Another job took over {self.shown} while this one was writing to it. Run one job "
                 "at a time on an output."
             )
+        if _age(self._token) > self.lease_seconds / 3:
+            self._renew()
+
+    def _renew(self) -> None:
+        """The new name counts only if the old one is still there once it is written."""
+        old, self._token = self._token, _new_token()
+        self.create(self._token)
+        was_held = old in self.tokens()
+        _held_here.discard(old)
+        self.remove(old)
+        if not was_held:
+            self._release()
+            self.require_held()
 
     def _acquire(self) -> None:
         first_seen: dict[str, float] = {}
         while True:
             if not self._rivals(first_seen):
-                self._token = f"{time.time():.0f}_{_host()}_{os.getpid()}_{uuid.uuid4().hex[:8]}"
-                _held_here.add(self._token)
+                self._token = _new_token()
                 self.create(self._token)
                 if not self._rivals(first_seen):
                     return
@@ -74,26 +85,13 @@ class Lock:
         for token in set(self.tokens()) - {self._token}:
             is_new = token not in first_seen
             watched = time.monotonic() - first_seen.setdefault(token, time.monotonic())
-            if watched > self.lease_seconds or self._is_abandoned(token):
+            if watched > self.lease_seconds or is_abandoned(token, self.lease_seconds):
                 self.remove(token)
                 continue
             live = True
             if is_new:
                 log.info("Waiting for another job that is writing to %s", self.shown)
         return live
-
-    def _is_abandoned(self, token: str) -> bool:
-        parts = re.fullmatch(TOKEN, token)
-        assert parts
-        if parts[2] == _host() and int(parts[3]) == os.getpid():
-            return token not in _held_here
-        if parts[2] == _host() and os.name == "posix":
-            try:
-                os.kill(int(parts[3]), 0)
-            except OSError as failure:
-                if isinstance(failure, ProcessLookupError):
-                    return True
-        return time.time() - int(parts[1]) > self.lease_seconds
 
     def _release(self) -> None:
         token, self._token = self._token, ""
@@ -112,6 +110,39 @@ def recovering(recover: Callable[[], None]) -> Iterator[None]:
         # After a failure this puts the old result back; if it fails too, the next run does.
         with suppress(Exception):
             recover()
+
+
+@contextmanager
+def own_token() -> Iterator[str]:
+    """A name for something that others may remove once this job is gone."""
+    token = _new_token()
+    try:
+        yield token
+    finally:
+        _held_here.discard(token)
+
+
+def is_abandoned(token: str, lease_seconds: float) -> bool:
+    _, host, process, _ = token.split("_")
+    if host == _host() and int(process) == os.getpid():
+        return token not in _held_here
+    if host == _host() and os.name == "posix":
+        try:
+            os.kill(int(process), 0)
+        except OSError as failure:
+            if isinstance(failure, ProcessLookupError):
+                return True
+    return _age(token) > lease_seconds
+
+
+def _new_token() -> str:
+    token = f"{time.time():.0f}_{_host()}_{os.getpid()}_{uuid.uuid4().hex[:8]}"
+    _held_here.add(token)
+    return token
+
+
+def _age(token: str) -> float:
+    return time.time() - int(token.partition("_")[0])
 
 
 def _host() -> str:

@@ -22,6 +22,25 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
+def recorded() -> Iterator[list[str]]:
+    """Keep a worker's progress lines, for the driver to show."""
+    lines: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        lines.append(record.getMessage())
+        return False
+
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addFilter(keep)
+    try:
+        yield lines
+    finally:
+        log.removeFilter(keep)
+        log.setLevel(level)
+
+
+@contextmanager
 def timed(seconds: dict[str, float], phase: str) -> Iterator[None]:
     """Add the block's wall time to `seconds[phase]`."""
     start = time.perf_counter()

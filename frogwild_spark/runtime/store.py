@@ -8,6 +8,7 @@ so is the graph where Spark refuses to cache.
 
 from __future__ import annotations
 
+import os
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,10 +29,11 @@ _SCRATCH_CURE = "Give a scratch folder that the driver and every executor can wr
 class Store:
     """Owns every cache entry and scratch file of one graph or one ranking."""
 
-    def __init__(self, spark: SparkSession, scratch: str | None) -> None:
+    def __init__(self, spark: SparkSession, scratch: str | os.PathLike[str] | None) -> None:
         self._spark = spark
+        self.cache_was_refused = False
         self._releases: dict[int, tuple[DataFrame, Callable[[], Any]]] = {}
-        self._scratch = _Scratch(spark, scratch) if scratch else None
+        self._scratch = _Scratch(spark, os.fspath(scratch)) if scratch else None
 
     def __enter__(self) -> Store:
         return self
@@ -44,6 +46,7 @@ class Store:
         try:
             held = frame.persist(StorageLevel.MEMORY_AND_DISK_DESER)
         except Exception as refusal:
+            self.cache_was_refused = True
             return self._spill(frame, refusal)
         return self._own(held, lambda: held.unpersist(blocking=True))
 
@@ -64,6 +67,16 @@ class Store:
         blocks = kept._jdf.queryExecution().logical().rdd().id()
         context = kept.sparkSession.sparkContext._jsc.sc()
         return self._own(kept, lambda: context.unpersistRDD(blocks, False))
+
+    def hand_over(self, frame: DataFrame) -> DataFrame:
+        """Make a frame's `unpersist` close this store. Spark's frees no checkpoint or file."""
+
+        def unpersist(blocking: bool = False) -> DataFrame:
+            self.close()
+            return frame
+
+        frame.unpersist = unpersist  # type: ignore[method-assign]
+        return frame
 
     def release(self, *frames: DataFrame) -> None:
         for frame in frames:

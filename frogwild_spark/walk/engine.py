@@ -1,6 +1,6 @@
-"""The superstep as Spark runs it: one action, in which only letters move.
+"""A round as Spark runs it: one action, in which only messages move.
 
-    messages --join--> tiles --scatter--> arrivals --shuffle--> shards --gather--> messages
+    messages --> tiles --scatter--> arrivals --(relay)--> shards --gather--> messages
 
 Frog steps and exact hops differ only in their two kernels.
 """
@@ -8,140 +8,167 @@ Frog steps and exact hops differ only in their two kernels.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.runtime.mail import (
-    LETTER_SCHEMA,
-    REPORT,
+from frogwild_spark.graph.parts import Edges, Parts, Shard
+from frogwild_spark.runtime.cells import Integer
+from frogwild_spark.runtime.exchange import Records, Reports
+from frogwild_spark.runtime.records import (
+    Inbox,
     Kernel,
-    Letter,
-    Resident,
+    Record,
+    Report,
+    Row,
     batches_of,
-    of_kind,
-    reports_of,
-    residents_in,
-    run_kernel,
+    decoded,
+    for_each_inbox,
+    stretches,
 )
-from frogwild_spark.runtime.packing import Arrays, Sparse, unpack
-from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.workers import map_batches
+from frogwild_spark.walk.combiner import Combiner
+from frogwild_spark.walk.messages import Arrivals, FrogsToTile, MassToTile
 
-MESSAGE, ARRIVALS, STATE = "message", "arrivals", "state"
-_ARRIVALS_AT_ONCE = 6_000_000
+# With fewer arrivals in a message, its envelope costs more than one further shuffle.
+_FEWEST_ARRIVALS_PER_MESSAGE = 64
+_FEWEST_MESSAGES_TO_RELAY = 1024
+_ARRIVALS_PER_RELAY = 1 << 21
 
-Scatter = Callable[[Resident], Sparse]
-"""From a tile and its message to the amounts that arrive on vertices."""
-
-
-def messages_to_tiles(sent: Sparse, layout: Layout, **extras: np.ndarray) -> Iterator[Letter]:
-    """Amounts on replicas, with any further value for each, as one letter for each tile."""
-    done = 0
-    for tile, part in sent.cut(layout.tile_starts):
-        own = {name: values[done : done + len(part.at)] for name, values in extras.items()}
-        done += len(part.at)
-        yield Letter.of_counts(layout.tile_slots[tile], MESSAGE, **part.to_arrays(), **own)
+Message = TypeVar("Message", FrogsToTile, MassToTile)
+Scatter = Callable[[Message, Edges], Iterable[tuple[np.ndarray, np.ndarray]]]
+"""A tile's kernel. It gives the vertices that edges reach, and the amounts that cross them."""
+Gather = Callable[[Shard, Inbox], Iterable[Record]]
+"""A shard's kernel. It gives messages, the shard's state and reports."""
 
 
-def _scatter_partition(
-    scatter: Scatter, layout: Layout, batches: Iterable[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    """Combine the arrivals from a partition's tiles before they are shuffled."""
+@dataclass(frozen=True)
+class Relayed(Record):
+    """How many bytes a relay received."""
 
-    def letters(parts: list[Sparse]) -> Iterator[pa.RecordBatch]:
-        by_shard = Sparse.merged(parts).cut(layout.shard_starts)
-        return batches_of(
-            Letter.of_counts(shard, ARRIVALS, **part.to_arrays()) for shard, part in by_shard
-        )
+    size: Integer
 
-    waiting: list[Sparse] = []
-    for tile in residents_in(batches):
-        waiting.append(scatter(tile))
-        if sum(len(part.at) for part in waiting) > _ARRIVALS_AT_ONCE:
-            yield from letters(waiting)
-            waiting = []
-    yield from letters(waiting)
+
+class Traffic(NamedTuple):
+    received: int
+    sent: int
 
 
 @dataclass
 class Round:
-    """What the shards reported from one action."""
-
-    reports: list[Arrays]
+    records: Records
+    reports: Reports
     seconds: float
     shuffle_bytes: int
     broadcast_bytes: int
 
-    def total(self, name: str) -> int:
-        return sum(int(report[name]) for report in self.reports)
+    @property
+    def message_bytes(self) -> int:
+        """Of the messages to tiles, which move in the next round."""
+        return sum(traffic.sent for traffic in self.reports.of(Traffic))
 
-    def joined(self, name: str) -> np.ndarray:
-        return np.concatenate([report[name] for report in self.reports])
 
-
+@dataclass
 class Engine:
-    """Holds the DataFrame of the current state and messages, and advances it."""
+    layout: Layout
+    partitions: int
+    parts: Parts
+    sources: Sequence[Records]
+    """They reach the shards in every round."""
+    broadcast_limit: float
 
-    def __init__(
-        self, graph: PreparedGraph, store: Store, broadcast_mb: float, standing: list[DataFrame]
-    ) -> None:
-        """`standing` letters are delivered to the shards in every round."""
-        self.graph = graph
-        self._store = store
-        self._broadcast_limit = broadcast_mb * 2**20
-        self._standing = standing
-        self._shards = graph.shards.select("address", "slot", "body")
-        self._letters: DataFrame | None = None
-        self._message_bytes = 0
-        self._is_message, self._is_state = of_kind(MESSAGE), of_kind(STATE)
+    def start(self, gather: Gather) -> Round:
+        return self._gather(time.perf_counter(), gather, [], 0, 0)
 
-    def advance(self, scatter: Scatter | None, gather: Kernel) -> Round:
-        start = time.perf_counter()
-        post, previous, sent = self.graph.post, self._letters, self._message_bytes
-        broadcast = sent <= self._broadcast_limit
-        inbox = list(self._standing)
-        if previous is not None:
-            inbox.append(previous.where(self._is_state))
-            if scatter and sent:
-                reached = post.deliver_one(
-                    self.graph.tiles, previous.where(self._is_message), broadcast
+    def advance(
+        self,
+        sent: Round,
+        kind: type[Message],
+        scatter: Scatter[Message],
+        gather: Gather,
+        state: Sequence[Records],
+        most_arrivals: int,
+    ) -> Round:
+        """Send the messages of one round along the edges, and gather them with `state`."""
+        start, size, inbox = time.perf_counter(), sent.message_bytes, list(state)
+        broadcast = size <= self.broadcast_limit
+        if size:
+            relays = relay_count(self.partitions, self.layout.shards, most_arrivals)
+            met = sent.records.at_tiles(kind, self.parts.tiles, self.partitions, broadcast)
+            arrivals = met.map(partial(scatter_tiles, self.layout, kind, scatter, relays))
+            if relays:
+                arrivals = arrivals.shuffled(relays).map(
+                    for_each_inbox(partial(relay, self.layout))
                 )
-                kernel = partial(_scatter_partition, scatter, self.graph.layout)
-                inbox.append(map_batches(reached, kernel, LETTER_SCHEMA))
-        gathered = run_kernel(post.deliver(self._shards, inbox), _metered(gather))
-        self._letters = self._store.cut(gathered)
-        done = Round(reports_of(self._letters), 0.0, 0, 0)
-        if previous is not None:
-            self._store.release(previous)
-        self._message_bytes = done.total("bytes_out")
-        done.broadcast_bytes = sent if broadcast else 0
-        done.shuffle_bytes = done.total("bytes_in") + (0 if broadcast else sent)
-        done.seconds = time.perf_counter() - start
-        return done
+            inbox.append(arrivals)
+        return self._gather(start, gather, inbox, 0 if broadcast else size, size * broadcast)
 
-    def state_with_ids(self) -> DataFrame:
-        assert self._letters is not None
-        shards = self.graph.shards.select("address", "slot", "ids")
-        return self.graph.post.deliver(shards, [self._letters.where(self._is_state)])
+    def with_ids(self, state: Sequence[Records]) -> Records:
+        return self.parts.ids.receiving(state, self.layout.shards)
+
+    def _gather(
+        self, start: float, gather: Gather, inbox: list[Records], shuffled: int, broadcast: int
+    ) -> Round:
+        shards = self.parts.shards.receiving([*self.sources, *inbox], self.layout.shards)
+        records = shards.map(for_each_inbox(gather_shard(self.layout, gather))).cut()
+        reports = records.reports()
+        shuffled += sum(traffic.received for traffic in reports.of(Traffic))
+        return Round(records, reports, time.perf_counter() - start, shuffled, broadcast)
 
 
-def _metered(gather: Kernel) -> Kernel:
-    """Add the bytes that a shard received and sent to its report, the last of its letters."""
+def relay_count(partitions: int, shards: int, arrivals: int) -> int:
+    """Relays gather the few arrivals of many partitions, which then send one message each."""
+    messages = partitions * shards
+    if messages < _FEWEST_MESSAGES_TO_RELAY or arrivals >= messages * _FEWEST_ARRIVALS_PER_MESSAGE:
+        return 0
+    return arrivals // _ARRIVALS_PER_RELAY + 1
 
-    def kernel(resident: Resident) -> Iterator[Letter]:
-        received, sent = resident.bytes_received, 0
-        for letter in gather(resident):
-            if letter.kind == REPORT:
-                report = unpack(letter.payload)
-                letter = Letter.of(letter.slot, REPORT, **report, bytes_in=received, bytes_out=sent)
-            sent += len(letter.payload) if letter.kind == MESSAGE else 0
-            yield letter
+
+def scatter_tiles(
+    layout: Layout,
+    kind: type[Message],
+    scatter: Scatter[Message],
+    relays: int,
+    batches: Iterable[pa.RecordBatch],
+) -> Iterator[pa.RecordBatch]:
+    combiner, tile = Combiner(layout.vertices), 0
+
+    def arrivals() -> Iterator[pa.RecordBatch]:
+        starts = np.array([0, layout.vertices]) if relays else layout.first_vertices
+        return batches_of(
+            Arrivals(tile % relays if relays else shard, *own)
+            for shard, own in combiner.drain(starts)
+        )
+
+    for _, tile, row in stretches(batches):
+        (message,) = decoded(kind, tile, row)
+        for part in scatter(message, Edges.in_pages(row["edges"].flatten(), layout.weighted)):
+            combiner.add(*part)
+            if combiner.is_full:
+                yield from arrivals()
+    yield from arrivals()
+
+
+def relay(layout: Layout, inbox: Inbox) -> Iterator[Record]:
+    combiner = Combiner(layout.vertices)
+    for arrivals in inbox.each(Arrivals):
+        combiner.add(*arrivals.sparse)
+    yield from (Arrivals(shard, *own) for shard, own in combiner.drain(layout.first_vertices))
+    yield Relayed(int(np.argmax(layout.first_vertices[1:] > 0)), inbox.size())
+
+
+def gather_shard(layout: Layout, gather: Gather) -> Kernel:
+    def kernel(inbox: Inbox) -> Iterator[Record | Row]:
+        received = inbox.size(Shard, Relayed) + sum(own.size for own in inbox.each(Relayed))
+        sent = 0
+        for record in gather(Shard.of(inbox, layout), inbox):
+            row = Row.of(record)
+            sent += row.size if isinstance(record, (FrogsToTile, MassToTile)) else 0
+            yield row
+        yield Report(inbox.number, Traffic(received, sent))
 
     return kernel

@@ -2,66 +2,116 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from frogwild_spark.graph.parts import Shard
+from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.engine import Engine, Round
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.hops import Hop
+from frogwild_spark.walk.messages import FrogsToTile, OnVertices, total_of
 from frogwild_spark.walk.sampling import Dice
+from frogwild_spark.walk.statistics import Crowd, Histogram, dispersion
 from frogwild_spark.walk.superstep import Rules, Superstep
 
 MOST_STEPS = 12
-_SETTLED = 0.003
+_MOST_ROUNDS_KEPT = 12
+
+Handover = Callable[[Shard, np.ndarray], Iterable[Record]]
+"""What a shard does with its vertices' scores when the walk ends."""
+
+
+class Counted(OnVertices):
+    """Deaths, or visits. They stay with their round, and are summed when the walk ends."""
+
+
+class Survivors(OnVertices):
+    """The frogs that left in the last step."""
+
+
+class Standing(OnVertices):
+    """The frogs that the cut-off stopped."""
 
 
 class Walked(NamedTuple):
     steps: int
     last: Round
     dispersion: float
-    """The variance of a vertex's count over its mean."""
 
 
 def walk(
-    engine: Engine, rules: Rules, seed: int, steps: int | None, then: Hop | None, history: History
+    engine: Engine,
+    rules: Rules,
+    seed: int,
+    steps: int | None,
+    then: Handover | None,
+    history: History,
 ) -> Walked:
-    """Make `steps` hops, or without a number, hop until the frogs have settled.
-
-    The last round stops every frog, and hands the estimate to `then` if exact hops follow.
-    """
+    """Make `steps` hops, or without a number, hop until the frogs have settled."""
 
     def superstep(number: int, entering: int) -> Superstep:
         dice = Dice(seed, number)
         born = rules.teleports.to_buckets(entering, dice, rules.stratified)
-        return Superstep(rules, dice, born, remember_survivors=steps in (None, number + 1))
+        return Superstep(engine.layout, rules, dice, born)
 
     current = superstep(0, rules.frogs)
-    sent = engine.advance(None, current.apply)
-    history.begin(sent)
-    number = dead = visits = clumping = 0
+    kept = [engine.start(partial(move, current))]
+    history.begin(kept[0])
+    crowds: list[Crowd] = []
     while True:
-        number += 1
-        dead += sent.total("arrived") - sent.total("alive")
-        visits += sent.total("arrived")
-        clumping += sent.total("clumping")
-        following = superstep(number, sent.total("dangling"))
-        is_last = number == (steps or MOST_STEPS) or (not steps and number > 1 and _settled(sent))
-        if not is_last:
-            received = engine.advance(current.scatter, following.apply)
-        elif then is None:
-            received = engine.advance(current.scatter, following.halt)
-        else:
-            total = sent.total("alive") + (visits * rules.teleport if rules.stratified else dead)
-            received = engine.advance(current.scatter, partial(then.take_over, following, total))
-        history.record(sent, received, dead)
+        sent = kept[-1]
+        crowds.append(crowd := Crowd.total(sent.reports))
+        number, dead = len(crowds), sum(own.arrived - own.alive for own in crowds)
+        following = superstep(number, crowd.dangling)
+        has_settled = not steps and number > 1 and crowd.has_settled
+        is_last = number == (steps or MOST_STEPS) or has_settled
+        gather = partial(halt if is_last else move, following)
+        if is_last and then:
+            counted = sum(own.arrived for own in crowds) if rules.stratified else dead
+            total = float(rules.stopped(np.array(crowd.alive), np.array(counted)))
+            gather = partial(_hand_over, following, total, then)
+        summed = kept if is_last or len(kept) == _MOST_ROUNDS_KEPT else []
+        state = [own.records.only(Counted) for own in summed]
+        if then is None if is_last else not steps:
+            state.append(sent.records.only(Survivors))
+        received = engine.advance(sent, FrogsToTile, current.scatter, gather, state, crowd.alive)
+        history.record_walk(sent, received, dead)
+        for own in summed:
+            own.records.release()
         if is_last:
-            # Noise from the last hop is counted whole; earlier noise has spread or died.
-            recent = sent.total("clumping") + (clumping - sent.total("clumping")) * rules.teleport
-            return Walked(number, received, 1 + 2 * recent / rules.frogs)
-        current, sent = following, received
+            return Walked(number, received, dispersion(crowds, rules))
+        current, kept = following, [*kept[len(summed) :], received]
 
 
-def _settled(last: Round) -> bool:
-    """Whether the last hop moved the crowd no more than sampling noise would."""
-    signal = last.total("shift") - 2 * last.total("arrived")
-    return signal <= _SETTLED**2 * last.total("crowding")
+def move(step: Superstep, shard: Shard, inbox: Inbox) -> Iterator[Record]:
+    frogs = step.gather(inbox)
+    alive, counted = step.die(shard, frogs)
+    sync = step.sync_independently if step.rules.independent_erasures else step.sync
+    spans = sync(shard, alive.only(shard.replica_counts[alive.at] > 0))
+    yield from step.send(spans)
+    yield Counted(shard.to, *total_of([*inbox.each(Counted), Counted(shard.to, *counted)]))
+    yield Survivors(shard.to, *alive)
+    left = total_of(inbox.each(Survivors))
+    yield Report(shard.to, Crowd.moving(shard, step.rules, frogs, alive, left, len(spans.frogs)))
+
+
+def halt(step: Superstep, shard: Shard, inbox: Inbox) -> Iterator[Record]:
+    """After t hops, every frog stops where it is."""
+    frogs, counted = step.gather(inbox), total_of(inbox.each(Counted))
+    yield from (Standing(shard.to, *frogs), Counted(shard.to, *counted), *inbox.each(Survivors))
+    yield Report(shard.to, Crowd.at_rest(frogs))
+    stopped = step.rules.stopped(frogs.dense(shard.size), counted.dense(shard.size))
+    yield Report(shard.to, Histogram.of(stopped))
+
+
+def _hand_over(
+    step: Superstep, total: float, then: Handover, shard: Shard, inbox: Inbox
+) -> Iterator[Record]:
+    frogs, counted = step.gather(inbox), total_of(inbox.each(Counted))
+    yield Report(shard.to, Crowd.at_rest(frogs))
+    yield from then(
+        shard, step.rules.stopped(frogs.dense(shard.size), counted.dense(shard.size)) / total
+    )

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.walk.engine import Round
+from frogwild_spark.walk.iterates import Spread
+from frogwild_spark.walk.statistics import Crowd
 
 
 @dataclass
@@ -34,35 +36,47 @@ class History:
         """The round before the first hop is charged to that hop."""
         self._setup = setup
 
-    def record(
-        self, sent: Round, received: Round, frogs_stopped: int, l1_change: float | None = None
-    ) -> None:
+    def record_walk(self, sent: Round, received: Round, frogs_stopped: int) -> None:
         """A hop starts with the round that sent its messages, and ends with the next."""
-        rounds = [received] + ([self._setup] if self._setup else [])
-        is_walk, self._setup = l1_change is None, None
+        before, alive = Crowd.total(sent.reports), Crowd.total(received.reports).arrived
         step = Step(
-            step=len(self.steps) + 1,
-            kind="walk" if is_walk else "exact",
-            frogs_alive=received.total("arrived") if is_walk else 0,
-            frogs_stopped=frogs_stopped,
-            occupied_vertices=sent.total("occupied"),
-            occupied_replicas=sent.total("occupied_replicas") if is_walk else None,
-            replica_messages=sent.total("messages"),
-            seconds=sum(r.seconds for r in rounds),
-            shuffle_bytes=sum(r.shuffle_bytes for r in rounds),
-            broadcast_bytes=sum(r.broadcast_bytes for r in rounds),
-            l1_change=l1_change,
+            len(self.steps) + 1,
+            "walk",
+            alive,
+            frogs_stopped,
+            before.occupied_vertices,
+            before.occupied_replicas,
+            before.replica_messages,
+            *self._costs(received),
         )
+        self._add(step, f"{alive:,} frogs left {step.occupied_vertices:,} vertices")
+
+    def record_hop(self, sent: Round, received: Round, frogs_stopped: int, change: float) -> None:
+        before = Spread.total(sent.reports)
+        step = Step(
+            len(self.steps) + 1,
+            "exact",
+            0,
+            frogs_stopped,
+            before.occupied_vertices,
+            None,
+            before.replica_messages,
+            *self._costs(received),
+            l1_change=change,
+        )
+        self._add(step, f"exact hop, L1 change {change:.1e}")
+
+    def _costs(self, received: Round) -> tuple[float, int, int]:
+        rounds, self._setup = [received] + ([self._setup] if self._setup else []), None
+        return (
+            sum(own.seconds for own in rounds),
+            sum(own.shuffle_bytes for own in rounds),
+            sum(own.broadcast_bytes for own in rounds),
+        )
+
+    def _add(self, step: Step, what: str) -> None:
         self.steps.append(step)
-        what = (
-            f"{step.frogs_alive:,} frogs left {step.occupied_vertices:,} vertices"
-            if is_walk
-            else f"exact hop, L1 change {l1_change:.1e}"
-        )
+        messages = f"{step.replica_messages:,}"
         log.info(
-            "Step %d: %s, %s replica messages, %.2f s",
-            step.step,
-            what,
-            f"{step.replica_messages:,}",
-            step.seconds,
+            "Step %d: %s, %s replica messages, %.2f s", step.step, what, messages, step.seconds
         )

@@ -3,37 +3,72 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from frogwild_spark.errors import ConvergenceError
+from frogwild_spark.graph.parts import Shard
+from frogwild_spark.runtime.exchange import Records
+from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.engine import Engine, Round
-from frogwild_spark.walk.extrapolation import WINDOW, blend
+from frogwild_spark.walk.extrapolation import WINDOW, Products, blend, extrapolated
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.hops import ONE, Hop
+from frogwild_spark.walk.iterates import Iterate, Spread, from_teleports, masses_in, publish
+from frogwild_spark.walk.messages import MassToTile
 
+TREND = 3
+"""How many iterates show the last two changes."""
 _SLOW = 0.4
 """Extrapolation repays its traffic once a hop leaves more than this of the change."""
 
+Observer = Callable[[int, list[np.ndarray]], object]
+"""From a shard's number and its last iterates to a report."""
+
+
+@dataclass(frozen=True)
+class HopKernel:
+    hop: Hop
+    hops: int
+    dangling: int
+    is_last: bool = False
+    observe: Observer | None = None
+    coefficients: np.ndarray | None = None
+
+    def __call__(self, shard: Shard, inbox: Inbox) -> Iterator[Record]:
+        masses = [*masses_in(inbox), mass := self.hop.gather(shard, inbox, self.dangling)]
+        change = int(np.abs(mass - masses[-2]).sum())
+        if self.observe:
+            yield Report(shard.to, self.observe(shard.to, masses))
+        if self.coefficients is not None:
+            mass = extrapolated(masses, self.coefficients)
+        onward = None if self.is_last else self.hop
+        yield from publish(onward, shard, Iterate(shard.to, self.hops, mass), change)
+
 
 class Hopper:
-    """Exact hops from the estimate that the engine holds."""
+    """Exact hops from the iterate that a round published."""
 
     def __init__(
-        self, engine: Engine, hop: Hop, last: Round, history: History, frogs: int = 0
+        self, engine: Engine, hop: Hop, first: Round, history: History, frogs: int = 0
     ) -> None:
         self._engine, self._hop, self._history, self._frogs = engine, hop, history, frogs
-        self.last = last
+        self._rounds = [first]
         self.count = 0
         self.change = math.inf
 
     @classmethod
     def from_scratch(cls, engine: Engine, hop: Hop, history: History) -> Hopper:
-        first = engine.advance(None, hop.start)
+        first = engine.start(partial(from_teleports, hop))
         history.begin(first)
         return cls(engine, hop, first, history)
+
+    @property
+    def last(self) -> Round:
+        return self._rounds[-1]
 
     @property
     def bound(self) -> float:
@@ -48,37 +83,71 @@ class Hopper:
     @property
     def _rounding(self) -> float:
         """Half a unit of the fixed point for each edge, which no further hop removes."""
-        layout = self._engine.graph.layout
-        return ((layout.edges / 2 + layout.vertices) / ONE + 2.0**-50) / self._hop.teleport
+        layout = self._engine.layout
+        roundings = layout.edges + layout.replicas * layout.weighted
+        return ((roundings / 2 + layout.vertices) / ONE + 2.0**-50) / self._hop.teleport
 
-    def hop(self, hop: Hop) -> None:
-        hop = replace(hop, dangling=self.last.total("dangling"))
-        sent, self.last = self.last, self._engine.advance(hop.scatter, hop.gather)
-        self.count += 1
-        self.change = self.last.total("residual") / ONE
-        self._history.record(sent, self.last, self._frogs, self.change)
+    def iterates(self, count: int) -> list[Records]:
+        return [own.records.only(Iterate) for own in self._rounds[-count:]]
 
-    def run(self, most: int, is_enough: Callable[[Hopper], bool] = lambda _: False) -> None:
+    def run(self, hops: int) -> None:
+        while self.count < hops:
+            self._advance(1, TREND, is_last=self.count + 1 == hops)
+
+    def run_until(
+        self, is_enough: Callable[[Hopper], bool], observe: Observer, fewest: int, most: int
+    ) -> None:
+        """From the `fewest` hops on, `observe` reports on the trend and `is_enough` judges it."""
+        while self.count < fewest - 1:
+            self._advance(1, TREND)
         while self.count < most:
-            self.hop(replace(self._hop, last=self.count + 1 == most))
+            self._advance(TREND - 1, TREND, self.count + 1 == most, observe)
             if is_enough(self):
                 return
 
     def converge(self, tolerance: float, most: int) -> None:
-        products: list[np.ndarray] = []
-        is_slow = False
+        plain_hops = None  # Since the graph proved slow, or since the last jump.
         while self.count < most:
-            before, jump = self.change, blend(products) if len(products) == WINDOW else None
-            self.hop(replace(self._hop, remember=is_slow, coefficients=jump))
-            if jump is not None:
-                products = []
-            elif self._unconverged <= max(tolerance - self._rounding, self._rounding):
+            before = self.change
+            if plain_hops == WINDOW:
+                self._advance(WINDOW - 1, 1, coefficients=blend(self.last.reports.of(Products)))
+                plain_hops = 0
+                continue
+            if plain_hops == WINDOW - 1:
+                self._advance(WINDOW, WINDOW, observe=partial(Products.of, self._engine.layout))
+            else:
+                self._advance(1, 1 if plain_hops is None else WINDOW)
+            if self._unconverged <= max(tolerance - self._rounding, self._rounding):
                 return
-            elif is_slow:
-                products.append(np.array([math.fsum(c) for c in self.last.joined("products").T]))
-            is_slow = is_slow or self.change > _SLOW * before
+            if plain_hops is not None:
+                plain_hops += 1
+            elif self.change > _SLOW * before:
+                plain_hops = 0
         raise ConvergenceError(
             f"Exact PageRank did not converge in {most:,} iterations: its L1 error may still be "
             f"{self.bound:.1e}, above --tolerance {tolerance:g}. Raise --max-iterations, "
             "--tolerance or --teleport."
         )
+
+    def _advance(
+        self,
+        given: int,
+        kept: int,
+        is_last: bool = False,
+        observe: Observer | None = None,
+        coefficients: np.ndarray | None = None,
+    ) -> None:
+        """One hop, whose shards are `given` so many iterates. Afterwards so many are `kept`."""
+        sent, hop, engine = self.last, self._hop, self._engine
+        self.count += 1
+        dangling = Spread.total(sent.reports).dangling
+        gather = HopKernel(hop, self.count, dangling, is_last, observe, coefficients)
+        self._rounds.append(
+            engine.advance(
+                sent, MassToTile, hop.scatter, gather, self.iterates(given), engine.layout.edges
+            )
+        )
+        self.change = Spread.total(self.last.reports).change / ONE
+        self._history.record_hop(sent, self.last, self._frogs, self.change)
+        while len(self._rounds) > kept:
+            self._rounds.pop(0).records.release()

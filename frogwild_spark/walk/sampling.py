@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.runtime.hashing import GOLDEN, mix
-from frogwild_spark.runtime.packing import Sparse, offsets_of, ranges
+from frogwild_spark.runtime.vectors import Sparse, offsets_of, ranges
 
 FROGS_AT_ONCE = 1 << 20
+_WHOLE_WEIGHT = 2.0**36
 
 
 class Dice(NamedTuple):
@@ -77,7 +78,7 @@ class Groups(NamedTuple):
     high: np.ndarray
     cumulative: np.ndarray | None = None
 
-    def only(self, chosen: np.ndarray) -> Groups:
+    def only(self, chosen: np.ndarray | slice) -> Groups:
         return Groups(self.low[chosen], self.high[chosen], self.cumulative)
 
     def weight_before(self, items: np.ndarray) -> np.ndarray:
@@ -93,6 +94,13 @@ class Groups(NamedTuple):
 
     def shares(self, items: np.ndarray, group: np.ndarray) -> np.ndarray:
         return (self.weight_before(items + 1) - self.weight_before(items)) / self.totals()[group]
+
+
+def running_weights(shares: np.ndarray | None) -> np.ndarray | None:
+    """`Groups.cumulative`, for items with these shares of their groups, or with equal ones."""
+    if shares is None:
+        return None
+    return offsets_of(np.maximum(np.rint(shares * _WHOLE_WEIGHT), 1).astype(np.int64))
 
 
 def split(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool) -> Sparse:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.sources import SOURCES
-from frogwild_spark.graph.tiles import ticks_of
-from frogwild_spark.runtime.mail import Resident
-from frogwild_spark.runtime.packing import Sparse, offsets_of
-from frogwild_spark.walk.sampling import Dice, Groups, split, uniform
+from frogwild_spark.graph.sources import SourceWeights
+from frogwild_spark.runtime.records import Inbox
+from frogwild_spark.runtime.vectors import Sparse, offsets_of
+from frogwild_spark.walk.sampling import Dice, Groups, running_weights, split, uniform
 
 
 @dataclass(frozen=True)
@@ -39,29 +38,26 @@ class Teleports:
             )
         return born
 
-    def to_vertices(
-        self, resident: Resident, born: np.ndarray, dice: Dice, stratified: bool
-    ) -> Sparse:
-        own = self.layout.buckets_in(resident.slot)
+    def to_vertices(self, inbox: Inbox, born: np.ndarray, dice: Dice, stratified: bool) -> Sparse:
+        own = self.layout.buckets_in(inbox.number)
         used = np.flatnonzero(born[own])
         keys, frogs = dice.keys("births", used + own.start), born[own][used]
         starts = offsets_of(np.array(self.layout.bucket_sizes[own]))
         if self.source_weights is None or len(used) == 0:
             return split(keys, frogs, Groups(starts[used], starts[used + 1]), stratified)
-        (sources,) = resident.letters[SOURCES]
-        starts = np.searchsorted(sources["at"], starts)
-        shares = sources["weights"] / np.repeat(self.source_weights[own], np.diff(starts))
-        groups = Groups(starts[used], starts[used + 1], offsets_of(ticks_of(shares)))
+        (sources,) = inbox.each(SourceWeights)
+        starts = np.searchsorted(sources.vertices, starts)
+        shares = sources.weights / np.repeat(self.source_weights[own], np.diff(starts))
+        groups = Groups(starts[used], starts[used + 1], running_weights(shares))
         landed = split(keys, frogs, groups, stratified)
-        return Sparse(sources["at"][landed.at], landed.amount)
+        return Sparse(sources.vertices[landed.at], landed.amount)
 
-    def spread(self, resident: Resident, mass: float, size: int) -> np.ndarray:
+    def spread(self, inbox: Inbox, mass: float) -> np.ndarray:
         """This shard's exact part of a teleported mass."""
+        size = self.layout.size_of(inbox.number)
         if self.source_weights is None:
             return np.full(size, round(mass / self.layout.vertices), np.int64)
-        landed = np.zeros(size, np.int64)
-        for sources in resident.letters[SOURCES]:
-            landed[sources["at"]] = np.rint(
-                sources["weights"] / math.fsum(self.source_weights) * mass
-            )
+        landed, total = np.zeros(size, np.int64), math.fsum(self.source_weights)
+        for sources in inbox.each(SourceWeights):
+            landed[sources.vertices] = np.rint(sources.weights / total * mass)
         return landed

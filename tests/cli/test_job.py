@@ -4,7 +4,7 @@ import pytest
 from frogwild_spark import read_result
 from frogwild_spark.cli import experiments
 from frogwild_spark.cli.job import main
-from tests.support import LUMPY, assert_scores, frame_of, pagerank
+from tests.support import LUMPY, assert_scores, frame_of, pagerank, run_of, scores_of
 
 TWO_HOPS = ["--method", "exact", "--steps", "2"]
 
@@ -20,6 +20,22 @@ def test_a_table_is_ranked_and_its_saved_graph_ranks_again(spark, tmp_path, caps
     main(["--input", graph, "--output", out, "--overwrite", "--source", "2", "--report", *TWO_HOPS])
     assert_scores(read_result(out), pagerank(LUMPY, steps=2, sources={2: 1}))
     assert (tmp_path / "out" / "report.html").exists()
+
+
+@pytest.mark.core
+def test_all_scores_are_exact_by_default_and_go_with_their_result(spark, tmp_path):
+    frame_of(spark, LUMPY).createOrReplaceTempView("links")
+    job = ["--table", "links", "--output", str(tmp_path), "--k", "3"]
+    main([*job, "--all-scores"])
+    scores = pd.read_parquet(tmp_path / "scores").set_index("id")["score"]
+    assert scores.to_dict() == pytest.approx(pagerank(LUMPY), abs=1e-6)
+    result = read_result(tmp_path)
+    assert scores_of(result) == scores.nlargest(3).to_dict()
+    assert [run_of(result)[name] for name in ("method", "tolerance")] == ["exact", 1e-6]
+    result.write(tmp_path, overwrite=True)
+    assert dict(read_result(tmp_path).scores.collect()) == scores.to_dict()
+    main([*job, "--overwrite"])
+    assert not (tmp_path / "scores").exists()
 
 
 @pytest.mark.parametrize(

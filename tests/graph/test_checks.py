@@ -15,7 +15,10 @@ RING = "a,b\nb,c\nc,a\n"
     ("rows", "warning"),
     [
         ("1,7\n1,8\n2,7\n", "No id .* both starts an edge .* and ends one.*--undirected"),
-        ("".join(f"{n},{n % 2}\n" for n in range(40)), "38 of the 40 ids .* one edge out and none in"),
+        (
+            "".join(f"{n},{n % 2}\n" for n in range(40)),
+            "38 of the 40 ids .* one edge out and none in",
+        ),
         (RING + "a,\\N\nNone,b\n", r"None and \\N are vertices.*--null=None --null='\\N'"),
         (RING + "a,2\n2,b\nb,2.0\n", "'2' and '2.0' are two vertices"),
         (RING + "a,[b]\nb,[c\n", "carry brackets.*--format adjacency"),

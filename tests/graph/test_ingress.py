@@ -1,16 +1,14 @@
 import random
 from decimal import Decimal
-from functools import partial
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import FrogWildWarning, InputError, prepare, top_k
-from frogwild_spark.graph import ingress
-from frogwild_spark.graph.adjacency import Blueprint
+from frogwild_spark.graph import plan
+from frogwild_spark.graph.keys import buckets_of, keys_of
 from frogwild_spark.runtime.hashing import hash_text, mix
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
@@ -20,9 +18,7 @@ TWO_HOPS = {"method": "exact", "steps": 2}
 @pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize("weighted_text", [False, True])
-def test_the_ranking_ignores_row_order_partitions_tiles_and_the_join(
-    spark, monkeypatch, weighted_text
-):
+def test_the_ranking_ignores_row_order_partitions_and_tiles(spark, monkeypatch, weighted_text):
     edges = (
         [(f"v{s}", f"v{d}", 0.1 * (i % 7)) for i, (s, d) in enumerate(LUMPY)]
         if weighted_text
@@ -35,20 +31,41 @@ def test_the_ranking_ignores_row_order_partitions_tiles_and_the_join(
     ]
     with prepare(frame_of(spark, edges), **shared) as graph:
         plain = [rows_of(top_k(graph, **walk)) for walk in walks]
-    monkeypatch.setattr(ingress, "Blueprint", partial(Blueprint, edges_per_tile=9))
+    monkeypatch.setattr(plan, "_USUAL_EDGES_PER_TILE", 9)
     shuffled = frame_of(spark, random.Random(1).sample(edges, len(edges))).repartition(3)
-    with prepare(shuffled, partitions=3, broadcast_mb=0, **shared) as graph:
-        assert len(graph.layout.tile_slots) > 6
+    with prepare(shuffled, partitions=3, **shared) as graph:
+        assert graph.layout.tiles > 6
         assert [rows_of(top_k(graph, **walk)) for walk in walks] == plain
 
 
-def test_a_hub_becomes_many_replicas_in_several_partitions(spark, monkeypatch):
-    monkeypatch.setattr(ingress, "Blueprint", partial(Blueprint, edges_per_tile=30_000))
-    star = spark.range(1, 100_001).selectExpr("0L AS src", "id AS dst")
-    with prepare(star, partitions=4, replica_size=1000) as graph:
-        assert graph.replica_count == 100
-        assert max(graph.layout.tile_edges) == 30_000
-        assert {slot % 4 for slot in graph.layout.tile_slots} == {0, 1, 2, 3}
+@pytest.mark.core
+@pytest.mark.parametrize("weighted", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_hub_is_cut_over_several_tiles_with_the_other_vertices_of_its_bucket(
+    spark, monkeypatch, weighted
+):
+    monkeypatch.setattr(plan, "MOST_EDGES_PER_TILE", 100)
+    ids = np.arange(20_000)
+    beside = ids[buckets_of(keys_of(ids)) == 0][1:4].tolist()
+    edges = [(0, v) for v in range(1, 400)] * 2 + [(s, v) for s in beside for v in range(9)]
+    edges = [(s, d, 1.0 + d % 5) if weighted else (s, d) for s, d in edges + [(7, beside[0])]]
+    options = {"weight": 3 if weighted else None, "distinct_edges": True, "replica_size": 30}
+    walk = {"k": 500, "method": "paper", "steps": 2, "frogs": 10**6, "sources": [0, *beside]}
+    with prepare(frame_of(spark, edges), **options) as graph:
+        assert graph.layout.tiles >= 9 and max(graph.layout.tile_edges) <= 100
+        assert_scores(top_k(graph, k=500, **TWO_HOPS), pagerank(set(edges), steps=2))
+        walked = top_k(graph, **walk)
+    assert_scores(
+        walked, pagerank(set(edges), 2, sources=dict.fromkeys(walk["sources"], 1)), abs=0.002
+    )
+    if weighted:
+        again = top_k(frame_of(spark, edges[::-1]), partitions=3, **options, **walk)
+        assert rows_of(again) == rows_of(walked)
+
+
+def test_too_few_partitions_are_raised(spark, monkeypatch):
+    monkeypatch.setattr(plan, "_BYTES_PER_PARTITION", 400)
+    with prepare(frame_of(spark, LUMPY), partitions=1) as graph:
+        assert graph.partitions == 2
 
 
 def test_a_small_graph_gets_one_partition(lumpy):
@@ -147,15 +164,17 @@ def test_a_vertex_list_adds_vertices_and_attributes_and_drops_no_edge(spark):
     assert found == [(2, None, None), (1, "Ann", [1]), (9, "Zed", [2, 3])]
 
 
-def test_a_vertex_listed_twice_with_attributes_is_refused(spark):
-    people = pd.DataFrame({"id": [1, 1], "name": ["a", "b"]})
-    with pytest.raises(InputError, match="1 of its ids again, for example '1'"):
-        prepare(frame_of(spark, [(1, 2)]), vertices=people)
+@pytest.mark.parametrize("ids", [(1, 2), ("x", "y")])
+def test_a_vertex_listed_twice_with_attributes_is_refused(spark, ids):
+    people = frame_of(spark, [(ids[0], ids[0]), ids]).toDF("id", "friend").coalesce(1)
+    with pytest.raises(InputError, match=f"1 of its ids again, for example '{ids[0]}'"):
+        prepare(frame_of(spark, [ids]), vertices=people, vertex_id="id")
 
 
-def test_a_table_that_changes_under_a_prepared_graph_is_not_misread(spark):
-    frame_of(spark, LUMPY).write.saveAsTable("changing")
-    with prepare(spark.table("changing")) as graph:
+@pytest.mark.parametrize("partitions", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_table_that_changes_under_a_prepared_graph_is_not_misread(spark, partitions):
+    frame_of(spark, LUMPY).write.saveAsTable("changing", mode="overwrite")
+    with prepare(spark.table("changing"), partitions=partitions) as graph:
         frame_of(spark, [(500, 501)]).write.insertInto("changing")
         with pytest.raises(InputError, match="changed after the graph was prepared"):
             scores_of(top_k(graph, **TWO_HOPS))

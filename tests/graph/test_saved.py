@@ -2,6 +2,7 @@ import json
 import shutil
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from frogwild_spark import (
@@ -51,6 +52,15 @@ def test_stored_format_1_still_opens(spark):
     assert_scores(read_result(stored / "result"), pagerank(EDGES))
 
 
+@pytest.mark.slow
+def test_format_1_keeps_its_attributes_walks_and_is_saved_anew(spark, tmp_path):
+    with load_graph(ROOT / "tests" / "formats" / "1" / "graph") as graph:
+        graph.save(tmp_path)
+    result = top_k(tmp_path, method="paper", steps=2, frogs=10**6)
+    assert_scores(result, pagerank(EDGES, steps=2), abs=0.002)
+    assert {row["id"]: row["name"] for row in rows_of(result) if row["name"]} == {"v0": "hub"}
+
+
 @pytest.mark.parametrize(
     "options", [{"undirected": True}, {"weight": "other"}, {"replica_size": 3}]
 )
@@ -75,7 +85,7 @@ def _largest_tile_file(saved):
 def _flip_a_byte(saved):
     path = _largest_tile_file(saved)
     content = bytearray(path.read_bytes())
-    content[content.index(b"neighbours") + 150] ^= 1
+    content[content.index(pq.read_table(path)["cells"][0][0].as_py()) + 20] ^= 1
     path.write_bytes(content)
 
 
@@ -83,7 +93,7 @@ def _flip_a_byte(saved):
     ("harm", "message"),
     [
         (lambda p: (p / "generation-1" / "manifest.json").unlink(), "unfinished"),
-        (lambda p: _edit_manifest(p, lambda m: m.update(format_version=2)), "newer"),
+        (lambda p: _edit_manifest(p, lambda m: m.update(format_version=3)), "newer"),
         (lambda p: _edit_manifest(p, lambda m: m["graph"]["layout"].update(salt=1)), "damaged"),
         (lambda p: _largest_tile_file(p).unlink(), "damaged"),
         (_flip_a_byte, "damaged"),

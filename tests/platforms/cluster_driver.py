@@ -34,17 +34,17 @@ def ranking(graph, label, **options):
 def with_an_executor_killed(graph, label, **options):
     advance, calls = Engine.advance, []
 
-    def kill_in_the_third_round(engine, scatter, gather):
+    def kill_in_the_second_step(engine, *arguments):
         calls.append(None)
-        if len(calls) == 3:
+        if len(calls) == 2:
             ours = {"--app-id", context.applicationId, "--executor-id"}
             victim = next(
                 p for p in psutil.process_iter(["cmdline"]) if ours <= set(p.info["cmdline"] or [])
             )
             os.kill(victim.pid, signal.SIGKILL)
-        return advance(engine, scatter, gather)
+        return advance(engine, *arguments)
 
-    Engine.advance = kill_in_the_third_round
+    Engine.advance = kill_in_the_second_step
     try:
         return ranking(graph, label, **options)
     finally:
@@ -54,8 +54,8 @@ def with_an_executor_killed(graph, label, **options):
 context.setJobGroup("ingress", "ingress")
 with prepare(edges, partitions=4, replica_size=32) as graph:
     seen = {
-        "broadcast": ranking(graph, "broadcast"),
-        "shuffle": ranking(graph, "shuffle", broadcast_mb=0),
+        "broadcast": ranking(graph, "broadcast", broadcast_mb=8),
+        "shuffle": ranking(graph, "shuffle"),
         "killed": with_an_executor_killed(graph, "killed"),
         "killed, scratch": with_an_executor_killed(
             graph, "scratch", scratch=str(folder / "scratch")

@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.connect.client import core
 from pyspark.sql.connect.conf import RuntimeConf
 
-from frogwild_spark import FrogWildError, prepare, read_result, top_k
+from frogwild_spark import FrogWildError, pagerank, prepare, read_result, top_k
 from frogwild_spark.cli.job import main
 from tests.platforms.databricks_limits import Limits, WorkerWatch
 from tests.platforms.processes import QUICK_JVM, SPARK_HOME, server
@@ -90,9 +90,11 @@ def use(spark, watch):
     frame_of(spark, LUMPY).toDF("payer", "payee").write.saveAsTable("payments")
     edges = spark.table("payments")
     seen["blocked"] = failure_of(edges.select(F.input_file_name()).collect)
-    seen["standard"] = list(scores_of(top_k(edges, **ONE_HOP)).items())
+    seen["standard"] = list(scores_of(top_k(edges, partitions=2, **ONE_HOP)).items())
     seen["blocks with scratch"] = stored_blocks()
-    seen["without scratch"] = failure_of(lambda: top_k(edges, method="exact", steps=2))
+    seen["without scratch"] = failure_of(
+        lambda: top_k(edges, method="exact", steps=1, partitions=2)
+    )
     seen["blocks without scratch"] = stored_blocks()
 
     limits.serverless = not pyspark.__version__.startswith("3.")
@@ -106,6 +108,9 @@ def use(spark, watch):
     options = {"edges_table": "payments", "k": "5", "method": "paper", "scratch": str(scratch)}
     seen["notebook"] = notebook(spark, **options)
     use_paths(spark)
+    scores = pagerank(edges, partitions=2, **ONE_HOP)
+    seen["all scores"] = [tuple(row) for row in scores.collect()]
+    scores.unpersist()
     main(["--input", str(folder / "edges"), "--scratch", str(scratch), "--check"])
     seen["left in scratch"] = os.listdir(scratch)
 

@@ -23,7 +23,7 @@ TWO_EXECUTORS = {
     "spark.executor.extraJavaOptions": QUICK_JVM,
     "spark.shuffle.io.maxRetries": 0,
 }
-EDGE_BYTES = 3 * 3_000_000
+EDGE_BYTES = 4 * 3_000_000
 
 
 def confs(settings):
@@ -148,8 +148,12 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
         "exact",
     ]
 
-    def scores():
-        boto(f"s3.download_file('data', 'out/top_k/part-00000.frogwild.parquet', '{tmp_path}/top')")
+    def keys():
+        listed = "[o['Key'] for o in s3.list_objects_v2(Bucket='data')['Contents']]"
+        return json.loads(boto(f"print(json.dumps({listed}))"))
+
+    def scores(key="out/top_k/part-00000.frogwild.parquet"):
+        boto(f"s3.download_file('data', '{key}', '{tmp_path}/top')")
         return pd.read_parquet(tmp_path / "top").set_index("id")["score"].to_dict()
 
     first = [
@@ -162,6 +166,7 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
         2,
         "--save-graph",
         "s3a://data/graph",
+        "--all-scores",
     ]
     checked = run(
         [*submit, *first, "--scratch", "s3a://data/tmp", "--check"], tmp_path, node_environment
@@ -169,15 +174,14 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
     assert re.search(r"2 file.* roughly 8\d rows", checked) and "The check passed" in checked
     assert "not-for-logs" not in run(submit + first, tmp_path, node_environment)
     assert scores() == pytest.approx(pagerank(LUMPY, steps=2))
+    (part,) = (key for key in keys() if key.startswith("out/scores/part"))
+    assert scores(part) == scores()
     again = ["--input", "s3a://data/graph", "--sources", "s3a://data/sources.csv", "--steps", 1]
     run([*submit, *again, "--overwrite", "--scratch", "s3a://data/tmp"], tmp_path, node_environment)
     assert scores() == pytest.approx(
         {v: p for v, p in pagerank(LUMPY, 1, sources={2: 1}).items() if p}
     )
-    keys = json.loads(
-        boto("print(json.dumps([o['Key'] for o in s3.list_objects_v2(Bucket='data')['Contents']]))")
-    )
     assert (
-        len([key for key in keys if key.startswith(("out/", "tmp/")) and not key.endswith("/")])
+        len([key for key in keys() if key.startswith(("out/", "tmp/")) and not key.endswith("/")])
         == 4
     )

@@ -58,6 +58,7 @@ def test_paths_vertices_sources_a_saved_graph_and_a_result_pass_the_limits(seen)
 
 def test_with_scratch_nothing_is_left(seen):
     assert dict(seen["standard"]) == pytest.approx(pagerank(LUMPY, steps=1))
+    assert dict(seen["all scores"]) == dict(seen["standard"])
     assert seen["blocks with scratch"] == seen["left in scratch"] == []
 
 
@@ -72,6 +73,6 @@ def test_compute_that_cannot_keep_state_asks_for_a_scratch_folder(spark_4, spark
     assert spark_3["blocks without scratch"] == []
 
 
-def test_a_full_shard_fits_a_serverless_worker(spark_4):
+def test_a_full_tile_fits_a_serverless_worker(spark_4):
     assert spark_4["large"] == 4_000_000
     assert WORKER_BYTES / 5 < spark_4["worker bytes"] <= WORKER_BYTES

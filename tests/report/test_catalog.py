@@ -3,8 +3,10 @@ import itertools
 import pytest
 
 from frogwild_spark import OptionError, OutputError, top_k
+from frogwild_spark.cli.job import main
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.tables import NAMES
+from tests.support import LUMPY, frame_of, pagerank
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +39,24 @@ def test_tables_are_replaced_only_on_request(spark, schema, results):
     assert_saved(spark, old)
     new.save_as_tables("ranks.daily", overwrite=True)
     assert_saved(spark, new)
+
+
+@pytest.mark.slow
+@pytest.mark.core
+def test_all_scores_come_and_go_with_their_result_and_spare_anothers_table(spark, schema, results):
+    frame_of(spark, LUMPY).createOrReplaceTempView("links")
+    job = ["--table", "links", "--all-scores", "--output-table"]
+    main([*job, "ranks.daily"])
+    found = dict(spark.table("ranks.daily_scores").collect())
+    assert found == pytest.approx(pagerank(LUMPY), abs=1e-6)
+    results[0].save_as_tables("ranks.daily", overwrite=True)
+    assert_saved(spark, results[0])
+
+    spark.sql("SELECT 1L AS id, 2D AS score").write.saveAsTable("ranks.own_scores")
+    with pytest.raises(SystemExit):
+        main([*job, "ranks.own"])
+    results[0].save_as_tables("ranks.own")
+    assert dict(spark.table("ranks.own_scores").collect()) == {1: 2}
 
 
 class Killed(BaseException):

@@ -6,10 +6,13 @@ from contextlib import suppress
 
 import pytest
 
-from frogwild_spark import InputError, OutputError, read_result, top_k
+from frogwild_spark import InputError, OutputError, Result, read_result, top_k
 from frogwild_spark.report import output
 from frogwild_spark.report.output import OutputFolder
+from frogwild_spark.report.score_files import ScoreFiles
+from frogwild_spark.report.tables import NAMES
 from frogwild_spark.runtime.files import LocalFiles
+from frogwild_spark.runtime.locks import Lock
 from tests.support import frame_of, rows_of
 
 
@@ -104,6 +107,32 @@ def test_a_kill_at_any_point_loses_nothing_and_fakes_nothing(
     assert operations > 15
 
 
+def test_a_kill_at_any_point_keeps_all_scores_with_their_own_result(
+    old, new, tmp_path, monkeypatch
+):
+    def write_without_spark(score_files, marks, path):
+        paths = [f"{path}/part-{mark}" for mark in marks]
+        for part, mark in zip(paths, marks, strict=True):
+            score_files.files.write(part, mark.encode())
+        return paths
+
+    def with_scores(result, marks):
+        return Result({name: result.to_arrow(name) for name in NAMES}, scores=lambda: marks)
+
+    monkeypatch.setattr(ScoreFiles, "_write", write_without_spark)
+    for operations in itertools.count():
+        folder = tmp_path / str(operations)
+        with_scores(old, "abc").write(folder)
+        if not write_until_killed(with_scores(new, "xy"), folder, operations, monkeypatch):
+            break
+        with pytest.raises(OutputError, match="--overwrite"):
+            OutputFolder(None, str(folder)).claim(False, [])
+        marks = "".join(path.read_text() for path in sorted((folder / "scores").iterdir()))
+        assert (tables(read_result(folder)), marks) in ((tables(old), "abc"), (tables(new), "xy"))
+        assert len(list(folder.iterdir())) == 5
+    assert operations > 30
+
+
 def before_each_change(patch, action):
     def guarded(original):
         def operation(*args, **options):
@@ -150,13 +179,28 @@ def test_a_job_that_stalls_past_its_lease_never_mixes_its_result_in(
     assert stall > 15
 
 
-@pytest.mark.parametrize("name", ["notes.txt", "top_k/mine.parquet", "report.html"])
+@pytest.mark.parametrize(
+    "name",
+    ["notes.txt", "top_k/mine.parquet", "scores/part-00000-ab.snappy.parquet", "report.html"],
+)
 def test_other_peoples_files_are_never_touched(old, tmp_path, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("mine")
     with pytest.raises(OutputError, match=name):
         old.write(tmp_path, overwrite=True)
     assert (tmp_path / name).read_text() == "mine"
+
+
+def test_a_lock_that_is_in_use_does_not_expire(monkeypatch):
+    names, now = set(), time.time()
+    lock = Lock("out", lambda: list(names), names.add, names.discard, lease_seconds=60)
+    with lock.held():
+        for seconds in (50, 100, 150):
+            monkeypatch.setattr(time, "time", lambda seconds=seconds: now + seconds)
+            lock.require_held()
+            (name,) = names
+            assert int(name.split("_")[0]) == pytest.approx(now + seconds, abs=1)
+    assert not names
 
 
 def test_an_output_that_holds_the_input_is_refused_through_a_link(spark, tmp_path):

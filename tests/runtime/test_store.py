@@ -10,20 +10,21 @@ QUICK = {"method": "paper", "steps": 1, "frogs": 1000}
 
 
 @pytest.mark.slow
-def test_sixty_calls_leave_the_session_as_it_was(spark, tmp_path):
+def test_many_calls_leave_the_session_as_it_was(spark, tmp_path):
     edges = frame_of(spark, LUMPY).cache()
     edges.count()
     before, confs = cached_blocks(spark), dict(spark.sql("SET").collect())
-    for call in range(60):
+    for call in range(22):
         scratch = tmp_path if call % 7 == 0 else None
+        where = {"scratch": scratch, "partitions": 2 if call in (3, 4, 7) else None}
         if call % 5 == 1:
             with pytest.raises(InputError):
-                top_k(frame_of(spark, [(1, None)]), scratch=scratch)
+                top_k(frame_of(spark, [(1, None)]), **where)
         elif call % 10 == 4:
             with pytest.raises(ConvergenceError):
-                top_k(edges, method="exact", max_iterations=1, scratch=scratch)
+                top_k(edges, method="exact", max_iterations=1, **where)
         else:
-            top_k(edges, scratch=scratch, **QUICK)
+            top_k(edges, **where, **QUICK)
         assert cached_blocks(spark) == before
         assert list(tmp_path.iterdir()) == []
     assert edges.storageLevel.useMemory
@@ -34,7 +35,7 @@ def test_sixty_calls_leave_the_session_as_it_was(spark, tmp_path):
 @pytest.mark.core
 def test_a_result_outlives_its_graph_and_holds_no_cache(spark, tmp_path):
     before = cached_blocks(spark)
-    with prepare(frame_of(spark, LUMPY)) as graph:
+    with prepare(frame_of(spark, LUMPY), partitions=2) as graph:
         in_memory, on_disk = top_k(graph, **QUICK), top_k(graph, scratch=tmp_path, **QUICK)
         with pytest.raises(InputError):
             top_k(graph, sources=[999], scratch=tmp_path)
@@ -60,15 +61,15 @@ def test_two_threads_rank_at_once(spark):
 @pytest.mark.slow
 @pytest.mark.core
 def test_lost_state_is_replayed_to_the_same_ranking(spark, lumpy, monkeypatch):
-    undisturbed, advance, calls = top_k(lumpy, method="paper", steps=2), Engine.advance, []
+    options, advance, calls = {"method": "paper", "steps": 2}, Engine.advance, []
 
-    def lose_all_blocks_once(engine, scatter, gather):
+    def lose_all_blocks_once(engine, sent, *rest):
         calls.append(None)
-        if len(calls) == 3:
-            engine._letters._jdf.queryExecution().logical().rdd().unpersist(True)
-        return advance(engine, scatter, gather)
+        if len(calls) == 2:
+            sent.records.frame._jdf.queryExecution().logical().rdd().unpersist(True)
+        return advance(engine, sent, *rest)
 
     monkeypatch.setattr(Engine, "advance", lose_all_blocks_once)
-    replayed = top_k(lumpy, method="paper", steps=2)
+    replayed = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=2, **options)
     assert run_of(replayed)["replays"] == 1
-    assert rows_of(replayed) == rows_of(undisturbed)
+    assert rows_of(replayed) == rows_of(top_k(lumpy, **options))

@@ -1,22 +1,97 @@
+from contextlib import contextmanager
+
+import numpy as np
 import pytest
 
 from frogwild_spark import prepare, top_k
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.runtime.vectors import Sparse
+from frogwild_spark.walk import combiner, engine
+from frogwild_spark.walk.combiner import Combiner
+from frogwild_spark.walk.messages import Spans
+from frogwild_spark.walk.sampling import Dice
+from frogwild_spark.walk.superstep import Rules, Superstep
+from tests.support import LUMPY, frame_of, rows_of
 
 pytestmark = pytest.mark.core
 
 EDGES = 1_000_000
 
 
-def bytes_shuffled(spark):
+def totals(spark):
     context = spark.sparkContext._jsc.sc()
     context.listenerBus().waitUntilEmpty()
-    return context.statusStore().executorSummary("driver").totalShuffleWrite()
+    summary = context.statusStore().executorSummary("driver")
+    return np.array([summary.totalShuffleWrite(), summary.completedTasks()])
 
 
-def test_a_superstep_shuffles_letters_and_no_edges(spark):
+@contextmanager
+def settings(spark, **values):
+    names = {"adaptive": "spark.sql.adaptive.enabled", "partitions": "spark.sql.shuffle.partitions"}
+    before = {name: spark.conf.get(names[name]) for name in values}
+    try:
+        for name, value in values.items():
+            spark.conf.set(names[name], value)
+        yield
+    finally:
+        for name, value in before.items():
+            spark.conf.set(names[name], value)
+
+
+def test_a_superstep_shuffles_messages_and_no_edges(spark):
     ends = ["pmod(xxhash64(id), 5000) AS src", "pmod(xxhash64(id, 1), 5000) AS dst"]
     with prepare(spark.range(EDGES).selectExpr(*ends), partitions=2) as graph:
-        for broadcast_mb in (8, 0):
-            before = bytes_shuffled(spark)
-            top_k(graph, method="paper", frogs=5000, steps=2, broadcast_mb=broadcast_mb)
-            assert 0 < bytes_shuffled(spark) - before < EDGES / 5
+        for broadcast_mb in (8, None):
+            before = totals(spark)
+            result = top_k(graph, method="paper", frogs=5000, steps=2, broadcast_mb=broadcast_mb)
+            assert 0 < (totals(spark) - before)[0] < EDGES / 5
+            assert bool(rows_of(result, "supersteps")[0]["broadcast_bytes"]) == bool(broadcast_mb)
+
+
+@pytest.mark.parametrize("partitions", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_no_stage_follows_the_sessions_shuffle_partitions(spark, tmp_path, partitions):
+    names = spark.createDataFrame([(0, "hub")], "id long, name string")
+    with settings(spark, adaptive="false", partitions="500"):
+        before = totals(spark)
+        with prepare(frame_of(spark, LUMPY), vertices=names, partitions=partitions) as graph:
+            graph.save(tmp_path / "graph")
+        options = {"method": "exact", "steps": 1, "sources": [2], "scratch": tmp_path / "scratch"}
+        top_k(tmp_path / "graph", partitions=partitions, **options)
+        assert (totals(spark) - before)[1] < 150
+
+
+@pytest.mark.slow
+def test_relays_do_not_change_a_ranking(spark, lumpy, monkeypatch):
+    options = {"steps": 1, "refine": 1, "frogs": 300}
+    monkeypatch.setattr(engine, "relay_count", lambda *_: 2)
+    with prepare(frame_of(spark, LUMPY), replica_size=2, partitions=3) as graph:
+        assert rows_of(top_k(graph, **options)) == rows_of(top_k(lumpy, **options))
+
+
+def test_only_a_few_arrivals_among_many_partitions_are_relayed():
+    assert engine.relay_count(2000, 128, 800_000) == engine.relay_count(200, 128, 800_000) == 1
+    assert engine.relay_count(2000, 128, 1_400_000_000) == engine.relay_count(8, 8, 100) == 0
+
+
+@pytest.mark.parametrize("vertices", [1000, 10**9])
+def test_arrivals_are_summed_for_each_shard_whether_or_not_all_vertices_fit(vertices, monkeypatch):
+    monkeypatch.setattr(combiner, "_ENTRIES_AT_ONCE", 700)
+    rng, sums, expected = np.random.default_rng(0), Combiner(vertices), np.zeros(1000, np.int64)
+    starts, parts = np.array([0, 400, 400, 1000]), []
+    for last in [False] * 9 + [True]:
+        at, amounts = rng.integers(1000, size=300), rng.integers(2**50, size=300)
+        np.add.at(expected, at, amounts)
+        sums.add(at.astype(np.int32), amounts)
+        if sums.is_full or last:
+            parts += [Sparse(own.at + starts[s], own.amount) for s, own in sums.drain(starts)]
+    assert (Sparse.merged(parts).dense(1000) == expected).all()
+    assert (len(parts) == 2) == (vertices == 1000)
+
+
+def test_a_few_frogs_on_a_large_replica_fetch_one_page_each():
+    layout = Layout(False, 0, False, [1], [1], [4_000_000], 4)
+    step = Superstep(layout, Rules(0, 0.15, 1, False, False, None), Dice(1, 0), None)
+    firsts = np.arange(4) * 1_000_000
+    (message,) = step.send(Spans(firsts, np.full(4, 1_000_000), np.full(4, 3), np.zeros(0)))
+    assert len(message.pages) == message.frogs.sum() == 12
+    assert (message.spans(layout).first_edges // 1_000_000 == np.repeat(range(4), 3)).all()

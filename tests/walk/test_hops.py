@@ -1,10 +1,11 @@
 import pytest
 
 from frogwild_spark import ConvergenceError, top_k
-from frogwild_spark.graph.layout import Layout
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
 pytestmark = pytest.mark.core
+
+TRAPS = [(v, v + 1) for v in range(4)] + [(4, 2), (10, 11), (11, 10), (0, 10)]
 
 
 def test_steps_gives_exactly_that_many_iterations(lumpy):
@@ -13,11 +14,9 @@ def test_steps_gives_exactly_that_many_iterations(lumpy):
     assert len(rows_of(result, "supersteps")) == 3
 
 
-@pytest.mark.slow
 def test_the_stopping_bound_is_true_on_a_graph_that_mixes_slowly(spark):
-    edges = [(v, v + 1) for v in range(4)] + [(4, 2), (10, 11), (11, 10), (0, 10)]
-    result = top_k(frame_of(spark, edges), method="exact", teleport=0.02, tolerance=1e-8)
-    error = sum(abs(scores_of(result)[v] - p) for v, p in pagerank(edges, teleport=0.02).items())
+    result = top_k(frame_of(spark, TRAPS), method="exact", teleport=0.02, tolerance=1e-8)
+    error = sum(abs(scores_of(result)[v] - p) for v, p in pagerank(TRAPS, teleport=0.02).items())
     assert error <= run_of(result)["l1_error_bound"] <= 1e-8
     # Plain power iteration would need about a thousand.
     assert run_of(result)["steps"] < 40
@@ -35,8 +34,24 @@ def test_exact_hops_continue_the_walk(lumpy):
 
 
 @pytest.mark.slow
-def test_a_tolerance_below_the_rounding_of_a_huge_graph_still_stops(lumpy, monkeypatch):
-    monkeypatch.setattr(Layout, "edges", 1_400_000_000)
-    result = top_k(lumpy, method="exact", max_iterations=60)
+def test_extrapolation_on_several_partitions_equals_that_in_one_task(spark):
+    edges, options = (
+        frame_of(spark, TRAPS),
+        {"method": "exact", "teleport": 0.02, "tolerance": 1e-6},
+    )
+    spread = top_k(edges, partitions=2, **options)
+    assert rows_of(spread) == rows_of(top_k(edges, **options))
+    assert run_of(spread)["steps"] > 9
+
+
+def test_a_tolerance_below_the_rounding_still_stops(lumpy):
+    """Rounding is as large here as at the usual p_T on a billion edges."""
+    result = top_k(lumpy, method="exact", teleport=1e-6)
     assert 1e-10 < run_of(result)["l1_error_bound"] < 5e-9
-    assert_scores(result, pagerank(LUMPY), abs=5e-9)
+    assert_scores(result, pagerank(LUMPY, teleport=1e-6), abs=5e-9)
+
+
+def test_a_loose_tolerance_is_evaluated_against_a_converged_run(lumpy):
+    result, truth = top_k(lumpy, k=5, method="exact", tolerance=0.9, evaluate=True), pagerank(LUMPY)
+    optimal = rows_of(result, "accuracy")[-1]["mass_optimal"]
+    assert optimal == pytest.approx(sum(sorted(truth.values())[-5:]), abs=1e-9)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from frogwild_spark.runtime.packing import offsets_of
+from frogwild_spark.runtime.vectors import offsets_of
 from frogwild_spark.walk import sampling
 from frogwild_spark.walk.sampling import (
     Dice,

@@ -1,10 +1,12 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from frogwild_spark import prepare, top_k
-from frogwild_spark.runtime.packing import Sparse, offsets_of
+from frogwild_spark.graph.keys import BUCKETS
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Edges, Shard
+from frogwild_spark.runtime.vectors import Sparse, ranges
+from frogwild_spark.walk.messages import FrogsToTile, Spans
 from frogwild_spark.walk.sampling import Dice
 from frogwild_spark.walk.superstep import Rules, Superstep
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, scores_of
@@ -14,14 +16,14 @@ FROGS = 200_000
 
 def synced(sizes, sync_prob, stratified=False, vertices=20_000, frogs=50):
     """The frogs on each replica, for many vertices whose replicas have these sizes."""
-    shard = SimpleNamespace(
-        first_vertex=0,
-        replica_counts=np.full(vertices, len(sizes)),
-        replica_starts=np.arange(vertices + 1) * len(sizes),
-        weight_before=offsets_of(np.tile(sizes, vertices)),
+    counts, none = np.full(vertices, len(sizes)), np.zeros(0, np.int64)
+    shard = Shard(0, counts, np.tile(sizes, vertices), np.zeros(0), none)
+    layout = Layout(
+        False, 0, False, [vertices] + [0] * (BUCKETS - 1), [1], [sum(sizes) * vertices], 0
     )
-    step = Superstep(Rules(0, 0.15, sync_prob, stratified, False, None), Dice(1, 0), None)
-    sent = step.sync(shard, Sparse(np.arange(vertices), np.full(vertices, frogs)))
+    step = Superstep(layout, Rules(0, 0.15, sync_prob, stratified, False, None), Dice(1, 0), None)
+    spans = step.sync(shard, Sparse(np.arange(vertices), np.full(vertices, frogs)))
+    sent = Sparse(np.searchsorted(shard.first_edges, spans.first_edges), spans.frogs)
     return sent.dense(vertices * len(sizes)).reshape(vertices, -1)
 
 
@@ -38,6 +40,24 @@ def test_about_p_s_of_the_replicas_take_part():
     taking_part = (synced([4] * 10, 0.35, vertices=2000, frogs=500) > 0).sum(axis=1)
     assert set(taking_part) == {3, 4}
     assert taking_part.mean() == pytest.approx(3.5, abs=0.04)
+
+
+@pytest.mark.parametrize("stratified", [False, True])
+def test_frogs_that_pick_their_edges_in_the_shard_pick_those_that_the_tile_would(stratified):
+    rng, size = np.random.default_rng(0), 100_000
+    layout = Layout(False, 0, False, [size] + [0] * (BUCKETS - 1), [1], [size], 0)
+    step = Superstep(layout, Rules(0, 0.15, 1, stratified, False, None), Dice(1, 0), None)
+    firsts = np.arange(0, size, 1000)
+    spans = Spans(firsts, rng.integers(1, 1000, 100), rng.integers(1, 6, 100), np.zeros(0))
+
+    def arrivals(message):
+        page = layout.page_size(0)
+        edges = Edges(ranges(message.pages * page, np.full(len(message.pages), page)), None)
+        return Sparse.merged([Sparse(*part) for part in step.scatter(message, edges)]).dense(size)
+
+    (ahead,), at_the_tile = step.send(spans), FrogsToTile.of(0, spans, layout)
+    assert len(ahead.pages) < len(at_the_tile.pages)
+    assert (arrivals(ahead) == arrivals(at_the_tile)).all()
 
 
 @pytest.mark.core
@@ -85,7 +105,6 @@ def test_the_walk_is_unbiased_for_every_p_s(copies, sync_prob, options):
     assert conserved == [options.get("erasure") != "independent"] * 2
 
 
-@pytest.mark.slow
 def test_replica_messages_fall_with_p_s(lumpy):
     def messages(**knob):
         steps = rows_of(top_k(lumpy, method="paper", steps=2, **knob), "supersteps")
@@ -94,12 +113,19 @@ def test_replica_messages_fall_with_p_s(lumpy):
     assert messages() > messages(drop_fraction=0.6) > messages(sync_prob=0.1)
 
 
-@pytest.mark.slow
-def test_200_steps_conserve_frogs_and_do_not_overflow_the_plan(lumpy):
+def test_200_steps_conserve_frogs(lumpy):
     result = top_k(lumpy, method="paper", steps=200, frogs=20_000, teleport=0.01, sync_prob=0.4)
     steps = rows_of(result, "supersteps")
     assert [step["frogs_alive"] + step["frogs_stopped"] for step in steps] == [20_000] * 200
     assert steps[-1]["frogs_alive"] == pytest.approx(20_000 * 0.99**200, rel=0.08)
+
+
+@pytest.mark.slow
+def test_a_long_walk_on_several_partitions_equals_that_in_one_task(spark, lumpy):
+    options = {"method": "paper", "steps": 40, "frogs": 2000, "teleport": 0.05}
+    spread = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=2, **options)
+    assert rows_of(spread) == rows_of(top_k(lumpy, **options))
+    assert sum(round(score * 2000) for score in scores_of(spread).values()) == 2000
 
 
 def test_with_teleport_1_every_frog_dies_where_it_was_born(lumpy):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from frogwild_spark.runtime.packing import Sparse, add_at, pack, unpack
+from frogwild_spark.runtime.vectors import Sparse, add_at, sorted_with_order
 
 pytestmark = pytest.mark.core
 
@@ -13,15 +13,28 @@ pytestmark = pytest.mark.core
 @given(
     st.lists(st.tuples(st.integers(0, 50) | st.integers(0, 2**40), st.integers(-(2**55), 2**55)))
 )
-def test_sparse_sums_survive_packing(pairs):
+def test_sparse_sums_are_exact(pairs):
     expected = Counter()
     for place, amount in pairs:
         expected[place] += amount
     at, amount = (np.array([pair[i] for pair in pairs], np.int64) for i in (0, 1))
-    back = Sparse.from_arrays(unpack(pack(**Sparse.summed(at, amount).to_arrays())))
+    back = Sparse.summed(at, amount)
     assert list(zip(back.at, back.amount, strict=True)) == sorted(
         (p, a) for p, a in expected.items() if a
     )
+
+
+@given(
+    st.sampled_from([9, 2**16 - 1, 2**31, 2**63 - 1]).flatmap(
+        lambda most: st.lists(st.integers(0, most))
+    )
+)
+def test_a_sort_is_stable_at_every_width(values):
+    ascending, order = sorted_with_order(
+        np.array(values, np.min_scalar_type(-max(values, default=0) - 1))
+    )
+    assert ascending.tolist() == sorted(values)
+    assert order.tolist() == sorted(range(len(values)), key=values.__getitem__)
 
 
 def test_sums_keep_all_64_bits():

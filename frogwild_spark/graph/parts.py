@@ -1,0 +1,135 @@
+"""The records that a prepared graph consists of: tiles of edges, shards of vertices, and ids."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from frogwild_spark.errors import InputError
+from frogwild_spark.graph.keys import codes_of
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.runtime.arrow import bytes_of
+from frogwild_spark.runtime.cells import Counts, Float64s, Texts, UInt64s
+from frogwild_spark.runtime.exchange import Records
+from frogwild_spark.runtime.records import Inbox, Record, binary_cells
+from frogwild_spark.runtime.vectors import offsets_of
+
+NO_TEXTS = pa.array([], pa.large_string())
+_WEIGHTED_EDGE = np.dtype([("dst", "<i4"), ("share", "<f8")])
+
+
+class Edges(NamedTuple):
+    dst: np.ndarray
+    """The numbers of the vertices that they end on."""
+    shares: np.ndarray | None
+    """Each edge's part of its replica's weight, or None if the graph is unweighted."""
+
+    @classmethod
+    def in_pages(cls, pages: pa.Array, weighted: bool) -> Edges:
+        data = bytes_of(pages)[0]
+        if not weighted:
+            return cls(data.view("<i4"), None)
+        return cls(data.view(_WEIGHTED_EDGE)["dst"], data.view(_WEIGHTED_EDGE)["share"])
+
+
+@dataclass(frozen=True)
+class Tile(Record):
+    """Its cells are pages of edges, so that the JVM can pick those that frogs touch."""
+
+    edges: Edges
+    page_size: int
+
+    def cells(self) -> pa.Array:
+        stored = self.edges.dst.astype("<i4", copy=False)
+        if self.edges.shares is not None:
+            stored = np.empty(len(stored), _WEIGHTED_EDGE)
+            stored["dst"], stored["share"] = self.edges
+        bounds = np.append(np.arange(0, len(stored), self.page_size), len(stored))
+        return binary_cells(stored.view(np.uint8), bounds * stored.itemsize)
+
+
+@dataclass(frozen=True)
+class Shard(Record):
+    """A range of vertices, and their replicas in the order of the vertices."""
+
+    replica_counts: Counts
+    replica_sizes: Counts
+    replica_shares: Float64s
+    """Each replica's part of its vertex's weight. Empty if the graph is unweighted."""
+    tile_order: Counts
+    """The replicas in the order of their edges. Empty unless a bucket has several tiles."""
+
+    @classmethod
+    def of(cls, inbox: Inbox, layout: Layout) -> Shard:
+        shard, number = inbox.one(cls), inbox.number
+        size, edges = layout.size_of(number), len(layout.edges_of(number))
+        require_unchanged(
+            shard is not None and (shard.size, shard.replica_sizes.sum()) == (size, edges)
+        )
+        assert shard is not None
+        return shard
+
+    @property
+    def size(self) -> int:
+        return len(self.replica_counts)
+
+    @cached_property
+    def first_replicas(self) -> np.ndarray:
+        return offsets_of(self.replica_counts)
+
+    @cached_property
+    def edges_before(self) -> np.ndarray:
+        """How many edges the earlier replicas have."""
+        return offsets_of(self.replica_sizes)
+
+    @cached_property
+    def first_edges(self) -> np.ndarray:
+        """Where each replica starts among the shard's edges."""
+        if len(self.tile_order) == 0:
+            return self.edges_before[:-1]
+        firsts = np.empty(len(self.tile_order), np.int64)
+        firsts[self.tile_order] = offsets_of(self.replica_sizes[self.tile_order])[:-1]
+        return firsts
+
+    def in_tile_order(self, values: np.ndarray) -> np.ndarray:
+        return values[self.tile_order] if len(self.tile_order) else values
+
+
+@dataclass(frozen=True)
+class Ids(Record):
+    """Those of a shard's vertices, in their order."""
+
+    keys: UInt64s
+    texts: Texts
+    """Empty if the ids are integers."""
+
+    @classmethod
+    def of(cls, inbox: Inbox, layout: Layout) -> Ids:
+        ids = inbox.one(cls) or cls(inbox.number, np.zeros(0, np.uint64), NO_TEXTS)
+        require_unchanged(len(ids.keys) == layout.size_of(inbox.number))
+        return ids
+
+    def as_array(self, text_ids: bool) -> pa.Array:
+        return self.texts if text_ids else pa.array(codes_of(self.keys))
+
+
+class Parts(NamedTuple):
+    tiles: Records
+    shards: Records
+    ids: Records
+
+    @classmethod
+    def among(cls, records: Records) -> Parts:
+        return cls(records.only(Tile), records.only(Shard), records.only(Ids))
+
+
+def require_unchanged(unchanged: bool) -> None:
+    if not unchanged:
+        raise InputError(
+            "The edges changed after the graph was prepared, and Spark rebuilt its cache from "
+            "them. Prepare the graph again, or save it and rank the saved graph."
+        )

@@ -1,0 +1,46 @@
+"""Every vertex's score, as a DataFrame that never passes through the driver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from frogwild_spark.graph.parts import Ids
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.rank.scores import State
+from frogwild_spark.runtime.exchange import frame_of
+from frogwild_spark.runtime.records import inboxes_in
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.workers import map_batches
+
+_ROWS_PER_BATCH = 1 << 14
+
+
+def keep_scores(graph: PreparedGraph, state: State[Any], store: Store) -> DataFrame:
+    """`id`, `score` and the vertex list's columns, which outlive the graph and the state."""
+    layout, read = graph.layout, state.read
+    kind, stored = (pa.string(), "string") if layout.text_ids else (pa.int64(), "long")
+
+    def rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for inbox in inboxes_in(batches):
+            ids = Ids.of(inbox, layout).as_array(layout.text_ids).cast(kind)
+            table = pa.table({"id": ids, "score": read(inbox, len(ids)).score})
+            yield from table.to_batches(_ROWS_PER_BATCH)
+
+    shards = graph.parts.ids.receiving(state.records, layout.shards)
+    scores = map_batches(frame_of(shards), rows, f"id {stored}, score double")
+    columns = [F.col("id").cast(graph.provenance.id_type).alias("id"), F.col("score")]
+    if graph.attributes is not None:
+        # Our own partitions and join: Spark's would follow its settings, and might broadcast.
+        count, names = max(layout.shards, 2), graph.provenance.attribute_names(["id", "score"])
+        keyed = scores.withColumn("key", F.col("id").cast("string")).repartition(count, "key")
+        listed = graph.attributes.repartition(count, "id").withColumnRenamed("id", "listed")
+        scores = keyed.join(listed.hint("merge"), F.expr("key = listed"), "left")
+        columns += [F.col(f"a{position}").alias(name) for position, name in enumerate(names)]
+    kept = store.cut(scores.select(*columns))
+    kept.count()
+    return kept

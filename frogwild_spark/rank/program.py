@@ -1,0 +1,120 @@
+"""All the rounds of one ranking. The driver runs them, or for one partition a single task does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Parts
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.sources import Sources, SourceWeights
+from frogwild_spark.options import Options
+from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.leaders import ScoresOf, collect_scores
+from frogwild_spark.rank.methods import Method
+from frogwild_spark.rank.scores import State
+from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
+from frogwild_spark.runtime.one_task import in_one_task
+from frogwild_spark.runtime.progress import log, timed
+from frogwild_spark.runtime.records import Inbox, Report
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.walk.engine import Engine
+from frogwild_spark.walk.history import Step
+from frogwild_spark.walk.teleports import Teleports
+
+_BROADCAST_MB_WITHOUT_A_CACHE = 8.0
+
+
+class Truth(NamedTuple):
+    """Converged scores: the best ones, and those of the vertices to be judged."""
+
+    best: np.ndarray
+    judged: ScoresOf
+
+
+class Outcome(NamedTuple):
+    estimate: Estimate
+    steps: list[Step]
+    truth: Truth | None
+    seconds: dict[str, float]
+    read: Callable[[Inbox, int], Any]
+
+
+@dataclass(frozen=True)
+class _Program:
+    """It holds nothing of the session, so that it can travel to a worker."""
+
+    layout: Layout
+    partitions: int
+    teleports: Teleports
+    options: Options
+    id_type: pa.DataType
+    broadcast_mb: float
+    also: np.ndarray | None
+
+    def run(self, parts: Parts, sources: Sequence[Records]) -> tuple[Outcome, Sequence[Records]]:
+        engine = Engine(self.layout, self.partitions, parts, sources, self.broadcast_mb * 2**20)
+        method = Method(engine, self.teleports, self.options, self.id_type)
+        estimate, state = method.run()
+        truth = None
+        if self.options.evaluate:
+            with timed(method.seconds, "evaluate"):
+                truth = self._truth(engine, estimate, state)
+        outcome = Outcome(estimate, method.history.steps, truth, method.seconds, state.read)
+        return outcome, state.records
+
+    def run_here(self, records: Records) -> tuple[Outcome, Sequence[Records]]:
+        return self.run(Parts.among(records), [records.only(SourceWeights)])
+
+    def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> Truth:
+        options, judged = self.options, estimate.leaders.vertices[: self.options.k]
+        if not estimate.has_converged or options.tolerance > Options.tolerance:
+            log.info("Evaluating against exact PageRank")
+            tolerance = min(options.tolerance, Options.tolerance)
+            exact = replace(options, method="exact", steps=None, tolerance=tolerance)
+            estimate, state = Method(engine, self.teleports, exact, self.id_type).run()
+        judged = judged if self.also is None else np.append(judged, self.also)
+        return Truth(estimate.scores[: options.k], collect_scores(engine, state, judged))
+
+
+def broadcast_mb(graph: PreparedGraph, options: Options) -> float:
+    """A broadcast passes through the driver. It pays where tiles would be shuffled instead."""
+    if options.broadcast_mb is not None:
+        return options.broadcast_mb
+    return _BROADCAST_MB_WITHOUT_A_CACHE * graph.store.cache_was_refused
+
+
+def run_rounds(
+    graph: PreparedGraph,
+    options: Options,
+    sources: Sources | None,
+    store: Store,
+    also: np.ndarray | None,
+    keep_state: bool,
+) -> tuple[Outcome, State[Any]]:
+    """The state can be used only with `keep_state`, and while `store` is open."""
+    layout, parts = graph.layout, graph.parts_in(store)
+    id_type = pa.large_string() if layout.text_ids else pa.int64()
+    if graph.provenance.id_type.startswith("decimal"):  # Stored as text, ordered as numbers.
+        id_type = pa.decimal128(38, 0)
+    program = _Program(
+        layout,
+        graph.partitions,
+        Teleports(layout, sources.bucket_weights if sources else None),
+        replace(options, sources=None, vertices=None),
+        id_type,
+        broadcast_mb(graph, options),
+        also,
+    )
+    weights = [sources.weights] if sources else []
+    if graph.partitions > 1:
+        outcome, records = program.run(parts, weights)
+        return outcome, State(records, outcome.read)
+    given = FrameRecords(frame_of(parts.tiles.union(*parts[1:], *weights)), store)
+    outcome, made = in_one_task(program.run_here, given, FrameRecords.cut if keep_state else None)
+    return outcome, State([made.without(Report)], outcome.read)

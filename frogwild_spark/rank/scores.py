@@ -1,0 +1,68 @@
+"""The scores in a shard's state, each with what shows how far it may be off."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from frogwild_spark.runtime.exchange import Records
+from frogwild_spark.runtime.records import Inbox
+from frogwild_spark.walk.frogs import Counted, Standing, Survivors
+from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.iterates import masses_in
+from frogwild_spark.walk.messages import total_of
+from frogwild_spark.walk.superstep import Rules
+
+
+class HopScores(NamedTuple):
+    score: np.ndarray
+    change: np.ndarray
+    earlier_change: np.ndarray
+
+    @classmethod
+    def of(cls, masses: list[np.ndarray]) -> HopScores:
+        """Changes only feed the error estimate, for which single precision is plenty."""
+        earlier, before, now = ([masses[0]] * 2 + masses)[-3:]
+        changes = ((now - before) / ONE, (before - earlier) / ONE)
+        return cls(now / ONE, *(change.astype(np.float32) for change in changes))
+
+    @classmethod
+    def read(cls, inbox: Inbox, _: int) -> HopScores:
+        return cls.of(masses_in(inbox))
+
+
+class WalkScores(NamedTuple):
+    score: np.ndarray
+    arrived: np.ndarray
+    """The frogs that came in the last step."""
+    left: np.ndarray
+
+    @classmethod
+    def read(cls, rules: Rules, inbox: Inbox, size: int) -> WalkScores:
+        arrived, counted, left = (
+            total_of(inbox.each(kind)).dense(size) for kind in (Standing, Counted, Survivors)
+        )
+        scores = rules.stopped(arrived, counted) / rules.frogs
+        return cls(scores, arrived.astype(np.float32), left.astype(np.float32))
+
+
+Scores = TypeVar("Scores", HopScores, WalkScores)
+
+
+def scores_at(scores: Scores, positions: np.ndarray) -> Scores:
+    return type(scores)(*(values[positions] for values in scores))
+
+
+def joined(parts: Sequence[Scores]) -> Scores:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class State(Generic[Scores]):
+    """The records in which a method left its scores, and how a shard of some size reads them."""
+
+    records: Sequence[Records]
+    read: Callable[[Inbox, int], Scores]

@@ -1,0 +1,105 @@
+"""The types of a record's fields, each with its way into and out of one binary cell.
+
+Spark converts an Arrow list element by element, and copies a binary cell in one piece.
+"""
+
+from __future__ import annotations
+
+import pickle
+import struct
+from typing import Annotated, Any, NamedTuple, Protocol
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+_TRAILER = struct.Struct("<IB")
+_WIDEST_COMPRESSED = 4
+
+
+class Codec(Protocol):
+    def encode(self, value: Any) -> Any:
+        """Anything that has the buffer protocol."""
+
+    def decode(self, cell: np.ndarray) -> Any:
+        """From the cell's bytes, which it may share."""
+
+
+class Raw(NamedTuple):
+    dtype: str
+
+    def encode(self, value: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(value, self.dtype).reshape(-1).view(np.uint8)
+
+    def decode(self, cell: np.ndarray) -> np.ndarray:
+        return np.require(cell.view(self.dtype), requirements="A")
+
+
+class Narrow(NamedTuple):
+    """Integers in as few bytes as the largest needs, compressed with like bytes side by side."""
+
+    as_gaps: bool = False
+
+    def encode(self, value: np.ndarray) -> bytes:
+        value = value.astype(np.int64, copy=False)
+        value = np.diff(value, prepend=0) if self.as_gaps else value
+        width = -(-int(value.view(np.uint64).max(initial=1)).bit_length() // 8)
+        if width > _WIDEST_COMPRESSED:  # Mass is noise to a compressor.
+            return b"".join([Raw("<i8").encode(value).data, _TRAILER.pack(len(value), 8)])
+        planes = np.empty((width, len(value)), np.uint8)
+        for plane in range(width):
+            planes[plane] = value >> 8 * plane if plane else value
+        return pa.compress(planes.ravel(), "zstd", True) + _TRAILER.pack(len(value), width)
+
+    def decode(self, cell: np.ndarray) -> np.ndarray:
+        body, (count, width) = cell[: -_TRAILER.size], _TRAILER.unpack(cell[-_TRAILER.size :].data)
+        if width > _WIDEST_COMPRESSED:
+            value = Raw("<i8").decode(body)
+        else:
+            planes = np.frombuffer(pa.decompress(body, count * width, "zstd"), np.uint8)
+            value = planes[(width - 1) * count :].astype(np.int64)
+            for plane in reversed(range(width - 1)):
+                value <<= 8
+                value |= planes[plane * count : (plane + 1) * count]
+        return np.cumsum(value) if self.as_gaps else value
+
+
+class _Integer:
+    def encode(self, value: int) -> bytes:
+        return int(value).to_bytes(8, "little", signed=True)
+
+    def decode(self, cell: np.ndarray) -> int:
+        return int.from_bytes(cell.tobytes(), "little", signed=True)
+
+
+class _ArrowStream:
+    def encode(self, value: pa.Array) -> pa.Buffer:
+        batch, sink = pa.record_batch([value], ["value"]), pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, batch.schema) as writer:
+            writer.write_batch(batch)
+        return sink.getvalue()
+
+    def decode(self, cell: np.ndarray) -> pa.Array:
+        aligned = cell.copy() if cell.ctypes.data % 8 else cell
+        return pa.ipc.open_stream(pa.py_buffer(aligned)).read_next_batch().column(0)
+
+
+class _Pickled:
+    def encode(self, value: object) -> bytes:
+        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+    def decode(self, cell: np.ndarray) -> object:
+        return pickle.loads(cell.data)
+
+
+Integer = Annotated[int, _Integer()]
+Bytes = Annotated[NDArray[np.uint8], Raw("u1")]
+UInt32s = Annotated[NDArray[np.uint32], Raw("<u4")]
+UInt64s = Annotated[NDArray[np.uint64], Raw("<u8")]
+Int64s = Annotated[NDArray[np.int64], Raw("<i8")]
+Float64s = Annotated[NDArray[np.float64], Raw("<f8")]
+Counts = Annotated[NDArray[np.int64], Narrow()]
+Ascending = Annotated[NDArray[np.int64], Narrow(as_gaps=True)]
+Texts = Annotated[pa.Array, _ArrowStream()]
+Pickled = Annotated[object, _Pickled()]
+"""For reports to the driver. Nothing that is stored may hold one."""

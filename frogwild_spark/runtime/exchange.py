@@ -1,0 +1,156 @@
+"""How records move between kernels: as a DataFrame, or inside the one task of a small graph."""
+
+from __future__ import annotations
+
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from frogwild_spark.runtime.hashing import with_spark_hash
+from frogwild_spark.runtime.records import ROW_SCHEMA, Record, Report
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.workers import BatchKernel, map_batches
+
+Content = TypeVar("Content")
+
+
+class Reports:
+    """What the kernels of one action reported, in the order of their numbers."""
+
+    def __init__(self, reports: Iterable[Report]) -> None:
+        self._contents = [report.content for report in sorted(reports, key=lambda r: r.to)]
+
+    def of(self, kind: type[Content]) -> list[Content]:
+        return [content for content in self._contents if isinstance(content, kind)]
+
+
+class Records(ABC):
+    """A collection of records. Those for receiver r belong in partition r % partitions."""
+
+    @abstractmethod
+    def only(self, *kinds: type[Record]) -> Records: ...
+
+    @abstractmethod
+    def union(self, *others: Records) -> Records: ...
+
+    @abstractmethod
+    def map(self, kernel: BatchKernel) -> Records: ...
+
+    @abstractmethod
+    def shuffled(self, partitions: int) -> Records:
+        """Each record in its receiver's partition."""
+
+    @abstractmethod
+    def receiving(self, sent: Sequence[Records], partitions: int) -> Records:
+        """These records, which are in their partitions and stay there, and those `sent`."""
+
+    @abstractmethod
+    def at_tiles(
+        self, kind: type[Record], tiles: Records, partitions: int, broadcast: bool
+    ) -> Records:
+        """The messages of one kind, each with the pages of its tile that it needs in `edges`."""
+
+    @abstractmethod
+    def reports(self) -> Reports: ...
+
+    def hold(self) -> Records:
+        """Keep them for many uses, with the plan that makes them again."""
+        return self
+
+    def cut(self) -> Records:
+        """Keep them, and forget the plan."""
+        return self
+
+    @abstractmethod
+    def release(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class FrameRecords(Records):
+    frame: DataFrame
+    store: Store
+
+    def only(self, *kinds: type[Record]) -> FrameRecords:
+        names = ", ".join(f"'{kind.__name__}'" for kind in kinds)
+        return self._with(self.frame.where(f"kind IN ({names})"))
+
+    def without(self, kind: type[Record]) -> FrameRecords:
+        return self._with(self.frame.where(f"kind != '{kind.__name__}'"))
+
+    def union(self, *others: Records) -> FrameRecords:
+        return self._with(union_all([self.frame, *map(frame_of, others)]))
+
+    def map(self, kernel: BatchKernel) -> FrameRecords:
+        return self._with(map_batches(self.frame, kernel, ROW_SCHEMA))
+
+    def shuffled(self, partitions: int) -> FrameRecords:
+        return self._with(self.frame.repartition(partitions, "address"))
+
+    def forwarded(self, receivers: np.ndarray) -> FrameRecords:
+        """Those for r go to `receivers[r]` instead, or nowhere if that is negative."""
+        addresses = zip(with_spark_hash(receivers).tolist(), receivers.tolist(), strict=True)
+        listed = ",".join(str(address) if to >= 0 else "" for address, to in addresses)
+        # One literal is far quicker to plan than thousands.
+        address = f"try_cast(split('{listed}', ',')[hash(address)] AS INT) AS address"
+        moved = self.frame.selectExpr("kind", address, "cells", "pages")
+        return self._with(moved if receivers.min() >= 0 else moved.where("address IS NOT NULL"))
+
+    def receiving(self, sent: Sequence[Records], partitions: int) -> FrameRecords:
+        if not sent:
+            return self
+        if partitions == 1:  # Spark would join one partition in spark.sql.shuffle.partitions.
+            return self._with(self.union(*sent).frame.coalesce(1))
+        # An outer join in which no rows match is a union of partition i with partition i. Only
+        # these records enter its hash table, and what was sent streams past.
+        arriving = _as_sent(union_all(list(map(frame_of, sent))).repartition(partitions, "address"))
+        never = F.expr("address = sent_address AND kind || sent_kind = ''")
+        both = self.frame.hint("shuffle_hash").join(arriving, never, "full_outer")
+        columns = (f"coalesce({c}, sent_{c}) AS {c}" for c in ("kind", "address", "cells"))
+        return self._with(both.selectExpr(*columns))
+
+    def at_tiles(
+        self, kind: type[Record], tiles: Records, partitions: int, broadcast: bool
+    ) -> FrameRecords:
+        placed = (self.only(kind) if broadcast else self.only(kind).shuffled(partitions)).frame
+        messages = _as_sent(placed).hint("broadcast" if broadcast else "shuffle_hash")
+        met = frame_of(tiles).join(messages, F.expr("address = sent_address"))
+        edges = "transform(sent_pages, page -> cells[page])" if kind.names_pages() else "cells"
+        columns = (f"sent_{c} AS {c}" for c in ("kind", "address", "cells", "pages"))
+        return self._with(met.selectExpr(*columns, f"{edges} AS edges"))
+
+    def reports(self) -> Reports:
+        rows = self.only(Report).frame.selectExpr("hash(address)", "cells[0]").collect()
+        return Reports(Report(to, pickle.loads(content)) for to, content in rows)
+
+    def hold(self) -> FrameRecords:
+        return self._with(self.store.hold(self.frame))
+
+    def cut(self) -> FrameRecords:
+        return self._with(self.store.cut(self.frame))
+
+    def release(self) -> None:
+        self.store.release(self.frame)
+
+    def _with(self, frame: DataFrame) -> FrameRecords:
+        return FrameRecords(frame, self.store)
+
+
+def union_all(frames: list[DataFrame]) -> DataFrame:
+    return reduce(lambda left, right: left.union(right), frames)
+
+
+def frame_of(records: Records) -> DataFrame:
+    assert isinstance(records, FrameRecords)
+    return records.frame
+
+
+def _as_sent(frame: DataFrame) -> DataFrame:
+    """A join of two bare shuffles would be widened to spark.sql.shuffle.partitions."""
+    return frame.toDF("sent_kind", "sent_address", "sent_cells", "sent_pages")

@@ -1,0 +1,108 @@
+"""Run many rounds of kernels inside one task, where Spark would spend longer than they do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import pyarrow as pa
+
+from frogwild_spark.errors import FrogWildError
+from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
+from frogwild_spark.runtime.progress import log, recorded
+from frogwild_spark.runtime.records import Record, Report, batches_of, decoded, pages_in, stretches
+from frogwild_spark.runtime.workers import BatchKernel
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class TaskRecords(Records):
+    """Records in one worker's memory, where every receiver is at hand."""
+
+    rows: list[tuple[str, int, pa.RecordBatch]]
+
+    @classmethod
+    def of(cls, batches: Iterable[pa.RecordBatch]) -> TaskRecords:
+        return cls(list(stretches(batches)))
+
+    @property
+    def batches(self) -> list[pa.RecordBatch]:
+        return [batch for _, _, batch in self.rows]
+
+    def only(self, *kinds: type[Record]) -> TaskRecords:
+        names = [kind.__name__ for kind in kinds]
+        return TaskRecords([own for own in self.rows if own[0] in names])
+
+    def union(self, *others: Records) -> TaskRecords:
+        return TaskRecords([own for records in (self, *others) for own in _here(records).rows])
+
+    def map(self, kernel: BatchKernel) -> TaskRecords:
+        return TaskRecords.of(kernel(self.batches))
+
+    def shuffled(self, partitions: int) -> TaskRecords:
+        return self
+
+    def receiving(self, sent: Sequence[Records], partitions: int) -> TaskRecords:
+        return self.union(*sent)
+
+    def at_tiles(
+        self, kind: type[Record], tiles: Records, partitions: int, broadcast: bool
+    ) -> TaskRecords:
+        stored, met = {to: tile["cells"] for _, to, tile in _here(tiles).rows}, []
+        for name, to, message in self.only(kind).rows:
+            edges = stored[to]
+            if kind.names_pages():
+                pages = edges.flatten().take(pages_in(message, 0))
+                edges = pa.ListArray.from_arrays([0, len(pages)], pages)
+            columns, names = [*message.columns, edges], [*message.schema.names, "edges"]
+            met.append((name, to, pa.RecordBatch.from_arrays(columns, names)))
+        return TaskRecords(met)
+
+    def reports(self) -> Reports:
+        return Reports(r for _, to, own in self.only(Report).rows for r in decoded(Report, to, own))
+
+    def release(self) -> None:
+        self.rows.clear()
+
+
+class _Outcome(NamedTuple):
+    value: Any
+    error: FrogWildError | None
+    progress: list[str]
+
+
+def in_one_task(
+    program: Callable[[Records], tuple[Value, Sequence[Records]]],
+    given: FrameRecords,
+    keep: Callable[[FrameRecords], FrameRecords] | None,
+) -> tuple[Value, FrameRecords]:
+    """Run a program in a worker. The records that it returns are usable only with `keep`."""
+    has_records = keep is not None
+
+    def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        value = error = None
+        results: Sequence[Records] = ()
+        with recorded() as progress:
+            try:
+                value, results = program(TaskRecords.of(batches))
+            except FrogWildError as failure:  # Spark would try the task again in vain.
+                error = failure
+        for records in results if has_records else ():
+            yield from _here(records).batches
+        yield from batches_of([Report(0, _Outcome(value, error, progress))])
+
+    made = FrameRecords(given.frame.coalesce(1), given.store).map(kernel)
+    made = keep(made) if keep else made
+    (outcome,) = made.reports().of(_Outcome)
+    for line in outcome.progress:
+        log.info("%s", line)
+    if outcome.error:
+        raise outcome.error
+    return outcome.value, made
+
+
+def _here(records: Records) -> TaskRecords:
+    assert isinstance(records, TaskRecords)
+    return records

@@ -1,0 +1,216 @@
+"""Records: all that kernels send, keep and report, as typed values and as Spark rows.
+
+A row has the record's class in `kind`, its receiver in `address`, and a cell for each field.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar, get_type_hints
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from frogwild_spark.runtime.arrow import as_numpy, bytes_of, cells_of
+from frogwild_spark.runtime.cells import Codec, Pickled
+from frogwild_spark.runtime.hashing import spark_hash, with_spark_hash
+from frogwild_spark.runtime.vectors import offsets_of, run_starts
+from frogwild_spark.runtime.workers import BatchKernel
+
+ROW_SCHEMA = "kind string, address int, cells array<binary>, pages array<smallint>"
+_BYTES_PER_BATCH = 4 << 20
+_CODECS: dict[type, dict[str, Codec]] = {}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Subclasses add fields with the types of `cells.py`.
+
+    A field named `pages` gets a column of its own, where the JVM reads which pages to fetch.
+    """
+
+    to: int
+    """The number of the shard or tile that it belongs to, or is sent to."""
+
+    @classmethod
+    def names_pages(cls) -> bool:
+        return "pages" in cls.__dataclass_fields__
+
+    def cells(self) -> pa.Array:
+        codecs = _codecs(type(self)).items()
+        parts = [codec.encode(getattr(self, name)) for name, codec in codecs]
+        sizes = np.array([len(part) for part in parts], np.int64)
+        return binary_cells(np.frombuffer(b"".join(parts), np.uint8), offsets_of(sizes))
+
+
+@dataclass(frozen=True)
+class Report(Record):
+    """Anything small, for the driver."""
+
+    content: Pickled
+
+
+Kind = TypeVar("Kind", bound=Record)
+
+
+class Row(NamedTuple):
+    """An encoded record."""
+
+    kind: str
+    to: int
+    cells: pa.Array
+    pages: np.ndarray | None
+
+    @classmethod
+    def of(cls, record: Record) -> Row:
+        return cls(type(record).__name__, record.to, record.cells(), getattr(record, "pages", None))
+
+    @property
+    def size(self) -> int:
+        return len(bytes_of(self.cells)[0]) + (0 if self.pages is None else 2 * len(self.pages))
+
+
+class Inbox:
+    """The records that one shard or tile has in a round."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self._rows: dict[str, list[pa.RecordBatch]] = defaultdict(list)
+
+    def add(self, kind: str, rows: pa.RecordBatch) -> None:
+        self._rows[kind].append(rows)
+
+    def each(self, kind: type[Kind]) -> Iterator[Kind]:
+        for rows in self._rows[kind.__name__]:
+            yield from decoded(kind, self.number, rows)
+
+    def one(self, kind: type[Kind]) -> Kind | None:
+        return next(self.each(kind), None)
+
+    def take_joined(self, kind: type[Kind]) -> Kind:
+        """Remove all records of a kind whose fields are raw vectors, and put them end to end."""
+        codecs, waiting = _codecs(kind), self._rows.pop(kind.__name__, [])[::-1]
+        parts: list[list[np.ndarray]] = [[np.zeros(0, np.uint8)] for _ in codecs]
+        while waiting:
+            cells = waiting.pop()["cells"].flatten()
+            for field, own in enumerate(parts):
+                own.append(bytes_of(cells.take(np.arange(field, len(cells), len(codecs))))[0])
+        joined = (codec.decode(np.concatenate(parts.pop(0))) for codec in codecs.values())
+        return kind(self.number, *joined)
+
+    def size(self, *besides: type[Record]) -> int:
+        """The bytes of all records but those of these kinds."""
+        counted = self._rows.keys() - {kind.__name__ for kind in besides}
+        return sum(cell_bytes(rows) for kind in counted for rows in self._rows[kind])
+
+
+Kernel = Callable[[Inbox], Iterable[Record | Row]]
+
+
+def for_each_inbox(kernel: Kernel) -> BatchKernel:
+    """Ingress sizes shards and tiles so that an inbox fits a worker."""
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        inboxes = inboxes_in(batches)
+        while inboxes:
+            yield from batches_of(kernel(inboxes.pop()))
+
+    return run
+
+
+def inboxes_in(batches: Iterable[pa.RecordBatch]) -> list[Inbox]:
+    inboxes: dict[int, Inbox] = {}
+    for kind, to, rows in stretches(batches):
+        inboxes.setdefault(to, Inbox(to)).add(kind, rows)
+    return list(inboxes.values())
+
+
+def stretches(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[str, int, pa.RecordBatch]]:
+    """Consecutive rows that have one kind and one receiver."""
+    for batch in filter(len, batches):
+        kinds, addresses = pc.dictionary_encode(batch["kind"]), as_numpy(batch["address"])
+        starts = np.flatnonzero(run_starts(as_numpy(kinds.indices)) | run_starts(addresses))
+        receivers = spark_hash(addresses[starts]).tolist()
+        for start, end, to in zip(starts, [*starts[1:], len(batch)], receivers, strict=True):
+            yield batch["kind"][start].as_py(), to, batch.slice(start, end - start)
+
+
+def decoded(kind: type[Kind], to: int, rows: pa.RecordBatch) -> Iterator[Kind]:
+    codecs, (data, offsets) = _codecs(kind), bytes_of(rows["cells"].flatten())
+    for row in range(len(rows)):
+        fields: dict[str, Any] = {
+            name: codec.decode(data[offsets[cell] : offsets[cell + 1]])
+            for cell, (name, codec) in enumerate(codecs.items(), row * len(codecs))
+        }
+        if kind.names_pages():
+            fields["pages"] = pages_in(rows, row)
+        yield kind(to, **fields)
+
+
+def cell_bytes(rows: pa.RecordBatch) -> int:
+    return len(bytes_of(rows["cells"].flatten())[0])
+
+
+def pages_in(rows: pa.RecordBatch, row: int) -> np.ndarray:
+    return as_numpy(rows["pages"][row].values).astype(np.int64)
+
+
+def batches_of(records: Iterable[Record | Row]) -> Iterator[pa.RecordBatch]:
+    waiting: list[Row] = []
+    size = 0
+    for record in records:
+        waiting.append(record if isinstance(record, Row) else Row.of(record))
+        size += waiting[-1].size
+        if size >= _BYTES_PER_BATCH:
+            yield _batch_of(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield _batch_of(waiting)
+
+
+def cut_up(whole: Record, receivers: np.ndarray, **bounds: np.ndarray) -> pa.RecordBatch:
+    """The inverse of `take_joined`: a record for each receiver, with a slice of every field."""
+    columns = []
+    for name, codec in _codecs(type(whole)).items():
+        values = getattr(whole, name)
+        data = codec.encode(values)
+        columns.append(binary_cells(data, bounds[name] * (len(data) // max(len(values), 1))))
+    count, width = len(receivers), len(columns)
+    cells = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, -1).T.ravel())
+    kinds, pages = pa.repeat(type(whole).__name__, count), pa.nulls(count, pa.list_(pa.int16()))
+    return _batch(kinds, receivers, cells, np.full(count, width), pages)
+
+
+def binary_cells(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
+    return cells_of(data, offsets).cast(pa.binary())
+
+
+def _batch_of(rows: list[Row]) -> pa.RecordBatch:
+    kinds, receivers, cells, pages = zip(*rows, strict=True)
+    listed = [None if own is None else own.astype(np.int16) for own in pages]
+    return _batch(
+        pa.array(kinds),
+        np.array(receivers),
+        pa.concat_arrays(cells) if len(cells) > 1 else cells[0],
+        np.array([len(own) for own in cells]),
+        pa.array(listed, pa.list_(pa.int16())),
+    )
+
+
+def _batch(
+    kinds: pa.Array, receivers: np.ndarray, cells: pa.Array, widths: np.ndarray, pages: pa.Array
+) -> pa.RecordBatch:
+    lists = pa.ListArray.from_arrays(offsets_of(widths).astype(np.int32), cells)
+    columns = [kinds, pa.array(with_spark_hash(receivers)), lists, pages]
+    return pa.RecordBatch.from_arrays(columns, ["kind", "address", "cells", "pages"])
+
+
+def _codecs(kind: type[Record]) -> dict[str, Codec]:
+    if kind not in _CODECS:
+        hints = get_type_hints(kind, include_extras=True)
+        names = (name for name in hints if name not in ("to", "pages"))
+        _CODECS[kind] = {name: hints[name].__metadata__[0] for name in names}
+    return _CODECS[kind]

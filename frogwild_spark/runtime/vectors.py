@@ -1,0 +1,124 @@
+"""Operations on NumPy vectors that the kernels share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+ADD_AT_IS_FAST = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
+_SORT_IS_FAST = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
+
+
+def offsets_of(sizes: np.ndarray) -> np.ndarray:
+    """Where each of consecutive groups starts, and where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """`arange(start, start + size)` for every pair, end to end."""
+    offsets = offsets_of(sizes)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes)
+
+
+def run_starts(values: np.ndarray) -> np.ndarray:
+    """A mask of the first of each run of equal values."""
+    first = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=first[1:])
+    return first
+
+
+def sorted_with_order(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sort integers that are not negative, stably, and tell where each came from.
+
+    Sorting words that hold a value and its position is several times faster than `argsort`.
+    """
+    shift = max(len(values) - 1, 1).bit_length()
+    bits = int(values.max(initial=0)).bit_length() + shift
+    if bits > 63 or (values.itemsize <= 2 and not _SORT_IS_FAST):
+        order = np.argsort(values, kind="stable")
+        return values[order], order
+    words: np.ndarray = values.astype(np.uint32 if bits <= 32 else np.int64)
+    words <<= shift
+    words |= np.arange(len(values), dtype=words.dtype)
+    words.sort()
+    order = (words & ((1 << shift) - 1)).astype(np.intp, copy=False)
+    return (words >> shift).astype(values.dtype, copy=False), order
+
+
+def slices_between(ascending: np.ndarray, starts: np.ndarray) -> Iterator[tuple[int, slice]]:
+    """Each interval between two `starts` that has values, and where those values are."""
+    bounds = np.searchsorted(ascending, starts)
+    for interval in np.flatnonzero(np.diff(bounds)).tolist():
+        yield interval, slice(bounds[interval], bounds[interval + 1])
+
+
+def add_at(totals: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
+    """`totals[index] += values` with repeats, exact in 64-bit integers."""
+    index = index.astype(np.intp, copy=False)
+    if ADD_AT_IS_FAST:
+        np.add.at(totals, index, values)
+        return
+    # `bincount` sums in floats, which is exact on 22-bit limbs.
+    for shift in (0, 22, 44):
+        limb = values >> shift if shift == 44 else (values >> shift) & ((1 << 22) - 1)
+        if limb.any():
+            sums = np.bincount(index, limb, len(totals)).astype(np.int64)
+            totals += np.left_shift(sums, shift, out=sums)
+
+
+class Sparse(NamedTuple):
+    """Integer amounts at distinct, ascending places: frogs on vertices, replicas or edges."""
+
+    at: np.ndarray
+    amount: np.ndarray
+
+    @classmethod
+    def of(cls, dense: np.ndarray, first: int = 0) -> Sparse:
+        at = np.flatnonzero(dense)
+        return cls(at + first, dense[at])
+
+    @classmethod
+    def summed(cls, at: np.ndarray, amount: np.ndarray) -> Sparse:
+        """Combine amounts given in any order and with repeats."""
+        at = at.astype(np.int64, copy=False)
+        if len(at) == 0:
+            return cls(at, amount.astype(np.int64))
+        first, width = int(at.min()), int(at.max() - at.min()) + 1
+        if width <= 4 * len(at):
+            totals = np.zeros(width, np.int64)
+            add_at(totals, at - first, amount)
+            return cls.of(totals, first)
+        at, order = sorted_with_order(at)
+        starts = np.flatnonzero(run_starts(at))
+        return cls(at[starts], np.add.reduceat(amount.take(order), starts)).nonzero()
+
+    @classmethod
+    def counted(cls, at: np.ndarray) -> Sparse:
+        """How often each place occurs."""
+        at = np.sort(at)
+        starts = np.flatnonzero(run_starts(at))
+        return cls(at[starts], np.diff(starts, append=len(at)))
+
+    @classmethod
+    def merged(cls, parts: list[Sparse]) -> Sparse:
+        parts = [part for part in parts if len(part.at)]
+        if len(parts) == 1:
+            return parts[0]
+        nothing = [np.zeros(0, np.int64)]
+        places, amounts = [part.at for part in parts], [part.amount for part in parts]
+        return cls.summed(np.concatenate(places + nothing), np.concatenate(amounts + nothing))
+
+    def dense(self, size: int) -> np.ndarray:
+        values = np.zeros(size, np.int64)
+        values[self.at] = self.amount
+        return values
+
+    def only(self, chosen: np.ndarray) -> Sparse:
+        return Sparse(self.at[chosen], self.amount[chosen])
+
+    def nonzero(self) -> Sparse:
+        return self.only(self.amount != 0)

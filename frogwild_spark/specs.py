@@ -1,0 +1,88 @@
+"""What an option accepts, and the check of a value against it."""
+
+from __future__ import annotations
+
+import codecs
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from frogwild_spark.errors import OptionError
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
+_DELIMITER_NAMES |= {"space": " ", "spaces": " "}
+_DELIMITER_NAMES |= dict.fromkeys(("ctrl-a", "\\x01", "\\001", "\\u0001"), "\x01")
+DELIMITERS = "one character, or tab, comma, semicolon, pipe, space or ctrl-a"
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What an option accepts, and how `--help` explains it."""
+
+    stage: str
+    kind: Any
+    help: str
+    choices: tuple[str, ...] = ()
+    low: float | None = None
+    high: float | None = None
+    open_end: float | None = None
+    metavar: str | None = None
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def checked(name: str, value: Any, spec: Spec) -> Any:
+    """The value in its normal form. Raises OptionError."""
+    if hasattr(value, "__fspath__"):
+        value = value.__fspath__()
+    if spec.kind in (int, float):
+        return _checked_number(name, value, spec)
+    if spec.kind is tuple:
+        return _checked_texts(name, value)
+    if spec.kind is not object and not isinstance(value, spec.kind):
+        wanted = "true or false" if spec.kind is bool else "text"
+        raise OptionError(f"{flag(name)} must be {wanted}, not {value!r}.")
+    if spec.choices and value not in spec.choices:
+        raise OptionError(f"{flag(name)} must be one of {', '.join(spec.choices)}, not {value!r}.")
+    if isinstance(value, str) and not value:
+        raise OptionError(f"{flag(name)} is empty. Give it a value, or leave it out.")
+    if spec.metavar == "COLUMN" and hasattr(value, "__index__") and not isinstance(value, bool):
+        return int(value)
+    if spec.metavar == "COLUMN" and not isinstance(value, str):
+        raise OptionError(f"{flag(name)} must be a column name or a position, not {value!r}.")
+    if name == "delimiter":
+        value = _DELIMITER_NAMES.get(value.lower(), value)
+        if len(value) != 1 or value in '"\r\n':
+            raise OptionError(f"--delimiter must be {DELIMITERS}, not {value!r}.")
+    if name == "encoding":
+        try:
+            "".encode(value)
+        except LookupError:
+            raise OptionError(
+                f"--encoding {value!r} is unknown. Try utf-8, utf-16 or cp1252."
+            ) from None
+        return codecs.lookup(value).name
+    return value.lower() if name == "format" and "." not in value else value
+
+
+def _checked_texts(name: str, value: Any) -> tuple[str, ...] | None:
+    values = list(value) if isinstance(value, (list, tuple, set, frozenset)) else [value]
+    if not all(type(one) in (str, int) for one in values):
+        raise OptionError(f"{flag(name)} must be text or a list of texts, not {value!r}.")
+    return tuple(sorted(set(map(str, values)))) or None
+
+
+def _checked_number(name: str, value: Any, spec: Spec) -> int | float:
+    low, high = spec.low, float("inf") if spec.high is None else spec.high
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    in_range = is_number and low <= value <= high and value != spec.open_end
+    if in_range and (spec.kind is float or value % 1 == 0):
+        number: int | float = spec.kind(value)
+        return number
+    limits = f"{'above' if spec.open_end == low else 'at least'} {low:,}"
+    if spec.high is not None:
+        limits += f" and {'below' if spec.open_end == high else 'at most'} {high:,}"
+    noun = "a whole number" if spec.kind is int else "a number"
+    raise OptionError(f"{flag(name)} must be {noun}, {limits}, not {value!r}.")

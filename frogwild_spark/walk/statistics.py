@@ -1,0 +1,104 @@
+"""What the shards count of a walk, and what that says about when to stop and how noisy it is."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from frogwild_spark.graph.parts import Shard
+from frogwild_spark.runtime.exchange import Reports
+from frogwild_spark.runtime.vectors import Sparse
+from frogwild_spark.walk.superstep import Rules, replicas_of
+
+COUNT_BINS = 600
+_SETTLED = 0.003
+
+
+class Crowd(NamedTuple):
+    """The frogs of one round, in one shard or in all."""
+
+    arrived: int
+    occupied_vertices: int
+    alive: int = 0
+    dangling: int = 0
+    occupied_replicas: int = 0
+    replica_messages: int = 0
+    crowding: int = 0
+    """The sum of the squared counts."""
+    shift: int = 0
+    """The sum of the squared differences between what arrived and what last left."""
+    clumping: int = 0
+    """The variance that dropping replicas adds to the arrivals, summed over all edges."""
+
+    @classmethod
+    def at_rest(cls, frogs: Sparse) -> Crowd:
+        return cls(int(frogs.amount.sum()), len(frogs.at))
+
+    @classmethod
+    def moving(
+        cls, shard: Shard, rules: Rules, frogs: Sparse, alive: Sparse, left: Sparse, messages: int
+    ) -> Crowd:
+        has_edges = shard.replica_counts[alive.at] > 0
+        shift = Sparse.merged([frogs, Sparse(left.at, -left.amount)]).amount
+        return cls.at_rest(frogs)._replace(
+            alive=int(alive.amount.sum()),
+            dangling=int(alive.amount[~has_edges].sum()),
+            occupied_replicas=int(shard.replica_counts[frogs.at].sum()),
+            replica_messages=messages,
+            crowding=int(frogs.amount @ frogs.amount),
+            shift=int(shift @ shift),
+            clumping=_clumping(shard, rules, alive.only(has_edges)),
+        )
+
+    @classmethod
+    def total(cls, reports: Reports) -> Crowd:
+        return cls(*map(sum, zip(*reports.of(cls), strict=True)))
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the last hop moved the frogs no more than sampling noise would."""
+        return self.shift - 2 * self.arrived <= _SETTLED**2 * self.crowding
+
+
+class Histogram(NamedTuple):
+    """How many vertices end with a count in each of `count_bins`."""
+
+    vertices: np.ndarray
+
+    @classmethod
+    def of(cls, counts: np.ndarray) -> Histogram:
+        return cls(np.bincount(count_bins(counts)).astype(np.int32))
+
+    @classmethod
+    def total(cls, reports: Reports) -> np.ndarray:
+        total = np.zeros(COUNT_BINS + 1, np.int64)
+        for (own,) in reports.of(cls):
+            total[: len(own)] += own
+        return total
+
+
+def count_bins(counts: np.ndarray) -> np.ndarray:
+    """Bins of equal width in the square root, where a count's noise is constant."""
+    return np.minimum(np.rint(4 * np.sqrt(counts)), COUNT_BINS).astype(np.int64)
+
+
+def dispersion(crowds: list[Crowd], rules: Rules) -> float:
+    """The variance of a vertex's count over its mean.
+
+    Noise from the last hop is counted whole; earlier noise has spread or died.
+    """
+    earlier = sum(crowd.clumping for crowd in crowds[:-1])
+    return 1 + 2 * (crowds[-1].clumping + earlier * rules.teleport) / rules.frogs
+
+
+def _clumping(shard: Shard, rules: Rules, leaving: Sparse) -> int:
+    if rules.sync_prob == 1:
+        return 0
+    replicas = shard.replica_counts[leaving.at]
+    kept = np.full(len(replicas), rules.sync_prob)
+    if not rules.independent_erasures:
+        kept = np.maximum(kept, 1 / replicas)
+    edges = replicas if len(shard.replica_shares) else replicas_of(shard, leaving).totals()
+    pairs = leaving.amount * (leaving.amount - 1.0)
+    return int(np.rint(pairs / edges * (1 / kept - 1)).sum())

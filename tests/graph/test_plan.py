@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from frogwild_spark import InputError, prepare
+from frogwild_spark.graph import volume as volume_module
+from frogwild_spark.graph.keys import BUCKETS, first_buckets, keys_of
+from frogwild_spark.graph.plan import MOST_EDGES_PER_TILE, Plan
+from frogwild_spark.graph.volume import Volume
+from tests.read.reading import saved
+from tests.support import LUMPY, frame_of
+
+
+def volume_of(edges, vertices, hub=0):
+    counts = np.random.default_rng(0).multinomial(edges, np.full(BUCKETS, 1 / BUCKETS))
+    counts[700] += hub
+    return Volume(counts, np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // vertices))
+
+
+@given(
+    st.integers(3, 10).map(lambda power: 2 * 10**power),
+    st.sampled_from([2, 16, 500]),
+    st.sampled_from([0, 3_000_000, 50_000_000]),
+    st.none() | st.integers(1, 2048),
+    st.booleans(),
+)
+def test_no_tile_shard_or_partition_outgrows_a_worker(edges, degree, hub, asked, weighted):
+    volume = volume_of(edges, vertices := min(max(edges // degree, 300), 2 * 10**9), hub)
+    plan = Plan.of(volume, weighted, 1024, asked, cores=16)
+    tiles = np.zeros(plan.tiles)
+    for first, spread, count in zip(
+        plan.first_tiles, plan.bucket_tiles, volume.bucket_edges, strict=True
+    ):
+        tiles[first : first + spread] += count / spread
+    assert tiles.sum() == pytest.approx(edges + hub) and tiles.max() <= MOST_EDGES_PER_TILE
+    assert [plan.shard_of(tile) for tile in plan.first_tiles[::97]] == [*plan.bucket_shards[::97]]
+    buckets = np.diff(first_buckets(plan.shards))
+    assert buckets.max() <= 1.07 * buckets.min()
+    assert vertices / plan.shards <= 2.2e6
+    held = np.bincount(np.arange(plan.tiles) % plan.partitions, tiles)
+    assert held.max() * (12 if weighted else 4) < 260e6
+    assert plan.partitions >= (asked or 1)
+
+
+@pytest.mark.parametrize("ids", [np.arange(300_000), np.arange(300_000) * 10**9 - 7, np.arange(9)])
+def test_the_smallest_keys_count_the_vertices(ids):
+    halves = [Volume(), Volume()]
+    for half, own in zip(halves, (ids[::-1], ids[::2]), strict=True):
+        half.note_ids(keys_of(np.repeat(own, 2)), 0)
+    assert Volume.merged(halves).vertices == pytest.approx(len(ids), rel=0.15)
+
+
+@pytest.mark.core
+def test_a_graph_that_says_it_is_too_large_is_refused_unread(spark, tmp_path):
+    with pytest.raises(InputError, match="about 1,000,000,000,000 edges.* at most 32,000,000,000"):
+        prepare(spark.range(10**12).selectExpr("id AS src", "id + 1 AS dst"))
+    header = "%%MatrixMarket matrix coordinate pattern general\n3000000000 3000000000 1\n1 2\n"
+    with pytest.raises(InputError, match="3,000,000,000 vertices"):
+        prepare(saved(tmp_path, header, "huge.mtx"), spark=spark)
+
+
+@pytest.mark.parametrize(("limit", "most"), [("MOST_EDGES", 83), ("MOST_VERTICES", 26)])
+def test_any_other_is_refused_once_it_is_counted(spark, monkeypatch, limit, most):
+    monkeypatch.setattr(volume_module, limit, most)
+    with pytest.raises(InputError, match=f"has {most + 1} .* at most {most} are supported"):
+        prepare(frame_of(spark, LUMPY))

@@ -1,0 +1,67 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyspark.sql import functions as F
+
+from frogwild_spark.runtime.cells import Ascending, Bytes, Counts, Float64s, Integer, Texts
+from frogwild_spark.runtime.exchange import FrameRecords
+from frogwild_spark.runtime.records import ROW_SCHEMA, Record, batches_of, cut_up, inboxes_in
+from frogwild_spark.runtime.workers import map_batches
+
+pytestmark = pytest.mark.core
+
+INTEGERS = st.integers(0, 300) | st.integers(0, 2**33) | st.integers(-(2**63), 2**63 - 1)
+
+
+@dataclass(frozen=True)
+class Mixed(Record):
+    odd: Bytes
+    number: Integer
+    counts: Counts
+    places: Ascending
+    texts: Texts
+
+
+@dataclass(frozen=True)
+class Raws(Record):
+    flags: Bytes
+    weights: Float64s
+
+
+@given(
+    st.integers(0, 2**31 - 1),
+    INTEGERS,
+    st.lists(INTEGERS),
+    st.sets(st.integers(0, 2**40)),
+    st.lists(st.text()),
+)
+def test_a_record_reaches_its_receiver_unchanged(to, number, counts, places, texts):
+    vectors = (np.array(values, np.int64) for values in (counts, sorted(places)))
+    sent = Mixed(to, np.ones(3, np.uint8), number, *vectors, pa.array(texts, pa.large_string()))
+    (inbox,) = inboxes_in(batches_of([sent, sent]))
+    _, back = inbox.each(Mixed)
+    assert (back.to, back.number, back.texts.to_pylist()) == (to, number, texts)
+    assert (back.counts.tolist(), back.places.tolist()) == (counts, sorted(places))
+
+
+def test_a_record_that_was_cut_up_is_joined_for_each_receiver():
+    whole, bounds = Raws(0, np.arange(6, dtype=np.uint8), np.arange(6) / 2), np.array([0, 1, 4, 6])
+    batch = cut_up(whole, np.array([7, 2, 7]), flags=bounds, weights=bounds)
+    joined = {inbox.number: inbox.take_joined(Raws) for inbox in inboxes_in([batch])}
+    assert joined[7].flags.tolist() == [0, 4, 5]
+    assert joined[2].weights.tolist() == [0.5, 1, 1.5]
+
+
+def test_receivers_land_on_partitions_in_turn(spark):
+    def records(_):
+        from frogwild_spark.runtime.records import Report, batches_of
+
+        return batches_of(Report(to, None) for to in range(40))
+
+    made = FrameRecords(map_batches(spark.range(0, 1, 1, 1), records, ROW_SCHEMA), None)
+    placed = made.shuffled(7).frame.select(F.hash("address"), F.spark_partition_id())
+    assert dict(placed.collect()) == {to: to % 7 for to in range(40)}

@@ -1,0 +1,31 @@
+import inspect
+import pydoc
+
+import pytest
+
+from frogwild_spark import load_graph, pagerank, prepare, top_k
+from frogwild_spark.options import SPECS
+from tests.support import ROOT
+
+
+def test_help_shows_every_keyword_with_its_type_default_and_meaning():
+    assert list(inspect.signature(top_k).parameters) == ["edges", "k", "spark", *list(SPECS)[1:]]
+    text = pydoc.render_doc(top_k, renderer=pydoc.plaintext)
+    assert "teleport: float = 0.15" in text and "resetProbability" in text
+    assert "method: str = 'exact'" in pagerank.__doc__
+    for function in (prepare, load_graph):
+        names = inspect.signature(function).parameters
+        assert "undirected" in names and "teleport" not in names
+
+
+@pytest.mark.slow
+def test_a_type_checker_knows_the_keywords(tmp_path, monkeypatch):
+    from mypy import api
+
+    monkeypatch.chdir(ROOT)
+    program = "from frogwild_spark import top_k\n" + "\n".join(
+        f"top_k('e', {arguments}).top_k"
+        for arguments in ("5, teleport=0.2, spark=None", "teleport='x'", "telport=0.2")
+    )
+    lines = api.run(["-c", program])[0].splitlines()
+    assert [line.split(":")[1] for line in lines if "error:" in line] == ["3", "4"]
