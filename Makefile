@@ -5,7 +5,7 @@ SIZE ?= quick
 BIN := .venv/bin
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy
+.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-scale
 
 setup: .venv/.installed
 	@scripts/require_java.sh
@@ -44,6 +44,10 @@ bench: setup
 
 bench-accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+bench-scale: setup .cache/oldest/.installed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.limits $(ARGS)
 
 .venv/.installed: setup.cfg requirements/local.txt
 	@scripts/require_java.sh

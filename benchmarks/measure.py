@@ -36,7 +36,7 @@ def measure(command: list[str], folder: Path, heap: str) -> dict[str, Any]:
                     cpu[process.pid] = sum(process.cpu_times()[:2])
                     total += (memory := process.memory_info().rss)
                     if "pyspark.daemon" in process.cmdline():
-                        worker_peak = max(worker_peak, _high_water_mark(process.pid, memory))
+                        worker_peak = max(worker_peak, high_water_mark(process.pid, memory))
             peak = max(peak, total)
             with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
                 root.wait(_SAMPLE_SECONDS)
@@ -53,7 +53,7 @@ def _family(root: psutil.Process) -> list[psutil.Process]:
     return []
 
 
-def _high_water_mark(pid: int, sampled: int) -> int:
+def high_water_mark(pid: int, sampled: int) -> int:
     """Linux remembers a peak that sampling would miss."""
     with suppress(OSError, IndexError):
         return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) << 10

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -40,15 +42,19 @@ def write_rmat(folder: Path, scale: int, seed: int = 1, text_ids: bool = False) 
     partial = folder.with_name(folder.name + ".partial")
     shutil.rmtree(partial, ignore_errors=True)
     partial.mkdir(parents=True)
-    rng = np.random.default_rng(seed)
-    labels = pa.array(rng.permutation(1 << scale))
+    labels = pa.array(np.random.default_rng(seed).permutation(1 << scale))
     if text_ids:
         labels = pc.binary_join_element_wise("v", labels.cast(pa.string()), "")
     total = EDGES_PER_VERTEX << scale
-    for part, start in enumerate(range(0, total, EDGES_PER_FILE)):
-        src, dst = draw_edges(scale, min(EDGES_PER_FILE, total - start), rng)
+
+    def write_part(part: int) -> None:
+        count = min(EDGES_PER_FILE, total - part * EDGES_PER_FILE)
+        src, dst = draw_edges(scale, count, np.random.default_rng([seed, part + 1]))
         edges = pa.table({"src": labels.take(src), "dst": labels.take(dst)})
         pq.write_table(edges, partial / f"part-{part:05d}.parquet")
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(write_part, range(-(-total // EDGES_PER_FILE))))
     return partial.rename(folder)
 
 

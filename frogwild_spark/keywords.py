@@ -9,7 +9,7 @@ import inspect
 import os
 import textwrap
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar, get_type_hints
 
 from pyspark.sql import SparkSession
@@ -23,15 +23,13 @@ Returned = TypeVar("Returned")
 @dataclass(frozen=True)
 class _Edges:
     edges: Any
-    _: KW_ONLY
-    spark: SparkSession | None = None
+    spark: SparkSession | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class _Path:
     path: str | os.PathLike[str]
-    _: KW_ONLY
-    spark: SparkSession | None = None
+    spark: SparkSession | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

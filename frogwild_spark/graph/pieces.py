@@ -162,7 +162,7 @@ class Cutter(NamedTuple):
         if not texts:
             self.volume.note_keys(keys)
             self.volume.note_keys(keys_of(edges.dst))
-        yield _edge_pieces(edges, buckets)
+        yield edge_pieces(edges, buckets)
 
     def _id_pieces(
         self, codes: np.ndarray, texts: pa.Array | None, starts_edges: np.ndarray
@@ -191,10 +191,10 @@ def spread_over_tiles(plan: Plan, batches: Iterable[pa.RecordBatch]) -> Iterator
             buckets = buckets_of(keys_of(edges.src))
             along = (keys_of(edges.dst) >> np.uint64(32)).astype(np.int64)
             tiles = plan.first_tiles[buckets] + (along * plan.bucket_tiles[buckets] >> 32)
-            yield _edge_pieces(edges, tiles.astype(np.min_scalar_type(plan.tiles)))
+            yield edge_pieces(edges, tiles.astype(np.min_scalar_type(plan.tiles)))
 
 
-def _edge_pieces(edges: CodedEdges, receivers: np.ndarray) -> pa.RecordBatch:
+def edge_pieces(edges: CodedEdges, receivers: np.ndarray) -> pa.RecordBatch:
     narrow = all(np.bitwise_or.reduce(ends) >> np.int64(32) == 0 for ends in edges[:2])
     pairs = np.empty((len(edges.src), 2), np.uint32 if narrow else np.int64)
     pairs[:, 0], pairs[:, 1] = edges.src, edges.dst

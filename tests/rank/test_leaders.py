@@ -7,7 +7,7 @@ from frogwild_spark import PlatformError, prepare, top_k
 from frogwild_spark.graph.keys import keys_of
 from tests.support import frame_of, rows_of, scores_of, sparse_pagerank
 
-pytestmark = [pytest.mark.slow, pytest.mark.core]
+pytestmark = pytest.mark.slow
 
 
 @contextmanager
@@ -21,10 +21,10 @@ def most_result_bytes(spark, size):
 
 
 def test_the_driver_receives_about_k_vertices_and_not_k_from_each_shard(spark):
-    """16 shards of 4,200 leaders each would be 2 MB."""
+    """8 shards of 4,200 leaders each would be 940 kB."""
     ends = ["id % 200000 AS src", "pmod(xxhash64(id), 1 + id % 200000) AS dst"]
     edges = spark.range(600_000).selectExpr(*ends)
-    with most_result_bytes(spark, "400k"), prepare(edges, partitions=16) as graph:
+    with most_result_bytes(spark, "300k"), prepare(edges, partitions=8) as graph:
         found = scores_of(top_k(graph, k=2000, method="exact", steps=1))
         assert len(scores_of(top_k(graph, k=2000, steps=1, frogs=10**6, teleport=0.9))) == 2000
         with pytest.raises(PlatformError, match="maxResultSize.*--all-scores"):
@@ -40,7 +40,7 @@ def test_leaders_that_crowd_into_one_shard_are_all_found_and_ties_go_by_id(spark
     pairs = zip(ids[~is_first_shard].tolist(), np.resize(ids[is_first_shard], 9999), strict=False)
     edges = frame_of(spark, [(src, int(dst)) for src, dst in pairs])
     options = {"k": 300, "steps": 1, "teleport": 0.9}
-    assert rows_of(top_k(edges, partitions=4, **options)) == rows_of(top_k(edges, **options))
-    found = list(scores_of(top_k(edges, k=300, method="exact", steps=1, partitions=4)))
+    assert rows_of(top_k(edges, partitions=3, **options)) == rows_of(top_k(edges, **options))
+    found = list(scores_of(top_k(edges, k=300, method="exact", steps=1, partitions=3)))
     truth = sparse_pagerank([tuple(row) for row in edges.collect()], ids.tolist(), 1)
     assert found == sorted(truth, key=lambda v: (-round(truth[v], 12), v))[:300]

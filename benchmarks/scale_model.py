@@ -1,0 +1,262 @@
+"""One shard, one partition and one relay of a graph too large to build, run by the real kernels.
+
+The graph is Chung-Lu with Twitter's skew: an edge starts on vertex n * u^2.3 and ends on vertex
+n * v^2.8, for uniform u and v. All other shards and partitions are taken to be like these.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import pickle
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from benchmarks.measure import high_water_mark
+from frogwild_spark.graph.distinct_ids import DistinctIds
+from frogwild_spark.graph.drafts import Draft, Dsts, EdgeRules, Srcs, draft_tile
+from frogwild_spark.graph.keys import BUCKETS, buckets_of, first_buckets, keys_of
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.numbering import Numbered, number_vertices
+from frogwild_spark.graph.parts import NO_TEXTS, Edges, Shard, Tile
+from frogwild_spark.graph.pieces import CodedEdges, edge_pieces, spread_over_tiles
+from frogwild_spark.graph.plan import Plan
+from frogwild_spark.graph.volume import Volume
+from frogwild_spark.options import DEFAULT_REPLICA_SIZE, PAPER_FROGS, PAPER_STEPS, Options
+from frogwild_spark.runtime.one_task import TaskRecords
+from frogwild_spark.runtime.records import (
+    Record,
+    batches_of,
+    cell_bytes,
+    decoded,
+    for_each_inbox,
+    inboxes_in,
+)
+from frogwild_spark.runtime.vectors import Sparse
+from frogwild_spark.runtime.workers import BatchKernel
+from frogwild_spark.walk.engine import Gather, gather_shard, relay, relay_count, scatter_tiles
+from frogwild_spark.walk.extrapolation import WINDOW, Products
+from frogwild_spark.walk.frogs import Counted, Survivors, move
+from frogwild_spark.walk.hops import ONE, Hop
+from frogwild_spark.walk.iterates import Iterate
+from frogwild_spark.walk.messages import Arrivals, FrogsToTile, MassToTile
+from frogwild_spark.walk.power import HopKernel
+from frogwild_spark.walk.sampling import Dice
+from frogwild_spark.walk.statistics import Crowd
+from frogwild_spark.walk.superstep import Rules, Superstep
+from frogwild_spark.walk.teleports import Teleports
+
+SRC_SKEW, DST_SKEW = 2.3, 2.8
+_SHARD = 1
+"""Shard 0 has vertex 0, the largest hub, and is like no other."""
+_IDS_AT_ONCE = 1 << 22
+_LZ4_FRAME = 42
+
+
+class Task(NamedTuple):
+    """In bytes. The input reaches a fresh process as one batch, as it may on Spark 3.5."""
+
+    input: int
+    largest_row: int
+    worker: int
+
+
+@dataclass
+class Model:
+    vertices: int
+    edges: int
+    partitions: int | None
+    tasks: dict[str, Task] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._rng = np.random.default_rng(0)
+        counts = np.full(BUCKETS, self.edges // BUCKETS)
+        smallest = np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // self.vertices)
+        volume = Volume(counts, smallest)
+        self.plan = Plan.of(volume, False, DEFAULT_REPLICA_SIZE, self.partitions, cores=1)
+        self._find_vertices()
+        self._build_shard()
+
+    @property
+    def driver_bytes(self) -> int:
+        """The plan and the layout. Reports add a few hundred bytes for each shard."""
+        return len(pickle.dumps((self.plan, self.layout)))
+
+    def frog_bytes(self) -> list[float]:
+        """For each of the paper's steps, all that is shuffled over the frogs that hop.
+
+        The survivors that the default method compares with the next arrivals are counted too.
+        """
+        layout, plan, frogs, costs = self.layout, self.plan, PAPER_FROGS, []
+        rules = Rules(frogs, Options.teleport, 1.0, False, False, Teleports(layout))
+        arrived: list[Record] = []
+        entering = frogs
+        for number in range(PAPER_STEPS):
+            dice = Dice(Options.seed, number)
+            step = Superstep(layout, rules, dice, rules.teleports.to_buckets(entering, dice, False))
+            sent = self._gather("frog step, shard", partial(move, step), arrived)
+            frogs, crowd = round(frogs * (1 - rules.teleport)), Crowd.total(sent.reports())
+            entering = frogs * crowd.dangling // crowd.alive
+            relays = relay_count(plan.partitions, plan.shards, frogs)
+            kernel = partial(scatter_tiles, layout, FrogsToTile, step.scatter, relays)
+            hopped = self._scatter("frog step, partition", sent, FrogsToTile, kernel)
+            size = _shuffled(sent.only(FrogsToTile, Counted, Survivors)) * plan.shards + hopped
+            size += self._relayed(frogs - entering) if relays else 0
+            costs.append(size / frogs)
+            landed = Sparse.counted(self._own_dsts((frogs - entering) // plan.shards))
+            arrived = [Arrivals(_SHARD, *landed)]
+        return costs
+
+    def hop_bytes(self) -> float:
+        """All that one exact hop shuffles. Its shard is measured while it extrapolates."""
+        layout, hop = self.layout, Hop(self.layout, Teleports(self.layout), Options.teleport)
+        scale = ONE / self.edges
+        masses = (self._rng.random(len(self._keys)) * scale * 20 for _ in range(WINDOW))
+        inbox: list[Record] = [Iterate(_SHARD, n, m.astype(np.int64)) for n, m in enumerate(masses)]
+        for at in self._dsts_from_each(self.plan.tiles):
+            inbox.append(Arrivals(_SHARD, at, (self._rng.random(len(at)) * scale).astype(np.int64)))
+        gather = HopKernel(hop, WINDOW, 0, observe=partial(Products.of, layout))
+        sent = self._gather("exact hop, shard", gather, inbox)
+        kernel = partial(scatter_tiles, layout, MassToTile, hop.scatter, 0)
+        hopped = self._scatter("exact hop, partition", sent, MassToTile, kernel)
+        return _shuffled(sent.only(MassToTile, Iterate)) * self.plan.shards + hopped
+
+    def _find_vertices(self) -> None:
+        low, high = first_buckets(self.plan.shards)[_SHARD : _SHARD + 2]
+        found = []
+        for start in range(0, self.vertices, _IDS_AT_ONCE):
+            ids = np.arange(start, min(start + _IDS_AT_ONCE, self.vertices))
+            buckets = buckets_of(keys_of(ids))
+            found.append(ids[(buckets >= low) & (buckets < high)])
+        ids = np.concatenate(found)
+        self._ids = ids[np.argsort(keys_of(ids))]
+        self._keys = keys_of(self._ids)
+        self._dst_chances = np.cumsum(self._chances(DST_SKEW))
+
+    def _chances(self, skew: float) -> np.ndarray:
+        low, high = (((self._ids + end) / self.vertices) ** (1 / skew) for end in (0, 1))
+        return (high - low) / (high - low).sum()
+
+    def _any_dsts(self, count: int) -> np.ndarray:
+        return (self.vertices * self._rng.random(count) ** DST_SKEW).astype(np.int64)
+
+    def _own_dsts(self, count: int) -> np.ndarray:
+        draws = np.sort(self._rng.random(count)) * self._dst_chances[-1]
+        return np.searchsorted(self._dst_chances, draws)
+
+    def _dsts_from_each(self, tiles: int) -> Iterator[np.ndarray]:
+        """The tiles of a bucket that has several each reach only some of the shards."""
+        senders = tiles // int(self.plan.bucket_tiles[0])
+        for _ in range(senders):
+            yield Sparse.counted(self._own_dsts(self.edges // self.plan.shards // senders)).at
+
+    def _numbers_of(self, keys: np.ndarray) -> np.ndarray:
+        return (keys >> np.uint64(32)).astype(np.int64) * self.vertices >> 32
+
+    def _build_shard(self) -> None:
+        plan, count = self.plan, self.edges // self.plan.shards
+        src = np.repeat(self._ids, self._rng.multinomial(count, self._chances(SRC_SKEW)))
+        pieces = edge_pieces(CodedEdges(src, self._any_dsts(count), None), buckets_of(keys_of(src)))
+        by_tile = TaskRecords.of(spread_over_tiles(plan, [pieces]))
+        rules = EdgeRules(DEFAULT_REPLICA_SIZE, False, False)
+        draft = for_each_inbox(partial(draft_tile, plan, rules))
+        first = by_tile.rows[0][1]
+        self._run("ingress, tile", draft, TaskRecords([r for r in by_tile.rows if r[1] == first]))
+        built = by_tile.map(draft)
+
+        flags = np.ones(len(self._keys), np.uint8)
+        asked: list[Record] = [DistinctIds(_SHARD, self._keys, flags, flags, NO_TEXTS, False)]
+        dsts = enumerate(self._dsts_from_each(plan.tiles))
+        asked += [Dsts(_SHARD, tile, self._keys[at]) for tile, at in dsts]
+        inbox = built.only(Srcs).union(TaskRecords.of(batches_of(asked)))
+        numbered = self._run(
+            "ingress, shard", for_each_inbox(partial(number_vertices, False)), inbox
+        )
+        self._shard, (own,) = numbered.only(Shard), numbered.reports().of(Numbered)
+
+        sizes = np.full(BUCKETS, self.vertices // BUCKETS + 1)
+        sizes[own.bucket_sizes.at] = own.bucket_sizes.amount
+        usual = self.edges // plan.tiles
+        tile_edges = [own.tile_edges.get(tile, usual) for tile in range(plan.tiles)]
+        replicas = own.replicas * plan.shards
+        self.layout = Layout(
+            False, 0, False, sizes.tolist(), plan.shard_tiles, tile_edges, replicas
+        )
+        self._tiles = TaskRecords.of(batches_of(self._finished(built)))
+
+    def _finished(self, built: TaskRecords) -> Iterator[Tile]:
+        dsts = [d for _, to, rows in built.only(Dsts).rows for d in decoded(Dsts, to, rows)]
+        for inbox in inboxes_in(built.only(Draft).batches):
+            (draft,), tile = inbox.each(Draft), inbox.number
+            keys = np.concatenate([own.keys for own in dsts if own.tile == tile])
+            numbers = np.minimum(self._numbers_of(keys), self.layout.vertices - 1)
+            yield Tile(tile, Edges(numbers[draft.dst_positions], None), self.layout.page_size(tile))
+
+    def _gather(self, name: str, gather: Gather, inbox: list[Record]) -> TaskRecords:
+        records = self._shard.union(TaskRecords.of(batches_of(inbox)))
+        return self._run(name, for_each_inbox(gather_shard(self.layout, gather)), records)
+
+    def _scatter(
+        self, name: str, sent: TaskRecords, kind: type[Record], kernel: BatchKernel
+    ) -> float:
+        """The bytes that all partitions send. If one has more tiles than a shard, some repeat."""
+        met = sent.at_tiles(kind, self._tiles, self.plan.partitions, False).rows
+        count = -(-self.plan.tiles // self.plan.partitions)
+        rows = [met[number % len(met)] for number in range(count)]
+        edges = sum(self.layout.tile_edges[tile] for _, tile, _ in rows)
+        return _shuffled(self._run(name, kernel, TaskRecords(rows))) * self.edges / edges
+
+    def _relayed(self, frogs: int) -> int:
+        numbers = self._numbers_of(keys_of(self._any_dsts(frogs)))
+        parts = np.array_split(numbers, self.plan.partitions)
+        inbox = TaskRecords.of(batches_of(Arrivals(0, *Sparse.counted(part)) for part in parts))
+        return _shuffled(self._run("relay", for_each_inbox(partial(relay, self.layout)), inbox))
+
+    def _run(self, name: str, kernel: BatchKernel, inbox: TaskRecords) -> TaskRecords:
+        made = inbox.map(kernel)
+        if name not in self.tasks:
+            rows = (
+                batch.slice(n, 1)
+                for batch in inbox.batches + made.batches
+                for n in range(len(batch))
+            )
+            table = pa.Table.from_batches(inbox.batches)
+            largest = max(row.nbytes for row in rows)
+            self.tasks[name] = Task(table.nbytes, largest, _worker_peak(kernel, table))
+        return made
+
+
+def _shuffled(records: TaskRecords) -> int:
+    """Spark's rows, each in an LZ4 frame of its own that saves nothing."""
+    size = 0
+    for kind, _, rows in records.rows:
+        cells = len(rows["cells"].flatten())
+        pages = pc.sum(pc.list_value_length(rows["pages"])).as_py() or 0
+        envelope = _LZ4_FRAME + 4 + 40 + -(-len(kind) // 8) * 8 + 16 + 16 * bool(pages)
+        size += len(rows) * envelope + 12 * cells + cell_bytes(rows) + 2 * pages
+    return size
+
+
+def _worker_peak(kernel: BatchKernel, table: pa.Table) -> int:
+    from pyspark import cloudpickle
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "batch")
+        with pa.ipc.new_stream(path, table.schema) as writer:
+            writer.write_table(table.combine_chunks())
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            return pool.apply(_work, (cloudpickle.dumps(kernel), path))
+
+
+def _work(kernel: bytes, path: str) -> int:
+    for _ in pickle.loads(kernel)(pa.ipc.open_stream(pa.OSFile(path))):
+        pass
+    return high_water_mark(os.getpid(), 0)
