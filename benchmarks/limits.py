@@ -71,6 +71,10 @@ CASES: dict[str, tuple[Callable[[], Path], list[str]]] = {
         lambda: _written("hub", 50_000_000, lambda rows: {"hub": rows * 0, "leaf": rows + 1}),
         [*_BOTH_KERNELS, "--src", "leaf", "--dst", "hub"],
     ),
+    "one-task": (
+        lambda: _written("small", 8_000_000, lambda rows: {**_random_ends(rows, 950_000)}),
+        ["--k", "500000", "--evaluate"],
+    ),
     "rmat-26": (lambda: write_rmat(CACHE / "rmat-26", 26), []),
 }
 

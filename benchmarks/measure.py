@@ -61,9 +61,8 @@ def high_water_mark(pid: int, sampled: int) -> int:
 
 
 def _from_event_log(path: Path) -> dict[str, Any]:
-    """Shuffle plus broadcast bytes: in all, after our ingress, and in a GraphFrames iteration."""
+    """Shuffle plus broadcast bytes: in all, and in a GraphFrames iteration."""
     moved, broadcast = 0, set()
-    marks: dict[str, int] = {}
     started: dict[int, tuple[int, int]] = {}
     iterations = []
     for event in map(json.loads, path.open()):
@@ -75,8 +74,6 @@ def _from_event_log(path: Path) -> dict[str, Any]:
             if "_piece" in block["Block ID"] and block["Block ID"] not in broadcast:
                 broadcast.add(block["Block ID"])
                 moved += block["Memory Size"] + block["Disk Size"]
-        elif event.get("description", "").startswith("localCheckpoint"):
-            marks.setdefault("walk", moved)
         elif kind == "SparkListenerJobStart":
             if any(
                 s["Stage Name"].startswith("foreachPartition at PageRank")
@@ -86,7 +83,7 @@ def _from_event_log(path: Path) -> dict[str, Any]:
         elif kind == "SparkListenerJobEnd" and event["Job ID"] in started:
             since, before = started[event["Job ID"]]
             iterations.append(((event["Completion Time"] - since) / 1000, moved - before))
-    figures: dict[str, Any] = {"bytes": moved, "ranking_bytes": moved - marks.get("walk", moved)}
+    figures: dict[str, Any] = {"bytes": moved}
     if iterations[1:]:  # The first iteration also builds the graph.
         figures["step"], figures["step_bytes"] = map(
             statistics.median, zip(*iterations[1:], strict=True)

@@ -43,6 +43,7 @@ class Bench:
                 "ids": top["id"].astype(str).tolist(),
                 "ingress": ingress,
                 "ranking": float(run["seconds_total"][0]) - ingress,
+                "ranking_bytes": int(steps["shuffle_bytes"].sum() + steps["broadcast_bytes"].sum()),
                 "step": float(steps["seconds"].median()),
                 "steps": steps["seconds"].round(2).tolist(),
             }

@@ -39,7 +39,7 @@ from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.vectors import Sparse
 
-_ESTIMATE_MARGIN = 1.3
+_ESTIMATE_MARGIN, _GUESS_MARGIN = 1.3, 10
 
 
 class Read(NamedTuple):
@@ -106,8 +106,8 @@ def refuse_known_excess(given: GraphInput) -> None:
     table, name = given.edges.table, given.edges.name
     refuse_too_large(name, vertices=table.declared_vertices or 0)
     with read_errors(name):
-        rows = (table.rough_size().rows or 0) * (2 if given.undirected else 1)
-    refuse_too_large(name, edges=rows, margin=_ESTIMATE_MARGIN)
+        size = table.rough_size()
+    refuse_too_large(name, edges=size.rows or 0, margin=1 if size.is_counted else _GUESS_MARGIN)
 
 
 def read_input(given: GraphInput, salt: int, store: Store) -> Read:

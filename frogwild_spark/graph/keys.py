@@ -13,10 +13,14 @@ import pyarrow as pa
 
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of
 from frogwild_spark.runtime.hashing import GOLDEN, hash_text
-from frogwild_spark.runtime.vectors import slices_between
+from frogwild_spark.runtime.vectors import run_starts, slices_between, sorted_with_order
 
 BUCKETS = 2048
 _BUCKET_SHIFT = np.uint64(64 - (BUCKETS - 1).bit_length())
+_MOST_HASHED = 900_000
+"""Arrow's hash table takes up to 130 bytes for each distinct key."""
+_SAMPLED_ONE_IN = 1024
+_SAMPLED_BITS = np.uint64(_SAMPLED_ONE_IN - 1 << 40)
 _INVERSE = np.uint64(pow(int(GOLDEN), -1, 2**64))
 
 
@@ -55,9 +59,23 @@ def dictionary_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         position = np.empty(len(seen), np.uint32)
         position[codes_of(keys)] = np.arange(len(keys))
         return keys, position.take(codes)
-    encoded = pa.array(codes).dictionary_encode()
-    keys = keys_of(as_numpy(encoded.dictionary))
-    order = np.argsort(keys)
-    position = np.empty(len(keys), np.uint32)
-    position[order] = np.arange(len(keys))
-    return keys[order], position.take(as_numpy(encoded.indices))
+    keys = keys_of(codes)
+    # The keys of one tile's srcs share their high bits, so the sample goes by the middle ones.
+    sample = keys[(keys & _SAMPLED_BITS) == 0]
+    if len(np.unique(sample)) > _MOST_HASHED // _SAMPLED_ONE_IN:
+        return _dictionary_by_sorting(keys)
+    encoded = pa.array(keys).dictionary_encode()
+    keys, position = _dictionary_by_sorting(as_numpy(encoded.dictionary))
+    return keys, position.take(as_numpy(encoded.indices))
+
+
+def _dictionary_by_sorting(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # The keys' high bits sort quickly, and leave few out of order.
+    order = sorted_with_order((keys >> np.uint64(len(keys).bit_length() + 2)).view(np.int64))[1]
+    keys = keys.take(order)
+    if np.any(keys[1:] < keys[:-1]):
+        mended = np.argsort(keys, kind="stable")
+        keys, order = keys[mended], order[mended]
+    is_first, position = run_starts(keys), np.empty(len(keys), np.uint32)
+    position[order] = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
+    return keys[is_first], position

@@ -32,7 +32,7 @@ def open_saved_graph(
         manifest = read_manifest(spark, path)
         layout, provenance = manifest.layout, manifest.provenance
         provenance.refuse_contradictions(options)
-        sizes = (layout.edges, layout.replicas, layout.weighted, layout.shards)
+        sizes = (layout.edges, layout.vertices, layout.replicas, layout.weighted, layout.shards)
         partitions = choose_partitions(
             *sizes, options.partitions, min(core_count(spark), layout.tiles or 1)
         )

@@ -115,12 +115,13 @@ def _chunks(parts: Iterable[Rows]) -> Iterator[Rows]:
     waiting: tuple[list[Rows], list[Rows]] = ([], [])
     count = size = 0
     for rows in parts:
-        if count + len(rows.ids[0]) > _ROWS_PER_CHUNK or size >= _BYTES_PER_CHUNK:
+        added = sum(column.nbytes for column in rows.ids)
+        if count + len(rows.ids[0]) > _ROWS_PER_CHUNK or size + added > _BYTES_PER_CHUNK:
             yield from map(Rows.joined, filter(None, waiting))
             waiting, count, size = ([], []), 0, 0
         waiting[len(rows.ids) - 1].append(rows)
         count += len(rows.ids[0])
-        size += sum(column.nbytes for column in rows.ids)
+        size += added
     yield from map(Rows.joined, filter(None, waiting))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from frogwild_spark.graph.keys import BUCKETS, first_buckets
 from frogwild_spark.graph.volume import Volume
+from frogwild_spark.runtime.progress import log
 
 MOST_EDGES_PER_TILE = 4_600_000
 """A bucket with more gets several tiles, which cuts its vertices and so shapes the draws."""
@@ -19,7 +20,9 @@ _USUAL_EDGES_PER_TILE = 1 << 22
 _BYTES_PER_PARTITION = 160 << 20
 _BYTES_PER_EDGE, _WITH_A_WEIGHT, _BYTES_PER_REPLICA = 4, 12, 10
 _FEWEST_EDGES_FOR_A_CORE = 1 << 20
-_MOST_EDGES_FOR_ONE_TASK = 1 << 24
+_MOST_EDGES_FOR_ONE_TASK, _BYTES_FOR_ONE_TASK = 1 << 24, 300 << 20
+_STATE_BYTES = 250
+"""For each vertex, in all the rounds that one task keeps while it extrapolates."""
 _VERTICES_PER_SHARD, _REPLICAS_PER_SHARD = 1 << 21, 1 << 22
 _ARRIVALS_PER_SHARD, _ID_BYTES_PER_SHARD = 20_000_000, 64 << 20
 _ENOUGH_SHARDS = 128
@@ -65,7 +68,7 @@ class Plan:
             _ceiling(min(edges, _ceiling(edges, usual) * vertices), _ARRIVALS_PER_SHARD),
             _ceiling(volume.id_bytes, _ID_BYTES_PER_SHARD),
         )
-        partitions = choose_partitions(edges, replicas, weighted, needed, asked, cores)
+        partitions = choose_partitions(edges, vertices, replicas, weighted, needed, asked, cores)
         shards = _multiple(needed, min(partitions, _ENOUGH_SHARDS))
         if shards > _ENOUGH_SHARDS:  # Only a power of two shares so few buckets evenly.
             shards = min(1 << (shards - 1).bit_length(), BUCKETS)
@@ -81,11 +84,20 @@ class Plan:
 
 
 def choose_partitions(
-    edges: int, replicas: int, weighted: bool, shards: int, asked: int | None, cores: int
+    edges: int,
+    vertices: int,
+    replicas: int,
+    weighted: bool,
+    shards: int,
+    asked: int | None,
+    cores: int,
 ) -> int:
     """One partition is one task for a whole ranking. More make whole waves of tasks."""
     size = edge_bytes(edges, weighted) + replicas * _BYTES_PER_REPLICA
-    fewest = max(_ceiling(size, _BYTES_PER_PARTITION), min(shards, 2), 1)
+    fits_one_task = shards <= 1 and size + vertices * _STATE_BYTES <= _BYTES_FOR_ONE_TASK
+    fewest = max(_ceiling(size, _BYTES_PER_PARTITION), 1 if fits_one_task else 2)
+    if asked and asked < fewest:
+        log.info("Using %s partitions, since fewer would not fit a Python worker", f"{fewest:,}")
     if asked or (fewest == 1 and edges <= _MOST_EDGES_FOR_ONE_TASK):
         return max(asked or 1, fewest)
     return max(fewest, min(_multiple(fewest, cores), edges // _FEWEST_EDGES_FOR_A_CORE))

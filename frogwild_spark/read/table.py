@@ -32,6 +32,7 @@ class Size(NamedTuple):
 
     bytes: int | None
     rows: int | None = None
+    is_counted: bool = False
 
 
 class Table(ABC):

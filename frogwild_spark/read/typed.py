@@ -147,13 +147,16 @@ class FrameTable(TypedTable):
 
     def rough_size(self) -> Size:
         with suppress(Exception):  # Connect does not tell.
-            plan = cast(Any, self._frame)._jdf.queryExecution().optimizedPlan()
+            # Planning the caller's own frame would keep it from using a later cache.
+            plan = cast(Any, self._frame.alias("copy"))._jdf.queryExecution().optimizedPlan()
             size = int(str(plan.stats().sizeInBytes()))
             while plan.nodeName() == "Project":  # It keeps every row, and forgets their number.
                 plan = plan.child()
             rows = plan.stats().rowCount()
-            is_known = rows.isDefined() and plan.children().isEmpty()
-            return Size(size if size < 2**62 else None, int(str(rows.get())) if is_known else None)
+            known = Size(size if size < 2**62 else None)
+            if rows.isDefined() and plan.children().isEmpty():
+                return known._replace(rows=int(str(rows.get())), is_counted=True)
+            return known
         return Size(None)
 
     def select(self, positions: list[int]) -> DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 from frogwild_spark.runtime.vectors import Sparse, add_at, slices_between
 
 _MOST_DENSE_VERTICES = 12_000_000
-_ENTRIES_AT_ONCE = 1 << 22
+_ENTRIES_AT_ONCE = 4_600_000
 
 
 class Combiner:
@@ -21,9 +21,8 @@ class Combiner:
         self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
         self._count = 0
 
-    @property
-    def is_full(self) -> bool:
-        return self._count >= _ENTRIES_AT_ONCE
+    def has_room(self, count: int) -> bool:
+        return self._vertices <= _MOST_DENSE_VERTICES or self._count + count <= _ENTRIES_AT_ONCE
 
     def add(self, vertices: np.ndarray, amounts: np.ndarray) -> None:
         self._waiting.append((vertices, amounts))

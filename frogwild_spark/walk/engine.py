@@ -146,10 +146,12 @@ def scatter_tiles(
 
     for _, tile, row in stretches(batches):
         (message,) = decoded(kind, tile, row)
-        for part in scatter(message, Edges.in_pages(row["edges"].flatten(), layout.weighted)):
-            combiner.add(*part)
-            if combiner.is_full:
+        for vertices, amounts in scatter(
+            message, Edges.in_pages(row["edges"].flatten(), layout.weighted)
+        ):
+            if not combiner.has_room(len(vertices)):
                 yield from arrivals()
+            combiner.add(vertices, amounts)
     yield from arrivals()
 
 

@@ -1,5 +1,6 @@
 import random
 from decimal import Decimal
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import FrogWildWarning, InputError, prepare, top_k
-from frogwild_spark.graph import plan
-from frogwild_spark.graph.keys import buckets_of, keys_of
+from frogwild_spark.graph import keys, plan
+from frogwild_spark.graph.keys import buckets_of, codes_of, dictionary_of, keys_of
 from frogwild_spark.runtime.hashing import hash_text, mix
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
@@ -70,6 +71,19 @@ def test_too_few_partitions_are_raised(spark, monkeypatch):
 
 def test_a_small_graph_gets_one_partition(lumpy):
     assert (lumpy.partitions, lumpy.edge_count) == (1, len(LUMPY))
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("most_hashed", [-1, 10**6])
+@given(st.lists(st.integers(0, 9) | st.integers(0, 2**64 - 1)), st.booleans())
+def test_codes_are_numbered_in_key_order(most_hashed, values, are_keys):
+    """Small values as keys differ only in their low bits, which a quick sort does not see."""
+    given = np.array(values, np.uint64)
+    codes = codes_of(given) if are_keys else given.view(np.int64)
+    with patch.object(keys, "_MOST_HASHED", most_hashed):
+        distinct, position = dictionary_of(codes)
+    assert distinct.tolist() == sorted(set(keys_of(codes).tolist()))
+    assert (distinct[position] == keys_of(codes)).all()
 
 
 def _colliding_texts():

@@ -53,7 +53,7 @@ def test_the_smallest_keys_count_the_vertices(ids):
 
 @pytest.mark.core
 def test_a_graph_that_says_it_is_too_large_is_refused_unread(spark, tmp_path):
-    with pytest.raises(InputError, match="about 1,000,000,000,000 edges.* at most 32,000,000,000"):
+    with pytest.raises(InputError, match="has 1,000,000,000,000 edges.* at most 32,000,000,000"):
         prepare(spark.range(10**12).selectExpr("id AS src", "id + 1 AS dst"))
     header = "%%MatrixMarket matrix coordinate pattern general\n3000000000 3000000000 1\n1 2\n"
     with pytest.raises(InputError, match="3,000,000,000 vertices"):

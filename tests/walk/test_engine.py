@@ -82,7 +82,7 @@ def test_arrivals_are_summed_for_each_shard_whether_or_not_all_vertices_fit(vert
         at, amounts = rng.integers(1000, size=300), rng.integers(2**50, size=300)
         np.add.at(expected, at, amounts)
         sums.add(at.astype(np.int32), amounts)
-        if sums.is_full or last:
+        if not sums.has_room(300) or last:
             parts += [Sparse(own.at + starts[s], own.amount) for s, own in sums.drain(starts)]
     assert (Sparse.merged(parts).dense(1000) == expected).all()
     assert (len(parts) == 2) == (vertices == 1000)
