@@ -208,7 +208,11 @@ class Model:
         self, name: str, sent: TaskRecords, kind: type[Record], kernel: BatchKernel
     ) -> float:
         """The bytes that all partitions send. If one has more tiles than a shard, some repeat."""
-        met = sent.at_tiles(kind, self._tiles, self.plan.partitions, False).rows
+        met = (
+            sent.only(kind)
+            .at_tiles(self._tiles, self.plan.partitions, False, kind is FrogsToTile)
+            .rows
+        )
         count = -(-self.plan.tiles // self.plan.partitions)
         rows = [met[number % len(met)] for number in range(count)]
         edges = sum(self.layout.tile_edges[tile] for _, tile, _ in rows)

@@ -31,11 +31,10 @@ def test_the_demo_graph_holds_a_known_import(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_readme_example_runs(spark, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_readme_example_runs(spark, tmp_path):
     names = {}
-    exec(
-        re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL).group(1),
-        names,
-    )
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL).group(1)
+    exec(code.replace('"out/', f'"{tmp_path}/'), names)
+    assert names["scores"].count() == 3
+    names["scores"].unpersist()
     assert names["result"].top_k.first().id == "bob"

@@ -68,3 +68,6 @@ class Layout:
     def page_size(self, tile: int) -> int:
         """A page's number fits a smallint."""
         return max(_FEWEST_EDGES_PER_PAGE, -(-self.tile_edges[tile] // _MOST_PAGES))
+
+    def page_count(self, tile: int) -> int:
+        return -(-self.tile_edges[tile] // self.page_size(tile))

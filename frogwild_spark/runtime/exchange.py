@@ -53,9 +53,9 @@ class Records(ABC):
 
     @abstractmethod
     def at_tiles(
-        self, kind: type[Record], tiles: Records, partitions: int, broadcast: bool
+        self, tiles: Records, partitions: int, broadcast: bool, pick_pages: bool
     ) -> Records:
-        """The messages of one kind, each with the pages of its tile that it needs in `edges`."""
+        """These messages, each with its tile's pages in `edges`: all, or those that it names."""
 
     @abstractmethod
     def reports(self) -> Reports: ...
@@ -116,12 +116,12 @@ class FrameRecords(Records):
         return self._with(both.selectExpr(*columns))
 
     def at_tiles(
-        self, kind: type[Record], tiles: Records, partitions: int, broadcast: bool
+        self, tiles: Records, partitions: int, broadcast: bool, pick_pages: bool
     ) -> FrameRecords:
-        placed = (self.only(kind) if broadcast else self.only(kind).shuffled(partitions)).frame
+        placed = (self if broadcast else self.shuffled(partitions)).frame
         messages = _as_sent(placed).hint("broadcast" if broadcast else "shuffle_hash")
         met = frame_of(tiles).join(messages, F.expr("address = sent_address"))
-        edges = "transform(sent_pages, page -> cells[page])" if kind.names_pages() else "cells"
+        edges = "transform(sent_pages, page -> cells[page])" if pick_pages else "cells"
         columns = (f"sent_{c} AS {c}" for c in ("kind", "address", "cells", "pages"))
         return self._with(met.selectExpr(*columns, f"{edges} AS edges"))
 

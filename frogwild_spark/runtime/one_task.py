@@ -48,12 +48,12 @@ class TaskRecords(Records):
         return self.union(*sent)
 
     def at_tiles(
-        self, kind: type[Record], tiles: Records, partitions: int, broadcast: bool
+        self, tiles: Records, partitions: int, broadcast: bool, pick_pages: bool
     ) -> TaskRecords:
         stored, met = {to: tile["cells"] for _, to, tile in _here(tiles).rows}, []
-        for name, to, message in self.only(kind).rows:
+        for name, to, message in self.rows:
             edges = stored[to]
-            if kind.names_pages():
+            if pick_pages:
                 pages = edges.flatten().take(pages_in(message, 0))
                 edges = pa.ListArray.from_arrays([0, len(pages)], pages)
             columns, names = [*message.columns, edges], [*message.schema.names, "edges"]

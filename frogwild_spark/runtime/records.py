@@ -35,10 +35,6 @@ class Record:
     to: int
     """The number of the shard or tile that it belongs to, or is sent to."""
 
-    @classmethod
-    def names_pages(cls) -> bool:
-        return "pages" in cls.__dataclass_fields__
-
     def cells(self) -> pa.Array:
         codecs = _codecs(type(self)).items()
         parts = [codec.encode(getattr(self, name)) for name, codec in codecs]
@@ -145,7 +141,7 @@ def decoded(kind: type[Kind], to: int, rows: pa.RecordBatch) -> Iterator[Kind]:
             name: codec.decode(data[offsets[cell] : offsets[cell + 1]])
             for cell, (name, codec) in enumerate(codecs.items(), row * len(codecs))
         }
-        if kind.names_pages():
+        if "pages" in kind.__dataclass_fields__:
             fields["pages"] = pages_in(rows, row)
         yield kind(to, **fields)
 

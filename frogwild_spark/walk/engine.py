@@ -38,6 +38,8 @@ from frogwild_spark.walk.messages import Arrivals, FrogsToTile, MassToTile
 _FEWEST_ARRIVALS_PER_MESSAGE = 64
 _FEWEST_MESSAGES_TO_RELAY = 1024
 _ARRIVALS_PER_RELAY = 1 << 21
+_MOST_WORTH_PICKING = 0.5
+"""The JVM copies a whole tile faster than it picks more than this share of its pages."""
 
 Message = TypeVar("Message", FrogsToTile, MassToTile)
 Scatter = Callable[[Message, Edges], Iterable[tuple[np.ndarray, np.ndarray]]]
@@ -56,6 +58,8 @@ class Relayed(Record):
 class Traffic(NamedTuple):
     received: int
     sent: int
+    paged_edges: int
+    """How many edges are on the pages that the messages name."""
 
 
 @dataclass
@@ -98,7 +102,10 @@ class Engine:
         broadcast = size <= self.broadcast_limit
         if size:
             relays = relay_count(self.partitions, self.layout.shards, most_arrivals)
-            met = sent.records.at_tiles(kind, self.parts.tiles, self.partitions, broadcast)
+            named = sum(traffic.paged_edges for traffic in sent.reports.of(Traffic))
+            pick_pages = kind is FrogsToTile and named < self.layout.edges * _MOST_WORTH_PICKING
+            messages = sent.records.only(kind)
+            met = messages.at_tiles(self.parts.tiles, self.partitions, broadcast, pick_pages)
             arrivals = met.map(partial(scatter_tiles, self.layout, kind, scatter, relays))
             if relays:
                 arrivals = arrivals.shuffled(relays).map(
@@ -146,9 +153,10 @@ def scatter_tiles(
 
     for _, tile, row in stretches(batches):
         (message,) = decoded(kind, tile, row)
-        for vertices, amounts in scatter(
-            message, Edges.in_pages(row["edges"].flatten(), layout.weighted)
-        ):
+        pages = row["edges"].flatten()
+        if isinstance(message, FrogsToTile) and len(pages) > len(message.pages):
+            pages = pages.take(message.pages)
+        for vertices, amounts in scatter(message, Edges.in_pages(pages, layout.weighted)):
             if not combiner.has_room(len(vertices)):
                 yield from arrivals()
             combiner.add(vertices, amounts)
@@ -166,11 +174,12 @@ def relay(layout: Layout, inbox: Inbox) -> Iterator[Record]:
 def gather_shard(layout: Layout, gather: Gather) -> Kernel:
     def kernel(inbox: Inbox) -> Iterator[Record | Row]:
         received = inbox.size(Shard, Relayed) + sum(own.size for own in inbox.each(Relayed))
-        sent = 0
+        sent = paged = 0
         for record in gather(Shard.of(inbox, layout), inbox):
             row = Row.of(record)
             sent += row.size if isinstance(record, (FrogsToTile, MassToTile)) else 0
+            paged += 0 if row.pages is None else len(row.pages) * layout.page_size(row.to)
             yield row
-        yield Report(inbox.number, Traffic(received, sent))
+        yield Report(inbox.number, Traffic(received, sent, paged))
 
     return kernel

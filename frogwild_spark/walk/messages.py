@@ -25,6 +25,9 @@ class Spans(NamedTuple):
     shares: np.ndarray
     """With independent erasures, each replica's part of its vertex's weight. Else empty."""
 
+    def touch_most_of(self, tile: int, layout: Layout) -> bool:
+        return len(self.frogs) >= layout.page_count(tile)
+
     def only(self, chosen: np.ndarray | slice) -> Spans:
         return Spans(*(values[chosen] if len(values) else values for values in self))
 
@@ -42,8 +45,10 @@ class FrogsToTile(Record):
 
     @classmethod
     def of(cls, tile: int, spans: Spans, layout: Layout) -> FrogsToTile:
-        size = layout.page_size(tile)
-        first, offsets = np.divmod(spans.first_edges - layout.first_edges[tile], size)
+        size, starts = layout.page_size(tile), spans.first_edges - layout.first_edges[tile]
+        if spans.touch_most_of(tile, layout):
+            return cls(tile, np.arange(layout.page_count(tile)), starts, *spans[1:])
+        first, offsets = np.divmod(starts, size)
         pages = ranges(first, (offsets + spans.sizes - 1) // size + 1)
         pages = pages[run_starts(pages)]
         return cls(tile, pages, np.searchsorted(pages, first) * size + offsets, *spans[1:])

@@ -130,7 +130,8 @@ class Superstep:
 
         The tile would make the same draws, after fetching all the pages of their replica.
         """
-        if self.layout.weighted or self.rules.independent_erasures:
+        must_be_seen = self.layout.weighted or self.rules.independent_erasures
+        if must_be_seen or spans.touch_most_of(tile, self.layout):
             return spans
         are_few = (spans.frogs - 1) * self.layout.page_size(tile) < spans.sizes
         few, rest = spans.only(are_few), spans.only(~are_few)

@@ -40,12 +40,15 @@ def settings(spark, **values):
 
 def test_a_superstep_shuffles_messages_and_no_edges(spark):
     ends = ["pmod(xxhash64(id), 5000) AS src", "pmod(xxhash64(id, 1), 5000) AS dst"]
-    with prepare(spark.range(EDGES).selectExpr(*ends), partitions=2) as graph:
-        for broadcast_mb in (8, None):
+    edges = spark.range(EDGES).selectExpr(*ends)
+    with prepare(edges, partitions=2) as graph:
+        for broadcast_mb, frogs in ((8, 5000), (None, 300)):
             before = totals(spark)
-            result = top_k(graph, method="paper", frogs=5000, steps=2, broadcast_mb=broadcast_mb)
+            result = top_k(graph, method="paper", frogs=frogs, steps=2, broadcast_mb=broadcast_mb)
             assert 0 < (totals(spark) - before)[0] < EDGES / 5
             assert bool(rows_of(result, "supersteps")[0]["broadcast_bytes"]) == bool(broadcast_mb)
+    # So few frogs have their pages picked in the JVM.
+    assert rows_of(result) == rows_of(top_k(edges, method="paper", frogs=300, steps=2))
 
 
 @pytest.mark.parametrize("partitions", [1, pytest.param(2, marks=pytest.mark.slow)])
