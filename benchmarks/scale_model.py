@@ -198,7 +198,11 @@ class Model:
             (draft,), tile = inbox.each(Draft), inbox.number
             keys = np.concatenate([own.keys for own in dsts if own.tile == tile])
             numbers = np.minimum(self._numbers_of(keys), self.layout.vertices - 1)
-            yield Tile(tile, Edges(numbers[draft.dst_positions], None), self.layout.page_size(tile))
+            yield Tile(
+                tile,
+                Edges.of(numbers[draft.dst_positions], None, self.layout),
+                self.layout.page_size(tile),
+            )
 
     def _gather(self, name: str, gather: Gather, inbox: list[Record]) -> TaskRecords:
         records = self._shard.union(TaskRecords.of(batches_of(inbox)))

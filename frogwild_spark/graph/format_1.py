@@ -91,7 +91,8 @@ def _convert_tile(
     if layout.weighted:  # Parts of the vertex's weight become parts of the replica's.
         sums = np.add.reduceat(stored["shares"], offsets_of(sizes)[:-1])
         shares = stored["shares"] / np.repeat(np.where(sums > 0, sums, 1), sizes)
-    yield Tile(tile, Edges(reached[words & np.uint32(0xFFFFFF)], shares), layout.page_size(tile))
+    edges = Edges.of(reached[words & np.uint32(0xFFFFFF)], shares, layout)
+    yield Tile(tile, edges, layout.page_size(tile))
     shard = int(np.searchsorted(np.cumsum(layout.shard_tiles), tile, "right"))
     yield _TileReplicas(shard, tile, sizes, sums)
 

@@ -10,7 +10,9 @@ import numpy as np
 from frogwild_spark.graph.keys import first_buckets
 from frogwild_spark.runtime.vectors import offsets_of
 
-_FEWEST_EDGES_PER_PAGE, _MOST_PAGES = 256, 1 << 15
+_SMALL_PAGE, _LARGE_PAGE, _MOST_PAGES = 256, 2048, 1 << 15
+_MOST_EDGES_FOR_LARGE_PAGES = 1 << 27
+"""Up to this size the usual number of frogs touch most pages, however small those are."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ class Layout:
 
     def page_size(self, tile: int) -> int:
         """A page's number fits a smallint."""
-        return max(_FEWEST_EDGES_PER_PAGE, -(-self.tile_edges[tile] // _MOST_PAGES))
+        usual = _LARGE_PAGE if self.edges <= _MOST_EDGES_FOR_LARGE_PAGES else _SMALL_PAGE
+        return max(usual, -(-self.tile_edges[tile] // _MOST_PAGES))
 
     def page_count(self, tile: int) -> int:
         return -(-self.tile_edges[tile] // self.page_size(tile))

@@ -19,21 +19,53 @@ from frogwild_spark.runtime.records import Inbox, Record, binary_cells
 from frogwild_spark.runtime.vectors import offsets_of
 
 NO_TEXTS = pa.array([], pa.large_string())
+_EDGE = np.dtype([("dst", "<i4")])
+_SHORT_EDGE = np.dtype([("dst", "<u2"), ("dst_high", "u1")])
 _WEIGHTED_EDGE = np.dtype([("dst", "<i4"), ("share", "<f8")])
 
 
-class Edges(NamedTuple):
-    dst: np.ndarray
-    """The numbers of the vertices that they end on."""
-    shares: np.ndarray | None
-    """Each edge's part of its replica's weight, or None if the graph is unweighted."""
+@dataclass(frozen=True)
+class Edges:
+    """Every round copies them several times, so a dst takes three bytes where that is enough."""
+
+    stored: np.ndarray
 
     @classmethod
-    def in_pages(cls, pages: pa.Array, weighted: bool) -> Edges:
-        data = bytes_of(pages)[0]
-        if not weighted:
-            return cls(data.view("<i4"), None)
-        return cls(data.view(_WEIGHTED_EDGE)["dst"], data.view(_WEIGHTED_EDGE)["share"])
+    def of(cls, dst: np.ndarray, shares: np.ndarray | None, layout: Layout) -> Edges:
+        stored = np.empty(len(dst), _edge_type(layout))
+        stored["dst"] = dst
+        if stored.dtype == _SHORT_EDGE:
+            stored["dst_high"] = dst >> 16
+        if layout.weighted:
+            stored["share"] = shares
+        return cls(stored)
+
+    @classmethod
+    def in_pages(cls, pages: pa.Array, layout: Layout) -> Edges:
+        return cls(bytes_of(pages)[0].view(_edge_type(layout)))
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    @property
+    def shares(self) -> np.ndarray | None:
+        """Each edge's part of its replica's weight, or None if the graph is unweighted."""
+        return self.stored["share"] if self.stored.dtype == _WEIGHTED_EDGE else None
+
+    def dsts(self, edges: np.ndarray | slice) -> np.ndarray:
+        """The numbers of the vertices that these edges end on."""
+        if self.stored.dtype != _SHORT_EDGE:
+            return self.stored["dst"][edges]
+        numbers = self.stored["dst_high"][edges].astype(np.intp)
+        numbers <<= 16
+        numbers |= self.stored["dst"][edges]
+        return numbers
+
+
+def _edge_type(layout: Layout) -> np.dtype:
+    if layout.weighted:
+        return _WEIGHTED_EDGE
+    return _SHORT_EDGE if layout.vertices <= 1 << 24 else _EDGE
 
 
 @dataclass(frozen=True)
@@ -44,10 +76,7 @@ class Tile(Record):
     page_size: int
 
     def cells(self) -> pa.Array:
-        stored = self.edges.dst.astype("<i4", copy=False)
-        if self.edges.shares is not None:
-            stored = np.empty(len(stored), _WEIGHTED_EDGE)
-            stored["dst"], stored["share"] = self.edges
+        stored = self.edges.stored
         bounds = np.append(np.arange(0, len(stored), self.page_size), len(stored))
         return binary_cells(stored.view(np.uint8), bounds * stored.itemsize)
 

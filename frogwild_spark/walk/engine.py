@@ -156,7 +156,7 @@ def scatter_tiles(
         pages = row["edges"].flatten()
         if isinstance(message, FrogsToTile) and len(pages) > len(message.pages):
             pages = pages.take(message.pages)
-        for vertices, amounts in scatter(message, Edges.in_pages(pages, layout.weighted)):
+        for vertices, amounts in scatter(message, Edges.in_pages(pages, layout)):
             if not combiner.has_room(len(vertices)):
                 yield from arrivals()
             combiner.add(vertices, amounts)

@@ -53,7 +53,7 @@ class Hop:
             along = np.repeat(message.mass[replicas], message.sizes[replicas])
             if edges.shares is not None:
                 along = np.rint(along * edges.shares[own]).astype(np.int64)
-            yield edges.dst[own], along
+            yield edges.dsts(own), along
 
     def gather(self, shard: Shard, inbox: Inbox, dangling: int) -> np.ndarray:
         """`dangling` is the mass that the last estimate had on vertices with no edges."""

@@ -108,10 +108,10 @@ class Superstep:
         spans, weights = message.spans(self.layout), running_weights(edges.shares)
         every = Groups(message.starts, message.starts + spans.sizes, weights)
         for _, some in slices_between(
-            every.low, np.arange(0, len(edges.dst) + _EDGES_AT_ONCE, _EDGES_AT_ONCE)
+            every.low, np.arange(0, len(edges) + _EDGES_AT_ONCE, _EDGES_AT_ONCE)
         ):
             crossed = self._cross(spans.only(some), every.only(some))
-            yield edges.dst[crossed.at], crossed.amount
+            yield edges.dsts(crossed.at), crossed.amount
 
     def _cross(self, spans: Spans, groups: Groups) -> Sparse:
         keys = self.dice.keys("scatter", spans.first_edges)

@@ -23,7 +23,7 @@ TWO_EXECUTORS = {
     "spark.executor.extraJavaOptions": QUICK_JVM,
     "spark.shuffle.io.maxRetries": 0,
 }
-EDGE_BYTES = 4 * 3_000_000
+EDGE_BYTES = 3 * 3_000_000
 
 
 def confs(settings):

@@ -22,7 +22,7 @@ def test_every_score_is_within_the_bound_and_unpersist_frees_them(spark):
 
 
 @pytest.mark.core
-@pytest.mark.parametrize("partitions", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("partitions", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_scores_carry_the_vertex_list_and_outlive_their_graph(spark, tmp_path, partitions):
     edges = [("a", "b"), ("b", "c"), ("c", "a"), ("c", "b")]
     people = pd.DataFrame({"id": ["a", "b", "lone"], "x.`y": [1, 2, 3], "score": list("pqr")})

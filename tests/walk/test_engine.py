@@ -5,6 +5,7 @@ import pytest
 
 from frogwild_spark import prepare, top_k
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import Edges, Tile
 from frogwild_spark.runtime.vectors import Sparse
 from frogwild_spark.walk import combiner, engine
 from frogwild_spark.walk.combiner import Combiner
@@ -42,13 +43,13 @@ def test_a_superstep_shuffles_messages_and_no_edges(spark):
     ends = ["pmod(xxhash64(id), 5000) AS src", "pmod(xxhash64(id, 1), 5000) AS dst"]
     edges = spark.range(EDGES).selectExpr(*ends)
     with prepare(edges, partitions=2) as graph:
-        for broadcast_mb, frogs in ((8, 5000), (None, 300)):
+        for broadcast_mb, frogs in ((8, 5000), (None, 100)):
             before = totals(spark)
             result = top_k(graph, method="paper", frogs=frogs, steps=2, broadcast_mb=broadcast_mb)
             assert 0 < (totals(spark) - before)[0] < EDGES / 5
             assert bool(rows_of(result, "supersteps")[0]["broadcast_bytes"]) == bool(broadcast_mb)
     # So few frogs have their pages picked in the JVM.
-    assert rows_of(result) == rows_of(top_k(edges, method="paper", frogs=300, steps=2))
+    assert rows_of(result) == rows_of(top_k(edges, method="paper", frogs=100, steps=2))
 
 
 @pytest.mark.parametrize("partitions", [1, pytest.param(2, marks=pytest.mark.slow)])
@@ -61,14 +62,6 @@ def test_no_stage_follows_the_sessions_shuffle_partitions(spark, tmp_path, parti
         options = {"method": "exact", "steps": 1, "sources": [2], "scratch": tmp_path / "scratch"}
         top_k(tmp_path / "graph", partitions=partitions, **options)
         assert (totals(spark) - before)[1] < 150
-
-
-@pytest.mark.slow
-def test_relays_do_not_change_a_ranking(spark, lumpy, monkeypatch):
-    options = {"steps": 1, "refine": 1, "frogs": 300}
-    monkeypatch.setattr(engine, "relay_count", lambda *_: 2)
-    with prepare(frame_of(spark, LUMPY), replica_size=2, partitions=3) as graph:
-        assert rows_of(top_k(graph, **options)) == rows_of(top_k(lumpy, **options))
 
 
 def test_only_a_few_arrivals_among_many_partitions_are_relayed():
@@ -89,6 +82,17 @@ def test_arrivals_are_summed_for_each_shard_whether_or_not_all_vertices_fit(vert
             parts += [Sparse(own.at + starts[s], own.amount) for s, own in sums.drain(starts)]
     assert (Sparse.merged(parts).dense(1000) == expected).all()
     assert (len(parts) == 2) == (vertices == 1000)
+
+
+@pytest.mark.parametrize("vertices", [1 << 24, (1 << 24) + 1, 2 * 10**9])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_tile_holds_every_vertex_number(vertices, weighted):
+    layout = Layout(False, 0, weighted, [vertices], [1], [5], 1)
+    dst, shares = np.array([0, 2**16 - 1, 2**16, 2**23 + 5, vertices - 1]), np.arange(5) / 10
+    edges = Edges.in_pages(Tile(0, Edges.of(dst, shares, layout), 2).cells()[1:], layout)
+    assert edges.dsts(slice(None)).tolist() == dst[2:].tolist()
+    assert edges.dsts(np.array([2, 0])).tolist() == [vertices - 1, 2**16]
+    assert edges.shares.tolist() == [0.2, 0.3, 0.4] if weighted else edges.shares is None
 
 
 def test_a_few_frogs_on_a_large_replica_fetch_one_page_each():

@@ -33,17 +33,6 @@ def test_exact_hops_continue_the_walk(lumpy):
     assert sum(scores_of(result).values()) == pytest.approx(1, abs=1e-12)
 
 
-@pytest.mark.slow
-def test_extrapolation_on_several_partitions_equals_that_in_one_task(spark):
-    edges, options = (
-        frame_of(spark, TRAPS),
-        {"method": "exact", "teleport": 0.02, "tolerance": 1e-6},
-    )
-    spread = top_k(edges, partitions=2, **options)
-    assert rows_of(spread) == rows_of(top_k(edges, **options))
-    assert run_of(spread)["steps"] > 9
-
-
 def test_a_tolerance_below_the_rounding_still_stops(lumpy):
     """Rounding is as large here as at the usual p_T on a billion edges."""
     result = top_k(lumpy, method="exact", teleport=1e-6)

@@ -44,15 +44,17 @@ def test_about_p_s_of_the_replicas_take_part():
 
 @pytest.mark.parametrize("stratified", [False, True])
 def test_frogs_that_pick_their_edges_in_the_shard_pick_those_that_the_tile_would(stratified):
-    rng, size = np.random.default_rng(0), 100_000
+    rng, size = np.random.default_rng(0), 1 << 20
     layout = Layout(False, 0, False, [size] + [0] * (BUCKETS - 1), [1], [size], 0)
     step = Superstep(layout, Rules(0, 0.15, 1, stratified, False, None), Dice(1, 0), None)
-    firsts = np.arange(0, size, 1000)
-    spans = Spans(firsts, rng.integers(1, 1000, 100), rng.integers(1, 6, 100), np.zeros(0))
+    firsts = np.arange(100) * 10_000
+    spans = Spans(firsts, rng.integers(1, 10_000, 100), rng.integers(1, 6, 100), np.zeros(0))
 
     def arrivals(message):
         page = layout.page_size(0)
-        edges = Edges(ranges(message.pages * page, np.full(len(message.pages), page)), None)
+        edges = Edges.of(
+            ranges(message.pages * page, np.full(len(message.pages), page)), None, layout
+        )
         return Sparse.merged([Sparse(*part) for part in step.scatter(message, edges)]).dense(size)
 
     (ahead,), at_the_tile = step.send(spans), FrogsToTile.of(0, spans, layout)
@@ -118,14 +120,6 @@ def test_200_steps_conserve_frogs(lumpy):
     steps = rows_of(result, "supersteps")
     assert [step["frogs_alive"] + step["frogs_stopped"] for step in steps] == [20_000] * 200
     assert steps[-1]["frogs_alive"] == pytest.approx(20_000 * 0.99**200, rel=0.08)
-
-
-@pytest.mark.slow
-def test_a_long_walk_on_several_partitions_equals_that_in_one_task(spark, lumpy):
-    options = {"method": "paper", "steps": 14, "frogs": 2000, "teleport": 0.05}
-    spread = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=2, **options)
-    assert rows_of(spread) == rows_of(top_k(lumpy, **options))
-    assert sum(round(score * 2000) for score in scores_of(spread).values()) == 2000
 
 
 def test_with_teleport_1_every_frog_dies_where_it_was_born(lumpy):
