@@ -86,7 +86,7 @@ def project() -> str:
                 "Partitions": f"{plan.partitions:,}",
                 "Tiles; shards": f"{plan.tiles:,}; {plan.shards:,}",
                 "Bytes a frog and step (dearest step)": f"{mean:.1f} ({most:.1f})",
-                "GB shuffled in an exact hop": f"{hop / 1e9:,.1f}",
+                "GB shuffled in an exact hop, at most": f"{hop / 1e9:,.1f}",
                 "Largest row, MB": f"{max(task.largest_row for task in tasks) / 1e6:.0f}",
                 "Largest task's input, MB": f"{max(task.input for task in tasks) / 1e6:.0f}",
                 "Largest worker, MB": f"{max(task.worker for task in tasks) / 1e6:.0f}",

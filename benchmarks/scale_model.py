@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark import cloudpickle
 
 from benchmarks.measure import high_water_mark
 from frogwild_spark.graph.distinct_ids import DistinctIds
@@ -254,8 +255,6 @@ def _shuffled(records: TaskRecords) -> int:
 
 
 def _worker_peak(kernel: BatchKernel, table: pa.Table) -> int:
-    from pyspark import cloudpickle
-
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "batch")
         with pa.ipc.new_stream(path, table.schema) as writer:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import gc
 import os
+import pickle
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 
 import pyarrow as pa
+from pyspark import cloudpickle
 from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
@@ -20,12 +22,14 @@ def map_batches(frame: DataFrame, kernel: BatchKernel, schema: str | StructType)
     """`mapInArrow`, with a plan that equals no other.
 
     Spark shares one cache entry among equal plans, so two runs would release each other's data.
+    Connect pickles the function for every request, so the kernel is pickled here, once: were it to
+    change, Spark would no longer find the plan's cache entry.
     """
-    token = uuid.uuid4().hex
+    token, pickled = uuid.uuid4().hex, cloudpickle.dumps(kernel)
 
     def frogwild(batches: Iterable[pa.RecordBatch], _: str = token) -> Iterator[pa.RecordBatch]:
         _spare_modules_from_collection()
-        return kernel(batches)
+        return pickle.loads(pickled)(batches)
 
     return frame.mapInArrow(frogwild, schema)
 
