@@ -75,7 +75,8 @@ def walk(
             gather = partial(_hand_over, following, total, then)
         summed = kept if is_last or len(kept) == _MOST_ROUNDS_KEPT else []
         state = [own.records.only(Counted) for own in summed]
-        if then is None if is_last else not steps:
+        # Arrivals are compared with them: to see if the frogs have settled, or to judge the counts.
+        if (not is_last and not steps) or (is_last and not then):
             state.append(sent.records.only(Survivors))
         received = engine.advance(sent, FrogsToTile, current.scatter, gather, state, crowd.alive)
         history.record_walk(sent, received, dead)
@@ -112,6 +113,5 @@ def _hand_over(
 ) -> Iterator[Record]:
     frogs, counted = step.gather(inbox), total_of(inbox.each(Counted))
     yield Report(shard.to, Crowd.at_rest(frogs))
-    yield from then(
-        shard, step.rules.stopped(frogs.dense(shard.size), counted.dense(shard.size)) / total
-    )
+    stopped = step.rules.stopped(frogs.dense(shard.size), counted.dense(shard.size))
+    yield from then(shard, stopped / total)
