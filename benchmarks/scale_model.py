@@ -104,7 +104,7 @@ class Model:
             dice = Dice(Options.seed, number)
             step = Superstep(layout, rules, dice, rules.teleports.to_buckets(entering, dice, False))
             sent = self._gather("frog step, shard", partial(move, step), arrived)
-            frogs, crowd = round(frogs * (1 - rules.teleport)), Crowd.total(sent.reports())
+            frogs, crowd = round(frogs * (1 - rules.teleport)), sent.reports().total(Crowd)
             entering = frogs * crowd.dangling // crowd.alive
             relays = relay_count(plan.partitions, plan.shards, frogs)
             kernel = partial(scatter_tiles, layout, FrogsToTile, step.scatter, relays)

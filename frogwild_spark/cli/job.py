@@ -34,9 +34,11 @@ def main(argv: Sequence[str] | None = None) -> None:
             _claim_outputs(spark, job)
             if job.check:
                 check_paths_and_size(spark, job, edges_of(spark, job))
-            else:
+            elif job.all_scores:
                 with Store(spark, job.options.scratch) as store:
-                    _run(spark, job, store if job.all_scores else None)
+                    _run(spark, job, store)
+            else:
+                _run(spark, job, None)
 
 
 def edges_of(spark: SparkSession, job: Job) -> object:

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.layout import Layout, shard_of_tile
 from frogwild_spark.graph.parts import NO_TEXTS, Edges, Ids, Parts, Shard, Tile
 from frogwild_spark.runtime.arrow import cells_of
 from frogwild_spark.runtime.cells import Counts, Float64s, Integer
@@ -93,8 +93,7 @@ def _convert_tile(
         shares = stored["shares"] / np.repeat(np.where(sums > 0, sums, 1), sizes)
     edges = Edges.of(reached[words & np.uint32(0xFFFFFF)], shares, layout)
     yield Tile(tile, edges, layout.page_size(tile))
-    shard = int(np.searchsorted(np.cumsum(layout.shard_tiles), tile, "right"))
-    yield _TileReplicas(shard, tile, sizes, sums)
+    yield _TileReplicas(shard_of_tile(layout.shard_tiles, tile), tile, sizes, sums)
 
 
 def _convert_shard(slot: pa.Scalar, body: pa.Scalar, ids: pa.Scalar) -> Iterator[Record]:

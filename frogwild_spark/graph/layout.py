@@ -74,3 +74,7 @@ class Layout:
 
     def page_count(self, tile: int) -> int:
         return -(-self.tile_edges[tile] // self.page_size(tile))
+
+
+def shard_of_tile(shard_tiles: list[int], tile: int) -> int:
+    return int(np.searchsorted(np.cumsum(shard_tiles), tile, "right"))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frogwild_spark.graph.keys import BUCKETS, first_buckets
+from frogwild_spark.graph.layout import shard_of_tile
 from frogwild_spark.graph.volume import Volume
 from frogwild_spark.runtime.progress import log
 
@@ -51,7 +52,7 @@ class Plan:
         return np.arange(BUCKETS) * self.shards // BUCKETS
 
     def shard_of(self, tile: int) -> int:
-        return int(np.searchsorted(np.cumsum(self.shard_tiles), tile, "right"))
+        return shard_of_tile(self.shard_tiles, tile)
 
     @classmethod
     def of(

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -29,6 +29,11 @@ class Reports:
 
     def of(self, kind: type[Content]) -> list[Content]:
         return [content for content in self._contents if isinstance(content, kind)]
+
+    def total(self, kind: type[Content]) -> Content:
+        """The sum of each field of a named tuple."""
+        tuples: list[Any] = self.of(kind)
+        return kind(*map(sum, zip(*tuples, strict=True)))
 
 
 class Records(ABC):

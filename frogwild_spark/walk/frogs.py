@@ -63,7 +63,7 @@ def walk(
     crowds: list[Crowd] = []
     while True:
         sent = kept[-1]
-        crowds.append(crowd := Crowd.total(sent.reports))
+        crowds.append(crowd := sent.reports.total(Crowd))
         number, dead = len(crowds), sum(own.arrived - own.alive for own in crowds)
         following = superstep(number, crowd.dangling)
         has_settled = not steps and number > 1 and crowd.has_settled

@@ -38,7 +38,7 @@ class History:
 
     def record_walk(self, sent: Round, received: Round, frogs_stopped: int) -> None:
         """A hop starts with the round that sent its messages, and ends with the next."""
-        before, alive = Crowd.total(sent.reports), Crowd.total(received.reports).arrived
+        before, alive = sent.reports.total(Crowd), received.reports.total(Crowd).arrived
         step = Step(
             len(self.steps) + 1,
             "walk",
@@ -52,7 +52,7 @@ class History:
         self._add(step, f"{alive:,} frogs left {step.occupied_vertices:,} vertices")
 
     def record_hop(self, sent: Round, received: Round, frogs_stopped: int, change: float) -> None:
-        before = Spread.total(sent.reports)
+        before = sent.reports.total(Spread)
         step = Step(
             len(self.steps) + 1,
             "exact",

@@ -10,7 +10,6 @@ import numpy as np
 
 from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.cells import Int64s, Integer
-from frogwild_spark.runtime.exchange import Reports
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.hops import ONE, Hop
 
@@ -31,10 +30,6 @@ class Spread(NamedTuple):
     replica_messages: int
     change: int
     """The L1 distance that its hop moved the estimate."""
-
-    @classmethod
-    def total(cls, reports: Reports) -> Spread:
-        return cls(*map(sum, zip(*reports.of(cls), strict=True)))
 
 
 def masses_in(inbox: Inbox) -> list[np.ndarray]:

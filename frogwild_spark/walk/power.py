@@ -140,14 +140,14 @@ class Hopper:
         """One hop, whose shards are `given` so many iterates. Afterwards so many are `kept`."""
         sent, hop, engine = self.last, self._hop, self._engine
         self.count += 1
-        dangling = Spread.total(sent.reports).dangling
+        dangling = sent.reports.total(Spread).dangling
         gather = HopKernel(hop, self.count, dangling, is_last, observe, coefficients)
         self._rounds.append(
             engine.advance(
                 sent, MassToTile, hop.scatter, gather, self.iterates(given), engine.layout.edges
             )
         )
-        self.change = Spread.total(self.last.reports).change / ONE
+        self.change = self.last.reports.total(Spread).change / ONE
         self._history.record_hop(sent, self.last, self._frogs, self.change)
         while len(self._rounds) > kept:
             self._rounds.pop(0).records.release()

@@ -51,10 +51,6 @@ class Crowd(NamedTuple):
             clumping=_clumping(shard, rules, alive.only(has_edges)),
         )
 
-    @classmethod
-    def total(cls, reports: Reports) -> Crowd:
-        return cls(*map(sum, zip(*reports.of(cls), strict=True)))
-
     @property
     def has_settled(self) -> bool:
         """Whether the last hop moved the frogs no more than sampling noise would."""
