@@ -12,7 +12,11 @@ import zipfile
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent
-LOCAL_JVM = "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages"
+LOCAL_JVM = (
+    "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages "
+    # Growing the heap or the class space takes a full collection each time.
+    "-XX:MetaspaceSize=256m"
+)
 
 
 def zip_package(path: Path) -> str:

@@ -21,6 +21,7 @@ from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE, zip_package
 from frogwild_spark.errors import PlatformError
 from frogwild_spark.read.locate import is_spark_format
 from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.tuning import FOR_RECORDS
 from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import OWN_WORKERS
 
@@ -32,12 +33,7 @@ INSTALL_JAVA = (
 )
 
 # Each gives way to a value from spark-submit or spark-defaults.conf.
-TUNING = {
-    # Every shuffle has a planned size, so planning again at each stage only costs time.
-    "spark.sql.adaptive.enabled": "false",
-    "spark.sql.execution.arrow.maxBytesPerBatch": str(2 << 20),
-    "spark.sql.constraintPropagation.enabled": "false",
-    "spark.sql.ui.explainMode": "simple",
+TUNING = FOR_RECORDS | {
     "spark.sql.parquet.columnarReaderBatchSize": "1024",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     f"spark.executorEnv.{OWN_WORKERS}": "1",
@@ -56,6 +52,7 @@ _LOCAL_TUNING = {
 }
 _QUICK_COMPILER_ONLY = "-XX:TieredStopAtLevel=1"
 _SMALL_INPUT = 12 << 20
+_READ_BY_WORKERS = (".parquet", ".csv", ".tsv", ".txt", ".edges", ".e", ".mtx")
 
 
 @contextmanager
@@ -147,8 +144,8 @@ def _needs_no_row_loops(job: Job) -> bool:
         return False
     with suppress(OSError):
         files = [path] if path.is_file() else [f for f in path.rglob("[!._]*") if f.is_file()]
-        is_parquet = any(file.suffix == ".parquet" for file in files)
-        return is_parquet or sum(file.stat().st_size for file in files) < _SMALL_INPUT
+        is_read_by_workers = all(file.suffix in _READ_BY_WORKERS for file in files)
+        return is_read_by_workers or sum(file.stat().st_size for file in files) < _SMALL_INPUT
     return False
 
 

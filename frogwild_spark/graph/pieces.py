@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.graph.keys import buckets_of, codes_of_text, keys_of
+from frogwild_spark.graph.keys import BUCKETS, buckets_of, codes_of_text, keys_of
 from frogwild_spark.graph.plan import Plan
 from frogwild_spark.graph.volume import Volume
 from frogwild_spark.read.rows import Rows, plain_integers
@@ -111,18 +111,18 @@ def cut_into_pieces(scan: Scan, coding: Coding, undirected: bool, store: Store) 
 
 
 def _chunks(parts: Iterable[Rows]) -> Iterator[Rows]:
-    """Edges and lone vertices are joined apart."""
-    waiting: tuple[list[Rows], list[Rows]] = ([], [])
+    """Edges and lone vertices are joined apart, and so are ids that came as text and as numbers."""
+    waiting: dict[tuple[pa.DataType, ...], list[Rows]] = {}
     count = size = 0
     for rows in parts:
         added = sum(column.nbytes for column in rows.ids)
         if count + len(rows.ids[0]) > _ROWS_PER_CHUNK or size + added > _BYTES_PER_CHUNK:
-            yield from map(Rows.joined, filter(None, waiting))
-            waiting, count, size = ([], []), 0, 0
-        waiting[len(rows.ids) - 1].append(rows)
+            yield from map(Rows.joined, waiting.values())
+            waiting, count, size = {}, 0, 0
+        waiting.setdefault(tuple(column.type for column in rows.ids), []).append(rows)
         count += len(rows.ids[0])
         size += added
-    yield from map(Rows.joined, filter(None, waiting))
+    yield from map(Rows.joined, waiting.values())
 
 
 class Cutter(NamedTuple):
@@ -159,11 +159,12 @@ class Cutter(NamedTuple):
         edges = edges.with_reverses() if self.undirected else edges
         keys = keys_of(edges.src)
         buckets = buckets_of(keys)
-        self.volume.note_edges(buckets)
+        sizes = np.bincount(buckets, minlength=BUCKETS)
+        self.volume.bucket_edges[:] += sizes
         if not texts:
             self.volume.note_keys(keys)
             self.volume.note_keys(keys_of(edges.dst))
-        yield edge_pieces(edges, buckets)
+        yield edge_pieces(edges, buckets, sizes)
 
     def _id_pieces(
         self, codes: np.ndarray, texts: pa.Array | None, starts_edges: np.ndarray
@@ -195,20 +196,25 @@ def spread_over_tiles(plan: Plan, batches: Iterable[pa.RecordBatch]) -> Iterator
             yield edge_pieces(edges, tiles.astype(np.min_scalar_type(plan.tiles)))
 
 
-def edge_pieces(edges: CodedEdges, receivers: np.ndarray) -> pa.RecordBatch:
+def edge_pieces(
+    edges: CodedEdges, receivers: np.ndarray, sizes: np.ndarray | None = None
+) -> pa.RecordBatch:
     narrow = all(np.bitwise_or.reduce(ends) >> np.int64(32) == 0 for ends in edges[:2])
     pairs = np.empty((len(edges.src), 2), np.uint32 if narrow else np.int64)
     pairs[:, 0], pairs[:, 1] = edges.src, edges.dst
     size = 2 * pairs.itemsize + 8 * (edges.weights is not None)
-    order, receivers, bounds = _grouped(receivers, size)
+    order, receivers, bounds = _grouped(receivers, size, sizes)
     weights = np.zeros(0) if edges.weights is None else edges.weights.take(order)
     whole = (NarrowEdgePiece if narrow else WideEdgePiece)(0, pairs.take(order, axis=0), weights)
     return cut_up(whole, receivers, pairs=bounds, weights=bounds)
 
 
-def _grouped(receivers: np.ndarray, item_size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _grouped(
+    receivers: np.ndarray, item_size: int, sizes: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The order that groups items into pieces, the pieces' receivers, and their bounds in it."""
-    sizes, most = np.bincount(receivers), max(_BYTES_PER_PIECE // item_size, 1)
+    sizes = np.bincount(receivers) if sizes is None else sizes
+    most = max(_BYTES_PER_PIECE // item_size, 1)
     pieces = -(-sizes // most)
     starts = np.repeat(offsets_of(sizes)[:-1], pieces) + ranges(pieces * 0, pieces) * most
     _, order = sorted_with_order(receivers)

@@ -41,9 +41,6 @@ class Volume:
     def id_bytes(self) -> int:
         return self.vertices * self.text_bytes // max(self.ids, 1)
 
-    def note_edges(self, buckets: np.ndarray) -> None:
-        self.bucket_edges += np.bincount(buckets, minlength=BUCKETS)
-
     def note_ids(self, keys: np.ndarray, text_bytes: int) -> None:
         self.note_keys(keys)
         self.ids += len(keys)

@@ -15,6 +15,7 @@ from frogwild_spark.rank.scores import State
 from frogwild_spark.runtime.exchange import frame_of
 from frogwild_spark.runtime.records import inboxes_in
 from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.tuning import moved
 from frogwild_spark.runtime.workers import map_batches
 
 _ROWS_PER_BATCH = 1 << 14
@@ -43,4 +44,4 @@ def keep_scores(graph: PreparedGraph, state: State[Any], store: Store) -> DataFr
         columns += [F.col(f"a{position}").alias(name) for position, name in enumerate(names)]
     kept = store.cut(scores.select(*columns))
     kept.count()
-    return kept
+    return moved(kept, graph.spark)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 SPACES = " "
 NO_DELIMITER = "\n"
@@ -48,6 +48,14 @@ class Dialect:
     integer_ids: bool = False
     small_files: bool = False
     """Small files are read whole, which is several times faster than line by line."""
+    row_ending: str | None = None
+    """Where Spark cuts large files, if not at every line: see `blocks.py`."""
+    ends_with_a_break: bool = True
+    byte_ranges: bool = False
+    """The workers open large files themselves."""
+
+    def line_by_line(self) -> Dialect:
+        return replace(self, row_ending=None, byte_ranges=False)
 
     @property
     def needs_whole_files(self) -> bool:

@@ -13,7 +13,7 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.compression import ENDINGS, cut_off
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.read.table_folders import STREAM, TableFolder, table_folders
-from frogwild_spark.runtime.files import Entry, Files
+from frogwild_spark.runtime.files import Entry, Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import child, is_within, literal, local_path, parent
 
@@ -82,6 +82,17 @@ def list_data_files(
         pattern = None
     listing = Listing(_with_data(sorted(found), name), only.path if only and folders else None)
     return listing._replace(pattern=pattern), [t for t in tables if t.format != STREAM]
+
+
+def listing_of_scan(frame: DataFrame) -> tuple[Files, Listing]:
+    """The files that a DataFrame has listed for itself."""
+    spark, paths = frame.sparkSession, [unquote(path) for path in _input_files(frame)]
+    files, _ = open_files(spark, paths[0])
+    if local_path(paths[0]):
+        found = [files.listed(path, None) for path in paths]
+    else:
+        found = _listed_by_spark(spark, files, list(map(literal, paths)))
+    return files, Listing(sorted(entry for entry in found if entry.size and not _is_hidden(entry)))
 
 
 def _listed_by_spark(spark: SparkSession, files: Files, paths: str | list[str]) -> list[Entry]:

@@ -12,6 +12,7 @@ from pyspark.sql import SparkSession
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
 from frogwild_spark.read.compression import ENDINGS, require_whole
+from frogwild_spark.read.frame_files import FrameOrFilesTable
 from frogwild_spark.read.head import Head, read_head
 from frogwild_spark.read.json_lines import JsonTable
 from frogwild_spark.read.listing import Listing, list_data_files
@@ -45,7 +46,7 @@ def open_table(
         ):
             table = _open_path(spark, given, options, what == "edges", glance)
     elif is_frame(given):
-        table = FrameTable(given, f"the DataFrame of {what}", "DataFrame")
+        table = FrameOrFilesTable(given, f"the DataFrame of {what}", "DataFrame")
     elif is_pandas(given):
         table = PandasTable(spark, given, what)
         if what == "edges" and None in (options.src, options.dst):
@@ -59,7 +60,7 @@ def open_table(
             f"{type(given).__module__}.{type(given).__name__}.{cure}".replace("builtins.", "")
         )
     if isinstance(table, TypedTable):
-        table.decimal = options.decimal
+        table.decimal, table.skips_bad_rows = options.decimal, options.skip_bad_rows
         unused = [name for name in _TEXT_ONLY_OPTIONS if getattr(options, name) is not None]
         if unused and what == "edges":
             raise OptionError(
@@ -74,7 +75,7 @@ def open_catalog_table(spark: SparkSession, name: str) -> Table:
         InputError, f"read the table {name}", "Check its name, catalog and permissions."
     ):
         frame = spark.table(name)
-        table = FrameTable(frame, f"table {name}", "table")
+        table = FrameOrFilesTable(frame, f"table {name}", "table")
     with suppress(Exception):  # Views and governed tables do not tell their files.
         table.files = list(frame.inputFiles())
     return table
@@ -118,7 +119,7 @@ def _open_path(
     if kind not in _TEXT_FORMATS:
         return JsonTable(spark, name, files, listing, head, head.encoding(options.encoding), glance)
     _refuse_ends_in_folder_names(listing, name, options)
-    return TextTable.open(spark, name, listing, head, options, for_edges)
+    return TextTable.open(spark, name, files, listing, head, options, for_edges)
 
 
 def _open_format(spark: SparkSession, name: str, kind: str) -> Table:

@@ -17,24 +17,20 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.arrow_types import as_storable, spark_type_of
 from frogwild_spark.read.listing import Listing
 from frogwild_spark.read.sample import SAMPLE_ROWS
+from frogwild_spark.read.shares import BYTES_PER_TASK, Share, shares_in, tasks_for, workers_can_open
 from frogwild_spark.read.stored import StoredTable, index_of, require_same_kind, widest
 from frogwild_spark.read.table import Decoded, Decoder, Size
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import describe_values, first_values_of
 from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import Entry, Files, in_parallel
-from frogwild_spark.runtime.sessions import core_count, is_connect
-from frogwild_spark.runtime.uris import local_path, scheme_of
+from frogwild_spark.runtime.sessions import is_connect
+from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import map_batches
 
-_BYTES_PER_TASK = 128 << 20
-_FEWEST_BYTES_FOR_A_CORE = 1 << 20
 _ROWS_PER_BATCH = 1 << 18
 _LISTS_PER_BATCH = 1 << 13
 _USUAL_FOOTER = 1 << 16
-
-Share = tuple[str, int, int]
-"""A file, and which of how many equal shares of its row groups."""
 
 
 class Wanted(NamedTuple):
@@ -48,8 +44,7 @@ class ParquetTable(StoredTable):
     def __init__(self, spark: SparkSession, name: str, files: Files, listing: Listing) -> None:
         super().__init__(spark, name, "parquet", files, listing)
         self.sample_is_free = all(map(local_path, self.files)) and not self.folder_keys
-        # A Volume has no scheme, and is left to Spark.
-        self._workers_open_files = scheme_of(self.files[0]) == "file" and not is_connect(spark)
+        self._workers_open_files = workers_can_open(spark, self.files[0])
 
     def schema_of(self, listing: Listing) -> T.StructType:
         """From the first footer: Spark would refuse the file for one column that it cannot read."""
@@ -79,11 +74,11 @@ class ParquetTable(StoredTable):
         return found
 
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        if not self._workers_can_read(positions) or not all(map(self.is_plain, positions)):
+        if not self.workers_can_decode(positions):
             return super().scan(positions)
         wanted = Wanted([self.columns[i] for i in positions], [self.types[i] for i in positions])
-        frame, shares_in = self._shares()
-        return frame, partial(_decode, wanted, shares_in)
+        frame, opened = self._shares()
+        return frame, partial(_decode, wanted, opened)
 
     def attributes(self, positions: list[int]) -> DataFrame:
         """Read by Spark, with its own types, unless it cannot."""
@@ -105,10 +100,10 @@ class ParquetTable(StoredTable):
         names = [self.columns[i] for i in positions]
         kinds = [widest(self.types[i]) for i in positions]
         kinds = [T.StringType() if kind == T.StructType() else kind for kind in kinds]
-        frame, shares_in = self._shares()
+        frame, opened = self._shares()
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for content, share in shares_in(batches):
+            for content, share in opened(batches):
                 for batch in _batches(pq.ParquetFile(content), share, None, _ROWS_PER_BATCH):
                     pairs = zip(names, kinds, strict=True)
                     columns = [_any(batch, name).cast(to_arrow_type(k)) for name, k in pairs]
@@ -117,18 +112,17 @@ class ParquetTable(StoredTable):
         fields = (T.StructField(f"c{i}", k) for i, k in zip(positions, kinds, strict=True))
         return map_batches(frame, parse, T.StructType(list(fields)))
 
-    def _workers_can_read(self, positions: list[int]) -> bool:
-        is_small = max(entry.size for entry in self.listing.entries) <= _BYTES_PER_TASK
+    def workers_can_decode(self, positions: list[int]) -> bool:
+        is_small = max(entry.size for entry in self.listing.entries) <= BYTES_PER_TASK
         in_folder_names = any(self.columns[i] in self.folder_keys for i in positions)
-        return not (in_folder_names or is_connect(self.spark)) and (
-            self._workers_open_files or is_small
-        )
+        get_the_files = (self._workers_open_files or is_small) and not is_connect(self.spark)
+        return get_the_files and not in_folder_names and all(map(self.is_plain, positions))
 
     def _shares(self) -> tuple[DataFrame, Any]:
         """A frame of tasks, and a function from its batches to the shares that they name."""
         if self._workers_open_files:
-            tasks = _plan_tasks(self.listing.entries, core_count(self.spark))
-            return self.spark.range(0, len(tasks), 1, len(tasks)), partial(_local_shares, tasks)
+            frame, tasks = tasks_for(self.spark, self.listing.entries)
+            return frame, partial(_local_shares, tasks)
         files = self.listing.load(self.spark.read.format("binaryFile"))
         return files.select("path", "content"), _fetched_shares
 
@@ -143,38 +137,28 @@ def _footer(files: Files, entry: Entry) -> pq.ParquetFile:
         return pq.ParquetFile(pa.BufferReader(tail))
 
 
-def _plan_tasks(entries: list[Entry], cores: int) -> list[list[Share]]:
-    total = sum(entry.size for entry in entries)
-    waves = -(-total // (cores * _BYTES_PER_TASK))
-    count = max(1, min(waves * cores, total // _FEWEST_BYTES_FOR_A_CORE))
-    shares: list[Share] = []
-    for entry in entries:
-        parts = -(-entry.size * count // total)
-        shares += [(entry.path, part, parts) for part in range(parts)]
-    return [shares[task::count] for task in range(count)]
-
-
 def _local_shares(
     tasks: list[list[Share]], batches: Iterable[pa.RecordBatch]
 ) -> Iterator[tuple[Any, Share]]:
-    for batch in batches:
-        for task in batch["id"].to_pylist():
-            yield from ((local_path(share[0]), share) for share in tasks[task])
+    return ((local_path(share.path), share) for share in shares_in(tasks, batches))
 
 
 def _fetched_shares(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Any, Share]]:
     for batch in batches:
         for path, content in zip(batch["path"], batch["content"], strict=True):
-            yield pa.BufferReader(content.as_buffer()), (path.as_py(), 0, 1)
+            yield (
+                pa.BufferReader(content.as_buffer()),
+                Share(path.as_py(), content.as_buffer().size),
+            )
 
 
 def _decode(
-    wanted: Wanted, shares_in: Any, batches: Iterable[pa.RecordBatch], _: Tally
+    wanted: Wanted, opened: Any, batches: Iterable[pa.RecordBatch], _: Tally
 ) -> Iterator[Decoded]:
     kinds = [to_arrow_type(widest(kind)) for kind in wanted.types]
     rows = _LISTS_PER_BATCH if any(map(pa.types.is_list, kinds)) else _ROWS_PER_BATCH
-    for content, share in shares_in(batches):
-        path = share[0]
+    for content, share in opened(batches):
+        path = share.path
         with _damage_errors(path):
             file = pq.ParquetFile(content)
             names = [_stored_name(file.schema_arrow, *c, path) for c in zip(*wanted, strict=True)]
@@ -186,7 +170,7 @@ def _decode(
 def _batches(
     file: pq.ParquetFile, share: Share, names: list[str] | None, rows: int
 ) -> Iterable[pa.RecordBatch]:
-    groups = range(share[1], file.num_row_groups, share[2])
+    groups = range(share.part, file.num_row_groups, share.parts)
     return file.iter_batches(rows, groups, names, use_threads=False) if groups else ()
 
 

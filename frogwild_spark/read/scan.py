@@ -44,9 +44,8 @@ class Scan:
         self.id_types = [self.table.id_type(position) for position in self.ids]
         weighted = self.weight is not None
         mark = None if self.weight is None else self.table.decimal_mark(self.weight)
-        self.frame, decode = self.table.scan(
-            self.ids + ([] if self.weight is None else [self.weight])
-        )
+        scan = self.table.scan_edges if len(self.ids) == 2 and not self.lists else self.table.scan
+        self.frame, decode = scan(self.ids + ([] if self.weight is None else [self.weight]))
         if self.lists:
             decode = partial(decode_lists, decode, self.lists)
             end = 0 if self.lists.holds_srcs else 1

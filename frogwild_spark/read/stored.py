@@ -16,7 +16,8 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.listing import Listing
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Kind
-from frogwild_spark.read.table import Size
+from frogwild_spark.read.table import Decoder, Size
+from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed import CORRUPT, FILE, TypedTable, element_type, kind_of, with_element
 from frogwild_spark.runtime.exchange import union_all
 from frogwild_spark.runtime.failures import text_of
@@ -33,6 +34,8 @@ Group = tuple[T.StructType, Listing]
 
 class StoredTable(TypedTable):
     """The files are taken to share one schema, and are grouped by theirs if they do not."""
+
+    _hides_files = _names_files = False
 
     def __init__(
         self, spark: SparkSession, name: str, format: str, files: Files, listing: Listing
@@ -74,6 +77,21 @@ class StoredTable(TypedTable):
                 raise
         self._sort_files()
         return super().first_values(positions)
+
+    def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
+        """A file's name on every row costs more than its ids, so only an error pays for it."""
+        frame, decode = self.scan(positions)
+        self._hides_files = (
+            FILE in frame.columns and not self._names_files and self.format != "json"
+        )
+        return frame.drop(FILE) if self._hides_files else frame, decode
+
+    def revised(self, tally: Tally) -> StoredTable | None:
+        if not (tally.faults and self._hides_files) or self.skips_bad_rows:
+            return None
+        table = copy.copy(self)
+        table._names_files = True
+        return table
 
     def after_failure(self, failure: Exception) -> StoredTable | None:
         if not self._may_be_unsorted(failure):

@@ -81,6 +81,10 @@ class Table(ABC):
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
         """The decoder must not refer to the session, because it is sent to the executors."""
 
+    def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
+        """Of src, dst and any weight. Text that is a plain number may come as that number."""
+        return self.scan(positions)
+
     @abstractmethod
     def id_type(self, position: int) -> str | None:
         """The Spark type of ids in a column, or None for text that may hold integers."""

@@ -37,6 +37,8 @@ class Tally:
     faults: dict[Fault, tuple[int, Example]] = field(default_factory=dict)
     examples: dict[str, str] = field(default_factory=dict)
     id_range: tuple[int, int] | None = None
+    file_bytes: Counter[int | str] = field(default_factory=Counter)
+    """Of text, by each file's path or a hash of it."""
 
     @property
     def bad_rows(self) -> int:
@@ -64,6 +66,7 @@ class Tally:
         for tally in tallies:
             total.rows += tally.rows
             total.counts.update(tally.counts)
+            total.file_bytes.update(tally.file_bytes)
             total.examples = tally.examples | total.examples
             for fault, (count, example) in tally.faults.items():
                 total._add(fault, count, example)

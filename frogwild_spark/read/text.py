@@ -1,4 +1,4 @@
-"""Delimited text files as a table: Spark reads the lines, and Arrow kernels parse them."""
+"""Delimited text files as a table, which Arrow kernels parse."""
 
 from __future__ import annotations
 
@@ -12,9 +12,19 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
 from frogwild_spark.read.adjacency import AdjacencyText
+from frogwild_spark.read.blocks import for_large_files, rows_of_text, spark_blocks
 from frogwild_spark.read.declared import Declaration, declaration_in
 from frogwild_spark.read.dialect import DELIMITER_NAMES, SPACES, Dialect
-from frogwild_spark.read.fields import (
+from frogwild_spark.read.head import Head
+from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.local_blocks import local_blocks
+from frogwild_spark.read.numeric_blocks import NumericBlocks
+from frogwild_spark.read.sample import Kind, Sample
+from frogwild_spark.read.shares import workers_can_open
+from frogwild_spark.read.sniff import sniff
+from frogwild_spark.read.table import Decoder, Size, Table
+from frogwild_spark.read.tally import Fault, Tally
+from frogwild_spark.read.text_rows import (
     BROKEN_QUOTES,
     COMMENTS,
     ESCAPED_MISFITS,
@@ -26,12 +36,7 @@ from frogwild_spark.read.fields import (
     WRONG_WIDTH,
     decode_text,
 )
-from frogwild_spark.read.head import Head
-from frogwild_spark.read.listing import Listing
-from frogwild_spark.read.sample import Kind, Sample
-from frogwild_spark.read.sniff import sniff
-from frogwild_spark.read.table import Decoder, Size, Table
-from frogwild_spark.read.tally import Fault, Tally
+from frogwild_spark.runtime.files import Files
 from frogwild_spark.runtime.progress import log
 
 LARGEST_WHOLE_FILE = 128 << 20
@@ -62,6 +67,7 @@ class TextTable(Table):
         cls,
         spark: SparkSession,
         name: str,
+        files: Files,
         listing: Listing,
         head: Head,
         options: Options,
@@ -104,6 +110,7 @@ class TextTable(Table):
         together = min(len(entries), _PARTITION_BYTES // (stored + _OPENING_BYTES) + 1) * largest
         is_small = largest <= SMALL_FILE and together <= _PARTITION_BYTES + 2 * SMALL_FILE
         dialect = replace(dialect, small_files=is_small)
+        dialect = for_large_files(dialect, files, listing, head, workers_can_open(spark, head.path))
         sample = sample._replace(is_whole=sample.is_whole and len(entries) == 1)
         sniffed = (dialect, columns, sample, adjacency)
         return cls(
@@ -138,20 +145,19 @@ class TextTable(Table):
         return self.profile(position).kind
 
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        value = "CAST(value AS BINARY)"
-        if not self.dialect.whole_files:
-            value = f"substring({value}, 1, {self.dialect.longest_line + 1})"
-        lines = self._lines().selectExpr(
-            f"{value} AS value",
-            "xxhash64(_metadata.file_path) AS file",
-            "_metadata.file_block_start = 0 AS top",
-        )
-        return lines, partial(decode_text, self.dialect, positions)
+        return self._scan(positions, None)
+
+    def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
+        has_commas = any(self.decimal_mark(weight) == "comma" for weight in positions[2:])
+        numeric = NumericBlocks(self.dialect, positions, has_commas)
+        return self._scan(positions, numeric if numeric.may_occur else None)
 
     def file_name(self, key: str | int | None) -> str:
         if len(self.files) == 1 or not isinstance(key, int):
-            return self.name
-        paths = self._lines().selectExpr("_metadata.file_path AS path")
+            return super().file_name(key if len(self.files) > 1 else None)
+        paths = rows_of_text(self.spark, self.listing, self.dialect).selectExpr(
+            "_metadata.file_path AS path"
+        )
         return str(paths.where(F.xxhash64("path") == key).head(1)[0].path)
 
     def id_type(self, position: int) -> None:
@@ -193,6 +199,11 @@ class TextTable(Table):
         }
 
     def revised(self, tally: Tally) -> TextTable | None:
+        sizes = sorted(entry.size for entry in self.listing.entries)
+        line_by_line = self.dialect.line_by_line()
+        if self.dialect != line_by_line and sorted(tally.file_bytes.values()) != sizes:
+            log.info("Reading %s again, line by line", self.name)
+            return replace(self, dialect=line_by_line)
         if tally.counts[LEFT_TO_SKIP] and not self.dialect.whole_files:
             return self._with_whole_files()
         if self.declaration:
@@ -233,8 +244,12 @@ class TextTable(Table):
             )
         return found
 
-    def _lines(self) -> DataFrame:
-        return self.listing.load(self.spark.read.format("text"), wholetext=self.dialect.whole_files)
+    def _scan(
+        self, positions: list[int], numeric: NumericBlocks | None
+    ) -> tuple[DataFrame, Decoder]:
+        blocks = local_blocks if self.dialect.byte_ranges else spark_blocks
+        frame, blocks_in = blocks(self.spark, self.listing, self.dialect)
+        return frame, partial(decode_text, self.dialect, positions, numeric, blocks_in)
 
     def _fits_in_memory(self) -> bool:
         return max(entry.size for entry in self.listing.entries) <= LARGEST_WHOLE_FILE
@@ -246,7 +261,7 @@ class TextTable(Table):
                 f"--skip-lines reaches beyond the first block of a file in {self.name}. Cut "
                 f"those lines off: tail -n +{self.dialect.skip_lines + 1}."
             )
-        return replace(self, dialect=replace(self.dialect, small_files=True))
+        return replace(self, dialect=replace(self.dialect.line_by_line(), small_files=True))
 
     def _with_other_quoting(self, tally: Tally) -> TextTable | None:
         """Quotes may be escaped, be part of the ids, or hold line breaks. One must fit all rows."""
@@ -264,7 +279,9 @@ class TextTable(Table):
             if self.options.quotes is None and first.delimiter not in ",;":
                 fallbacks.append(replace(first, quotes=False, short_rows=False))
             if self._fits_in_memory():
-                fallbacks += [replace(dialect, multiline=True) for dialect in (first, *escaped)]
+                fallbacks += [
+                    replace(dialect.line_by_line(), multiline=True) for dialect in (first, *escaped)
+                ]
             fallbacks += [first] if fallbacks else []
         if not (failed and fallbacks):
             return None

@@ -17,6 +17,7 @@ from frogwild_spark.read.sample import SAMPLE_ROWS, Kind, Sample
 from frogwild_spark.read.table import Decoded, Decoder, Size, Table
 from frogwild_spark.read.tally import Example, Fault, Tally
 from frogwild_spark.runtime.arrow import mask_of
+from frogwild_spark.runtime.tuning import for_numbers
 
 FILE, CORRUPT = "file", "_frogwild_corrupt_record"
 _NOT_JSON = Fault("text that is not one JSON object", "Put one whole object on each line")
@@ -46,6 +47,7 @@ class TypedTable(Table):
     """Only the columns in use are ever read, so the others may have any type."""
 
     sample_is_free = False
+    skips_bad_rows = False
     decimal: str | None = None
 
     def __init__(
@@ -96,7 +98,9 @@ class TypedTable(Table):
         ]
         extras = [name for name in (FILE, CORRUPT) if name in frame.columns]
         names = [self.columns[i] for i in positions]
-        return frame.select(*chosen, *extras), partial(_decode, names)
+        rows = frame.select(*chosen, *extras)
+        are_small = CORRUPT not in extras and all(map(self.is_numeric, positions))
+        return for_numbers(rows) if are_small else rows, partial(_decode, names)
 
     def is_plain(self, position: int) -> bool:
         """Whether Arrow kernels take the column's type as it is."""

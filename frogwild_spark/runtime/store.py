@@ -21,6 +21,7 @@ from frogwild_spark.errors import OutputError, PlatformError
 from frogwild_spark.runtime.failures import cause_of, file_errors
 from frogwild_spark.runtime.files import Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
+from frogwild_spark.runtime.tuning import for_records
 from frogwild_spark.runtime.uris import child, literal
 
 _SCRATCH_CURE = "Give a scratch folder that the driver and every executor can write to."
@@ -92,6 +93,7 @@ class Store:
                 self._scratch.remove()
 
     def _own(self, frame: DataFrame, release: Callable[[], Any]) -> DataFrame:
+        frame = for_records(frame)
         self._releases[id(frame)] = (frame, release)
         return frame
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import gc
 import os
 import pickle
+import re
+import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 
@@ -14,6 +16,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 OWN_WORKERS = "FROGWILD_OWN_WORKERS"
+_FIXED_ARCHIVES = re.compile(r"/(pyspark|py4j-|spark-core_|frogwild_spark)[^/]*\.(zip|jar)")
 
 BatchKernel = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
 
@@ -29,6 +32,7 @@ def map_batches(frame: DataFrame, kernel: BatchKernel, schema: str | StructType)
 
     def frogwild(batches: Iterable[pa.RecordBatch], _: str = token) -> Iterator[pa.RecordBatch]:
         _spare_modules_from_collection()
+        _forget_archive_finders()
         return pickle.loads(pickled)(batches)
 
     return frame.mapInArrow(frogwild, schema)
@@ -41,3 +45,12 @@ def _spare_modules_from_collection() -> None:
     """
     if os.environ.pop(OWN_WORKERS, None) and not gc.get_freeze_count():
         gc.freeze()
+
+
+def _forget_archive_finders() -> None:
+    """Before each task, Spark 3.5 has every one of them read its whole archive's index again.
+
+    That takes longer than a small superstep. Python makes them anew if an import needs them.
+    """
+    for path in list(filter(_FIXED_ARCHIVES.search, sys.path_importer_cache)):
+        del sys.path_importer_cache[path]

@@ -188,7 +188,12 @@ def test_a_vertex_listed_twice_with_attributes_is_refused(spark, ids):
 @pytest.mark.parametrize("partitions", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_table_that_changes_under_a_prepared_graph_is_not_misread(spark, partitions):
     frame_of(spark, LUMPY).write.saveAsTable("changing", mode="overwrite")
-    with prepare(spark.table("changing"), partitions=partitions) as graph:
+    table = spark.table("changing")
+    with (
+        prepare(table) as from_its_files,
+        prepare(table.where("src >= 0"), partitions=partitions) as graph,
+    ):
         frame_of(spark, [(500, 501)]).write.insertInto("changing")
+        assert_scores(top_k(from_its_files, **TWO_HOPS), pagerank(LUMPY, steps=2))
         with pytest.raises(InputError, match="changed after the graph was prepared"):
             scores_of(top_k(graph, **TWO_HOPS))

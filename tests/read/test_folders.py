@@ -6,6 +6,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from frogwild_spark import InputError
+from frogwild_spark.options import Options
+from frogwild_spark.read.inputs import GraphInput
+from frogwild_spark.read.parquet import ParquetTable
 from tests.read.reading import read, saved
 from tests.support import frame_of
 
@@ -106,3 +109,13 @@ def test_what_spark_writes_is_read_whole_or_not_at_all(spark, tmp_path, codec):
     (part,) = tmp_path.glob("e/part-*")
     with pytest.raises(InputError, match="is cut off"):
         read(spark, saved(tmp_path, part.read_bytes()[:-5000], part.name), skip_bad_rows=True)
+
+
+def test_a_bad_row_names_its_file_although_rows_travel_without_it(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(ParquetTable, "workers_can_decode", lambda *_: False)
+    for name, dst in (("good", 2), ("bad", None)):
+        pq.write_table(pa.table({"src": [1, 3], "dst": [3, dst]}), tmp_path / f"{name}.parquet")
+    assert GraphInput.open(spark, str(tmp_path), Options()).edges.frame.columns == ["c0", "c1"]
+    with pytest.raises(InputError, match=r"1 row with a null.*bad\.parquet"):
+        read(spark, tmp_path)
+    assert read(spark, tmp_path, skip_bad_rows=True)[0] == [(1, 3), (1, 3), (3, 2)]

@@ -39,10 +39,16 @@ SAVED_AS = {
 }
 
 
+@pytest.fixture
+def line_by_line(monkeypatch):
+    monkeypatch.setattr(text, "SMALL_FILE", 0)
+    monkeypatch.setattr(text, "for_large_files", lambda dialect, *_: dialect)
+
+
 @pytest.fixture(params=["whole files", "line by line"])
-def both_readers(request, monkeypatch):
+def both_readers(request):
     if request.param == "line by line":
-        monkeypatch.setattr(text, "SMALL_FILE", 0)
+        request.getfixturevalue("line_by_line")
 
 
 @pytest.mark.parametrize("way", SAVED_AS)
@@ -72,8 +78,7 @@ def test_folders_globs_and_archives_are_read_with_a_header_in_each_file(
         read(spark, tmp_path / "in [1]", skip_bad_rows=True)
 
 
-def test_a_file_split_among_tasks_loses_only_its_header(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "SMALL_FILE", 0)
+def test_a_file_split_among_tasks_loses_only_its_header(spark, tmp_path, line_by_line):
     edges = [(v, v + 1) for v in range(3000)]
     path = saved(tmp_path, "Title\nsrc,dst\n" + "".join(f"{s},{d}\n" for s, d in edges))
     spark.conf.set("spark.sql.files.maxPartitionBytes", 8000)

@@ -25,7 +25,7 @@ def volume(tmp_path, monkeypatch):
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "17.3")
     monkeypatch.setattr(files, "_VOLUMES", f"{tmp_path}/")
     monkeypatch.setattr(files, "HadoopFiles", refuse)
-    monkeypatch.setattr(parquet, "_plan_tasks", refuse)
+    monkeypatch.setattr(parquet, "tasks_for", refuse)
     for owner, name in [
         (DataFrameReader, "load"),
         (DataFrameReader, "parquet"),

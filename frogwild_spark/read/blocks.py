@@ -1,0 +1,167 @@
+"""Text reaches a worker in blocks of many lines, because Spark converts each row at a high price.
+
+A small file is one row. In a large one, Spark is told that rows end with something that ends only
+about one line in a hundred, and the worker puts that ending back. The driver then compares the
+bytes of each file with its size, and reads line by line if they differ.
+"""
+
+from __future__ import annotations
+
+import re
+from codecs import BOM_UTF8
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame, SparkSession
+
+from frogwild_spark.read.compression import ENDINGS
+from frogwild_spark.read.dialect import LONGEST_LINE, Dialect
+from frogwild_spark.read.head import Head
+from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.tally import Tally
+from frogwild_spark.runtime.arrow import as_numpy, bytes_of
+from frogwild_spark.runtime.files import Files
+from frogwild_spark.runtime.vectors import run_starts
+
+LONGEST_ROW = 8 << 20
+"""Hadoop passes over a longer one, where it would otherwise run out of memory."""
+
+_BLOCK_BYTES, _FIRST_BLOCK_BYTES = LONGEST_LINE, 1 << 16
+_SAMPLED_LINES, _SAMPLE_PARTS, _FEWEST_LINES_PER_ROW, _LONGEST_ENDING = 20_000, 10, 32, 24
+_SPLIT = ("file", "start", "is_last")
+
+
+class Block(NamedTuple):
+    """Whole lines of one file, as they are stored."""
+
+    file: int | str
+    """Its path, or a hash of that."""
+    from_the_top: bool
+    """It belongs to the split that opens the file."""
+    content: bytes
+
+
+BlockReader = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Block]]
+
+
+def for_large_files(
+    dialect: Dialect, files: Files, listing: Listing, head: Head, by_workers: bool
+) -> Dialect:
+    """Only files whose stored bytes are just their lines can be checked against their size."""
+    is_packed = any(path.endswith(ENDINGS) for path in listing.paths)
+    if dialect.whole_files or dialect.has_lists or is_packed or b"\n" not in head.content:
+        return dialect
+    if by_workers:
+        return replace(dialect, byte_ranges=True)
+    if head.content.startswith(BOM_UTF8):  # Hadoop drops it.
+        return dialect
+    path, size, _ = listing.entries[0]
+    has_break = files.read(path, size - 1) == b"\n"
+    return replace(dialect, row_ending=rare_ending(head.content), ends_with_a_break=has_break)
+
+
+def rare_ending(head: bytes) -> str | None:
+    """The last bytes of a few lines in every part of a file's head, with their line break."""
+    lines = head.split(b"\n")[:-1][-_SAMPLED_LINES:]
+    for length in range(1, _LONGEST_ENDING):
+        endings = [line[-length:] for line in lines]
+        for ending, count in Counter(endings).most_common():
+            if count < _SAMPLE_PARTS:
+                break
+            if count * _FEWEST_LINES_PER_ROW <= len(lines) and re.fullmatch(rb"[\t\r -~]+", ending):
+                parts = {
+                    n * _SAMPLE_PARTS // len(lines) for n, e in enumerate(endings) if e == ending
+                }
+                if len(parts) == _SAMPLE_PARTS:
+                    return ending.decode() + "\n"
+    return None
+
+
+def rows_of_text(spark: SparkSession, listing: Listing, dialect: Dialect) -> DataFrame:
+    options: dict[str, Any] = {"wholetext": dialect.whole_files}
+    if dialect.row_ending:
+        options["lineSep"] = dialect.row_ending
+        options["mapreduce.input.linerecordreader.line.maxlength"] = LONGEST_ROW
+    return listing.load(spark.read.format("text"), **options)
+
+
+def spark_blocks(
+    spark: SparkSession, listing: Listing, dialect: Dialect
+) -> tuple[DataFrame, BlockReader]:
+    rows = rows_of_text(spark, listing, dialect)
+    value, start = "CAST(value AS BINARY)", "_metadata.file_block_start"
+    if not (dialect.whole_files or dialect.row_ending):
+        value = f"substring({value}, 1, {dialect.longest_line + 1})"
+    columns = [f"{value} AS value", "xxhash64(_metadata.file_path) AS file", f"{start} AS start"]
+    is_last = f"{start} + _metadata.file_block_length >= _metadata.file_size AS is_last"
+    return rows.selectExpr(*columns, *[is_last] * bool(dialect.row_ending)), partial(
+        _blocks_in, dialect
+    )
+
+
+def _blocks_in(
+    dialect: Dialect, batches: Iterable[pa.RecordBatch], tally: Tally
+) -> Iterator[Block]:
+    for (file, start, *is_last), runs in groupby(_runs(batches), itemgetter(0)):
+        rows = map(itemgetter(1), runs)
+        if dialect.whole_files:
+            contents: Iterable[bytes] = (bytes_of(own)[0].tobytes() for own in rows)
+        elif dialect.row_ending:
+            contents = _with_endings(rows, dialect, is_last=is_last[0])
+        else:
+            contents = (_joined(own, b"\n") for own in rows)
+        yield from cut_into_blocks(file, start == 0, contents, dialect, tally)
+
+
+def cut_into_blocks(
+    file: int | str, from_the_top: bool, contents: Iterable[bytes], dialect: Dialect, tally: Tally
+) -> Iterator[Block]:
+    # Titles and headers keep a file's first block from the quick parser, so it is short.
+    size = _FIRST_BLOCK_BYTES if from_the_top else _BLOCK_BYTES
+    for content in contents:
+        tally.file_bytes[file] += len(content)
+        at = 0
+        while at < len(content):
+            end = len(content) if dialect.needs_whole_files else _cut(content, at, size)
+            yield Block(file, from_the_top, content[at:end])
+            at, size = end, _BLOCK_BYTES
+
+
+def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[Any, ...], pa.Array]]:
+    """Consecutive rows of one split."""
+    for batch in filter(len, batches):
+        split = [batch[name] for name in _SPLIT if name in batch.schema.names]
+        starts = np.flatnonzero(run_starts(as_numpy(split[0])) | run_starts(as_numpy(split[1])))
+        for start, end in zip(starts, [*starts[1:], len(batch)], strict=True):
+            yield tuple(column[start].as_py() for column in split), batch["value"][start:end]
+
+
+def _with_endings(runs: Iterable[pa.Array], dialect: Dialect, is_last: bool) -> Iterator[bytes]:
+    """Only a file's last row may have had no ending, so a wrong guess shows in the file's size."""
+    assert dialect.row_ending
+    ending, last = dialect.row_ending.encode(), None
+    for rows in runs:
+        yield (b"" if last is None else last + ending) + _joined(rows[:-1], ending)
+        last = rows[-1].as_py()
+    assert last is not None
+    had_none = is_last and (last.endswith(b"\n") or not dialect.ends_with_a_break)
+    yield last if had_none else last + ending
+
+
+def _joined(rows: pa.Array, ending: bytes) -> bytes:
+    nothing, between = (pa.scalar(text, rows.type) for text in (b"", ending))
+    return bytes_of(pc.binary_join_element_wise(rows, nothing, between))[0].tobytes()
+
+
+def _cut(content: bytes, start: int, size: int) -> int:
+    """After the last line that ends within `size` bytes, or else after the first."""
+    found = content.rfind(b"\n", start, start + size)
+    return (found if found >= 0 else content.find(b"\n", start)) + 1 or len(content)

@@ -1,0 +1,81 @@
+"""The quick way through a block of edges in which every field is a plain number.
+
+Arrow's CSV reader is more lenient than `fields.py`, so it gets only blocks that both read alike.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from frogwild_spark.read.blocks import Block
+from frogwild_spark.read.dialect import SPACES, Dialect
+from frogwild_spark.read.table import Decoded
+from frogwild_spark.read.tally import Example
+
+_RETURN, _NEWLINE, _QUOTE, _POINT, _ZERO = b'\r\n".0'
+
+
+class NumericBlocks(NamedTuple):
+    dialect: Dialect
+    positions: list[int]
+    """Of src, dst and any weight."""
+    has_decimal_commas: bool
+
+    @property
+    def may_occur(self) -> bool:
+        dialect = self.dialect
+        is_table = not (dialect.has_lists or dialect.needs_whole_files)
+        is_table &= dialect.attribute_keys is None and len({*self.positions}) == len(self.positions)
+        # A comment or a repeated header must not pass for a row.
+        are_unlike = not any(
+            re.match(r"\d", text or "") for text in (dialect.header, dialect.comment)
+        )
+        is_mark = dialect.delimiter in (SPACES, "\t", ",", ";", "|", "\x01")
+        return dialect.integer_ids and is_table and are_unlike and is_mark
+
+    def decode(self, block: Block) -> Decoded | None:
+        content, delimiter = block.content, self.dialect.delimiter
+        if delimiter == SPACES and b" " not in content:
+            delimiter = "\t"
+        if len(content) > self.dialect.longest_line or not _is_plain(content, ord(delimiter)):
+            return None
+        names = list(map(str, self.positions))
+        kinds = [pa.int64(), pa.int64(), pa.string() if self.has_decimal_commas else pa.float64()]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(content),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False,
+                    block_size=len(content) + 1,
+                    column_names=list(map(str, range(self.dialect.width))),
+                ),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict(zip(names, kinds, strict=False)),
+                    null_values=[],
+                    include_columns=names,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = [column.combine_chunks() for column in table.columns]
+        return Decoded(columns, lambda row: Example(block.file, content.splitlines()[row].decode()))
+
+
+def _is_plain(content: bytes, delimiter: int) -> bool:
+    """Whether all is ASCII with no quote or padding, and fields start as numbers are printed."""
+    data = np.frombuffer(b"\n" + content, np.uint8)
+    is_return, is_newline = data == _RETURN, data == _NEWLINE
+    separates = (data == delimiter) | is_newline | is_return
+    if ((data.view(np.int8) <= _QUOTE) & ~separates).any():
+        return False
+    opens = separates[:-1] & ~(is_return[:-1] & is_newline[1:])
+    if (opens & (data[1:] - _ZERO > 9)).any():
+        return False
+    may_follow_zero = separates[2:] | (data[2:] == _POINT)
+    return not (opens[:-1] & (data[1:-1] == _ZERO) & ~may_follow_zero).any()

@@ -1,0 +1,120 @@
+"""Large text files: every way of fetching their bytes, and the quick parser, read them alike."""
+
+import logging
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from frogwild_spark import InputError
+from frogwild_spark.read import blocks, shares, text
+from frogwild_spark.read.blocks import Block, rare_ending
+from frogwild_spark.read.dialect import Dialect
+from frogwild_spark.read.numeric_blocks import NumericBlocks
+from frogwild_spark.read.rows import RowReader
+from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.text_rows import decode_text
+from tests.read.reading import read, saved
+
+EDGES = [tuple(edge) for edge in np.random.default_rng(0).integers(9000, size=(30_000, 2)).tolist()]
+BODY = "".join(f"{src},{dst}\n" for src, dst in EDGES)
+ENDING = rare_ending(BODY.encode())
+
+
+@pytest.fixture(params=["by the workers", "by Spark"])
+def fetched(request, spark, monkeypatch, caplog):
+    """Small files pass for large ones. It tells whether the input had to be read again."""
+    monkeypatch.setattr(text, "SMALL_FILE", 0)
+    monkeypatch.setattr(shares, "_FEWEST_BYTES_FOR_A_CORE", 1000)
+    monkeypatch.setattr(text, "workers_can_open", lambda *_: request.param == "by the workers")
+    caplog.set_level(logging.INFO, "frogwild_spark")
+    spark.conf.set("spark.sql.files.maxPartitionBytes", 100_000)
+    yield lambda: "line by line" in caplog.text
+    spark.conf.unset("spark.sql.files.maxPartitionBytes")
+
+
+@pytest.mark.parametrize(
+    ("content", "more"),
+    [
+        pytest.param(
+            f"Title\nsrc,dst\n{BODY}1,{ENDING}", [(1, int(ENDING))], marks=pytest.mark.core
+        ),
+        pytest.param(BODY.replace("\n", "\r\n") + "1,2", [(1, 2)], marks=pytest.mark.slow),
+        pytest.param(BODY + "\n# the end\n", [], marks=pytest.mark.slow),
+    ],
+    ids=["title, and the rare ending last", "CRLF and no last break", "comment"],
+)
+def test_a_file_cut_anywhere_is_read_whole_and_once(spark, tmp_path, fetched, content, more):
+    assert read(spark, saved(tmp_path, content))[0] == sorted(EDGES + more)
+    assert not fetched()
+
+
+@pytest.mark.slow
+def test_a_late_oddity_is_treated_as_an_early_one(spark, tmp_path, fetched):
+    as_text = sorted((str(src), str(dst)) for src, dst in [*EDGES, ("007", 1)])
+    assert read(spark, saved(tmp_path, BODY + "007,1\n"))[0] == as_text
+    saved(tmp_path, BODY, "two/a.csv")
+    saved(tmp_path, BODY + "1,2,3\n", "two/b.csv")
+    with pytest.raises(InputError, match=r"1 row with too few or too many.*b\.csv: '1,2,3'"):
+        read(spark, tmp_path / "two")
+
+
+@pytest.mark.parametrize("fetched", ["by Spark"], indirect=True)
+@pytest.mark.parametrize("surprise", [pytest.param("long row", marks=pytest.mark.core), "no break"])
+def test_a_file_that_belies_the_first_is_read_again(
+    spark, tmp_path, fetched, monkeypatch, surprise
+):
+    monkeypatch.setattr(blocks, "LONGEST_ROW", 20_000)
+    count = 10_000 if surprise == "long row" else 1
+    saved(tmp_path, BODY, "in/a.csv")
+    saved(tmp_path, "\n".join(["1,1"] * count) + "\n" * (count > 1), "in/b.csv")
+    assert read(spark, tmp_path / "in")[0] == sorted(EDGES + [(1, 1)] * count)
+    assert fetched()
+
+
+def test_an_ending_is_rare_and_everywhere():
+    assert 100 < BODY.count(ENDING) < 1000
+    assert rare_ending(BODY.replace("\n", ",1.0\n").encode()).endswith(",1.0\n")
+    assert rare_ending(b"1,2\n" * 9000 + b"1,3\n" * 100) is None
+
+
+FIELDS = st.sampled_from(
+    ["0", "7", "10", "1.5", "0.5", "1e3", "1,5", "1.234", "1.", "1e999", "9223372036854775807"] * 3
+    + ["007", "-0", "-4", "+4", "0x1f", " 4", "4 ", "", '"4"', "#4", "4\xa0", "4\r", "1_0", "nan"]
+    + ["9223372036854775808", "4\t", "4\x1a", "1d", "1e"]
+)
+
+
+@settings(max_examples=600)
+@given(
+    rows=st.lists(st.lists(st.just("12") | FIELDS, min_size=2, max_size=4), min_size=1, max_size=2),
+    delimiter=st.sampled_from(",;\t "),
+    end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    positions=st.sampled_from([[0, 1], [2, 1], [0, 1, 2]]),
+    mark=st.sampled_from([None, "point", "comma"]),
+)
+def test_the_quick_parser_takes_only_what_it_reads_like_the_full_one(
+    rows, delimiter, end, positions, mark
+):
+    dialect = Dialect("utf-8", delimiter, 3, integer_ids=True)
+    block = Block(0, False, "".join(delimiter.join(row) + end for row in rows).encode())
+
+    def outcome(numeric):
+        def decode(batches, tally):
+            return decode_text(dialect, positions, numeric, lambda *_: [block], batches, tally)
+
+        tally = Tally()
+        good = list(RowReader(decode, 2, len(positions) == 3, mark).rows([], tally))
+        ids = [[str(v) for part in good for v in part.ids[end].to_pylist()] for end in (0, 1)]
+        weights = [part.weights.tolist() for part in good if part.weights is not None]
+        return ids, weights, tally.faults, +tally.counts
+
+    assert outcome(NumericBlocks(dialect, positions, mark == "comma")) == outcome(None)
+
+
+def test_plain_numbers_take_the_quick_way():
+    numeric = NumericBlocks(Dialect("utf-8", " ", 4, integer_ids=True), [1, 0, 3], False)
+    decoded = numeric.decode(Block(0, False, b"0\t10\t2020-01-05\t0.5\r\n7\t0\t1\t2e1"))
+    assert [column.to_pylist() for column in decoded.columns] == [[10, 0], [0, 7], [0.5, 20]]
+    assert decoded.describe(1).text == "7\t0\t1\t2e1"
