@@ -27,7 +27,7 @@ from frogwild_spark.graph.drafts import Draft, Dsts, EdgeRules, Srcs, draft_tile
 from frogwild_spark.graph.keys import BUCKETS, buckets_of, first_buckets, keys_of
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.numbering import Numbered, number_vertices
-from frogwild_spark.graph.parts import NO_TEXTS, Edges, Shard, Tile
+from frogwild_spark.graph.parts import NO_TEXTS, Edges, Shard, Tile, strips_of
 from frogwild_spark.graph.pieces import CodedEdges, edge_pieces, spread_over_tiles
 from frogwild_spark.graph.plan import Plan
 from frogwild_spark.graph.volume import Volume
@@ -101,8 +101,7 @@ class Model:
         arrived: list[Record] = []
         entering = frogs
         for number in range(PAPER_STEPS):
-            dice = Dice(Options.seed, number)
-            step = Superstep(layout, rules, dice, rules.teleports.to_buckets(entering, dice, False))
+            step = Superstep.of(rules, Dice(Options.seed, number), entering)
             sent = self._gather("frog step, shard", partial(move, step), arrived)
             frogs, crowd = round(frogs * (1 - rules.teleport)), sent.reports().total(Crowd)
             entering = frogs * crowd.dangling // crowd.alive
@@ -202,7 +201,7 @@ class Model:
             yield Tile(
                 tile,
                 Edges.of(numbers[draft.dst_positions], None, self.layout),
-                self.layout.page_size(tile),
+                self.layout.page_size,
             )
 
     def _gather(self, name: str, gather: Gather, inbox: list[Record]) -> TaskRecords:
@@ -213,11 +212,8 @@ class Model:
         self, name: str, sent: TaskRecords, kind: type[Record], kernel: BatchKernel
     ) -> float:
         """The bytes that all partitions send. If one has more tiles than a shard, some repeat."""
-        met = (
-            sent.only(kind)
-            .at_tiles(self._tiles, self.plan.partitions, False, kind is FrogsToTile)
-            .rows
-        )
+        strips = strips_of(self.layout) if kind is FrogsToTile else None
+        met = sent.only(kind).at_tiles(self._tiles, self.plan.partitions, False, strips).rows
         count = -(-self.plan.tiles // self.plan.partitions)
         rows = [met[number % len(met)] for number in range(count)]
         edges = sum(self.layout.tile_edges[tile] for _, tile, _ in rows)
@@ -248,9 +244,9 @@ def _shuffled(records: TaskRecords) -> int:
     size = 0
     for kind, _, rows in records.rows:
         cells = len(rows["cells"].flatten())
-        pages = pc.sum(pc.list_value_length(rows["pages"])).as_py() or 0
-        envelope = _LZ4_FRAME + 4 + 40 + -(-len(kind) // 8) * 8 + 16 + 16 * bool(pages)
-        size += len(rows) * envelope + 12 * cells + cell_bytes(rows) + 2 * pages
+        strips = pc.sum(pc.list_value_length(rows["strips"])).as_py() or 0
+        envelope = _LZ4_FRAME + 4 + 40 + -(-len(kind) // 8) * 8 + 16 + 16 * bool(strips)
+        size += len(rows) * envelope + 12 * cells + cell_bytes(rows) + 4 * strips
     return size
 
 

@@ -34,12 +34,12 @@ class RankingOptions:
     frogs: Annotated[int | None, Spec(
         "ranking", int, low=1, high=MOST_FROGS,
         help="N, the number of walkers; more frogs, less noise (default: 800,000 for paper; "
-        "that or more for refined, growing with k)"
+        "refined takes 200,000 to 20,000,000, growing with k and the graph)"
     )] = None
     steps: Annotated[int | None, Spec(
         "ranking", int, low=1,
         help="t, the most hops a frog makes; more steps cure slow mixing. For exact, a fixed "
-        "number of iterations (default: 4 for paper; refined walks until the frogs settle; "
+        "number of iterations (default: 4 for paper; refined walks as long as that pays; "
         "exact converges)"
     )] = None
     refine: Annotated[int | None, Spec(

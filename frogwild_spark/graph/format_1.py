@@ -92,7 +92,7 @@ def _convert_tile(
         sums = np.add.reduceat(stored["shares"], offsets_of(sizes)[:-1])
         shares = stored["shares"] / np.repeat(np.where(sums > 0, sums, 1), sizes)
     edges = Edges.of(reached[words & np.uint32(0xFFFFFF)], shares, layout)
-    yield Tile(tile, edges, layout.page_size(tile))
+    yield Tile(tile, edges, layout.page_size)
     yield _TileReplicas(shard_of_tile(layout.shard_tiles, tile), tile, sizes, sums)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from frogwild_spark.graph.keys import first_buckets
 from frogwild_spark.runtime.vectors import offsets_of
 
-_SMALL_PAGE, _LARGE_PAGE, _MOST_PAGES = 256, 2048, 1 << 15
+_SMALL_PAGE, _LARGE_PAGE, _STRIP = 256, 2048, 16
 _MOST_EDGES_FOR_LARGE_PAGES = 1 << 27
-"""Up to this size the usual number of frogs touch most pages, however small those are."""
+"""Up to this size the usual number of frogs fetch whole tiles, which is quicker in few pages."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +67,14 @@ class Layout:
         first = sum(self.shard_tiles[:shard])
         return range(self.first_edges[first], self.first_edges[first + self.shard_tiles[shard]])
 
-    def page_size(self, tile: int) -> int:
-        """A page's number fits a smallint."""
-        usual = _LARGE_PAGE if self.edges <= _MOST_EDGES_FOR_LARGE_PAGES else _SMALL_PAGE
-        return max(usual, -(-self.tile_edges[tile] // _MOST_PAGES))
+    @property
+    def page_size(self) -> int:
+        return _LARGE_PAGE if self.edges <= _MOST_EDGES_FOR_LARGE_PAGES else _SMALL_PAGE
 
-    def page_count(self, tile: int) -> int:
-        return -(-self.tile_edges[tile] // self.page_size(tile))
+    @property
+    def strip_size(self) -> int:
+        """A frog needs all the weights of its replica, but only one of equal edges."""
+        return _SMALL_PAGE if self.weighted else _STRIP
 
 
 def shard_of_tile(shard_tiles: list[int], tile: int) -> int:

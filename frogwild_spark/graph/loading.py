@@ -68,4 +68,4 @@ def _refuse_damage(frames: dict[str, DataFrame], manifest: Manifest, path: str) 
 def _as_records(frame: DataFrame) -> DataFrame:
     """With a plan of its own, so that two loads of one graph do not share a cache entry."""
     unshared = frame.where(f"kind != '{uuid.uuid4().hex}'")
-    return unshared.selectExpr("*", "CAST(NULL AS ARRAY<SMALLINT>) AS pages")
+    return unshared.selectExpr("*", "CAST(NULL AS ARRAY<INT>) AS strips")

@@ -122,4 +122,4 @@ def finish_tile(layout: Layout, inbox: Inbox) -> Iterator[Tile]:
     )
     numbers = np.concatenate([a.vertices + layout.first_vertices[a.shard] for a in answers])
     dst = numbers.astype(np.int32).take(draft.dst_positions)
-    yield Tile(tile, Edges.of(dst, draft.shares, layout), layout.page_size(tile))
+    yield Tile(tile, Edges.of(dst, draft.shares, layout), layout.page_size)

@@ -14,7 +14,7 @@ from frogwild_spark.graph.keys import codes_of
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.runtime.arrow import bytes_of
 from frogwild_spark.runtime.cells import Counts, Float64s, Texts, UInt64s
-from frogwild_spark.runtime.exchange import Records
+from frogwild_spark.runtime.exchange import Records, Strips
 from frogwild_spark.runtime.records import Inbox, Record, binary_cells
 from frogwild_spark.runtime.vectors import offsets_of
 
@@ -41,8 +41,8 @@ class Edges:
         return cls(stored)
 
     @classmethod
-    def in_pages(cls, pages: pa.Array, layout: Layout) -> Edges:
-        return cls(bytes_of(pages)[0].view(_edge_type(layout)))
+    def in_cells(cls, cells: pa.Array, layout: Layout) -> Edges:
+        return cls(bytes_of(cells)[0].view(_edge_type(layout)))
 
     def __len__(self) -> int:
         return len(self.stored)
@@ -62,6 +62,11 @@ class Edges:
         return numbers
 
 
+def strips_of(layout: Layout) -> Strips:
+    size = layout.strip_size
+    return Strips(size * _edge_type(layout).itemsize, layout.page_size // size)
+
+
 def _edge_type(layout: Layout) -> np.dtype:
     if layout.weighted:
         return _WEIGHTED_EDGE
@@ -70,7 +75,7 @@ def _edge_type(layout: Layout) -> np.dtype:
 
 @dataclass(frozen=True)
 class Tile(Record):
-    """Its cells are pages of edges, so that the JVM can pick those that frogs touch."""
+    """Its cells are pages of edges, so that the JVM can pick a strip without copying the rest."""
 
     edges: Edges
     page_size: int

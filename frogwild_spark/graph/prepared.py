@@ -55,7 +55,9 @@ class PreparedGraph:
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
         self.require_open()
-        frames = {name: frame_of(part).drop("pages") for name, part in self.parts._asdict().items()}
+        frames = {
+            name: frame_of(part).drop("strips") for name, part in self.parts._asdict().items()
+        }
         frames |= {} if self.attributes is None else {"attributes": self.attributes}
         save_graph(frames, self.layout, self.provenance, str(path), overwrite, self.input_files)
 

@@ -11,6 +11,7 @@ import numpy as np
 from frogwild_spark.rank.leaders import Leaders
 from frogwild_spark.rank.scores import WalkScores
 from frogwild_spark.rank.uncertainty import Belief, after_hops, after_walk
+from frogwild_spark.walk.power import Leftover
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Estimate:
     has_converged: bool = False
     histogram: np.ndarray | None = None
     dispersion: float = 1.0
+    leftover: Leftover | None = None
 
     @property
     def scores(self) -> np.ndarray:
@@ -39,7 +41,7 @@ class Estimate:
         if self.has_converged:
             low, high = np.maximum(scores - bound, 0), np.clip(scores + bound, scores, 1)
             return Belief(low, high, scores[None, :])
-        return after_hops(values, self.teleport, bound, self.frogs)
+        return after_hops(values, self.teleport, bound, self.frogs, self.leftover)
 
     def relative_width(self, k: int) -> float:
         """The half-widths of the top k's intervals, as a share of their scores."""

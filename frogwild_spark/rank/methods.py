@@ -14,18 +14,22 @@ from frogwild_spark.rank.leaders import Candidates, Leaders, collect_leaders, ob
 from frogwild_spark.rank.scores import HopScores, Scores, State, WalkScores
 from frogwild_spark.rank.uncertainty import watched
 from frogwild_spark.runtime.progress import timed
+from frogwild_spark.walk.correction import Correction
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.frogs import Counted, Standing, Survivors, walk
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.hops import Hop
-from frogwild_spark.walk.iterates import from_walk
+from frogwild_spark.walk.iterates import from_sparse_walk, from_walk
+from frogwild_spark.walk.length import correcting_steps
 from frogwild_spark.walk.power import TREND, Hopper
+from frogwild_spark.walk.sampling import Dice
 from frogwild_spark.walk.statistics import Histogram
 from frogwild_spark.walk.superstep import Rules
 from frogwild_spark.walk.teleports import Teleports
 
-FEWEST_HOPS, MOST_HOPS = 3, 24
-_FROGS_FOR_EACH_RANK, _MOST_DEFAULT_FROGS = 2_000, 20_000_000
+FEWEST_HOPS, MOST_HOPS = 3, 36
+_FROGS_FOR_EACH_RANK, _EDGES_FOR_EACH_FROG = 2_000, 200
+_FEWEST_CHOSEN_FROGS, _MOST_DEFAULT_FROGS = 200_000, 20_000_000
 _ENOUGH_IDENTIFICATION, _ENOUGH_WIDTH, _NEGLIGIBLE_WIDTH = 0.985, 0.03, 0.003
 
 
@@ -41,46 +45,90 @@ class Method:
     seconds: dict[str, float] = field(default_factory=dict)
 
     def run(self) -> tuple[Estimate, State[Any]]:
-        return self._iterate() if self.options.method == "exact" else self._walk()
+        if self.options.method == "exact":
+            return self._iterate()
+        if self.options.steps == 0:  # No user can ask for it: it shows what the frogs are worth.
+            return self._refine(Hopper.from_scratch(self.engine, self._hop, self.history), None)
+        return self._walk()
 
     @property
     def _hop(self) -> Hop:
         return Hop(self.engine.layout, self.teleports, self.options.teleport)
 
+    @property
+    def _chooses(self) -> bool:
+        options = self.options
+        return options.method == "refined" and options.steps is None and options.refine is None
+
+    @property
+    def _frogs(self) -> int:
+        options, layout = self.options, self.engine.layout
+        if options.frogs or options.method == "paper":
+            return options.frogs or PAPER_FROGS
+        wanted = max(
+            _FEWEST_CHOSEN_FROGS if self._chooses else PAPER_FROGS,
+            min(options.k, layout.vertices) * _FROGS_FOR_EACH_RANK,
+            layout.edges // _EDGES_FOR_EACH_FROG,
+        )
+        return min(wanted, _MOST_DEFAULT_FROGS)
+
     def _walk(self) -> tuple[Estimate, State[Any]]:
         """`paper` and `refined`, which differ in their sampling and their defaults."""
-        options, layout = self.options, self.engine.layout
-        refined, teleport = options.method == "refined", options.teleport
-        frogs, steps, hops = options.frogs or PAPER_FROGS, options.steps, options.refine
-        if refined:
-            wanted = min(options.k, layout.vertices) * _FROGS_FOR_EACH_RANK
-            frogs = options.frogs or min(max(frogs, wanted), _MOST_DEFAULT_FROGS)
-        else:
-            steps, hops = steps or PAPER_STEPS, hops or 0
-        independent = options.erasure == "independent"
+        options, frogs, teleport = self.options, self._frogs, self.options.teleport
+        refined, independent = options.method == "refined", options.erasure == "independent"
         rules = Rules(frogs, teleport, options.share_synced, refined, independent, self.teleports)
-        then = None if hops == 0 else partial(from_walk, self._hop)
+        steps = options.steps if refined else options.steps or PAPER_STEPS
+        has_hops = options.refine != 0 if refined else bool(options.refine)
+        then = partial(from_walk, self._hop) if has_hops else None
+        if self._chooses and self.teleports.source_weights is None:
+            # Further steps pay only where the graph mixes slowly, which the hops will show.
+            steps, then = 1, partial(from_sparse_walk, self._hop, frogs)
         with timed(self.seconds, "walk"):
             walked = walk(self.engine, rules, options.seed, steps, then, self.history)
+        if has_hops:
+            return self._refine(
+                Hopper(self.engine, self._hop, walked.last, self.history, frogs), rules
+            )
+        records = walked.last.records.only(Standing, Counted, Survivors)
+        counts = State([records], partial(WalkScores.read, rules))
+        estimate = Estimate(self._select(counts), teleport, frogs, self.history.walked, 0)
+        estimate.histogram = Histogram.total(walked.last.reports)
+        estimate.dispersion = walked.dispersion
+        return estimate, counts
 
-        if hops == 0:
-            records = walked.last.records.only(Standing, Counted, Survivors)
-            counts = State([records], partial(WalkScores.read, rules))
-            estimate = Estimate(self._select(counts), teleport, frogs, walked.steps, 0)
-            estimate.histogram = Histogram.total(walked.last.reports)
-            estimate.dispersion = walked.dispersion
-            return estimate, counts
-
-        hopper = Hopper(self.engine, self._hop, walked.last, self.history, frogs)
-        with timed(self.seconds, "refine"):
-            if hops:
-                hopper.run(hops)
-            else:
-                observe = partial(observe_leaders, layout, self._watched)
-                hopper.run_until(partial(self._is_stable, frogs), observe, FEWEST_HOPS, MOST_HOPS)
+    def _refine(self, hopper: Hopper, rules: Rules | None) -> tuple[Estimate, State[Any]]:
+        if self.options.refine:
+            with timed(self.seconds, "refine"):
+                hopper.run(self.options.refine)
+        else:
+            self._hop_until_stable(hopper, rules)
         state = State(hopper.iterates(TREND), HopScores.read)
-        counted = (frogs, walked.steps, hopper.count)
-        return Estimate(self._select(state), teleport, *counted, hopper.bound), state
+        return self._after_hops(self._select(state), hopper, rules), state
+
+    def _after_hops(self, leaders: Leaders[Any], hopper: Hopper, rules: Rules | None) -> Estimate:
+        counted = (rules.frogs if rules else None, self.history.walked, hopper.count, hopper.bound)
+        return Estimate(leaders, self.options.teleport, *counted, leftover=hopper.leftover)
+
+    def _hop_until_stable(self, hopper: Hopper, rules: Rules | None) -> None:
+        layout, options, first_judged = self.engine.layout, self.options, FEWEST_HOPS
+        observe = partial(observe_leaders, layout, self._watched)
+        while hopper.count < MOST_HOPS:
+            is_judged = hopper.count + 1 >= first_judged
+            with timed(self.seconds, "refine"):
+                hopper.hop_once(observe if is_judged else None, hopper.count + 1 == MOST_HOPS)
+                if not is_judged:
+                    continue
+                estimate = self._after_hops(self._observed(hopper), hopper, rules)
+            width = estimate.relative_width(options.k)
+            is_found = estimate.belief.identification(options.k) >= _ENOUGH_IDENTIFICATION
+            if width <= (_ENOUGH_WIDTH if is_found else _NEGLIGIBLE_WIDTH):
+                return
+            steps = correcting_steps(layout, options.teleport, hopper.rate, width / _ENOUGH_WIDTH)
+            if steps and rules and self._chooses and hopper.count + TREND <= MOST_HOPS:
+                correction = Correction(self.engine, rules, self._hop, self.history)
+                with timed(self.seconds, "walk"):
+                    correction.apply(hopper, Dice(options.seed, len(self.history.steps)), steps)
+                first_judged = hopper.count + TREND - 1
 
     def _iterate(self) -> tuple[Estimate, State[Any]]:
         options = self.options
@@ -103,10 +151,7 @@ class Method:
         with timed(self.seconds, "select"):
             return collect_leaders(self.engine, state, self._watched, self.id_type)
 
-    def _is_stable(self, frogs: int, hopper: Hopper) -> bool:
-        state, k = State(hopper.iterates(TREND), HopScores.read), self.options.k
+    def _observed(self, hopper: Hopper) -> Leaders[HopScores]:
+        state = State(hopper.iterates(TREND), HopScores.read)
         observed = hopper.last.reports.of(Candidates)
-        leaders = collect_leaders(self.engine, state, self._watched, None, observed)
-        estimate = Estimate(leaders, self.options.teleport, frogs, 0, hopper.count, hopper.bound)
-        is_found = estimate.belief.identification(k) >= _ENOUGH_IDENTIFICATION
-        return estimate.relative_width(k) <= (_ENOUGH_WIDTH if is_found else _NEGLIGIBLE_WIDTH)
+        return collect_leaders(self.engine, state, self._watched, None, observed)

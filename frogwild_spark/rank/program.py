@@ -22,6 +22,7 @@ from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
 from frogwild_spark.runtime.one_task import in_one_task
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.records import Inbox, Report
+from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.history import Step
@@ -51,6 +52,7 @@ class _Program:
 
     layout: Layout
     partitions: int
+    cores: int
     teleports: Teleports
     options: Options
     id_type: pa.DataType
@@ -58,7 +60,9 @@ class _Program:
     also: np.ndarray | None
 
     def run(self, parts: Parts, sources: Sequence[Records]) -> tuple[Outcome, Sequence[Records]]:
-        engine = Engine(self.layout, self.partitions, parts, sources, self.broadcast_mb * 2**20)
+        engine = Engine(
+            self.layout, self.partitions, parts, sources, self.broadcast_mb * 2**20, self.cores
+        )
         method = Method(engine, self.teleports, self.options, self.id_type)
         estimate, state = method.run()
         truth = None
@@ -105,6 +109,7 @@ def run_rounds(
     program = _Program(
         layout,
         graph.partitions,
+        core_count(graph.spark),
         Teleports(layout, sources.bucket_weights if sources else None),
         replace(options, sources=None, vertices=None),
         id_type,

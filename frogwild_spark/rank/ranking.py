@@ -22,7 +22,7 @@ from frogwild_spark.rank.theory import meeting_probability, theorem_bound
 from frogwild_spark.runtime.failures import MORE_MEMORY, lost_checkpoint
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.walk.history import Step
+from frogwild_spark.walk.history import Step, in_words
 
 _CUT_OFFS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _ATTEMPTS = 4
@@ -84,6 +84,7 @@ def _rank_once(
     start = time.perf_counter()
     outcome, state = run_rounds(graph, options, sources, store, also, keep_scores_in is not None)
     estimate, truth, scores = outcome.estimate, outcome.truth, None
+    log.info("Ranked by %s", in_words(outcome.steps, estimate.frogs))
     if keep_scores_in:
         scores = keep_scores(graph, state, keep_scores_in)
     seconds |= outcome.seconds

@@ -27,7 +27,7 @@ class HopScores(NamedTuple):
         """Changes only feed the error estimate, for which single precision is plenty."""
         earlier, before, now = ([masses[0]] * 2 + masses)[-3:]
         changes = ((now - before) / ONE, (before - earlier) / ONE)
-        return cls(now / ONE, *(change.astype(np.float32) for change in changes))
+        return cls(np.maximum(now, 0) / ONE, *(change.astype(np.float32) for change in changes))
 
     @classmethod
     def read(cls, inbox: Inbox, _: int) -> HopScores:

@@ -12,6 +12,7 @@ import numpy as np
 
 from frogwild_spark.rank.metrics import TIE
 from frogwild_spark.rank.scores import HopScores, WalkScores
+from frogwild_spark.walk.power import Leftover
 from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
 
 _Z = 1.96
@@ -22,6 +23,7 @@ _SHRINK_BELOW = 100  # Counts above this speak for themselves.
 _SLOWING = 0.3  # How far a rate of decay is moved towards the slowest possible one.
 _PEERS = 0.7  # The part of the leaders' median error that each of them is given on top.
 _SEEPAGE = 0.1  # The part of the L1 bound that is taken as a relative error of every score.
+_CARRIED_NOISE = 0.3  # How much of the noise of independent frogs outlasts a hop.
 _HOP_Z = 3.0  # Standard deviations in the half-width after hops.
 _OWN_TREND, _SHARED_TREND = 0.6, 0.5  # The parts of the worst-case cut-off error that are kept.
 
@@ -49,7 +51,9 @@ def watched(k: int) -> int:
     return 2 * k + 200
 
 
-def after_hops(values: HopScores, teleport: float, bound: float, frogs: int | None) -> Belief:
+def after_hops(
+    values: HopScores, teleport: float, bound: float, frogs: int | None, leftover: Leftover | None
+) -> Belief:
     """The error is the sum of all changes still to come: continue each as a geometric series.
 
     Changes shrink by 1 - p_T a hop at the slowest, and the last two show how fast they do here.
@@ -68,14 +72,19 @@ def after_hops(values: HopScores, teleport: float, bound: float, frogs: int | No
     apart = np.where(change * earlier < 0, np.minimum(swing, to_come), to_come)
     # A score that happens to be turning is as unsure as its peers.
     apart = np.minimum(apart + _PEERS * score * np.median(apart / score), bound)
+    # After a correction, most of the bound is the frogs' noise, which has no one direction.
+    deviation, seeping = np.zeros(len(score)), bound
+    if leftover and frogs:
+        deviation = _CARRIED_NOISE * leftover.carried * np.sqrt(score / frogs)
+        seeping = min(bound, leftover.unmoved)
     # Mass that seeps into or out of distant traps moves all leaders alike, and keeps their order.
-    together = abs(np.median(change / score)) * follow / teleport + _SEEPAGE * bound
+    together = abs(np.median(change / score)) * follow / teleport + _SEEPAGE * seeping
     together += 1 / np.sqrt(frogs) if frogs else 0
-    half = np.minimum(apart + score * together, bound)
+    half = np.minimum(np.hypot(apart, _Z * deviation) + score * together, bound)
     # Equal scores come from equal neighbourhoods, so they err together.
     _, twin = np.unique(score, return_inverse=True)
     noise = _generator().standard_normal((_draw_count(len(score)), twin.max() + 1))[:, twin]
-    draws = np.maximum(score + noise * apart / _HOP_Z, 0)
+    draws = np.maximum(score + noise * np.hypot(apart / _HOP_Z, deviation), 0)
     return Belief(np.maximum(score - half, 0), np.clip(score + half, score, 1), draws)
 
 

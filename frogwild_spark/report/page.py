@@ -22,8 +22,8 @@ _READ = (
     "rows_read rows_skipped"
 )
 _RANKED = (
-    "method frogs steps refine teleport sync_prob seed sources source_count replicas partitions "
-    "l1_error_bound spark_version frogwild_version"
+    "method ranked_by frogs steps refine teleport sync_prob seed sources source_count replicas "
+    "partitions l1_error_bound spark_version frogwild_version"
 )
 _STYLE = """
 .frogwild{font:15px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;max-width:1000px;

@@ -18,6 +18,7 @@ from frogwild_spark.rank.ranking import Ranking
 from frogwild_spark.runtime.arrow import to_frame, to_table
 from frogwild_spark.runtime.uris import redact
 from frogwild_spark.version import __version__
+from frogwild_spark.walk.history import in_words
 
 FORMAT_VERSION = 1
 NAMES = ("top_k", "accuracy", "supersteps", "run")
@@ -62,7 +63,7 @@ _RUN = _schema(
     (pa.int64(), "format_version"),
     # Results of this format version may lack these.
     (pa.bool_(), "adjacency strict all_scores"),
-    (pa.string(), "vertex_id sources_id sources_weight"),
+    (pa.string(), "vertex_id sources_id sources_weight ranked_by"),
     (pa.list_(pa.string()), "null input_warnings"),
 )
 
@@ -114,6 +115,7 @@ def _run(graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]) -> d
         "frogs": estimate.frogs,
         "steps": estimate.steps,
         "refine": estimate.hops,
+        "ranked_by": in_words(ranking.steps, estimate.frogs),
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
         "partitions": graph.partitions,

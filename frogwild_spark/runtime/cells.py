@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-_TRAILER = struct.Struct("<IB")
+_TRAILER = struct.Struct("<Ib")
+"""How many integers, and their width in bytes, which is negative if they have signs."""
 _WIDEST_COMPRESSED = 4
 
 
@@ -43,21 +44,24 @@ class Narrow(NamedTuple):
     def encode(self, value: np.ndarray) -> bytes:
         value = value.astype(np.int64, copy=False)
         value = np.diff(value, prepend=0) if self.as_gaps else value
-        width = -(-int(value.view(np.uint64).max(initial=1)).bit_length() // 8)
+        least, most = int(value.min(initial=0)), int(value.max(initial=1))
+        width = -(-(max(most, -least).bit_length() + (least < 0)) // 8)
         if width > _WIDEST_COMPRESSED:  # Mass is noise to a compressor.
             return b"".join([Raw("<i8").encode(value).data, _TRAILER.pack(len(value), 8)])
         planes = np.empty((width, len(value)), np.uint8)
         for plane in range(width):
             planes[plane] = value >> 8 * plane if plane else value
-        return pa.compress(planes.ravel(), "zstd", True) + _TRAILER.pack(len(value), width)
+        trailer = _TRAILER.pack(len(value), -width if least < 0 else width)
+        return pa.compress(planes.ravel(), "zstd", True) + trailer
 
     def decode(self, cell: np.ndarray) -> np.ndarray:
         body, (count, width) = cell[: -_TRAILER.size], _TRAILER.unpack(cell[-_TRAILER.size :].data)
         if width > _WIDEST_COMPRESSED:
             value = Raw("<i8").decode(body)
         else:
+            highest, width = np.int8 if width < 0 else np.uint8, abs(width)
             planes = np.frombuffer(pa.decompress(body, count * width, "zstd"), np.uint8)
-            value = planes[(width - 1) * count :].astype(np.int64)
+            value = planes[(width - 1) * count :].view(highest).astype(np.int64)
             for plane in reversed(range(width - 1)):
                 value <<= 8
                 value |= planes[plane * count : (plane + 1) * count]

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -36,6 +36,13 @@ class Reports:
         return kind(*map(sum, zip(*tuples, strict=True)))
 
 
+class Strips(NamedTuple):
+    """How a tile's cells divide into the pieces that a message can ask for."""
+
+    bytes: int
+    per_cell: int
+
+
 class Records(ABC):
     """A collection of records. Those for receiver r belong in partition r % partitions."""
 
@@ -58,12 +65,16 @@ class Records(ABC):
 
     @abstractmethod
     def at_tiles(
-        self, tiles: Records, partitions: int, broadcast: bool, pick_pages: bool
+        self, tiles: Records, partitions: int, broadcast: bool, strips: Strips | None
     ) -> Records:
-        """These messages, each with its tile's pages in `edges`: all, or those that it names."""
+        """These messages, each with the strips that it names in `edges`, or else its whole tile."""
 
     @abstractmethod
     def reports(self) -> Reports: ...
+
+    def in_tasks(self, count: int) -> Records:
+        """With several partitions to a task."""
+        return self
 
     def hold(self) -> Records:
         """Keep them for many uses, with the plan that makes them again."""
@@ -104,7 +115,7 @@ class FrameRecords(Records):
         listed = ",".join(str(address) if to >= 0 else "" for address, to in addresses)
         # One literal is far quicker to plan than thousands.
         address = f"try_cast(split('{listed}', ',')[hash(address)] AS INT) AS address"
-        moved = self.frame.selectExpr("kind", address, "cells", "pages")
+        moved = self.frame.selectExpr("kind", address, "cells", "strips")
         return self._with(moved if receivers.min() >= 0 else moved.where("address IS NOT NULL"))
 
     def receiving(self, sent: Sequence[Records], partitions: int) -> FrameRecords:
@@ -121,18 +132,27 @@ class FrameRecords(Records):
         return self._with(both.selectExpr(*columns))
 
     def at_tiles(
-        self, tiles: Records, partitions: int, broadcast: bool, pick_pages: bool
+        self, tiles: Records, partitions: int, broadcast: bool, strips: Strips | None
     ) -> FrameRecords:
         placed = (self if broadcast else self.shuffled(partitions)).frame
         messages = _as_sent(placed).hint("broadcast" if broadcast else "shuffle_hash")
         met = frame_of(tiles).join(messages, F.expr("address = sent_address"))
-        edges = "transform(sent_pages, page -> cells[page])" if pick_pages else "cells"
-        columns = (f"sent_{c} AS {c}" for c in ("kind", "address", "cells", "pages"))
+        edges = "cells"
+        if strips:
+            size, count = strips
+            picked = (
+                f"substring(cells[int(strip div {count})], strip % {count} * {size} + 1, {size})"
+            )
+            edges = f"if(size(sent_strips) = 0, cells, transform(sent_strips, strip -> {picked}))"
+        columns = (f"sent_{c} AS {c}" for c in ("kind", "address", "cells", "strips"))
         return self._with(met.selectExpr(*columns, f"{edges} AS edges"))
 
     def reports(self) -> Reports:
         rows = self.only(Report).frame.selectExpr("hash(address)", "cells[0]").collect()
         return Reports(Report(to, pickle.loads(content)) for to, content in rows)
+
+    def in_tasks(self, count: int) -> FrameRecords:
+        return self._with(self.frame.coalesce(count))
 
     def hold(self) -> FrameRecords:
         return self._with(self.store.hold(self.frame))
@@ -158,4 +178,4 @@ def frame_of(records: Records) -> DataFrame:
 
 def _as_sent(frame: DataFrame) -> DataFrame:
     """A join of two bare shuffles would be widened to spark.sql.shuffle.partitions."""
-    return frame.toDF("sent_kind", "sent_address", "sent_cells", "sent_pages")
+    return frame.toDF("sent_kind", "sent_address", "sent_cells", "sent_strips")

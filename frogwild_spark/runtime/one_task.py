@@ -6,12 +6,23 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.errors import FrogWildError
-from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
+from frogwild_spark.runtime.arrow import bytes_of
+from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports, Strips
 from frogwild_spark.runtime.progress import log, recorded
-from frogwild_spark.runtime.records import Record, Report, batches_of, decoded, pages_in, stretches
+from frogwild_spark.runtime.records import (
+    Record,
+    Report,
+    batches_of,
+    binary_cells,
+    decoded,
+    stretches,
+    strips_in,
+)
+from frogwild_spark.runtime.vectors import offsets_of, ranges
 from frogwild_spark.runtime.workers import BatchKernel
 
 Value = TypeVar("Value")
@@ -48,14 +59,17 @@ class TaskRecords(Records):
         return self.union(*sent)
 
     def at_tiles(
-        self, tiles: Records, partitions: int, broadcast: bool, pick_pages: bool
+        self, tiles: Records, partitions: int, broadcast: bool, strips: Strips | None
     ) -> TaskRecords:
         stored, met = {to: tile["cells"] for _, to, tile in _here(tiles).rows}, []
         for name, to, message in self.rows:
             edges = stored[to]
-            if pick_pages:
-                pages = edges.flatten().take(pages_in(message, 0))
-                edges = pa.ListArray.from_arrays([0, len(pages)], pages)
+            if strips and len(named := strips_in(message, 0)):
+                data = bytes_of(edges.flatten())[0]
+                starts = named * strips.bytes
+                sizes = np.minimum(strips.bytes, len(data) - starts)
+                picked = binary_cells(data[ranges(starts, sizes)], offsets_of(sizes))
+                edges = pa.ListArray.from_arrays([0, len(picked)], picked)
             columns, names = [*message.columns, edges], [*message.schema.names, "edges"]
             met.append((name, to, pa.RecordBatch.from_arrays(columns, names)))
         return TaskRecords(met)

@@ -20,7 +20,7 @@ from frogwild_spark.runtime.hashing import spark_hash, with_spark_hash
 from frogwild_spark.runtime.vectors import offsets_of, run_starts
 from frogwild_spark.runtime.workers import BatchKernel
 
-ROW_SCHEMA = "kind string, address int, cells array<binary>, pages array<smallint>"
+ROW_SCHEMA = "kind string, address int, cells array<binary>, strips array<int>"
 _BYTES_PER_BATCH = 4 << 20
 _CODECS: dict[type, dict[str, Codec]] = {}
 
@@ -29,7 +29,7 @@ _CODECS: dict[type, dict[str, Codec]] = {}
 class Record:
     """Subclasses add fields with the types of `cells.py`.
 
-    A field named `pages` gets a column of its own, where the JVM reads which pages to fetch.
+    A field named `strips` gets a column of its own, where the JVM reads which strips to fetch.
     """
 
     to: int
@@ -58,15 +58,17 @@ class Row(NamedTuple):
     kind: str
     to: int
     cells: pa.Array
-    pages: np.ndarray | None
+    strips: np.ndarray | None
 
     @classmethod
     def of(cls, record: Record) -> Row:
-        return cls(type(record).__name__, record.to, record.cells(), getattr(record, "pages", None))
+        return cls(
+            type(record).__name__, record.to, record.cells(), getattr(record, "strips", None)
+        )
 
     @property
     def size(self) -> int:
-        return len(bytes_of(self.cells)[0]) + (0 if self.pages is None else 2 * len(self.pages))
+        return len(bytes_of(self.cells)[0]) + (0 if self.strips is None else 4 * len(self.strips))
 
 
 class Inbox:
@@ -141,8 +143,8 @@ def decoded(kind: type[Kind], to: int, rows: pa.RecordBatch) -> Iterator[Kind]:
             name: codec.decode(data[offsets[cell] : offsets[cell + 1]])
             for cell, (name, codec) in enumerate(codecs.items(), row * len(codecs))
         }
-        if "pages" in kind.__dataclass_fields__:
-            fields["pages"] = pages_in(rows, row)
+        if "strips" in kind.__dataclass_fields__:
+            fields["strips"] = strips_in(rows, row)
         yield kind(to, **fields)
 
 
@@ -150,8 +152,8 @@ def cell_bytes(rows: pa.RecordBatch) -> int:
     return len(bytes_of(rows["cells"].flatten())[0])
 
 
-def pages_in(rows: pa.RecordBatch, row: int) -> np.ndarray:
-    return as_numpy(rows["pages"][row].values).astype(np.int64)
+def strips_in(rows: pa.RecordBatch, row: int) -> np.ndarray:
+    return as_numpy(rows["strips"][row].values).astype(np.int64)
 
 
 def batches_of(records: Iterable[Record | Row]) -> Iterator[pa.RecordBatch]:
@@ -176,8 +178,8 @@ def cut_up(whole: Record, receivers: np.ndarray, **bounds: np.ndarray) -> pa.Rec
         columns.append(binary_cells(data, bounds[name] * (len(data) // max(len(values), 1))))
     count, width = len(receivers), len(columns)
     cells = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, -1).T.ravel())
-    kinds, pages = pa.repeat(type(whole).__name__, count), pa.nulls(count, pa.list_(pa.int16()))
-    return _batch(kinds, receivers, cells, np.full(count, width), pages)
+    kinds, strips = pa.repeat(type(whole).__name__, count), pa.nulls(count, pa.list_(pa.int32()))
+    return _batch(kinds, receivers, cells, np.full(count, width), strips)
 
 
 def binary_cells(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
@@ -185,28 +187,28 @@ def binary_cells(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
 
 
 def _batch_of(rows: list[Row]) -> pa.RecordBatch:
-    kinds, receivers, cells, pages = zip(*rows, strict=True)
-    listed = [None if own is None else own.astype(np.int16) for own in pages]
+    kinds, receivers, cells, strips = zip(*rows, strict=True)
+    listed = [None if own is None else own.astype(np.int32) for own in strips]
     return _batch(
         pa.array(kinds),
         np.array(receivers),
         pa.concat_arrays(cells) if len(cells) > 1 else cells[0],
         np.array([len(own) for own in cells]),
-        pa.array(listed, pa.list_(pa.int16())),
+        pa.array(listed, pa.list_(pa.int32())),
     )
 
 
 def _batch(
-    kinds: pa.Array, receivers: np.ndarray, cells: pa.Array, widths: np.ndarray, pages: pa.Array
+    kinds: pa.Array, receivers: np.ndarray, cells: pa.Array, widths: np.ndarray, strips: pa.Array
 ) -> pa.RecordBatch:
     lists = pa.ListArray.from_arrays(offsets_of(widths).astype(np.int32), cells)
-    columns = [kinds, pa.array(with_spark_hash(receivers)), lists, pages]
-    return pa.RecordBatch.from_arrays(columns, ["kind", "address", "cells", "pages"])
+    columns = [kinds, pa.array(with_spark_hash(receivers)), lists, strips]
+    return pa.RecordBatch.from_arrays(columns, ["kind", "address", "cells", "strips"])
 
 
 def _codecs(kind: type[Record]) -> dict[str, Codec]:
     if kind not in _CODECS:
         hints = get_type_hints(kind, include_extras=True)
-        names = (name for name in hints if name not in ("to", "pages"))
+        names = (name for name in hints if name not in ("to", "strips"))
         _CODECS[kind] = {name: hints[name].__metadata__[0] for name in names}
     return _CODECS[kind]

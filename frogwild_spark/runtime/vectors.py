@@ -62,9 +62,10 @@ def add_at(totals: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
     if ADD_AT_IS_FAST:
         np.add.at(totals, index, values)
         return
-    # `bincount` sums in floats, which is exact on 22-bit limbs.
-    for shift in (0, 22, 44):
-        limb = values >> shift if shift == 44 else (values >> shift) & ((1 << 22) - 1)
+    # `bincount` sums in floats, which is exact up to 53 bits.
+    bits = 53 - len(values).bit_length()
+    for shift in (0, bits):
+        limb = values >> shift if shift else values & ((1 << bits) - 1)
         if limb.any():
             sums = np.bincount(index, limb, len(totals)).astype(np.int64)
             totals += np.left_shift(sums, shift, out=sums)
@@ -117,8 +118,17 @@ class Sparse(NamedTuple):
         values[self.at] = self.amount
         return values
 
+    def amounts_at(self, places: np.ndarray) -> np.ndarray:
+        low, high = (np.searchsorted(self.at, places, side) for side in ("left", "right"))
+        amounts = np.zeros(len(places), np.int64)
+        amounts[high > low] = self.amount[low[high > low]]
+        return amounts
+
     def only(self, chosen: np.ndarray) -> Sparse:
         return Sparse(self.at[chosen], self.amount[chosen])
+
+    def unsigned(self) -> Sparse:
+        return Sparse(self.at, np.abs(self.amount))
 
     def nonzero(self) -> Sparse:
         return self.only(self.amount != 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from frogwild_spark.runtime.vectors import Sparse, add_at, slices_between
 
-_MOST_DENSE_VERTICES = 12_000_000
+_MOST_DENSE_VERTICES = 1 << 24
 _ENTRIES_AT_ONCE = 4_600_000
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.parts import Edges, Parts, Shard
+from frogwild_spark.graph.parts import Edges, Parts, Shard, strips_of
 from frogwild_spark.runtime.cells import Integer
 from frogwild_spark.runtime.exchange import Records, Reports
 from frogwild_spark.runtime.records import (
@@ -38,8 +38,8 @@ from frogwild_spark.walk.messages import Arrivals, FrogsToTile, MassToTile
 _FEWEST_ARRIVALS_PER_MESSAGE = 64
 _FEWEST_MESSAGES_TO_RELAY = 1024
 _ARRIVALS_PER_RELAY = 1 << 21
-_MOST_WORTH_PICKING = 0.5
-"""The JVM copies a whole tile faster than it picks more than this share of its pages."""
+_SHARDS_PER_FROG_TASK = 4
+"""A shard's frogs take less time than starting a task, so shards that would queue share one."""
 
 Message = TypeVar("Message", FrogsToTile, MassToTile)
 Scatter = Callable[[Message, Edges], Iterable[tuple[np.ndarray, np.ndarray]]]
@@ -58,8 +58,6 @@ class Relayed(Record):
 class Traffic(NamedTuple):
     received: int
     sent: int
-    paged_edges: int
-    """How many edges are on the pages that the messages name."""
 
 
 @dataclass
@@ -84,9 +82,10 @@ class Engine:
     sources: Sequence[Records]
     """They reach the shards in every round."""
     broadcast_limit: float
+    cores: int
 
-    def start(self, gather: Gather) -> Round:
-        return self._gather(time.perf_counter(), gather, [], 0, 0)
+    def start(self, gather: Gather, kind: type[Message], state: Sequence[Records] = ()) -> Round:
+        return self._gather(time.perf_counter(), gather, kind, list(state), 0, 0)
 
     def advance(
         self,
@@ -102,25 +101,33 @@ class Engine:
         broadcast = size <= self.broadcast_limit
         if size:
             relays = relay_count(self.partitions, self.layout.shards, most_arrivals)
-            named = sum(traffic.paged_edges for traffic in sent.reports.of(Traffic))
-            pick_pages = kind is FrogsToTile and named < self.layout.edges * _MOST_WORTH_PICKING
+            strips = strips_of(self.layout) if kind is FrogsToTile else None
             messages = sent.records.only(kind)
-            met = messages.at_tiles(self.parts.tiles, self.partitions, broadcast, pick_pages)
+            met = messages.at_tiles(self.parts.tiles, self.partitions, broadcast, strips)
             arrivals = met.map(partial(scatter_tiles, self.layout, kind, scatter, relays))
             if relays:
                 arrivals = arrivals.shuffled(relays).map(
                     for_each_inbox(partial(relay, self.layout))
                 )
             inbox.append(arrivals)
-        return self._gather(start, gather, inbox, 0 if broadcast else size, size * broadcast)
+        return self._gather(start, gather, kind, inbox, 0 if broadcast else size, size * broadcast)
 
     def with_ids(self, state: Sequence[Records]) -> Records:
         return self.parts.ids.receiving(state, self.layout.shards)
 
     def _gather(
-        self, start: float, gather: Gather, inbox: list[Records], shuffled: int, broadcast: int
+        self,
+        start: float,
+        gather: Gather,
+        kind: type[Message],
+        inbox: list[Records],
+        shuffled: int,
+        broadcast: int,
     ) -> Round:
         shards = self.parts.shards.receiving([*self.sources, *inbox], self.layout.shards)
+        tasks = max(self.cores, -(-self.layout.shards // _SHARDS_PER_FROG_TASK))
+        if kind is FrogsToTile and tasks < self.layout.shards:
+            shards = shards.in_tasks(tasks)
         records = shards.map(for_each_inbox(gather_shard(self.layout, gather))).cut()
         reports = records.reports()
         shuffled += sum(traffic.received for traffic in reports.of(Traffic))
@@ -153,10 +160,7 @@ def scatter_tiles(
 
     for _, tile, row in stretches(batches):
         (message,) = decoded(kind, tile, row)
-        pages = row["edges"].flatten()
-        if isinstance(message, FrogsToTile) and len(pages) > len(message.pages):
-            pages = pages.take(message.pages)
-        for vertices, amounts in scatter(message, Edges.in_pages(pages, layout)):
+        for vertices, amounts in scatter(message, Edges.in_cells(row["edges"].flatten(), layout)):
             if not combiner.has_room(len(vertices)):
                 yield from arrivals()
             combiner.add(vertices, amounts)
@@ -174,12 +178,11 @@ def relay(layout: Layout, inbox: Inbox) -> Iterator[Record]:
 def gather_shard(layout: Layout, gather: Gather) -> Kernel:
     def kernel(inbox: Inbox) -> Iterator[Record | Row]:
         received = inbox.size(Shard, Relayed) + sum(own.size for own in inbox.each(Relayed))
-        sent = paged = 0
+        sent = 0
         for record in gather(Shard.of(inbox, layout), inbox):
             row = Row.of(record)
             sent += row.size if isinstance(record, (FrogsToTile, MassToTile)) else 0
-            paged += 0 if row.pages is None else len(row.pages) * layout.page_size(row.to)
             yield row
-        yield Report(inbox.number, Traffic(received, sent, paged))
+        yield Report(inbox.number, Traffic(received, sent))
 
     return kernel

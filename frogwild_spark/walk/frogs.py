@@ -12,12 +12,12 @@ from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.engine import Engine, Round
 from frogwild_spark.walk.history import History
+from frogwild_spark.walk.length import MOST_STEPS_TO_SETTLE, SETTLED_DRIFT
 from frogwild_spark.walk.messages import FrogsToTile, OnVertices, total_of
 from frogwild_spark.walk.sampling import Dice
 from frogwild_spark.walk.statistics import Crowd, Histogram, dispersion
 from frogwild_spark.walk.superstep import Rules, Superstep
 
-MOST_STEPS = 12
 _MOST_ROUNDS_KEPT = 12
 
 Handover = Callable[[Shard, np.ndarray], Iterable[Record]]
@@ -37,7 +37,6 @@ class Standing(OnVertices):
 
 
 class Walked(NamedTuple):
-    steps: int
     last: Round
     dispersion: float
 
@@ -51,23 +50,17 @@ def walk(
     history: History,
 ) -> Walked:
     """Make `steps` hops, or without a number, hop until the frogs have settled."""
-
-    def superstep(number: int, entering: int) -> Superstep:
-        dice = Dice(seed, number)
-        born = rules.teleports.to_buckets(entering, dice, rules.stratified)
-        return Superstep(engine.layout, rules, dice, born)
-
-    current = superstep(0, rules.frogs)
-    kept = [engine.start(partial(move, current))]
+    current = Superstep.of(rules, Dice(seed, 0), rules.frogs)
+    kept = [engine.start(partial(move, current), FrogsToTile)]
     history.begin(kept[0])
     crowds: list[Crowd] = []
     while True:
         sent = kept[-1]
         crowds.append(crowd := sent.reports.total(Crowd))
         number, dead = len(crowds), sum(own.arrived - own.alive for own in crowds)
-        following = superstep(number, crowd.dangling)
-        has_settled = not steps and number > 1 and crowd.has_settled
-        is_last = number == (steps or MOST_STEPS) or has_settled
+        following = Superstep.of(rules, Dice(seed, number), crowd.dangling)
+        has_settled = not steps and number > 1 and crowd.drift <= SETTLED_DRIFT
+        is_last = number == (steps or MOST_STEPS_TO_SETTLE) or has_settled
         gather = partial(halt if is_last else move, following)
         if is_last and then:
             counted = sum(own.arrived for own in crowds) if rules.stratified else dead
@@ -75,7 +68,7 @@ def walk(
             gather = partial(_hand_over, following, total, then)
         summed = kept if is_last or len(kept) == _MOST_ROUNDS_KEPT else []
         state = [own.records.only(Counted) for own in summed]
-        # Arrivals are compared with them: to see if the frogs have settled, or to judge the counts.
+        # Arrivals are compared with them: to see how the frogs drift, or to judge the counts.
         if (not is_last and not steps) or (is_last and not then):
             state.append(sent.records.only(Survivors))
         received = engine.advance(sent, FrogsToTile, current.scatter, gather, state, crowd.alive)
@@ -83,7 +76,7 @@ def walk(
         for own in summed:
             own.records.release()
         if is_last:
-            return Walked(number, received, dispersion(crowds, rules))
+            return Walked(received, dispersion(crowds, rules))
         current, kept = following, [*kept[len(summed) :], received]
 
 

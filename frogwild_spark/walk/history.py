@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import groupby
 
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.walk.engine import Round
@@ -27,10 +28,24 @@ class Step:
     l1_change: float | None = None
 
 
+def in_words(steps: list[Step], frogs: int | None) -> str:
+    parts: list[str] = []
+    for kind, run in groupby(step.kind for step in steps):
+        count, noun = len(list(run)), "step" if kind == "walk" else "exact hop"
+        carried = " with what the last hop changed" if parts else ""
+        walkers = f" of {frogs:,} frogs{carried}" if kind == "walk" else ""
+        parts.append(f"{count:,} {noun}{'s' * (count != 1)}{walkers}")
+    return ", then ".join(parts)
+
+
 class History:
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self._setup: Round | None = None
+
+    @property
+    def walked(self) -> int:
+        return sum(step.kind == "walk" for step in self.steps)
 
     def begin(self, setup: Round) -> None:
         """The round before the first hop is charged to that hop."""

@@ -11,7 +11,10 @@ import numpy as np
 from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.cells import Int64s, Integer
 from frogwild_spark.runtime.records import Inbox, Record, Report
+from frogwild_spark.runtime.vectors import add_at
 from frogwild_spark.walk.hops import ONE, Hop
+
+_TELLING_COUNT = 2.5
 
 
 @dataclass(frozen=True)
@@ -54,3 +57,16 @@ def from_teleports(hop: Hop, shard: Shard, inbox: Inbox) -> Iterator[Record]:
 
 def from_walk(hop: Hop, shard: Shard, scores: np.ndarray) -> Iterator[Record]:
     return publish(hop, shard, Iterate(shard.to, 0, np.rint(scores * ONE).astype(np.int64)))
+
+
+def from_sparse_walk(hop: Hop, frogs: int, shard: Shard, scores: np.ndarray) -> Iterator[Record]:
+    """A frog or two say little of a vertex, so those of a bucket that have no more share alike.
+
+    Hops would take longer to smooth such counts than to start from the uniform vector.
+    """
+    sizes = hop.layout.bucket_sizes[hop.layout.buckets_in(shard.to)]
+    mass, few = np.rint(scores * ONE).astype(np.int64), scores * frogs < _TELLING_COUNT
+    buckets, totals = np.repeat(np.arange(len(sizes)), sizes)[few], np.zeros(len(sizes), np.int64)
+    add_at(totals, buckets, mass[few])
+    mass[few] = (totals // np.maximum(np.bincount(buckets, minlength=len(sizes)), 1))[buckets]
+    return publish(hop, shard, Iterate(shard.to, 0, mass))

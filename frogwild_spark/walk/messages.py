@@ -25,44 +25,46 @@ class Spans(NamedTuple):
     shares: np.ndarray
     """With independent erasures, each replica's part of its vertex's weight. Else empty."""
 
-    def touch_most_of(self, tile: int, layout: Layout) -> bool:
-        return len(self.frogs) >= layout.page_count(tile)
-
     def only(self, chosen: np.ndarray | slice) -> Spans:
         return Spans(*(values[chosen] if len(values) else values for values in self))
 
 
 @dataclass(frozen=True)
 class FrogsToTile(Record):
-    """Spans, and the pages that they touch. The tile's kernel gets only those pages."""
+    """Spans, and the strips that they touch. The tile's kernel gets only those strips."""
 
-    pages: np.ndarray
+    strips: np.ndarray
+    """None at all stands for the whole tile."""
     starts: Ascending
-    """Where the spans start among the edges of those pages."""
+    """Where the spans start among the edges that the kernel gets."""
     sizes: Counts
     frogs: Counts
     shares: Float64s
 
     @classmethod
-    def of(cls, tile: int, spans: Spans, layout: Layout) -> FrogsToTile:
-        size, starts = layout.page_size(tile), spans.first_edges - layout.first_edges[tile]
-        if spans.touch_most_of(tile, layout):
-            return cls(tile, np.arange(layout.page_count(tile)), starts, *spans[1:])
-        first, offsets = np.divmod(starts, size)
-        pages = ranges(first, (offsets + spans.sizes - 1) // size + 1)
-        pages = pages[run_starts(pages)]
-        return cls(tile, pages, np.searchsorted(pages, first) * size + offsets, *spans[1:])
+    def for_whole(cls, tile: int, spans: Spans, layout: Layout) -> FrogsToTile:
+        starts = spans.first_edges - layout.first_edges[tile]
+        return cls(tile, starts[:0], starts, *spans[1:])
+
+    @classmethod
+    def for_strips(cls, tile: int, spans: Spans, layout: Layout) -> FrogsToTile:
+        size = layout.strip_size
+        first, offsets = np.divmod(spans.first_edges - layout.first_edges[tile], size)
+        strips = ranges(first, (offsets + spans.sizes - 1) // size + 1)
+        strips = strips[run_starts(strips)]
+        return cls(tile, strips, np.searchsorted(strips, first) * size + offsets, *spans[1:])
 
     def spans(self, layout: Layout) -> Spans:
-        size = layout.page_size(self.to)
-        page, offsets = np.divmod(self.starts, size)
-        first_edges = layout.first_edges[self.to] + self.pages[page] * size + offsets
-        return Spans(first_edges, self.sizes, self.frogs, self.shares)
+        starts = self.starts
+        if len(self.strips):
+            strip, offsets = np.divmod(starts, layout.strip_size)
+            starts = self.strips[strip] * layout.strip_size + offsets
+        return Spans(layout.first_edges[self.to] + starts, self.sizes, self.frogs, self.shares)
 
 
 @dataclass(frozen=True)
 class MassToTile(Record):
-    """For each of a tile's replicas. The tile's kernel gets all of its pages."""
+    """For each of a tile's replicas. The tile's kernel gets all of its edges."""
 
     sizes: Counts
     mass: Int64s

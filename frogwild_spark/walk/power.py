@@ -1,4 +1,4 @@
-"""Drive exact hops: a fixed number, until an estimate is good enough, or to convergence."""
+"""Drive exact hops: a fixed number, one at a time, or to convergence."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,18 @@ class HopKernel:
         yield from publish(onward, shard, Iterate(shard.to, self.hops, mass), change)
 
 
+class Leftover(NamedTuple):
+    """What remains of a correction by frogs, as parts of the whole mass."""
+
+    carried: float
+    """The most that they had to move, to which their noise is in proportion."""
+    unmoved: float
+    """The most that their cut-off left undone."""
+
+    def after_a_hop(self, teleport: float) -> Leftover:
+        return Leftover(*(mass * (1 - teleport) for mass in self))
+
+
 class Hopper:
     """Exact hops from the iterate that a round published."""
 
@@ -59,10 +72,13 @@ class Hopper:
         self._rounds = [first]
         self.count = 0
         self.change = math.inf
+        self.rate = 0.0
+        """The last change over the one before."""
+        self.leftover: Leftover | None = None
 
     @classmethod
     def from_scratch(cls, engine: Engine, hop: Hop, history: History) -> Hopper:
-        first = engine.start(partial(from_teleports, hop))
+        first = engine.start(partial(from_teleports, hop), MassToTile)
         history.begin(first)
         return cls(engine, hop, first, history)
 
@@ -94,21 +110,19 @@ class Hopper:
         while self.count < hops:
             self._advance(1, TREND, is_last=self.count + 1 == hops)
 
-    def run_until(
-        self, is_enough: Callable[[Hopper], bool], observe: Observer, fewest: int, most: int
-    ) -> None:
-        """From the `fewest` hops on, `observe` reports on the trend and `is_enough` judges it."""
-        while self.count < fewest - 1:
-            self._advance(1, TREND)
-        while self.count < most:
-            self._advance(TREND - 1, TREND, self.count + 1 == most, observe)
-            if is_enough(self):
-                return
+    def hop_once(self, observe: Observer | None, is_last: bool) -> None:
+        """`observe` reports on the trend."""
+        self._advance(TREND - 1 if observe else 1, TREND, is_last, observe)
+
+    def resume_from(self, corrected: Round, steps: int) -> None:
+        self.leftover = Leftover(self.bound, self.bound * (1 - self._hop.teleport) ** steps)
+        for own in self._rounds:
+            own.records.release()
+        self._rounds, self.change = [corrected], math.inf
 
     def converge(self, tolerance: float, most: int) -> None:
         plain_hops = None  # Since the graph proved slow, or since the last jump.
         while self.count < most:
-            before = self.change
             if plain_hops == WINDOW:
                 self._advance(WINDOW - 1, 1, coefficients=blend(self.last.reports.of(Products)))
                 plain_hops = 0
@@ -121,7 +135,7 @@ class Hopper:
                 return
             if plain_hops is not None:
                 plain_hops += 1
-            elif self.change > _SLOW * before:
+            elif self.rate > _SLOW:
                 plain_hops = 0
         raise ConvergenceError(
             f"Exact PageRank did not converge in {most:,} iterations: its L1 error may still be "
@@ -147,7 +161,9 @@ class Hopper:
                 sent, MassToTile, hop.scatter, gather, self.iterates(given), engine.layout.edges
             )
         )
-        self.change = self.last.reports.total(Spread).change / ONE
+        change = self.last.reports.total(Spread).change / ONE
+        self.change, self.rate = change, change / self.change if self.change else 0.0
+        self.leftover = self.leftover and self.leftover.after_a_hop(hop.teleport)
         self._history.record_hop(sent, self.last, self._frogs, self.change)
         while len(self._rounds) > kept:
             self._rounds.pop(0).records.release()

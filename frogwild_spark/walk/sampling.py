@@ -107,7 +107,11 @@ def split(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool)
     """Share each group's frogs among its items, by weight, losing none.
 
     The split is multinomial, or with `stratified` evenly spaced from one random offset.
+    Negative frogs stay negative.
     """
+    if frogs.min(initial=0) < 0:
+        at, amount = split(keys, np.abs(frogs), groups, stratified)
+        return Sparse(at, amount * np.sign(frogs)[np.searchsorted(groups.low, at, "right") - 1])
     sizes = groups.high - groups.low
     if np.all(sizes == 1):
         return Sparse(groups.low, frogs).nonzero()

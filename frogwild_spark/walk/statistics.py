@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from frogwild_spark.runtime.vectors import Sparse
 from frogwild_spark.walk.superstep import Rules, replicas_of
 
 COUNT_BINS = 600
-_SETTLED = 0.003
+_CROWDED = 16
 
 
 class Crowd(NamedTuple):
@@ -25,9 +26,9 @@ class Crowd(NamedTuple):
     occupied_replicas: int = 0
     replica_messages: int = 0
     crowding: int = 0
-    """The sum of the squared counts."""
+    """The sum of the squared counts, on vertices with enough frogs to show a change."""
     shift: int = 0
-    """The sum of the squared differences between what arrived and what last left."""
+    """The sum of the squared changes there since the last step, less their sampling noise."""
     clumping: int = 0
     """The variance that dropping replicas adds to the arrivals, summed over all edges."""
 
@@ -40,21 +41,23 @@ class Crowd(NamedTuple):
         cls, shard: Shard, rules: Rules, frogs: Sparse, alive: Sparse, left: Sparse, messages: int
     ) -> Crowd:
         has_edges = shard.replica_counts[alive.at] > 0
-        shift = Sparse.merged([frogs, Sparse(left.at, -left.amount)]).amount
+        both = Sparse.merged([frogs, left]) if len(left.at) else left
+        crowded = both.only(both.amount >= _CROWDED)
+        shift = 2 * frogs.amounts_at(crowded.at) - crowded.amount
         return cls.at_rest(frogs)._replace(
             alive=int(alive.amount.sum()),
             dangling=int(alive.amount[~has_edges].sum()),
             occupied_replicas=int(shard.replica_counts[frogs.at].sum()),
             replica_messages=messages,
-            crowding=int(frogs.amount @ frogs.amount),
-            shift=int(shift @ shift),
+            crowding=int(crowded.amount @ crowded.amount) // 4,
+            shift=int(shift @ shift - crowded.amount.sum()),
             clumping=_clumping(shard, rules, alive.only(has_edges)),
         )
 
     @property
-    def has_settled(self) -> bool:
-        """Whether the last hop moved the frogs no more than sampling noise would."""
-        return self.shift - 2 * self.arrived <= _SETTLED**2 * self.crowding
+    def drift(self) -> float:
+        """The share by which the last step changed the crowded vertices, beyond noise."""
+        return math.sqrt(max(self.shift, 0) / max(self.crowding, 1))
 
 
 class Histogram(NamedTuple):

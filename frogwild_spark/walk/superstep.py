@@ -29,6 +29,8 @@ from frogwild_spark.walk.sampling import (
 from frogwild_spark.walk.teleports import Teleports
 
 _EDGES_AT_ONCE = 1 << 20
+_EDGES_FOR_A_STRIP = 250
+"""The JVM copies so many edges of a whole tile in the time that it takes to pick one strip."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class Superstep:
     dice: Dice
     born: np.ndarray
     """Frogs that enter each bucket now: the births, or those that left a dangling vertex."""
+
+    @classmethod
+    def of(cls, rules: Rules, dice: Dice, entering: int) -> Superstep:
+        born = rules.teleports.to_buckets(abs(entering), dice, rules.stratified)
+        return cls(rules.teleports.layout, rules, dice, born * np.sign(entering))
 
     def gather(self, inbox: Inbox) -> Sparse:
         """The frogs on each vertex."""
@@ -99,7 +106,7 @@ class Superstep:
         if np.any(spans.first_edges[1:] < spans.first_edges[:-1]):
             spans = spans.only(np.argsort(spans.first_edges))
         for tile, own in slices_between(spans.first_edges, self.layout.first_edges):
-            yield FrogsToTile.of(tile, self._scatter_ahead(tile, spans.only(own)), self.layout)
+            yield self._message(tile, spans.only(own))
 
     def scatter(
         self, message: FrogsToTile, edges: Edges
@@ -125,15 +132,21 @@ class Superstep:
         sent = rare_binomial(edge_keys, spans.frogs[span] * tries, chance / tries)
         return Sparse(edges, sent).nonzero()
 
-    def _scatter_ahead(self, tile: int, spans: Spans) -> Spans:
+    def _message(self, tile: int, spans: Spans) -> FrogsToTile:
+        layout = self.layout
+        is_blind = not (layout.weighted or self.rules.independent_erasures)
+        strips, frogs = -(-spans.sizes // layout.strip_size), np.abs(spans.frogs)
+        picks = int((np.minimum(strips, frogs) if is_blind else strips).sum())
+        if picks * _EDGES_FOR_A_STRIP >= layout.tile_edges[tile]:
+            return FrogsToTile.for_whole(tile, spans, layout)
+        spans = self._scatter_ahead(spans, frogs <= strips) if is_blind else spans
+        return FrogsToTile.for_strips(tile, spans, layout)
+
+    def _scatter_ahead(self, spans: Spans, are_few: np.ndarray) -> Spans:
         """Equal edges need not be seen to be drawn, so a few frogs pick theirs in the shard.
 
-        The tile would make the same draws, after fetching all the pages of their replica.
+        The tile would make the same draws, after fetching all the strips of their replica.
         """
-        must_be_seen = self.layout.weighted or self.rules.independent_erasures
-        if must_be_seen or spans.touch_most_of(tile, self.layout):
-            return spans
-        are_few = (spans.frogs - 1) * self.layout.page_size(tile) < spans.sizes
         few, rest = spans.only(are_few), spans.only(~are_few)
         crossed = self._cross(few, Groups(few.first_edges, few.first_edges + few.sizes))
         single = Spans(crossed.at, np.ones_like(crossed.at), crossed.amount, rest.shares)

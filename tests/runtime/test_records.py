@@ -14,7 +14,7 @@ from frogwild_spark.runtime.workers import map_batches
 
 pytestmark = pytest.mark.core
 
-INTEGERS = st.integers(0, 300) | st.integers(0, 2**33) | st.integers(-(2**63), 2**63 - 1)
+INTEGERS = st.integers(-300, 300) | st.integers(0, 2**33) | st.integers(-(2**63), 2**63 - 1)
 
 
 @dataclass(frozen=True)

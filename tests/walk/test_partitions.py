@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 def test_a_long_walk_on_several_partitions_equals_that_in_one_task(spark, lumpy):
     options = {"method": "paper", "steps": 14, "frogs": 2000, "teleport": 0.05}
-    spread = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=2, **options)
+    spread = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=3, **options)
     assert rows_of(spread) == rows_of(top_k(lumpy, **options))
     assert sum(round(score * 2000) for score in scores_of(spread).values()) == 2000
 

@@ -51,14 +51,12 @@ def test_frogs_that_pick_their_edges_in_the_shard_pick_those_that_the_tile_would
     spans = Spans(firsts, rng.integers(1, 10_000, 100), rng.integers(1, 6, 100), np.zeros(0))
 
     def arrivals(message):
-        page = layout.page_size(0)
-        edges = Edges.of(
-            ranges(message.pages * page, np.full(len(message.pages), page)), None, layout
-        )
+        strips, count = message.strips, layout.strip_size
+        edges = Edges.of(ranges(strips * count, np.full(len(strips), count)), None, layout)
         return Sparse.merged([Sparse(*part) for part in step.scatter(message, edges)]).dense(size)
 
-    (ahead,), at_the_tile = step.send(spans), FrogsToTile.of(0, spans, layout)
-    assert len(ahead.pages) < len(at_the_tile.pages)
+    (ahead,), at_the_tile = step.send(spans), FrogsToTile.for_strips(0, spans, layout)
+    assert len(ahead.strips) < len(at_the_tile.strips)
     assert (arrivals(ahead) == arrivals(at_the_tile)).all()
 
 

@@ -1,0 +1,64 @@
+"""Frogs that carry the last hop's change, on small graphs that pass for large ones."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from frogwild_spark import prepare, top_k
+from frogwild_spark.graph.parts import Parts
+from frogwild_spark.options import Options
+from frogwild_spark.rank.leaders import collect_leaders
+from frogwild_spark.rank.scores import HopScores, State
+from frogwild_spark.runtime.arrow import to_table
+from frogwild_spark.runtime.one_task import TaskRecords
+from frogwild_spark.walk import length
+from frogwild_spark.walk.correction import Correction
+from frogwild_spark.walk.engine import Engine
+from frogwild_spark.walk.history import History
+from frogwild_spark.walk.hops import Hop
+from frogwild_spark.walk.power import Hopper
+from frogwild_spark.walk.sampling import Dice
+from frogwild_spark.walk.superstep import Rules
+from frogwild_spark.walk.teleports import Teleports
+from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
+
+TREE = [(v, v // 2) for v in range(1, 200)] + [(v, v + 1) for v in range(100, 200)] + [(0, 0)]
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("sync_prob", [1, 0.4])
+def test_a_correction_is_in_expectation_as_many_hops(lumpy, sync_prob):
+    parts = Parts(*(TaskRecords.of(to_table(part.frame).to_batches()) for part in lumpy.parts))
+    engine, teleports = Engine(lumpy.layout, 1, parts, [], 0, 1), Teleports(lumpy.layout)
+    rules = Rules(300, Options.teleport, sync_prob, True, False, teleports)
+    hop = Hop(lumpy.layout, teleports, Options.teleport)
+
+    def corrected(seed):
+        hopper = Hopper.from_scratch(engine, hop, History())
+        hopper.hop_once(None, False)
+        Correction(engine, rules, hop, History()).apply(hopper, Dice(seed, 0), steps=3)
+        state = State(hopper.iterates(1), HopScores.read)
+        leaders = collect_leaders(engine, state, 100, pa.int64())
+        scores = dict(zip(leaders.ids.to_pylist(), leaders.values.score, strict=True))
+        return [scores.get(vertex, 0) for vertex in before]
+
+    before, after = pagerank(LUMPY, steps=1), np.array([*pagerank(LUMPY, steps=4).values()])
+    runs = np.array([corrected(seed) for seed in range(40)])
+    error = runs.std(axis=0) / np.sqrt(len(runs))
+    assert np.median(runs.sum(axis=1)) == pytest.approx(1, abs=1e-9)
+    assert np.abs((runs.mean(axis=0) - after) / error).max() < 4
+    assert np.abs((runs.mean(axis=0) - [*before.values()]) / error).max() > 15
+
+
+@pytest.mark.slow
+def test_the_default_corrects_a_slow_graph_on_any_partitions_alike(spark, monkeypatch):
+    monkeypatch.setattr(length, "FEWEST_EDGES_FOR_CHEAP_STEPS", 0)
+    monkeypatch.setattr(length, "_MOST_CORRECTING_STEPS", 5)
+    results = []
+    for partitions in (2, 3):
+        with prepare(frame_of(spark, TREE), partitions=partitions) as graph:
+            results.append(top_k(graph, k=300))
+    assert "5 steps of 402,000 frogs with what the last hop" in run_of(results[0])["ranked_by"]
+    assert rows_of(results[0]) == rows_of(results[1])
+    assert sum(scores_of(results[0]).values()) == pytest.approx(1, abs=1e-9)
+    assert_scores(results[0], pagerank(TREE), rel=0.03)
