@@ -38,8 +38,8 @@ test-oldest: .cache/oldest/.installed
 
 test-all: test test-slow test-platforms test-oldest
 
-bench: setup
-	scripts/fetch_jars.sh graphframes
+bench: setup .cache/oldest/.installed .cache/moto/.installed
+	scripts/fetch_jars.sh graphframes s3
 	$(BIN)/python -m benchmarks.speed --size $(SIZE) $(ARGS)
 
 bench-accuracy: setup

@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from benchmarks.inputs import CACHE, ROOT
 from benchmarks.measure import measure
 from benchmarks.rmat import write_rmat
-from benchmarks.speed import CACHE, ROOT
 from benchmarks.tables import markdown
 
 PYTHONS = {"4": Path(sys.executable), "3.5": ROOT / ".cache" / "oldest" / "bin" / "python"}

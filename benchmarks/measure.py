@@ -16,7 +16,9 @@ import psutil
 _SAMPLE_SECONDS = 0.25
 
 
-def measure(command: list[str], folder: Path, heap: str) -> dict[str, Any]:
+def measure(
+    command: list[str], folder: Path, heap: str, variables: dict[str, str] | None = None
+) -> dict[str, Any]:
     (folder / "events").mkdir(parents=True)
     (folder / "spark-defaults.conf").write_text(
         f"spark.eventLog.enabled true\nspark.eventLog.dir {(folder / 'events').as_uri()}\n"
@@ -24,6 +26,7 @@ def measure(command: list[str], folder: Path, heap: str) -> dict[str, Any]:
         "spark.eventLog.logBlockUpdates.enabled true\nspark.sql.maxPlanStringLength 1000\n"
     )
     environment = os.environ | {"SPARK_CONF_DIR": str(folder), "SPARK_DRIVER_MEMORY": heap}
+    environment |= variables or {}
     cpu: dict[int, float] = {}
     peak = worker_peak = 0
     with (folder / "log").open("w") as log:
@@ -61,10 +64,10 @@ def high_water_mark(pid: int, sampled: int) -> int:
 
 
 def _from_event_log(path: Path) -> dict[str, Any]:
-    """Shuffle plus broadcast bytes: in all, and in a GraphFrames iteration."""
+    """Shuffle plus broadcast bytes, the time since the first job, and a GraphX iteration's."""
     moved, broadcast = 0, set()
-    started: dict[int, tuple[int, int]] = {}
-    iterations = []
+    started: dict[int, int] = {}
+    iterations, moments = [], []
     for event in map(json.loads, path.open()):
         kind = event["Event"]
         if kind == "SparkListenerTaskEnd" and "Task Metrics" in event:
@@ -74,18 +77,18 @@ def _from_event_log(path: Path) -> dict[str, Any]:
             if "_piece" in block["Block ID"] and block["Block ID"] not in broadcast:
                 broadcast.add(block["Block ID"])
                 moved += block["Memory Size"] + block["Disk Size"]
+        elif kind == "SparkListenerApplicationEnd":
+            moments.append(event["Timestamp"])
         elif kind == "SparkListenerJobStart":
+            moments.append(event["Submission Time"])
             if any(
                 s["Stage Name"].startswith("foreachPartition at PageRank")
                 for s in event["Stage Infos"]
             ):
-                started[event["Job ID"]] = (event["Submission Time"], moved)
+                started[event["Job ID"]] = event["Submission Time"]
         elif kind == "SparkListenerJobEnd" and event["Job ID"] in started:
-            since, before = started[event["Job ID"]]
-            iterations.append(((event["Completion Time"] - since) / 1000, moved - before))
-    figures: dict[str, Any] = {"bytes": moved}
+            iterations.append((event["Completion Time"] - started[event["Job ID"]]) / 1000)
+    figures: dict[str, Any] = {"bytes": moved, "after_start_up": (moments[-1] - moments[0]) / 1000}
     if iterations[1:]:  # The first iteration also builds the graph.
-        figures["step"], figures["step_bytes"] = map(
-            statistics.median, zip(*iterations[1:], strict=True)
-        )
+        figures["step"] = statistics.median(iterations[1:])
     return figures

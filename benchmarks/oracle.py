@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.sparse
 
 TELEPORT, TOP = 0.15, 100
+_JUDGE_TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
 
 
 def numbered_edges(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -40,40 +44,56 @@ class Matrix:
     def follow(self, scores: np.ndarray) -> np.ndarray:
         return (1 - TELEPORT) * (self._links @ (scores * self._share))
 
-    def converged(self, tolerance: float = 1e-10) -> np.ndarray:
-        """To the same L1 bound as `--method exact`."""
+    def iterates(self) -> Iterator[np.ndarray]:
         scores = np.full(self.size, 1 / self.size)
         while True:
-            before, scores = scores, self.follow(scores)
+            scores = self.follow(scores)
             scores += (1 - scores.sum()) / self.size
-            if np.abs(scores - before).sum() * (1 - TELEPORT) / TELEPORT <= tolerance:
-                return scores
+            yield scores
+
+    def converged(self, tolerance: float = 1e-10) -> np.ndarray:
+        """To the same L1 bound as `--method exact`."""
+        return next(
+            scores
+            for before, scores in pairwise(self.iterates())
+            if np.abs(scores - before).sum() * (1 - TELEPORT) / TELEPORT <= tolerance
+        )
 
     def leaking(self) -> Iterator[np.ndarray]:
-        """GraphFrames' iterates, in which dangling vertices lose their mass."""
+        """GraphX's iterates, in which dangling vertices lose their mass."""
         scores = np.ones(self.size)
         while True:
             scores = TELEPORT + self.follow(scores)
             yield scores
 
     def top(self, scores: np.ndarray) -> list[str]:
-        return [str(vertex) for vertex in self.ids[np.argsort(-scores)[:TOP]]]
+        return list(map(str, self.ids[np.argpartition(-scores, min(TOP, self.size - 1))[:TOP]]))
 
 
 class Judge:
+    """It keeps only the scores while the contestants run."""
+
     def __init__(self, path: Path) -> None:
-        self._matrix = Matrix(path)
-        scores = self._matrix.converged(1e-12)
-        self._best = np.sort(scores)[-TOP:]
-        self._truth = dict(zip(map(str, self._matrix.ids), scores, strict=True))
+        self._path = path
+
+    @cached_property
+    def _truth(self) -> pd.Series:
+        matrix = Matrix(self._path)
+        return pd.Series(matrix.converged(_JUDGE_TOLERANCE), matrix.ids)
 
     def score(self, ids: list[str]) -> dict[str, float]:
-        found = np.array([self._truth[vertex] for vertex in ids])
-        hits = np.sum(found >= self._best[0] * (1 - 1e-9))
-        return {"found": hits / len(self._best), "mass": found.sum() / self._best.sum()}
+        best = self._truth.nlargest(TOP).to_numpy()
+        found = self._truth[pd.Index(ids).astype(self._truth.index.dtype)].to_numpy()
+        hits = np.sum(found >= best[-1] * (1 - 1e-9))
+        return {"found": hits / len(best), "mass": found.sum() / best.sum()}
 
-    def graphframes_iterations_for(self, found: float) -> int:
-        iterates = zip(range(1, 201), self._matrix.leaking(), strict=False)
-        return next(
-            (n for n, x in iterates if self.score(self._matrix.top(x))["found"] >= found), 200
-        )
+    def fewest_iterations(self, found: float) -> list[int]:
+        """That find so much: plain ones, and leaking ones."""
+        matrix = Matrix(self._path)
+
+        def fewest(iterates: Iterator[np.ndarray]) -> int:
+            numbered = zip(range(1, _MOST_ITERATIONS), iterates, strict=False)
+            enough = (n for n, x in numbered if self.score(matrix.top(x))["found"] >= found)
+            return next(enough, _MOST_ITERATIONS)
+
+        return [fewest(matrix.iterates()), fewest(matrix.leaking())]

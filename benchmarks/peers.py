@@ -1,54 +1,38 @@
-"""The other contestants. Each runs as a process, from Parquet to its top 100 in a JSON file.
+"""The other contestants. Each runs as a process, from the edges to its top 100 in a JSON file.
 
-Usage: python -m benchmarks.peers NAME INPUT OUTPUT [ITERATIONS]
+Usage: python -m benchmarks.peers NAME INPUT OUTPUT [ITERATIONS [ADAPTIVE PARTITIONS]]
 """
 
 from __future__ import annotations
 
 import json
 import os
-import runpy
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
-JARS = Path(__file__).parent.parent / ".cache" / "jars" / "graphframes"
-# Run by path, so that a peer does not pay for importing the package.
-LAUNCH = Path(__file__).parent.parent / "frogwild_spark" / "cli" / "launch.py"
+_SETTINGS = {
+    "graphx": (False, 4),
+    "sql_loop": (True, 4),
+    "pregel": (True, 4),
+    "graphframes": (False, 4),
+}
+"""Adaptive execution, and shuffle partitions for each core."""
 
 
-def _session(settings: dict[str, Any]) -> Any:
-    from pyspark.sql import SparkSession
+def on_spark(name: str, path: Path, iterations: str, *settings: str) -> dict[str, Any]:
+    from benchmarks import spark_peers
 
-    shared = {
-        "spark.ui.enabled": "false",
-        "spark.driver.defaultJavaOptions": runpy.run_path(str(LAUNCH))["LOCAL_JVM"],
-    }
-    return SparkSession.builder.config(map=shared | settings).getOrCreate()
-
-
-def graphframes(path: Path, _: Path, iterations: str) -> dict[str, Any]:
-    from graphframes import GraphFrame
-    from pyspark.sql import functions as F
-
-    spark = _session(
-        {
-            "spark.jars": ",".join(map(str, JARS.glob("*.jar"))),
-            "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
-            "spark.sql.adaptive.enabled": "false",
-            "spark.sql.shuffle.partitions": 4 * (os.cpu_count() or 1),
-        }
-    )
-    edges = spark.read.parquet(str(path))
-    vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct().cache()
-    ranked = GraphFrame(vertices, edges).pageRank(maxIter=int(iterations)).vertices
-    ids = [str(row.id) for row in ranked.orderBy(F.desc("pagerank")).limit(100).collect()]
-    spark.stop()
-    return {"ids": ids}
+    adaptive, partitions = _SETTINGS[name][0], _SETTINGS[name][1] * (os.cpu_count() or 1)
+    if settings:
+        adaptive, partitions = settings[0] == "true", int(settings[1])
+    jars = spark_peers.with_graphframes() if name in ("pregel", "graphframes") else {}
+    with spark_peers.session(adaptive, partitions, **jars) as spark:
+        return {"ids": getattr(spark_peers, name)(spark, path, int(iterations))}
 
 
-def scipy(path: Path, _: Path) -> dict[str, Any]:
+def scipy(path: Path) -> dict[str, Any]:
     from benchmarks.oracle import Matrix
 
     start = time.perf_counter()
@@ -58,7 +42,7 @@ def scipy(path: Path, _: Path) -> dict[str, Any]:
     return {"ids": ids, "ingress": built - start, "ranking": time.perf_counter() - built}
 
 
-def igraph(path: Path, _: Path) -> dict[str, Any]:
+def igraph(path: Path) -> dict[str, Any]:
     import igraph
     import numpy as np
 
@@ -76,27 +60,17 @@ def igraph(path: Path, _: Path) -> dict[str, Any]:
     }
 
 
-def bare(path: Path, output: Path) -> dict[str, Any]:
+def bare(path: Path, copy: str) -> dict[str, Any]:
     """The least that a Spark job can do: read the file and write it."""
-    spark = _session({"spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1"})
-    spark.read.parquet(str(path)).write.parquet(str(output.with_name("copy")))
-    spark.stop()
+    from benchmarks.spark_peers import session
+
+    with session(False, 1, **{"spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1"}) as spark:
+        spark.read.parquet(str(path)).write.mode("overwrite").parquet(copy)
     return {}
-
-
-def scan(path: Path, _: Path) -> dict[str, Any]:
-    """One pass over both columns, timed once the JVM is warm."""
-    spark = _session({})
-    for _attempt in range(3):
-        start = time.perf_counter()
-        spark.read.parquet(str(path)).selectExpr("sum(src)", "sum(dst)").collect()
-    seconds = time.perf_counter() - start
-    spark.stop()
-    return {"step": seconds}
 
 
 if __name__ == "__main__":
     name, source, target, *rest = sys.argv[1:]
-    peers: list[Any] = [graphframes, scipy, igraph, bare, scan]
-    (peer,) = (function for function in peers if function.__name__ == name)
-    Path(target).write_text(json.dumps(peer(Path(source), Path(target), *rest)))
+    others: dict[str, Any] = {"scipy": scipy, "igraph": igraph, "bare": bare}
+    run = others.get(name) or (lambda *given: on_spark(name, *given))
+    Path(target).write_text(json.dumps(run(Path(source), *rest)))

@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import os
 import shutil
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -35,22 +37,36 @@ def draw_edges(scale: int, count: int, rng: np.random.Generator) -> tuple[np.nda
     return src, dst
 
 
-def write_rmat(folder: Path, scale: int, seed: int = 1, text_ids: bool = False) -> Path:
-    """Write the graph unless `folder` already exists. Text ids are `v` and the number."""
+def write_rmat(
+    folder: Path, scale: int, seed: int = 1, text_ids: bool = False, weighted: bool = False
+) -> Path:
+    """Text ids are `v` and the number, and weights are log-normal."""
+    labels = pa.array(np.random.default_rng(seed).permutation(1 << scale))
+    if text_ids:
+        labels = pc.binary_join_element_wise("v", labels.cast(pa.string()), "")
+
+    def draw(count: int, rng: np.random.Generator) -> dict[str, Any]:
+        src, dst = draw_edges(scale, count, rng)
+        weights = {"weight": rng.lognormal(size=count)} if weighted else {}
+        return {"src": labels.take(src), "dst": labels.take(dst)} | weights
+
+    return write_edges(folder, scale, seed, draw)
+
+
+def write_edges(
+    folder: Path, scale: int, seed: int, draw: Callable[[int, np.random.Generator], dict[str, Any]]
+) -> Path:
+    """Write the graph unless `folder` already exists."""
     if folder.exists():
         return folder
     partial = folder.with_name(folder.name + ".partial")
     shutil.rmtree(partial, ignore_errors=True)
     partial.mkdir(parents=True)
-    labels = pa.array(np.random.default_rng(seed).permutation(1 << scale))
-    if text_ids:
-        labels = pc.binary_join_element_wise("v", labels.cast(pa.string()), "")
     total = EDGES_PER_VERTEX << scale
 
     def write_part(part: int) -> None:
         count = min(EDGES_PER_FILE, total - part * EDGES_PER_FILE)
-        src, dst = draw_edges(scale, count, np.random.default_rng([seed, part + 1]))
-        edges = pa.table({"src": labels.take(src), "dst": labels.take(dst)})
+        edges = pa.table(draw(count, np.random.default_rng([seed, part + 1])))
         pq.write_table(edges, partial / f"part-{part:05d}.parquet")
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:

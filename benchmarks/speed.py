@@ -1,189 +1,156 @@
-"""FrogWild beside GraphFrames, SciPy and igraph, each as a whole process on the same Parquet."""
+"""FrogWild's paths beside GraphX, Spark SQL, GraphFrames, SciPy and its own exact hops."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import statistics
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from benchmarks.measure import measure
+from benchmarks import inputs
+from benchmarks.contestants import SPARK_3, Contestants, Run
+from benchmarks.inputs import CACHE, ROOT
+from benchmarks.library_runs import medians
 from benchmarks.oracle import Judge
 from benchmarks.rmat import write_rmat
-from benchmarks.tables import Figures, Results, plot, results_table, steps_table, targets_table
+from benchmarks.tables import Figures, Results, results_tables
+from benchmarks.targets import targets_table
+from benchmarks.web import write_web
 
-ROOT = Path(__file__).parent.parent
-CACHE = ROOT / ".cache" / "bench"
 CNR = ROOT.parent / "shared" / "data" / "graphs" / "cnr-2000.tsv.gz"
 REPEAT_BELOW_SECONDS = 40
+PEERS = ("Spark SQL", "GraphX", "GraphFrames Pregel", "GraphFrames pageRank", "SciPy", "igraph")
 
 
 class Bench:
-    def __init__(self, heap: str, repeats: int, record: Path, resume: bool) -> None:
-        self.heap = heap
-        self.repeats = repeats
-        self.record = record
-        self.results: Results = json.loads(record.read_text()) if resume else {}
+    def __init__(self, heap: str, repeats: int, record: Path, keep: str | None) -> None:
+        self.start, self.repeats, self.record = Contestants(heap), repeats, record
+        known: Results = json.loads(record.read_text()) if keep and record.exists() else {}
+        self.results: Results = {
+            graph: {name: own for name, own in cases.items() if keep == "all" or name in PEERS}
+            for graph, cases in known.items()
+        }
 
-    def ours(self, path: Path, *flags: str, heap: str | None = None) -> Callable[[Path], Figures]:
-        def run(folder: Path) -> Figures:
-            job = ["-m", "frogwild_spark", "--input", str(path), "--output", str(folder / "out")]
-            figures = measure([sys.executable, *job, *flags], folder, heap or self.heap)
-            run, steps, top = (
-                pd.read_parquet(folder / "out" / t) for t in ("run", "supersteps", "top_k")
+    def case(self, graph: str, name: str, run: Run, judge: Judge | None, **known: int) -> Figures:
+        cases = self.results.setdefault(graph, {})
+        if name not in cases:
+            runs: list[Figures] = []
+            while len(runs) < (self.repeats if _is_quick(runs) else 1):
+                with tempfile.TemporaryDirectory() as folder:
+                    runs.append(run(Path(folder)))
+            cases[name] = (
+                medians(runs) | known | {"all_seconds": sorted(r["seconds"] for r in runs)}
             )
-            ingress = float(run["seconds_read"][0] + run["seconds_index"][0])
-            return figures | {
-                "ids": top["id"].astype(str).tolist(),
-                "ingress": ingress,
-                "ranking": float(run["seconds_total"][0]) - ingress,
-                "ranking_bytes": int(steps["shuffle_bytes"].sum() + steps["broadcast_bytes"].sum()),
-                "step": float(steps["seconds"].median()),
-                "steps": steps["seconds"].round(2).tolist(),
-            }
+            for figures in (cases[name], *cases[name].get("rankings", {}).values()):
+                ids = figures.pop("ids", None)
+                figures |= judge.score(ids) if judge and ids else {}
+            self.record.write_text(json.dumps(self.results, indent=1))
+            print(f"{graph}, {name}: {cases[name]['seconds']:.1f} s", file=sys.stderr, flush=True)
+        return cases[name]
 
-        return run
+    def rankings(
+        self, graph: str, path: Path, judge: Judge | None, *names: object, repeats: int
+    ) -> None:
+        run = self.start.script("library_runs", "rankings", path, repeats, *names)
+        self.case(graph, "rankings", run, judge)
 
-    def peer(self, name: str, path: Path, *rest: str) -> Callable[[Path], Figures]:
-        def run(folder: Path) -> Figures:
-            command = [
-                sys.executable,
-                "-m",
-                "benchmarks.peers",
-                name,
-                str(path),
-                str(folder / "top"),
-                *rest,
-            ]
-            return measure(command, folder, self.heap) | json.loads((folder / "top").read_text())
-
-        return run
-
-    def case(
-        self, graph: str, name: str, run: Callable[[Path], Figures], judge: Judge | None = None
-    ) -> Figures:
-        if name in self.results.get(graph, {}):
-            return self.results[graph][name]
-        runs: list[Figures] = []
-        while not runs or (len(runs) < self.repeats and runs[0]["seconds"] < REPEAT_BELOW_SECONDS):
-            with tempfile.TemporaryDirectory() as folder:
-                runs.append(run(Path(folder)))
-        numbers = [key for key, value in runs[0].items() if not isinstance(value, list)]
-        figures = runs[0] | {key: statistics.median(r[key] for r in runs) for key in numbers}
-        figures["all_seconds"] = sorted(r["seconds"] for r in runs)
-        ids = figures.pop("ids", [])
-        self.results.setdefault(graph, {})[name] = figures = figures | (
-            judge.score(ids) if judge else {}
-        )
-        self.record.write_text(json.dumps(self.results, indent=1))
-        print(f"{graph}, {name}: {figures['seconds']:.1f} s", file=sys.stderr, flush=True)
-        return figures
-
-    def compare(self, graph: str, path: Path, scale: int | None = None) -> None:
-        """With `scale`, also the variants of our job that the targets name."""
-        judge = Judge(path)
-        found = self.case(graph, "refined", self.ours(path), judge)["found"]
-        for method in ("paper", "exact"):
-            self.case(graph, method, self.ours(path, "--method", method), judge)
-        if scale:
-            self._variants(graph, path, scale, judge)
-        for name in ("scipy", "igraph"):
-            self.case(graph, name, self.peer(name, path), judge)
-        counts = dict.fromkeys([10, 2, 1, judge.graphframes_iterations_for(found)])
-        for count in counts:
-            figures = self.case(
-                graph, f"graphframes {count}", self.peer("graphframes", path, str(count)), judge
+    def compare(self, graph: str, path: Path, judge: Judge, with_igraph: bool = True) -> None:
+        """Each peer makes the fewest iterations that find as much as the job."""
+        found = self.case(graph, "job", self.start.job(path), judge)["found"]
+        plain, leaking = judge.fewest_iterations(found)
+        names = ("paper", "default", "plain hops", plain)
+        self.rankings(graph, path, judge, *names, repeats=self.repeats)
+        for name, peer, edges, count in (
+            ("Spark SQL", "sql_loop", path, plain),
+            ("GraphX", "graphx", inputs.as_text(path), leaking),
+            ("GraphFrames Pregel", "pregel", path, leaking),
+            ("GraphFrames pageRank", "graphframes", path, leaking),
+        ):
+            self.case(
+                graph, name, self.start.script("peers", peer, edges, count), judge, iterations=count
             )
-            # GraphFrames builds its graph lazily, so its time is split by what an iteration costs.
-            figures["ranking"] = count * self.results[graph]["graphframes 10"]["step"]
-            figures["ingress"] = figures["seconds"] - figures["ranking"]
+        for name in ("SciPy", "igraph")[: 1 + with_igraph]:
+            self.case(graph, name, self.start.script("peers", name.lower(), path), judge)
 
-    def _variants(self, graph: str, path: Path, scale: int, judge: Judge) -> None:
-        saved = CACHE / f"rmat-{scale}-saved"
-        save = self.ours(path, "--save-graph", str(saved), "--overwrite", heap="4g")
-        self.case(graph, "refined, 4 GB heap, saving the graph", save, judge)
-        self.case(graph, "refined, saved graph", self.ours(saved), judge)
-        as_text = write_rmat(CACHE / f"rmat-{scale}-text", scale, text_ids=True)
-        self.case(graph, "refined, string ids", self.ours(as_text))
-        self.case(graph, "one scan", self.peer("scan", path))
+    def other_paths(self, graph: str, scale: int, judge: Judge) -> None:
+        start, path = self.start, _rmat(scale)
+        for name, run in {
+            "job": start.job(path),
+            "job, text file": start.job(inputs.as_text(path)),
+            "DataFrame, plain scan": start.script("library_runs", "frame", path),
+            "DataFrame, filtered": start.script("library_runs", "frame", path, "src >= 0"),
+            "job, spark-submit": start.submitted(path),
+            "job, Spark 3.5": start.job(path, python=SPARK_3),
+            "job, two executors, s3a": start.on_a_cluster(path),
+        }.items():
+            self.case(graph, name, run, judge)
+        weighted = write_rmat(CACHE / f"rmat-{scale}-weighted", scale, weighted=True)
+        self.case(graph, "job, weights", start.job(weighted, "--weight", "weight"), None)
+
+    def rmat(self, scale: int) -> None:
+        judge = Judge(_rmat(scale))
+        self.other_paths(f"R-MAT {scale}", scale, judge)
+        self.compare(f"R-MAT {scale}", _rmat(scale), judge, with_igraph=scale < 22)
 
     def seven_vertices(self) -> None:
-        path = CACHE / "seven.parquet"
-        pd.DataFrame(
-            {"src": [1, 2, 3, 4, 5, 6, 6, 3, 2], "dst": [2, 3, 1, 1, 1, 5, 7, 4, 6]}
-        ).to_parquet(path)
-        self.case("7 vertices", "refined", self.ours(path))
-        self.case("7 vertices", "bare Spark job", self.peer("bare", path))
+        path = inputs.seven_vertices()
+        self.case("7 vertices", "job", self.start.job(path), None)
+        bare = self.start.script("peers", "bare", path, CACHE / "copy")
+        self.case("7 vertices", "bare Spark job", bare, None)
+
+    def large(self) -> None:
+        """The peers would take hours here."""
+        web = write_web(CACHE / "web-24", 24)
+        self.rankings("Web 24", web, Judge(web), "default", "plain hops", repeats=1)
+        self.rankings("R-MAT 24", _rmat(24), None, "paper", "default", "plain hops", repeats=1)
 
 
-def as_parquet(path: Path) -> Path:
-    """Every contestant reads the same Parquet, made from the first two columns of an edge list."""
-    if path.is_dir() or path.suffix == ".parquet":
-        edges = pd.read_parquet(path).iloc[:, :2]
-    else:
-        is_csv = ".csv" in path.suffixes
-        edges = pd.read_csv(
-            path,
-            sep="," if is_csv else r"\s+",
-            header=0 if is_csv else None,
-            comment="#",
-            usecols=[0, 1],
-            na_filter=False,
-        )
-    target = CACHE / f"{path.name}.parquet"
-    edges.set_axis(["src", "dst"], axis=1).to_parquet(target, index=False, row_group_size=1 << 20)
-    return target
+def _rmat(scale: int) -> Path:
+    return write_rmat(CACHE / f"rmat-{scale}", scale)
+
+
+def _is_quick(runs: list[Figures]) -> bool:
+    return not runs or ("rankings" not in runs[0] and runs[0]["seconds"] < REPEAT_BELOW_SECONDS)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--size",
-        choices=["quick", "full", "spill"],
+        choices=["quick", "full"],
         default="quick",
-        help="quick: R-MAT 19. full: also cnr-2000 and R-MAT 22. spill: only our job, on R-MAT 24 "
-        "with a 4 GB heap",
+        help="quick: R-MAT 19. full: R-MAT 22, cnr-2000, and two graphs of 268M edges",
     )
     parser.add_argument(
         "--input",
         type=Path,
-        help="compare on this edge list instead: Parquet, CSV with a header, or plain pairs",
+        help="compare on this edge list of integers instead: Parquet, CSV with a header, or pairs",
     )
     parser.add_argument("--heap", default="12g", help="for every Spark contestant (default: 12g)")
-    parser.add_argument("--resume", action="store_true", help="keep the last run's finished cases")
+    parser.add_argument("--keep", choices=["peers", "all"], help="of the last run's finished cases")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each case under 40 s")
-    arguments: Any = parser.parse_args()
+    arguments = parser.parse_args()
     CACHE.mkdir(parents=True, exist_ok=True)
     record = CACHE / f"{arguments.input.name if arguments.input else arguments.size}.json"
-    bench = Bench(arguments.heap, arguments.repeats, record, arguments.resume and record.exists())
+    bench = Bench(arguments.heap, arguments.repeats, record, arguments.keep)
     if arguments.input:
-        bench.compare(arguments.input.name, as_parquet(arguments.input))
-    elif arguments.size == "spill":
-        bench.case(
-            "R-MAT 24",
-            "refined, 4 GB heap",
-            bench.ours(write_rmat(CACHE / "rmat-24", 24), heap="4g"),
-        )
-    else:
+        path = inputs.as_parquet(arguments.input)
+        bench.compare(arguments.input.name, path, Judge(path))
+    elif arguments.size == "quick":
+        bench.rmat(19)
         bench.seven_vertices()
-        scales = [22, 19] if arguments.size == "full" else [19]
-        for scale in scales:
-            path = write_rmat(CACHE / f"rmat-{scale}", scale)
-            bench.compare(f"R-MAT {scale}", path, scale if scale == scales[0] else None)
-        if arguments.size == "full" and CNR.exists():
-            bench.compare("cnr-2000", as_parquet(CNR))
-        elif arguments.size == "full":
+    else:
+        bench.large()
+        bench.rmat(22)
+        bench.seven_vertices()
+        if CNR.exists():
+            path = inputs.as_parquet(CNR)
+            bench.compare("cnr-2000", path, Judge(path))
+        else:
             print(f"Leaving out cnr-2000: {CNR} is absent.", file=sys.stderr)
-        print(targets_table(bench.results, f"R-MAT {scales[0]}"))
-    print(results_table(bench.results))
-    print(steps_table(bench.results))
-    plot(bench.results, CACHE / "accuracy_by_time.png")
+    print(results_tables(bench.results))
+    print(targets_table(bench.results, "R-MAT 22" if arguments.size == "full" else "R-MAT 19"))
 
 
 if __name__ == "__main__":

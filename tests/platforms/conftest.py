@@ -8,15 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.platforms.processes import free_port, server, spark_class
-from tests.support import ROOT
-
-DUMMY_AWS = {
-    "AWS_ACCESS_KEY_ID": "testing",
-    "AWS_SECRET_ACCESS_KEY": "testing",
-    "AWS_DEFAULT_REGION": "us-east-1",
-    "AWS_EC2_METADATA_DISABLED": "true",
-}
+from benchmarks.servers import DUMMY_AWS, s3_mock, standalone
 
 
 def pytest_collection_modifyitems(items):
@@ -57,35 +49,11 @@ def node_environment(bare_python):
 @pytest.fixture(scope="session")
 def master(tmp_path_factory, node_environment):
     """Spark standalone, with room for two executors of one core."""
-    folder, port, worker_port = tmp_path_factory.mktemp("cluster"), free_port(), free_port()
-    url, loopback = f"spark://127.0.0.1:{port}", ["--host", "127.0.0.1", "--webui-port", "0"]
-    environment = node_environment | {
-        "SPARK_DAEMON_JAVA_OPTS": "-Dspark.master.rest.enabled=false -XX:TieredStopAtLevel=1"
-    }
-    worker = ["--port", worker_port, "--cores", 2, "--memory", "4g", "--work-dir", folder, url]
-    with (
-        server(spark_class("master.Master", *loopback, "--port", port), port, folder, environment),
-        server(spark_class("worker.Worker", *loopback, *worker), worker_port, folder, environment),
-    ):
+    with standalone(tmp_path_factory.mktemp("cluster"), node_environment, "4g") as url:
         yield url
 
 
 @pytest.fixture(scope="session")
 def aws(tmp_path_factory):
-    """moto's endpoint, and a function that runs boto3 code against it in moto's environment."""
-    port, tools = free_port(), ROOT / ".cache" / "moto" / "bin"
-    environment = os.environ | DUMMY_AWS | {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}"}
-
-    def boto(code):
-        script = f"import boto3, json\ns3 = boto3.client('s3')\n{code}"
-        return subprocess.check_output(
-            [tools / "python", "-c", script], env=environment, text=True
-        ).strip()
-
-    with server(
-        [tools / "moto_server", "-H", "127.0.0.1", "-p", port],
-        port,
-        tmp_path_factory.mktemp("moto"),
-        environment,
-    ):
-        yield environment["AWS_ENDPOINT_URL"], boto
+    with s3_mock(tmp_path_factory.mktemp("moto")) as mock:
+        yield mock

@@ -17,10 +17,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.connect.client import core
 from pyspark.sql.connect.conf import RuntimeConf
 
+from benchmarks.servers import SPARK_HOME, server
 from frogwild_spark import FrogWildError, pagerank, prepare, read_result, top_k
 from frogwild_spark.cli.job import main
 from tests.platforms.databricks_limits import Limits, WorkerWatch
-from tests.platforms.processes import QUICK_JVM, SPARK_HOME, server
+from tests.platforms.processes import QUICK_JVM
 from tests.support import LUMPY, ROOT, frame_of, rows_of, scores_of
 
 PORT, UI = 15002, 4040

@@ -9,7 +9,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.platforms.processes import QUICK_JVM, jars, run
+from benchmarks.servers import s3a_settings
+from tests.platforms.processes import QUICK_JVM, run
 from tests.support import LUMPY, ROOT, pagerank
 
 SUBMIT = ROOT / "scripts" / "submit.sh"
@@ -124,24 +125,11 @@ def test_the_job_reads_and_writes_s3(master, node_environment, aws, tmp_path):
         "s3.put_object(Bucket='data', Key='sources.csv', Body=b'id\\n2\\n');"
         "s3.put_object(Bucket='data', Key='out/top_k/part-00000.frogwild.parquet', Body=b'half')"
     )
-    s3a = {
-        "endpoint": endpoint,
-        "endpoint.region": "us-east-1",
-        "path.style.access": "true",
-        "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
-        "access.key": "testing",
-        "secret.key": "not-for-logs",
-    }
-    settings = {f"spark.hadoop.fs.s3a.{name}": value for name, value in s3a.items()}
-    settings |= {
-        f"spark.{side}.extraClassPath": jars("s3").replace(",", ":")
-        for side in ("driver", "executor")
-    }
     submit = [
         SUBMIT,
         "--master",
         master,
-        *confs(settings),
+        *confs(s3a_settings(endpoint)),
         "--output",
         "s3a://data/out",
         "--method",

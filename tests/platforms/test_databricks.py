@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
+from benchmarks.servers import jars
 from tests.platforms.databricks_limits import WORKER_BYTES
-from tests.platforms.processes import OLDEST_PYTHON, jars, run
+from tests.platforms.processes import OLDEST_PYTHON, run
 from tests.support import LUMPY, ROOT, pagerank
 
 # Spark 3.5's server listens on every interface, so it gets a network that has only loopback.

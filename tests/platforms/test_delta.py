@@ -5,7 +5,8 @@ import os
 import pandas as pd
 import pytest
 
-from tests.platforms.processes import OLDEST_PYTHON, QUICK_JVM, jars, run
+from benchmarks.servers import jars
+from tests.platforms.processes import OLDEST_PYTHON, QUICK_JVM, run
 from tests.support import LUMPY, ROOT, pagerank
 
 SCRIPT = """

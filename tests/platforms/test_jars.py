@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from tests.platforms.processes import QUICK_JVM, jars, run
+from benchmarks.servers import jars
+from tests.platforms.processes import QUICK_JVM, run
 from tests.support import LUMPY, ROOT, pagerank
 
 SCRIPT = """

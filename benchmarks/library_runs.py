@@ -1,0 +1,72 @@
+"""Contestants that call the library. Each runs as a process, and leaves its figures as JSON.
+
+Usage: python -m benchmarks.library_runs NAME INPUT OUTPUT [ARGUMENTS]
+"""
+
+from __future__ import annotations
+
+import json
+import statistics
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from frogwild_spark import Result, prepare, top_k
+from frogwild_spark.api import rank_to_result
+from frogwild_spark.cli.arguments import Job
+from frogwild_spark.cli.session import job_session
+from frogwild_spark.options import Options
+
+_NAMES = {"walk": ("walk steps", "walk step"), "exact": ("iterations", "step")}
+RANKINGS = {
+    "paper": Options(method="paper"),
+    "default": Options(),
+    "plain hops": Options(steps=0),
+}
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    run, steps = result.to_pandas("run").iloc[0], result.to_pandas("supersteps")
+    ingress = float(run["seconds_read"] + run["seconds_index"])
+    by_kind = steps.groupby("kind")["seconds"]
+    return {
+        "ids": result.to_pandas()["id"].astype(str).tolist(),
+        "ingress": ingress,
+        "ranking": float(run["seconds_total"]) - ingress,
+        "frogs": int(result.to_arrow("run")["frogs"][0].as_py() or 0),
+        **{_NAMES[kind][0]: int(count) for kind, count in by_kind.size().items()},
+        **{_NAMES[kind][1]: float(median) for kind, median in by_kind.median().items()},
+    }
+
+
+def frame(path: str, condition: str = "") -> dict[str, Any]:
+    """A DataFrame in a session that nobody has tuned."""
+    with SparkSession.builder.getOrCreate() as spark:
+        edges = spark.read.parquet(path)
+        return figures_of(top_k(edges.where(condition) if condition else edges))
+
+
+def rankings(path: str, repeats: str, *names: str) -> dict[str, Any]:
+    """Rank one prepared graph in several ways, by turns. A number stands for so many plain hops."""
+    runs: dict[str, list[dict[str, Any]]] = {name: [] for name in names}
+    with job_session(Job(Options(), input=path)), prepare(path) as graph:
+        rank_to_result(graph, replace(RANKINGS["paper"], steps=1), {})  # The JVM warms up.
+        for name in names * int(repeats):
+            options = RANKINGS.get(name) or Options(method="exact", steps=int(name))
+            runs[name].append(figures_of(rank_to_result(graph, options, {})[0]))
+        ingress = {"ingress": sum(graph.seconds.values())}
+    return {"rankings": {name: medians(own) | ingress for name, own in runs.items()}}
+
+
+def medians(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    numbers = [key for key, value in runs[0].items() if isinstance(value, (int, float))]
+    return runs[0] | {key: statistics.median(run[key] for run in runs) for key in numbers}
+
+
+if __name__ == "__main__":
+    name, source, target, *rest = sys.argv[1:]
+    contestant: Any = {"frame": frame, "rankings": rankings}[name]
+    Path(target).write_text(json.dumps(contestant(source, *rest)))
