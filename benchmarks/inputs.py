@@ -36,7 +36,7 @@ def as_parquet(path: Path) -> Path:
 def as_text(path: Path) -> Path:
     target = CACHE / f"{path.name}.tsv"
     if not target.exists() or target.stat().st_mtime < path.stat().st_mtime:
-        plain = pyarrow.csv.WriteOptions(False, delimiter="\t", quoting_style="none")
+        plain = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
         pyarrow.csv.write_csv(pq.read_table(path), unfinished := f"{target}.partial", plain)
         Path(unfinished).rename(target)
     return target
