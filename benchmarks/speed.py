@@ -15,12 +15,12 @@ from benchmarks.library_runs import medians
 from benchmarks.oracle import Judge
 from benchmarks.rmat import write_rmat
 from benchmarks.tables import Figures, Results, results_tables
-from benchmarks.targets import targets_table
+from benchmarks.targets import SPARK_PEERS, targets_table
 from benchmarks.web import write_web
 
 CNR = ROOT.parent / "shared" / "data" / "graphs" / "cnr-2000.tsv.gz"
 REPEAT_BELOW_SECONDS = 40
-PEERS = ("Spark SQL", "GraphX", "GraphFrames Pregel", "GraphFrames pageRank", "SciPy", "igraph")
+PEERS = (*SPARK_PEERS, "SciPy", "igraph")
 
 
 class Bench:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.tables import Results, markdown
 
-_SPARK_PEERS = ("Spark SQL", "GraphX", "GraphFrames Pregel", "GraphFrames pageRank")
+SPARK_PEERS = ("Spark SQL", "GraphX", "GraphFrames Pregel", "GraphFrames pageRank")
 
 
 class Ratio(NamedTuple):
@@ -29,7 +29,7 @@ def targets_table(results: Results, main: str) -> str:
 
 def _paths(results: Results, graph: str) -> Iterator[Ratio]:
     at, tiny = results[graph], results["7 vertices"]
-    fastest = min(_SPARK_PEERS, key=lambda name: at[name]["seconds"])
+    fastest = min(SPARK_PEERS, key=lambda name: at[name]["seconds"])
     for name, target in (("job", 6), ("job, text file", 4)):
         yield Ratio(f"{fastest} / {name}", at[fastest]["seconds"] / at[name]["seconds"], target)
     for name, most in (("DataFrame, plain scan", 1.25), ("DataFrame, filtered", 1.5)):

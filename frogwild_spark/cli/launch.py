@@ -14,7 +14,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parent.parent
 LOCAL_JVM = (
     "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages "
-    # Growing the heap or the class space takes a full collection each time.
+    # Growing the class space takes a full collection each time.
     "-XX:MetaspaceSize=256m"
 )
 
