@@ -15,7 +15,7 @@ from typing import Any
 _SETTINGS = {
     "graphx": (False, 4),
     "sql_loop": (True, 4),
-    "pregel": (True, 4),
+    "pregel": (False, 4),
     "graphframes": (False, 4),
 }
 """Adaptive execution, and shuffle partitions for each core."""
