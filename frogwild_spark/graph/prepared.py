@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OptionError
@@ -49,17 +48,9 @@ class PreparedGraph:
     def replica_count(self) -> int:
         return self.layout.replicas
 
-    @property
-    def ordered_id_type(self) -> pa.DataType:
-        """The type in which ids break ties. Decimals are stored as text."""
-        if self.provenance.id_type.startswith("decimal"):
-            return pa.decimal128(38, 0)
-        return pa.large_string() if self.layout.text_ids else pa.int64()
-
-    def parts_in(self, store: Store) -> tuple[FrameRecords, FrameRecords, FrameRecords]:
-        """The tiles, shards and ids, with `store` to own what is made from them."""
-        tiles, shards, ids = (FrameRecords(frame_of(part), store) for part in self.parts)
-        return tiles, shards, ids
+    def parts_in(self, store: Store) -> Parts:
+        """The parts, with `store` to own what is made from them."""
+        return Parts(*(FrameRecords(frame_of(part), store) for part in self.parts))
 
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
