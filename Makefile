@@ -5,7 +5,7 @@ SIZE ?= quick
 BIN := .venv/bin
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-scale
+.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-each bench-scale
 
 setup: .venv/.installed
 	@scripts/require_java.sh
@@ -44,6 +44,10 @@ bench: setup .cache/oldest/.installed .cache/moto/.installed
 
 bench-accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+bench-each: setup
+	scripts/fetch_jars.sh graphframes
+	$(BIN)/python -m benchmarks.each $(ARGS)
 
 bench-scale: setup .cache/oldest/.installed
 	$(BIN)/python -m benchmarks.scale

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow.csv
 import pyarrow.dataset
@@ -53,6 +54,12 @@ def as_large_files(path: Path, folder: Path) -> list[Path]:
         max_rows_per_group=_ROWS_PER_LARGE_GROUP,
     )
     return sorted(folder.iterdir())
+
+
+def random_sources(path: Path, count: int) -> list[int]:
+    """Of the vertices that have an out-edge, since any other has no work to do."""
+    srcs = pq.read_table(path, columns=["src"])["src"].unique().to_numpy()
+    return list(map(int, np.random.default_rng(1).choice(np.sort(srcs), count, replace=False)))
 
 
 def seven_vertices() -> Path:

@@ -33,7 +33,7 @@ def figures_of(result: Result) -> dict[str, Any]:
     ingress = float(run["seconds_read"] + run["seconds_index"])
     by_kind = steps.groupby("kind")["seconds"]
     return {
-        "ids": result.to_pandas()["id"].astype(str).tolist(),
+        "ids": [] if run["each"] else result.to_pandas()["id"].astype(str).tolist(),
         "ingress": ingress,
         "ranking": float(run["seconds_total"]) - ingress,
         "frogs": int(result.to_arrow("run")["frogs"][0].as_py() or 0),
@@ -61,6 +61,13 @@ def rankings(path: str, repeats: str, *names: str) -> dict[str, Any]:
     return {"rankings": {name: medians(own) | ingress for name, own in runs.items()}}
 
 
+def one_by_one(path: str, *sources: str) -> dict[str, Any]:
+    """One call of `top_k` for each source, on a prepared graph."""
+    with job_session(Job(Options(), input=path)), prepare(path) as graph:
+        results = [top_k(graph, k=20, sources=[source], exclude="sources") for source in sources]
+    return {"ranking": statistics.median(figures_of(result)["ranking"] for result in results)}
+
+
 def medians(runs: list[dict[str, Any]]) -> dict[str, Any]:
     numbers = [key for key, value in runs[0].items() if isinstance(value, (int, float))]
     return runs[0] | {key: statistics.median(run[key] for run in runs) for key in numbers}
@@ -68,5 +75,5 @@ def medians(runs: list[dict[str, Any]]) -> dict[str, Any]:
 
 if __name__ == "__main__":
     name, source, target, *rest = sys.argv[1:]
-    contestant: Any = {"frame": frame, "rankings": rankings}[name]
+    contestant: Any = {"frame": frame, "rankings": rankings, "one_by_one": one_by_one}[name]
     Path(target).write_text(json.dumps(contestant(source, *rest)))

@@ -17,6 +17,7 @@ _SETTINGS = {
     "sql_loop": (True, 4),
     "pregel": (False, 4),
     "graphframes": (False, 4),
+    "personalised": (False, 2),
 }
 """Adaptive execution, and shuffle partitions for each core."""
 
@@ -27,7 +28,7 @@ def on_spark(name: str, path: Path, iterations: str, *settings: str) -> dict[str
     adaptive, partitions = _SETTINGS[name][0], _SETTINGS[name][1] * (os.cpu_count() or 1)
     if settings:
         adaptive, partitions = settings[0] == "true", int(settings[1])
-    jars = spark_peers.with_graphframes() if name in ("pregel", "graphframes") else {}
+    jars = spark_peers.with_graphframes() if name not in ("graphx", "sql_loop") else {}
     with spark_peers.session(adaptive, partitions, **jars) as spark:
         return {"ids": getattr(spark_peers, name)(spark, path, int(iterations))}
 

@@ -53,6 +53,19 @@ def graphframes(spark: SparkSession, path: Path, iterations: int) -> list[str]:
     return _top(ranked.vertices, "pagerank")
 
 
+def personalised(spark: SparkSession, path: Path, sources: int) -> list[str]:
+    """GraphFrames' ranking for each of so many sources. Picking their top k is left out."""
+    from graphframes import GraphFrame
+
+    from benchmarks.inputs import random_sources
+
+    edges, ids = spark.read.parquet(str(path)), random_sources(path, sources)
+    vertices = edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct().cache()
+    ranked = GraphFrame(vertices, edges).parallelPersonalizedPageRank(TELEPORT, ids, maxIter=10)
+    ranked.vertices.write.format("noop").mode("overwrite").save()
+    return []
+
+
 def pregel(spark: SparkSession, path: Path, iterations: int) -> list[str]:
     """GraphFrames' Pregel, which runs on DataFrames and leaves the edges as they are."""
     from graphframes import GraphFrame

@@ -1,6 +1,6 @@
 """The top-k PageRank vertices of a graph on Spark, by the FrogWild method."""
 
-from frogwild_spark.api import load_graph, pagerank, prepare, top_k
+from frogwild_spark.api import load_graph, pagerank, prepare, top_k, top_k_each
 from frogwild_spark.errors import (
     ConvergenceError,
     FrogWildError,
@@ -50,4 +50,5 @@ __all__ = [
     "steps_needed",
     "theorem_bound",
     "top_k",
+    "top_k_each",
 ]

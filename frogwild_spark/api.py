@@ -11,6 +11,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
+from frogwild_spark.each.ranking import EachRanking, rank_each
 from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.ingress import build_graph
 from frogwild_spark.graph.loading import open_saved_graph
@@ -22,15 +23,17 @@ from frogwild_spark.keywords import (
     PageRankCall,
     PrepareCall,
     TopKCall,
+    TopKEachCall,
     called_like,
     for_all_scores,
 )
-from frogwild_spark.options import Options
+from frogwild_spark.options import K_FOR_EACH, Options
 from frogwild_spark.rank.ranking import Ranking, rank
 from frogwild_spark.read.inputs import GraphInput
 from frogwild_spark.read.locate import is_spark_format
+from frogwild_spark.report.large_files import LargeTable
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import tables_of
+from frogwild_spark.report.tables import EACH, SCORES, tables_of, tables_of_each
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.sessions import active_session, is_frame
 from frogwild_spark.runtime.store import Store
@@ -44,7 +47,8 @@ def top_k(
 
     `edges` is a Spark or pandas DataFrame, a GraphFrame, a path, or a graph from `prepare`.
     The options are the job's flags with underscores. `sources` is a list of ids, a dict from id to
-    weight, a DataFrame or a path; `vertices` is a DataFrame or a path.
+    weight, a DataFrame or a path; `among` is the same without weights; `vertices` is a DataFrame or
+    a path.
 
     Scores sum to 1 over all vertices. A repeated edge counts each time, a self-loop is an edge,
     and a vertex with no out-edge teleports (to the sources, if there are any). Ties go by id,
@@ -67,6 +71,47 @@ def top_k(
     return result
 
 
+@called_like(TopKEachCall)
+def top_k_each(
+    edges: Any,
+    queries: Any,
+    k: int = K_FOR_EACH,
+    *,
+    spark: SparkSession | None = None,
+    **options: Any,
+) -> DataFrame:
+    """A top k by personalised PageRank for each of many queries, in one walk.
+
+    `queries` is a list of ids, each a query by itself; "all", for every vertex; or a DataFrame or
+    path with `id`, and optionally `query` and `weight` to group ids into weighted baskets. The
+    other inputs and the errors are those of `top_k`, and `frogs` counts for each query.
+
+    It returns `query`, `rank`, `id`, `score`, `score_low`, `score_high`, and the vertex list's
+    other columns. A query's scores mean what they do in `top_k(sources=...)`, and depend on no
+    other query. The DataFrame's attribute `result` has the tables `accuracy`, `supersteps` and
+    `run`, and writes all as the job does.
+
+    The answers are computed at once and stay on the executors, or in `scratch` if that is given.
+    Call the DataFrame's `unpersist()` to free them, after which it cannot be used.
+
+    >>> edges = spark.createDataFrame([("a", "b"), ("b", "c"), ("c", "a")], ["src", "dst"])
+    >>> answers = top_k_each(edges, ["a", "c"], k=1, exclude="sources")
+    >>> [(row.query, row.id) for row in answers.orderBy("query").collect()]
+    [('a', 'b'), ('c', 'a')]
+    >>> _ = answers.unpersist()
+    """
+    queries = os.fspath(queries) if isinstance(queries, os.PathLike) else queries
+    with _graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked):
+        is_own = graph is not edges
+        with _handed_over(Store(graph.spark, checked.scratch)) as store:
+            result, ranking = each_to_result(
+                graph, queries, checked, graph.seconds if is_own else {}, store
+            )
+            _warn(result.warnings if is_own else ranking.warnings)
+    ranking.answers.result = result  # type: ignore[attr-defined]
+    return store.hand_over(ranking.answers)
+
+
 @called_like(PageRankCall)
 def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -> DataFrame:
     """Every vertex's PageRank: a DataFrame of `id`, `score` and the vertex list's other columns.
@@ -85,27 +130,38 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
     [('a', 0.46), ('b', 0.49), ('c', 0.05)]
     >>> _ = scores.unpersist()
     """
-    if options.get("evaluate"):
-        raise OptionError("evaluate scores a top k, which pagerank() has not. Pass it to top_k().")
-    with _graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked):
-        store = Store(graph.spark, checked.scratch)
-        try:
-            with worker_errors():
-                ranking = rank(graph, checked, store)
-            _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
-        except BaseException:
-            store.close()
-            raise
+    for name in ("evaluate", "among", "exclude"):
+        if options.get(name) is not None and options[name] is not False:
+            raise OptionError(
+                f"{name} is for a top k, which pagerank() has not. Pass it to top_k()."
+            )
+    with (
+        _graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked),
+        _handed_over(Store(graph.spark, checked.scratch)) as store,
+    ):
+        with worker_errors():
+            ranking = rank(graph, checked, store)
+        _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
     assert ranking.scores is not None
     return store.hand_over(ranking.scores)
 
 
 @contextmanager
+def _handed_over(store: Store) -> Iterator[Store]:
+    """A store that outlives the block, unless that fails."""
+    try:
+        yield store
+    except BaseException:
+        store.close()
+        raise
+
+
+@contextmanager
 def _graph_to_rank(
-    edges: Any, given: dict[str, Any], spark: SparkSession | None
+    edges: Any, given: dict[str, Any], spark: SparkSession | None, for_each: bool = False
 ) -> Iterator[tuple[PreparedGraph, Options]]:
     """A prepared graph is borrowed, with its options for the cluster. Any other is closed after."""
-    options = Options.of(given)
+    options = Options.of(given, for_each)
     if not isinstance(edges, PreparedGraph):
         with open_graph(edges, options, spark) as graph:
             yield graph, options
@@ -169,17 +225,13 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
         edges, options = edges.edges, replace(options, vertices=vertices, vertex_id=vertex_id)
     edges = os.fspath(edges) if isinstance(edges, os.PathLike) else edges
     spark = edges.sparkSession if is_frame(edges) else spark or active_session()
-    store = Store(spark, options.scratch)
-    try:
+    with _handed_over(Store(spark, options.scratch)) as store:
         with worker_errors():
             if names_saved_graph(spark, edges, options):
                 graph = open_saved_graph(spark, edges, options, store)
             else:
                 graph = build_graph(GraphInput.open(spark, edges, options), options, store)
         refuse_if_strict(graph.provenance.warnings, options)
-    except BaseException:
-        store.close()
-        raise
     graph.edges = edges if is_frame(edges) else None
     return graph
 
@@ -198,8 +250,22 @@ def rank_to_result(
         ranking = rank(graph, options, keep_scores_in)
         tables = tables_of(graph, ranking, ingress_seconds | ranking.seconds)
     scores = ranking.scores
-    kept = None if scores is None else lambda: scores
+    kept = None if scores is None else lambda: LargeTable(SCORES, scores)
     return Result(tables, graph.spark, graph.edges, graph.input_files, kept), ranking
+
+
+def each_to_result(
+    graph: PreparedGraph,
+    queries: Any,
+    options: Options,
+    ingress_seconds: dict[str, float],
+    keep_answers_in: Store,
+) -> tuple[Result, EachRanking]:
+    with worker_errors():
+        ranking = rank_each(graph, queries, options, keep_answers_in)
+        tables = tables_of_each(graph, ranking, ingress_seconds | ranking.seconds)
+    answers = LargeTable(EACH, ranking.answers)
+    return Result(tables, graph.spark, graph.edges, graph.input_files, lambda: answers), ranking
 
 
 def _warn(notices: list[str]) -> None:

@@ -14,7 +14,7 @@ from typing import Any, ParamSpec, TypeVar, get_type_hints
 
 from pyspark.sql import SparkSession
 
-from frogwild_spark.options import SPECS, GraphOptions, Options
+from frogwild_spark.options import K_FOR_EACH, SPECS, GraphOptions, Options, RankingOptions
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
@@ -33,12 +33,22 @@ class _Path:
 
 
 @dataclass(frozen=True)
-class TopKCall(Options, _Edges):
+class _Queries(_Edges):
+    queries: Any
+
+
+@dataclass(frozen=True)
+class TopKCall(GraphOptions, RankingOptions, _Edges):
     k: int = Options.k
 
 
+@dataclass(frozen=True)
+class TopKEachCall(Options, _Queries):
+    k: int = K_FOR_EACH
+
+
 @dataclass(frozen=True, kw_only=True)
-class PageRankCall(Options, _Edges):
+class PageRankCall(GraphOptions, RankingOptions, _Edges):
     method: str = "exact"
     tolerance: float = 1e-6
 

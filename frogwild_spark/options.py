@@ -9,13 +9,14 @@ from dataclasses import dataclass, fields
 from typing import Annotated, Any, get_type_hints
 
 from frogwild_spark.errors import OptionError
-from frogwild_spark.specs import DELIMITERS, Spec, checked
+from frogwild_spark.specs import DELIMITERS, Spec, checked, flag
 
 PAPER_FROGS = 800_000
 PAPER_STEPS = 4
 MOST_FROGS = 2_000_000_000
 MOST_PARTITIONS = 2048
 DEFAULT_REPLICA_SIZE = 1024
+ALL, K_FOR_EACH = "all", 20
 
 
 # fmt: off
@@ -88,6 +89,36 @@ class RankingOptions:
     sources_weight: Annotated[str | int | None, Spec(
         "ranking", object, metavar="COLUMN",
         help="the weights in --sources, or none (default: a column that is named like a weight)"
+    )] = None
+    exclude: Annotated[str | None, Spec(
+        "ranking", str, choices=("sources", "neighbours"),
+        help="leave the sources out of the answer, or them and the vertices that their edges end on"
+    )] = None
+    among: Annotated[Any, Spec(
+        "ranking", object, "answer only with the vertices in this list", metavar="PATH"
+    )] = None
+    among_id: Annotated[str | int | None, Spec(
+        "ranking", object, "the ids in --among (default: detected)", metavar="COLUMN"
+    )] = None
+    skip_unknown: Annotated[bool, Spec(
+        "ranking", bool, "count and skip ids in --sources, --each and --among that are no vertex"
+    )] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueryOptions:
+    """How to read the queries of `top_k_each`."""
+
+    each_id: Annotated[str | int | None, Spec(
+        "queries", object, "the ids in --each (default: detected)", metavar="COLUMN"
+    )] = None
+    each_query: Annotated[str | int | None, Spec(
+        "queries", object, metavar="COLUMN",
+        help="what groups the ids in --each into queries, or none (default: the column query)"
+    )] = None
+    each_weight: Annotated[str | int | None, Spec(
+        "queries", object, metavar="COLUMN",
+        help="the weights within a query, or none (default: a column that is named like a weight)"
     )] = None
 
 
@@ -188,11 +219,11 @@ class GraphOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(GraphOptions, RankingOptions):
+class Options(QueryOptions, GraphOptions, RankingOptions):
     """Checked options."""
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Options:
+    def of(cls, given: Mapping[str, Any], for_each: bool = False) -> Options:
         """Check and normalise options. Raises OptionError, and needs no Spark."""
         for name in given.keys() - SPECS.keys():
             close = difflib.get_close_matches(name, SPECS, n=1)
@@ -200,6 +231,10 @@ class Options(GraphOptions, RankingOptions):
             raise OptionError(f"There is no option {name!r}. {hint}")
         options = cls(**{n: checked(n, v, SPECS[n]) for n, v in given.items() if v is not None})
         options._refuse_contradictions()
+        if for_each:
+            options._refuse_what_queries_lack()
+        else:
+            options._refuse_what_needs_queries()
         return options
 
     @property
@@ -229,6 +264,8 @@ class Options(GraphOptions, RankingOptions):
                 "--sources-id and --sources-weight name columns of --sources. Give it too, or "
                 "leave them out."
             )
+        if self.among is None and self.among_id is not None:
+            raise OptionError("--among-id names a column of --among. Give it too, or leave it out.")
         if self.method == "exact":
             unused = {"--frogs": self.frogs, "--refine": self.refine}
             unused["--sync-prob or --drop-fraction"] = self.share_synced < 1
@@ -240,6 +277,24 @@ class Options(GraphOptions, RankingOptions):
                     )
         if self.erasure == "independent" and self.method != "paper":
             raise OptionError("--erasure independent is the paper's model. Add --method paper.")
+
+    def _refuse_what_needs_queries(self) -> None:
+        for name in self.given("queries"):
+            raise OptionError(f"{flag(name)} is for the queries of --each, or of top_k_each().")
+        if self.exclude and self.sources is None:
+            raise OptionError("--exclude needs sources. Give --source, --sources or --each.")
+
+    def _refuse_what_queries_lack(self) -> None:
+        if self.sources is not None:
+            raise OptionError(
+                "Each query has its own sources. Leave out --source and --sources, or --each."
+            )
+        if self.method == "paper" or self.refine:
+            raise OptionError(
+                f"{'--refine' if self.refine else '--method paper'} is not for many queries, whose "
+                "walk moves large amounts exactly as it goes. Leave it out, and raise --frogs for "
+                "less noise."
+            )
 
 
 SPECS: dict[str, Spec] = {

@@ -44,6 +44,8 @@ def checked(name: str, value: Any, spec: Spec) -> Any:
     if spec.kind is not object and not isinstance(value, spec.kind):
         wanted = "true or false" if spec.kind is bool else "text"
         raise OptionError(f"{flag(name)} must be {wanted}, not {value!r}.")
+    if name == "exclude" and value == "neighbors":
+        return "neighbours"
     if spec.choices and value not in spec.choices:
         raise OptionError(f"{flag(name)} must be one of {', '.join(spec.choices)}, not {value!r}.")
     if isinstance(value, str) and not value:

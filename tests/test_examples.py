@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from examples import influential_customers, key_users, keywords, pyspark_imports
+from examples import influential_customers, key_users, keywords, pyspark_imports, recommendations
 from tests.support import ROOT
 
 
@@ -25,6 +25,15 @@ def test_the_keywords_of_the_algorithm_page_are_its_subjects(spark):
 
 
 @pytest.mark.slow
+def test_users_are_recommended_new_items_of_their_own_taste(spark):
+    found, bought = recommendations.main(spark), recommendations.synthetic_purchases()
+    assert found.groupby("query").size().tolist() == [3] * recommendations.USERS
+    assert found.merge(bought, left_on=["query", "id"], right_on=["user", "item"]).empty
+    tastes = [found[name].str[4:].astype(int) % recommendations.TASTES for name in ("query", "id")]
+    assert (tastes[0] == tastes[1]).mean() > 0.9
+
+
+@pytest.mark.slow
 def test_the_demo_graph_holds_a_known_import(tmp_path):
     pyspark_imports.main(tmp_path / "imports.csv")
     assert "pyspark.sql,pyspark.sql.session" in (tmp_path / "imports.csv").read_text().splitlines()
@@ -36,5 +45,7 @@ def test_the_readme_example_runs(spark, tmp_path):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL).group(1)
     exec(code.replace('"out/', f'"{tmp_path}/'), names)
     assert names["scores"].count() == 3
+    assert {(row.query, row.id) for row in names["related"].collect()} == {("cy", "ann")}
     names["scores"].unpersist()
+    names["related"].unpersist()
     assert names["result"].top_k.first().id == "bob"

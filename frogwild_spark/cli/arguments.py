@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from frogwild_spark.errors import OptionError
 from frogwild_spark.keywords import for_all_scores
-from frogwild_spark.options import SPECS, Options
+from frogwild_spark.options import ALL, K_FOR_EACH, SPECS, Options
 from frogwild_spark.runtime.files import refuse_credentials
 from frogwild_spark.runtime.sql import name_parts
 from frogwild_spark.runtime.uris import is_within, local_path
@@ -29,6 +29,7 @@ examples:
   frogwild --input calls.csv --weight minutes --undirected --k 20 --output out --report
   frogwild --input edges.parquet --output out --method paper --sync-prob 0.4 --evaluate
   frogwild --input edges.parquet --output out --all-scores
+  frogwild --input follows.csv --output out --each all --exclude neighbours
   frogwild --input edges.parquet --save-graph graph      # index once ...
   frogwild --input graph --source alice --output out     # ... rank many times
   spark-submit jobs/frogwild.py --table social.follows --output-table social.ranks
@@ -38,6 +39,7 @@ output: the Parquet tables top_k, accuracy, supersteps and run (written last).
 exit status: 0 on success, 2 for bad options, 1 for any other failure."""
 _TITLES = {
     "ranking": "ranking",
+    "queries": "reading --each",
     "columns": "columns",
     "graph": "the graph",
     "files": "reading files",
@@ -45,7 +47,7 @@ _TITLES = {
     "cluster": "Spark",
 }
 # A flag on the command line also overrides its alternative in a config file.
-_ALTERNATIVES = [{"input", "table"}, {"sync_prob", "drop_fraction"}, {"source", "sources"}]
+_ALTERNATIVES = [{"input", "table"}, {"sync_prob", "drop_fraction"}, {"source", "sources", "each"}]
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,12 @@ class Job:
     output_table: str | None = None
     check: bool = False
     all_scores: bool = False
+    each: str | None = None
 
     @property
     def input_paths(self) -> list[str]:
-        paths = (self.input, self.options.vertices, self.options.sources)
+        lists = (self.options.vertices, self.options.sources, self.options.among)
+        paths = (self.input, *lists, None if self.each == ALL else self.each)
         return [path for path in paths if isinstance(path, str)]
 
 
@@ -147,6 +151,12 @@ def job_parser() -> Parser:
         "also write every vertex's score, as the table scores. The defaults are then --method "
         "exact and --tolerance 1e-6",
     )
+    group.add_argument(
+        "--each",
+        metavar="PATH|all",
+        help="write top_k_each, a personalised top k for each query in a file of ids, or for each "
+        f"vertex. Columns query and weight group the ids. The default is then --k {K_FOR_EACH}",
+    )
     _add_switch(group, "report", "also write report.html (needs matplotlib)")
     group.add_argument(
         "--save-graph",
@@ -188,7 +198,11 @@ def flags_given(parser: Parser, argv: Sequence[str] | None) -> dict[str, Any]:
 
 def job_of(given: dict[str, Any]) -> Job:
     given = for_all_scores(given) if given.get("all_scores") else given
-    options = Options.of({name: given.pop(name) for name in SPECS if name in given})
+    if for_each := "each" in given:
+        if given.get("all_scores"):
+            raise OptionError("--all-scores is for one ranking. Leave it out, or --each.")
+        given = {"k": K_FOR_EACH} | given
+    options = Options.of({name: given.pop(name) for name in SPECS if name in given}, for_each)
     job = Job(options, **given)
     for name, value in given.items():
         if value == "":
@@ -197,8 +211,9 @@ def job_of(given: dict[str, Any]) -> Job:
         raise OptionError("Give the edges with either --input PATH or --table NAME. See --help.")
     if not job.output and (job.report or not (job.save_graph or job.output_table or job.check)):
         raise OptionError("Give --output DIR, the folder for the results. See --help.")
-    if job.all_scores and not (job.output or job.output_table or job.check):
-        raise OptionError("--all-scores needs a place for them. Give --output or --output-table.")
+    if (job.all_scores or job.each) and not (job.output or job.output_table or job.check):
+        asked = "--each" if job.each else "--all-scores"
+        raise OptionError(f"{asked} needs a place for its table. Give --output or --output-table.")
     if job.output_table:
         name_parts(job.output_table)
     scratch = str(options.scratch or "")

@@ -24,9 +24,10 @@ from frogwild_spark.graph.ingress import refuse_known_excess
 from frogwild_spark.graph.plan import edge_bytes
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
-from frogwild_spark.graph.sources import open_sources
+from frogwild_spark.options import ALL
 from frogwild_spark.read.inputs import GraphInput
 from frogwild_spark.read.scan import Scan
+from frogwild_spark.read.side_lists import open_among, open_queries, open_sources
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.failures import file_errors, worker_errors
 from frogwild_spark.runtime.files import open_files
@@ -80,7 +81,11 @@ def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
         rows = _describe(given) * (2 if given.undirected else 1)
         refuse_known_excess(given)
     if options.sources is not None:
-        scans.append(open_sources(spark, options.sources, options, glance=True))
+        scans.append(open_sources(spark, options, glance=True))
+    if options.among is not None:
+        scans.append(open_among(spark, options, glance=True))
+    if job.each not in (None, ALL):
+        scans.append(open_queries(spark, job.each, options, glance=True))
     for scan in scans:
         _reach(spark, scan)
         warnings += scan.warnings

@@ -10,9 +10,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from frogwild_spark.errors import FrogWildError, OptionError
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import shortened
+from frogwild_spark.report.tables import SAMPLE, shortened
 from frogwild_spark.runtime.failures import cause_of
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import redact
@@ -75,7 +78,42 @@ def _interrupts_on_termination() -> Iterator[None]:
 
 def summary(result: Result) -> str:
     """The first ranks as a table, and how good they are."""
-    top = result.to_arrow()
+    (run,), accuracy = (
+        result.to_arrow("run").to_pylist(),
+        result.to_arrow("accuracy").to_pylist()[-1],
+    )
+    estimated, measured = f"Estimated share of the true top {accuracy['k']:,} found", ""
+    if run.get("each"):
+        lines = _first_query(result.to_arrow(SAMPLE))
+        lines += [
+            "",
+            f"Queries: {run['query_count']:,}, of which {run['queries_empty']:,} have no answer",
+        ]
+        estimated, measured = f"{estimated}, on average", f" on {run['queries_evaluated']} queries"
+    else:
+        lines = [*_ranks(result.to_arrow()), ""]
+    lines.append(f"{estimated}: {accuracy['estimated_identification']:.1%}")
+    if accuracy["exact_identification"] is not None:
+        lines.append(
+            f"Measured against exact PageRank{measured}: {accuracy['exact_identification']:.1%} "
+            f"found, {accuracy['mass_normalized']:.2%} of the optimal mass"
+        )
+    if doubts := run["input_warnings"]:
+        lines.append("That holds for the graph as it was read, which may not be the one you meant:")
+        lines += [f"  - {_encodable(doubt)}" for doubt in doubts]
+    return "\n".join(lines)
+
+
+def _first_query(sample: pa.Table) -> list[str]:
+    if len(sample) == 0:
+        return []
+    query = sample["query"][0]
+    heading = f"For example, for {_encodable(shortened(query.as_py(), _WIDEST_ID))}:"
+    return [heading, *_ranks(sample.filter(pc.equal(sample["query"], query)))]
+
+
+def _ranks(top: pa.Table) -> list[str]:
+    shown = top.select(["rank", "id", "score", "score_low", "score_high"]).slice(0, _RANKS_SHOWN)
     rows = [("rank", "id", "score", "estimated interval")] + [
         (
             str(row["rank"]),
@@ -83,27 +121,11 @@ def summary(result: Result) -> str:
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
         )
-        for row in top.select(range(5)).slice(0, _RANKS_SHOWN).to_pylist()
+        for row in shown.to_pylist()
     ]
     widths = [max(len(row[column]) for row in rows) for column in range(4)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    if top.num_rows > _RANKS_SHOWN:
-        lines.append(f"... and {top.num_rows - _RANKS_SHOWN:,} more")
-    accuracy = result.to_arrow("accuracy").to_pylist()[-1]
-    lines += [
-        "",
-        f"Estimated share of the true top {accuracy['k']:,} found: "
-        f"{accuracy['estimated_identification']:.1%}",
-    ]
-    if accuracy["exact_identification"] is not None:
-        lines.append(
-            f"Measured against exact PageRank: {accuracy['exact_identification']:.1%} found, "
-            f"{accuracy['mass_normalized']:.2%} of the optimal mass"
-        )
-    if doubts := result.to_arrow("run")["input_warnings"][0].as_py():
-        lines.append("That holds for the graph as it was read, which may not be the one you meant:")
-        lines += [f"  - {_encodable(doubt)}" for doubt in doubts]
-    return "\n".join(lines)
+    return lines + [f"... and {len(top) - _RANKS_SHOWN:,} more"] * (len(top) > _RANKS_SHOWN)
 
 
 def _encodable(text: str) -> str:

@@ -31,7 +31,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         parser = Parser("frogwild-experiments", _DESCRIPTION)
         parser.add_input()
         chosen = [
-            n for n, spec in SPECS.items() if spec.stage != "ranking" or n in ("teleport", "seed")
+            n
+            for n, spec in SPECS.items()
+            if spec.stage not in ("ranking", "queries") or n in ("teleport", "seed")
         ]
         group = parser.add_options(chosen)["ranking"]
         group.add_argument(

@@ -7,16 +7,19 @@ from collections.abc import Sequence
 
 from pyspark.sql import SparkSession
 
-from frogwild_spark.api import open_graph, rank_to_result
+from frogwild_spark.api import each_to_result, open_graph, rank_to_result
 from frogwild_spark.cli.arguments import Job, parse_job
 from frogwild_spark.cli.check import check_cluster, check_paths_and_size
 from frogwild_spark.cli.console import command, summary
 from frogwild_spark.cli.session import job_session
+from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import claim_folder
 from frogwild_spark.read.locate import open_catalog_table
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
 from frogwild_spark.report.output import OutputFolder
+from frogwild_spark.report.result import Result
+from frogwild_spark.report.tables import EACH, SAMPLE, SCORES
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import Store
 
@@ -34,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             _claim_outputs(spark, job)
             if job.check:
                 check_paths_and_size(spark, job, edges_of(spark, job))
-            elif job.all_scores:
+            elif job.all_scores or job.each:
                 with Store(spark, job.options.scratch) as store:
                     _run(spark, job, store)
             else:
@@ -49,24 +52,30 @@ def _claim_outputs(spark: SparkSession, job: Job) -> None:
     if job.output:
         OutputFolder(spark, job.output).claim(job.overwrite, job.input_paths)
     if job.output_table:
-        OutputTables(spark, job.output_table).claim(job.overwrite, job.table, job.all_scores)
+        optional = [EACH, SAMPLE] if job.each else [SCORES] * job.all_scores
+        OutputTables(spark, job.output_table).claim(job.overwrite, job.table, optional)
     if job.save_graph:
         claim_folder(spark, job.save_graph, job.overwrite, job.input_paths)
 
 
-def _run(spark: SparkSession, job: Job, keep_scores_in: Store | None) -> None:
+def _rank(graph: PreparedGraph, job: Job, keep_large_in: Store | None) -> tuple[Result, list[str]]:
+    if job.each and keep_large_in:
+        result, each = each_to_result(graph, job.each, job.options, graph.seconds, keep_large_in)
+        return result, each.warnings
+    result, ranking = rank_to_result(graph, job.options, graph.seconds, keep_large_in)
+    return result, ranking.warnings
+
+
+def _run(spark: SparkSession, job: Job, keep_large_in: Store | None) -> None:
     with open_graph(edges_of(spark, job), job.options, spark) as graph:
         for warning in graph.provenance.warnings:
             log.warning("%s", warning)
-        wants_ranks = job.output or job.output_table
-        ranked = None
-        if wants_ranks:
-            ranked = rank_to_result(graph, job.options, graph.seconds, keep_scores_in)
+        ranked = _rank(graph, job, keep_large_in) if job.output or job.output_table else None
         if job.save_graph:
             graph.save(job.save_graph, job.overwrite)
     if not ranked:
         return
-    result, ranking = ranked
+    result, doubts = ranked
     written = []
     if job.output:
         result.write(job.output, job.overwrite, job.report)
@@ -75,6 +84,6 @@ def _run(spark: SparkSession, job: Job, keep_scores_in: Store | None) -> None:
         result.save_as_tables(job.output_table, job.overwrite)
         written.append(f"the catalog tables {job.output_table}_*")
     print(f"\n{summary(result)}\n", flush=True)
-    for doubt in ranking.warnings:
+    for doubt in doubts:
         log.warning("%s", doubt)
     log.info("Wrote %s", ", and ".join(written))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OptionError
@@ -48,9 +49,17 @@ class PreparedGraph:
     def replica_count(self) -> int:
         return self.layout.replicas
 
-    def parts_in(self, store: Store) -> Parts:
-        """The parts, with `store` to own what is made from them."""
-        return Parts(*(FrameRecords(frame_of(part), store) for part in self.parts))
+    @property
+    def ordered_id_type(self) -> pa.DataType:
+        """The type in which ids break ties. Decimals are stored as text."""
+        if self.provenance.id_type.startswith("decimal"):
+            return pa.decimal128(38, 0)
+        return pa.large_string() if self.layout.text_ids else pa.int64()
+
+    def parts_in(self, store: Store) -> tuple[FrameRecords, FrameRecords, FrameRecords]:
+        """The tiles, shards and ids, with `store` to own what is made from them."""
+        tiles, shards, ids = (FrameRecords(frame_of(part), store) for part in self.parts)
+        return tiles, shards, ids
 
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""

@@ -34,14 +34,20 @@ def keep_scores(graph: PreparedGraph, state: State[Any], store: Store) -> DataFr
 
     shards = graph.parts.ids.receiving(state.records, layout.shards)
     scores = map_batches(frame_of(shards), rows, f"id {stored}, score double")
-    columns = [F.col("id").cast(graph.provenance.id_type).alias("id"), F.col("score")]
+    return keep_rows(graph, scores, store, layout.shards)
+
+
+def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: int) -> DataFrame:
+    """Rows with `id` in the input's type, and with the vertex list's columns after their own."""
+    kind = graph.provenance.id_type
+    columns = [F.col(n).cast(kind).alias(n) if n == "id" else F.col(n) for n in rows.columns]
     if graph.attributes is not None:
         # Our own partitions and join: Spark's would follow its settings, and might broadcast.
-        count, names = max(layout.shards, 2), graph.provenance.attribute_names(["id", "score"])
-        keyed = scores.withColumn("key", F.col("id").cast("string")).repartition(count, "key")
+        count, names = max(partitions, 2), graph.provenance.attribute_names(rows.columns)
+        keyed = rows.withColumn("key", F.col("id").cast("string")).repartition(count, "key")
         listed = graph.attributes.repartition(count, "id").withColumnRenamed("id", "listed")
-        scores = keyed.join(listed.hint("merge"), F.expr("key = listed"), "left")
+        rows = keyed.join(listed.hint("merge"), F.expr("key = listed"), "left")
         columns += [F.col(f"a{position}").alias(name) for position, name in enumerate(names)]
-    kept = store.cut(scores.select(*columns))
+    kept = store.cut(rows.select(*columns))
     kept.count()
     return moved(kept, graph.spark)

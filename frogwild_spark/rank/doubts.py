@@ -19,6 +19,11 @@ def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> l
     """`could_be_more` says that vertices outside the answer have a positive true score."""
     k = min(options.k, len(estimate.scores))
     doubts = []
+    if k == 0 and not could_be_more:
+        further = (
+            "" if estimate.has_converged else " --method exact looks further from the sources."
+        )
+        return [f"No vertex that --among and --exclude allow got a score.{further}"]
     if k < options.k and could_be_more:
         doubts.append(
             f"Only {k:,} vertices got a score, fewer than k = {options.k:,}: too few frogs. Raise "
@@ -26,7 +31,7 @@ def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> l
         )
     found = estimate.belief.identification(k)
     width = estimate.relative_width(k)
-    if found < _DOUBTFUL_IDENTIFICATION or width > _DOUBTFUL_WIDTH:
+    if k and (found < _DOUBTFUL_IDENTIFICATION or width > _DOUBTFUL_WIDTH):
         doubts.append(
             f"The answer is doubtful: an estimated {found:.0%} of the true top {k:,} was found, "
             f"and scores may be off by {width:.0%}. " + " ".join(_causes(estimate, options, k))

@@ -34,6 +34,8 @@ class Estimate:
     @cached_property
     def belief(self) -> Belief:
         values, scores, bound = self.leaders.values, self.scores, self.l1_bound
+        if len(scores) == 0:
+            return Belief(scores, scores, scores[None, :])
         if isinstance(values, WalkScores):
             assert self.frogs and self.histogram is not None
             return after_walk(values, self.histogram, self.frogs, self.dispersion, self.teleport)
@@ -45,4 +47,5 @@ class Estimate:
 
     def relative_width(self, k: int) -> float:
         """The half-widths of the top k's intervals, as a share of their scores."""
-        return float((self.belief.high - self.belief.low)[:k].sum() / 2 / self.scores[:k].sum())
+        widths = (self.belief.high - self.belief.low)[:k]
+        return float(widths.sum() / 2 / self.scores[:k].sum()) if len(widths) else 0.0

@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.graph.among import barred_in
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.parts import Ids
 from frogwild_spark.rank.scores import HopScores, Scores, State, joined, scores_at
@@ -59,9 +60,9 @@ def first_quota(count: int, shards: int) -> int:
     return min(math.ceil(share + _DEVIATIONS * math.sqrt(share)) + _SPARE, count)
 
 
-def observe_leaders(layout: Layout, count: int, shard: int, masses: list[np.ndarray]) -> object:
+def observe_leaders(layout: Layout, count: int, inbox: Inbox, masses: list[np.ndarray]) -> object:
     """Candidates in a hop's report, where there are no ids to break ties."""
-    return _candidates(layout, shard, first_quota(count, layout.shards), HopScores.of(masses), None)
+    return _candidates(layout, inbox, first_quota(count, layout.shards), HopScores.of(masses), None)
 
 
 def collect_leaders(
@@ -71,7 +72,10 @@ def collect_leaders(
     id_type: pa.DataType | None,
     observed: list[Candidates[Any]] | None = None,
 ) -> Leaders[Scores]:
-    """The `count` best vertices with a positive score. Without `id_type`, hashes stand for ids."""
+    """The `count` best that have a score and are not barred.
+
+    Without `id_type`, hashes stand for ids.
+    """
     layout = engine.layout
     known = {own.shard: own for own in observed or ()}
     quotas = (
@@ -117,13 +121,14 @@ def _nominate(
     if (shard := inbox.number) in quotas:
         ids = Ids.of(inbox, layout).as_array(layout.text_ids).cast(id_type) if id_type else None
         values = read(inbox, layout.size_of(shard))
-        yield Report(shard, _candidates(layout, shard, quotas[shard], values, ids))
+        yield Report(shard, _candidates(layout, inbox, quotas[shard], values, ids))
 
 
 def _candidates(
-    layout: Layout, shard: int, quota: int, values: Scores, ids: pa.Array | None
+    layout: Layout, inbox: Inbox, quota: int, values: Scores, ids: pa.Array | None
 ) -> Candidates[Scores]:
-    score, first = values.score, layout.first_vertices[shard]
+    shard, first = inbox.number, layout.first_vertices[inbox.number]
+    score = np.where(barred_in(inbox, len(values.score)), 0, values.score)
 
     def ids_of(own: np.ndarray) -> pa.Array:
         return pa.array(mix((own + first).astype(np.uint64))) if ids is None else ids.take(own)

@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from frogwild_spark.graph.among import Barred
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.parts import Parts
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.sources import Sources, SourceWeights
+from frogwild_spark.graph.sources import SourceWeights
 from frogwild_spark.options import Options
 from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.exclusion import excluded
 from frogwild_spark.rank.leaders import ScoresOf, collect_scores
+from frogwild_spark.rank.lists import Lists
 from frogwild_spark.rank.methods import Method
 from frogwild_spark.rank.scores import State
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
@@ -59,10 +62,12 @@ class _Program:
     broadcast_mb: float
     also: np.ndarray | None
 
-    def run(self, parts: Parts, sources: Sequence[Records]) -> tuple[Outcome, Sequence[Records]]:
+    def run(self, parts: Parts, lists: Sequence[Records]) -> tuple[Outcome, Sequence[Records]]:
         engine = Engine(
-            self.layout, self.partitions, parts, sources, self.broadcast_mb * 2**20, self.cores
+            self.layout, self.partitions, parts, lists, self.broadcast_mb * 2**20, self.cores
         )
+        if exclude := self.options.exclude:
+            engine = replace(engine, lists=[*lists, *excluded(engine, exclude == "neighbours")])
         method = Method(engine, self.teleports, self.options, self.id_type)
         estimate, state = method.run()
         truth = None
@@ -73,7 +78,7 @@ class _Program:
         return outcome, state.records
 
     def run_here(self, records: Records) -> tuple[Outcome, Sequence[Records]]:
-        return self.run(Parts.among(records), [records.only(SourceWeights)])
+        return self.run(Parts.among(records), [records.only(SourceWeights, Barred)])
 
     def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> Truth:
         options, judged = self.options, estimate.leaders.vertices[: self.options.k]
@@ -96,30 +101,26 @@ def broadcast_mb(graph: PreparedGraph, options: Options) -> float:
 def run_rounds(
     graph: PreparedGraph,
     options: Options,
-    sources: Sources | None,
+    lists: Lists,
     store: Store,
     also: np.ndarray | None,
     keep_state: bool,
 ) -> tuple[Outcome, State[Any]]:
     """The state can be used only with `keep_state`, and while `store` is open."""
-    layout, parts = graph.layout, graph.parts_in(store)
-    id_type = pa.large_string() if layout.text_ids else pa.int64()
-    if graph.provenance.id_type.startswith("decimal"):  # Stored as text, ordered as numbers.
-        id_type = pa.decimal128(38, 0)
+    layout, parts = graph.layout, Parts(*graph.parts_in(store))
     program = _Program(
         layout,
         graph.partitions,
         core_count(graph.spark),
-        Teleports(layout, sources.bucket_weights if sources else None),
-        replace(options, sources=None, vertices=None),
-        id_type,
+        Teleports(layout, lists.sources.bucket_weights if lists.sources else None),
+        replace(options, sources=None, vertices=None, among=None),
+        graph.ordered_id_type,
         broadcast_mb(graph, options),
         also,
     )
-    weights = [sources.weights] if sources else []
     if graph.partitions > 1:
-        outcome, records = program.run(parts, weights)
+        outcome, records = program.run(parts, lists.records)
         return outcome, State(records, outcome.read)
-    given = FrameRecords(frame_of(parts.tiles.union(*parts[1:], *weights)), store)
+    given = FrameRecords(frame_of(parts.tiles.union(*parts[1:], *lists.records)), store)
     outcome, made = in_one_task(program.run_here, given, FrameRecords.cut if keep_state else None)
     return outcome, State([made.without(Report)], outcome.read)

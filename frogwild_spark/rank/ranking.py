@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from pyspark.sql import DataFrame
 
 from frogwild_spark.errors import PlatformError
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.sources import Sources, locate_sources
 from frogwild_spark.options import Options
 from frogwild_spark.rank.all_scores import keep_scores
 from frogwild_spark.rank.doubts import doubts_about
 from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.lists import Lists
 from frogwild_spark.rank.metrics import Accuracy
 from frogwild_spark.rank.program import Truth, run_rounds
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
@@ -27,6 +29,8 @@ from frogwild_spark.walk.history import Step, in_words
 _CUT_OFFS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _ATTEMPTS = 4
 
+Ranked = TypeVar("Ranked")
+
 
 @dataclass
 class Ranking:
@@ -34,7 +38,7 @@ class Ranking:
     estimate: Estimate
     steps: list[Step]
     accuracy: list[dict[str, Any]]
-    sources: Sources | None
+    lists: Lists
     warnings: list[str]
     seconds: dict[str, float]
     replays: int
@@ -48,15 +52,24 @@ def rank(
     keep_scores_in: Store | None = None,
     also: np.ndarray | None = None,
 ) -> Ranking:
+    """An evaluation also finds the true scores of the vertices numbered in `also`."""
+    return with_replays(graph, options, partial(_rank_once, graph, options, keep_scores_in, also))
+
+
+def with_replays(
+    graph: PreparedGraph,
+    options: Options,
+    attempt: Callable[[Store, dict[str, float], int], Ranked],
+) -> Ranked:
     """Every draw is a hash, so a ranking that lost its state is replayed to the same answer.
 
-    An evaluation also finds the true scores of the vertices numbered in `also`.
+    `attempt` gets a store, the seconds by phase to add to, and the number of replays so far.
     """
     seconds: dict[str, float] = {}
-    for attempt in range(_ATTEMPTS):
+    for replays in range(_ATTEMPTS):
         try:
             with Store(graph.spark, options.scratch) as store:
-                return _rank_once(graph, options, keep_scores_in, also, store, seconds, attempt)
+                return attempt(store, seconds, replays)
         except Exception as failure:
             if not lost_checkpoint(failure):
                 raise
@@ -77,12 +90,11 @@ def _rank_once(
     seconds: dict[str, float],
     replays: int,
 ) -> Ranking:
-    sources = None
-    if options.sources is not None:
-        with timed(seconds, "sources"):
-            sources = locate_sources(graph, options, store)
+    with timed(seconds, "sources"):
+        lists = Lists.located(graph, options, store)
+    seconds["sources"] *= bool(lists.records)
     start = time.perf_counter()
-    outcome, state = run_rounds(graph, options, sources, store, also, keep_scores_in is not None)
+    outcome, state = run_rounds(graph, options, lists, store, also, keep_scores_in is not None)
     estimate, truth, scores = outcome.estimate, outcome.truth, None
     log.info("Ranked by %s", in_words(outcome.steps, estimate.frogs))
     if keep_scores_in:
@@ -91,22 +103,26 @@ def _rank_once(
     # What the rounds did not time themselves is starting their task, and keeping the scores.
     seconds["select"] += time.perf_counter() - start - sum(outcome.seconds.values())
 
-    cut_offs = [k for k in _CUT_OFFS if k < min(options.k, graph.vertex_count)] + [options.k]
+    is_global = not lists.records
     accuracy = [
         {
             "k": k,
             "estimated_identification": estimate.belief.identification(k),
-            **_theorem(estimate, options, k, None if sources else graph.vertex_count),
-            **(measured(estimate, truth, k)._asdict() if truth else {}),
+            **_theorem(estimate, options, k, graph.vertex_count if is_global else None),
+            **(measured(estimate, truth, k)._asdict() if truth and len(truth.best) else {}),
         }
-        for k in cut_offs
+        for k in cut_offs(options.k, graph.vertex_count)
     ]
-    could_be_more = sources is None and len(estimate.scores) < graph.vertex_count
-    warnings = (sources.warnings if sources else []) + doubts_about(
-        estimate, options, could_be_more
-    )
-    found = (estimate, outcome.steps, accuracy, sources, warnings)
+    allowed = lists.among.size if lists.among else graph.vertex_count
+    could_be_more = lists.sources is None and len(estimate.scores) < allowed
+    warnings = lists.warnings + doubts_about(estimate, options, could_be_more)
+    found = (estimate, outcome.steps, accuracy, lists, warnings)
     return Ranking(options, *found, seconds, replays, truth, scores)
+
+
+def cut_offs(k: int, vertices: int) -> list[int]:
+    """The rows of the `accuracy` table."""
+    return [own for own in _CUT_OFFS if own < min(k, vertices)] + [k]
 
 
 def measured(estimate: Estimate, truth: Truth, k: int) -> Accuracy:

@@ -40,7 +40,8 @@ class Belief(NamedTuple):
 
     def identification(self, k: int) -> float:
         """The expected share of the true top k that is in the first k."""
-        k = min(k, self.draws.shape[1])
+        if (k := min(k, self.draws.shape[1])) == 0:
+            return 1.0
         kth = np.partition(self.draws, -k, axis=1)[:, [-k]]
         found = self.draws[:, : min(k, len(self.low))] >= kth * (1 - TIE)
         return float(found.sum(axis=1).mean() / k)

@@ -1,4 +1,4 @@
-"""Which columns of a list of vertices or of sources hold its ids and its weights."""
+"""Which columns of a list of vertices, sources or queries hold its ids and its weights."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.table import Table
 
 VERTEX_ID, SOURCES_ID, SOURCES_WEIGHT = "--vertex-id", "--sources-id", "--sources-weight"
+AMONG_ID, EACH_ID, EACH_WEIGHT = "--among-id", "--each-id", "--each-weight"
+_EACH_QUERY = "--each-query"
 
 
 def id_column(table: Table, given: str | int | None, flag: str) -> tuple[int, list[str]]:
@@ -48,19 +50,67 @@ def possible_ids(table: Table) -> list[int]:
     return [i for i in range(len(table.columns)) if table.kind(i) in kinds]
 
 
-def weight_column(table: Table, ids: int, given: str | int | None) -> tuple[int | None, list[str]]:
+def query_columns(
+    table: Table, query: str | int | None, ids: str | int | None
+) -> tuple[list[int], list[str]]:
+    """The column that groups ids into queries, if there is one, and that of the ids; and doubts."""
+    named = [i for i, name in enumerate(table.columns) if name.strip().lower() == "query"]
+    if query not in (None, "none"):
+        named = [_flagged(table, query, _EACH_QUERY)]
+    if query == "none" or not named or len(table.columns) == 1:
+        position, doubts = id_column(table, ids, EACH_ID)
+        return [position], doubts + (_may_be_baskets(table, position) if query is None else [])
+    if table.kind(named[0]) not in (Kind.INTEGER, Kind.TEXT) and not table.is_text:
+        raise InputError(
+            f"Column {table.columns[named[0]]!r} of {table.name} must hold integers or strings to "
+            "name the queries. Cast it."
+        )
+    others = [i for i in possible_ids(table) if i != named[0]]
+    others = [i for i in others if not names_share(table.columns[i])]
+    if ids is not None:
+        position = _flagged(table, ids, EACH_ID)
+    elif len(others) == 1 and named_id(table.columns) in (None, named[0]):
+        position = others[0]
+    else:
+        position = named[0] if (found := named_id(table.columns)) is None else found
+    if position == named[0]:
+        raise InputError(
+            f"Cannot tell which column of {table.name} holds the ids of each query: it has "
+            f"{listing(table)}. Name it with {EACH_ID}."
+        )
+    return [named[0], position], []
+
+
+def _may_be_baskets(table: Table, ids: int) -> list[str]:
+    others = [i for i in possible_ids(table) if i != ids and not names_share(table.columns[i])]
+    advice = (
+        f"it has {listing(table)}. Name the column that groups them with {_EACH_QUERY} and that "
+        f"of the ids with {EACH_ID}, or pass {_EACH_QUERY} none to make each id a query."
+    )
+    if others and not table.has_names:
+        raise InputError(f"Cannot tell whether {table.name} groups its ids into queries: {advice}")
+    values = table.sample.values(ids) if others else []
+    if len(set(values)) == len(values):
+        return []
+    return [f"{table.name} repeats ids, as if it grouped them into queries: {advice}"]
+
+
+def weight_column(
+    table: Table, ids: list[int], given: str | int | None, flag: str
+) -> tuple[int | None, list[str]]:
     """The weights of sources, and any doubt about them."""
     if given == "none":
         return None, []
     if given is not None:
-        if (position := _flagged(table, given, SOURCES_WEIGHT)) == ids:
+        if (position := _flagged(table, given, flag)) in ids:
             raise InputError(
-                f"{SOURCES_WEIGHT} names the column of {table.name} that holds the ids. Name "
-                f"another, or pass {SOURCES_ID}: it has {listing(table)}."
+                f"{flag} names a column of {table.name} that holds the ids. Name another, or "
+                f"pass {flag.replace('weight', 'id')}: it has {listing(table)}."
             )
         return position, []
-    names = {i: name for i, name in enumerate(table.columns) if i != ids}
-    numeric = [i for i in names if table.is_numeric(i) and not (i < ids and _is_index(table, i))]
+    names = {i: name for i, name in enumerate(table.columns) if i not in ids}
+    numeric = [i for i in names if table.is_numeric(i)]
+    numeric = [i for i in numeric if not (i < min(ids) and _is_index(table, i))]
     plain = [i for i in names if names[i].lower() == "weight"]
     if not table.has_names and len(names) == 1:
         plain = list(names)
@@ -70,20 +120,20 @@ def weight_column(table: Table, ids: int, given: str | int | None) -> tuple[int 
         return next(iter(plain + suitable), None), []
     possible = suitable or [i for i in numeric if not names_no_quantity(names[i])]
     position = (possible or numeric)[0]
-    to_confirm = f"{SOURCES_WEIGHT} {flag_value(table, position)}"
+    to_confirm = f"{flag} {flag_value(table, position)}"
     if not (suitable or (possible and (len(names) == 1 or not table.has_names))):
         raise InputError(
             f"Cannot tell whether {table.name} holds weights: it has {listing(table)}. Pass "
-            f"{SOURCES_WEIGHT} none to weigh the sources equally, or {SOURCES_WEIGHT} with the "
+            f"{flag} none to weigh the sources equally, or {flag} with the "
             "column of their weights."
         )
     return position, [
         f"The column {names[position]!r} of {table.name} was read as the sources' weights. To "
-        f"confirm that, pass {to_confirm}. To weigh them equally, pass {SOURCES_WEIGHT} none."
+        f"confirm that, pass {to_confirm}. To weigh them equally, pass {flag} none."
     ]
 
 
-def _flagged(table: Table, given: str | int, flag: str) -> int:
+def _flagged(table: Table, given: str | int | None, flag: str) -> int:
     column = table.column_flags({flag: given})[flag]
     assert column is not None
     return position_of(table, column, flag)

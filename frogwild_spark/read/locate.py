@@ -38,7 +38,7 @@ _TEXT_ONLY_OPTIONS = ("delimiter", "header", "skip_lines", "quotes", "comment", 
 def open_table(
     spark: SparkSession, given: Any, options: Options, what: str, glance: bool = False
 ) -> Table:
-    """`what` is "edges", "vertices" or "sources". A table from a `glance` is only described."""
+    """`what` is "edges", or what a list holds. A table from a `glance` is only described."""
     table: Table
     if isinstance(given, str):
         with file_errors(

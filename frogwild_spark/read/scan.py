@@ -24,8 +24,6 @@ from frogwild_spark.read.typed import TypedTable
 from frogwild_spark.runtime.failures import file_errors, text_of
 from frogwild_spark.runtime.workers import map_batches
 
-_LIST_WEIGHT = "--sources-weight (a column, or none)"
-
 Outcome = TypeVar("Outcome")
 
 
@@ -38,6 +36,7 @@ class Scan:
     lists: ListStyle | None = None
     warnings: list[str] = field(default_factory=list)
     """Doubts about the choice of columns."""
+    weight_flag: str = "--weight"
 
     def __post_init__(self) -> None:
         self.name = self.table.name
@@ -129,7 +128,7 @@ class Scan:
             f"{self.name} has {count:,} {'row' if count == 1 else 'rows'} with {fault.cause}"
             + (f", and {others:,} with other faults" if others else "")
             + f". For example, in {self.table.file_name(file)}: {text!r}. "
-            + (fault.cure if len(self.ids) == 2 else fault.cure.replace("--weight", _LIST_WEIGHT))
+            + fault.cure.replace("--weight", self.weight_flag)
             + (", or pass --skip-bad-rows to count and skip them." if can_skip else ".")
         )
 
@@ -149,6 +148,6 @@ def read_errors(name: str) -> Iterator[None]:
 
 
 def side_options(options: Options) -> Options:
-    """The options that also hold for the files of vertices and sources."""
+    """The options that also hold for lists of vertices, sources and queries."""
     shared = ("encoding", "comment", "trim", "decimal", "skip_bad_rows")
     return Options(**{name: getattr(options, name) for name in shared})

@@ -8,14 +8,13 @@ finished exactly when `run` has its row.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError
-from frogwild_spark.report.score_files import SCORES
-from frogwild_spark.report.tables import NAMES
+from frogwild_spark.report.tables import LARGE, NAMES, SAMPLE
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.locks import TOKEN, Lock, recovering
 from frogwild_spark.runtime.progress import log
@@ -27,11 +26,13 @@ _OWN_COLUMNS = {
     "supersteps": {"replica_messages"},
     "run": {"frogwild_version"},
 }
-_ALL = (SCORES, *NAMES)
+_OPTIONAL = (*LARGE, SAMPLE)
+"""Most results lack them, so a table of such a name may be anyone's."""
+_ALL = (*_OPTIONAL, *NAMES)
 _RESULT, _OLD, _LOCK = "", "frogwild_old_", "frogwild_lock_"
 _LEASE_SECONDS = 300
 _OWN_SCORES = {"comment": "PageRank by FrogWild"}
-"""On the column `score`, since a table of ids and scores might be anyone's."""
+"""On the column `score` of an optional table."""
 
 
 class OutputTables:
@@ -43,7 +44,7 @@ class OutputTables:
         )
 
     def claim(
-        self, overwrite: bool, input_table: str | None = None, with_scores: bool = False
+        self, overwrite: bool, input_table: str | None = None, optional: Collection[str] = ()
     ) -> None:
         """Refuse, before any long work, names that cannot take a result without harm."""
         if input_table and self._holds(input_table):
@@ -52,14 +53,12 @@ class OutputTables:
             )
         with self._errors(), self._alone():  # Taking the lock proves that tables can be written.
             self._refuse_finished(overwrite)
-            if with_scores:
-                self._refuse_foreign_scores()
+            self._refuse_foreign_among(optional)
 
     def replace_with(self, frames: dict[str, DataFrame], overwrite: bool) -> None:
         with self._errors(), self._alone():
             self._refuse_finished(overwrite)
-            if SCORES in frames:
-                self._refuse_foreign_scores()
+            self._refuse_foreign_among(frames.keys() & {*_OPTIONAL})
             if self._is_finished(_RESULT):
                 self._put(self._read_from(_RESULT), _OLD)
                 self._write(self._spark.table(self._name(_OLD + "run")).limit(0), "run")
@@ -89,9 +88,10 @@ class OutputTables:
                 if not _OWN_COLUMNS.get(name, set()) <= set(frame.columns):
                     raise self._foreign(kind + name)
 
-    def _refuse_foreign_scores(self) -> None:
-        if SCORES in self._suffixes() and SCORES not in self._read_from(_RESULT):
-            raise self._foreign(SCORES)
+    def _refuse_foreign_among(self, optional: Collection[str]) -> None:
+        for name in optional:
+            if name in self._suffixes() and name not in self._read_from(_RESULT):
+                raise self._foreign(name)
 
     def _foreign(self, suffix: str) -> OutputError:
         return OutputError(
@@ -121,18 +121,20 @@ class OutputTables:
         return run in self._suffixes() and bool(self._spark.table(self._name(run)).count())
 
     def _read_from(self, kind: str) -> dict[str, DataFrame]:
-        """The tables that exist, with `run` last. Someone else's scores are none of them."""
+        """The tables that exist, with `run` last. Someone else's are none of them."""
         present = self._suffixes()
         names = {name: self._name(kind + name) for name in _ALL if kind + name in present}
         frames = {name: self._spark.table(table) for name, table in names.items()}
-        return {n: frame for n, frame in frames.items() if n != SCORES or _has_own_scores(frame)}
+        return {
+            n: frame for n, frame in frames.items() if n not in _OPTIONAL or _has_own_scores(frame)
+        }
 
     def _put(self, frames: dict[str, DataFrame], kind: str) -> None:
-        if SCORES not in frames and SCORES in self._read_from(kind):
-            self._drop(kind + SCORES)
+        for name in self._read_from(kind).keys() - frames.keys():
+            self._drop(kind + name)
         for name, frame in frames.items():
-            marked = frame.withMetadata("score", _OWN_SCORES) if name == SCORES else None
-            self._write(frame.coalesce(1) if marked is None else marked, kind + name)
+            marked = frame.withMetadata("score", _OWN_SCORES) if name in _OPTIONAL else frame
+            self._write(marked if name in LARGE else marked.coalesce(1), kind + name)
 
     def _write(self, frame: DataFrame, suffix: str) -> None:
         self._lock.require_held()
@@ -167,7 +169,7 @@ class OutputTables:
     def _holds(self, table: str) -> bool:
         *namespace, name = (part.lower() for part in name_parts(table))
         pairs = zip(namespace[::-1], self._namespace[::-1], strict=False)
-        is_named_so = name in (f"{self._prefix.lower()}_{own}" for own in NAMES)
+        is_named_so = name in (f"{self._prefix.lower()}_{own}" for own in _ALL)
         return is_named_so and all(theirs == ours.lower() for theirs, ours in pairs)
 
     def _name(self, suffix: str) -> str:

@@ -14,11 +14,11 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError, OutputError
-from frogwild_spark.report.score_files import ScoreFiles, is_score_file
-from frogwild_spark.report.tables import NAMES
+from frogwild_spark.report.large_files import LargeFiles, LargeTable, is_large_file
+from frogwild_spark.report.tables import NAMES, SAMPLE
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import open_files, refuse_overlap
 from frogwild_spark.runtime.locks import TOKEN, Lock, TakenOverError, recovering
@@ -26,7 +26,7 @@ from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import child
 
 REPORT_FILE = "report.html"
-TABLE_FILES = {name: f"{name}/part-00000.frogwild.parquet" for name in NAMES}
+TABLE_FILES = {name: f"{name}/part-00000.frogwild.parquet" for name in (SAMPLE, *NAMES)}
 _RESULT_FILES = (REPORT_FILE, *TABLE_FILES.values())
 _WORK = "_frogwild"
 _LOCK, _LEASE_SECONDS = "_FROGWILD_LOCK_", 60
@@ -49,7 +49,7 @@ class OutputFolder:
             lambda token: self._files.delete(child(self._folder, _LOCK + token)),
             _LEASE_SECONDS,
         )
-        self._scores = ScoreFiles(self._files, self._folder, self._old, self._lock)
+        self._large = LargeFiles(self._files, self._folder, self._old, self._lock)
 
     def claim(self, overwrite: bool, inputs: list[str]) -> None:
         """Refuse, before any long work, a folder that cannot take a result without harm."""
@@ -64,22 +64,22 @@ class OutputFolder:
                     self._files.delete_if_empty(self._folder)
 
     def replace_with(
-        self, contents: dict[str, bytes], overwrite: bool, scores: DataFrame | None = None
+        self, contents: dict[str, bytes], overwrite: bool, large: LargeTable | None = None
     ) -> None:
-        with self._errors(), self._scores.staged(scores) as staged_scores:
+        with self._errors(), self._large.staged(large) as staged_large:
             try:
                 with self._alone():
                     self._refuse_finished(overwrite)
                     staged = self._stage(contents)
                     if self._is_finished(self._folder):
                         self._set_aside()
-                    self._put(staged, staged_scores)
+                    self._put(staged, staged_large)
             except TakenOverError:
                 # A deletion that stalled may have hit the other job's result.
                 with self._alone():
                     if contents.keys() - {REPORT_FILE} <= self._read_from(self._folder).keys():
                         raise
-                    self._put(self._stage(contents), staged_scores)
+                    self._put(self._stage(contents), staged_large)
 
     def write_report(self, html: bytes) -> str:
         with self._errors(), self._alone():
@@ -118,19 +118,19 @@ class OutputFolder:
             )
 
     def _set_aside(self) -> None:
-        self._scores.list_as_old()
+        self._large.list_as_old()
         self._move(self._stage(self._read_from(self._folder)), self._old)
         self._clear(self._folder)
-        self._scores.move_aside()
+        self._large.move_aside()
 
-    def _put(self, staged: dict[str, str], staged_scores: list[str]) -> None:
+    def _put(self, staged: dict[str, str], staged_large: dict[str, str]) -> None:
         self._clear(self._folder)
-        self._scores.clear()
-        self._scores.publish(staged_scores)
+        self._large.clear()
+        self._large.publish(staged_large)
         self._move(staged, self._folder)
 
     def _recover(self) -> None:
-        self._scores.remove_abandoned()
+        self._large.remove_abandoned()
         if not self._files.stat(child(self._folder, _WORK)):
             return
         if self._is_finished(self._old) and not self._is_finished(self._folder):
@@ -138,7 +138,7 @@ class OutputFolder:
                 "Restoring the result in %s, which an earlier run was replacing", self._shown
             )
             self._clear(self._folder)
-            self._scores.restore()
+            self._large.restore()
             self._move(self._stage(self._read_from(self._old)), self._folder)
         self._lock.require_held()
         self._files.delete(child(self._old, self._last))
@@ -148,7 +148,7 @@ class OutputFolder:
         name = re.sub(rf"^{_WORK}/(new\w*|old)/", "", _CHECKSUM.sub(r"\1\2", name))
         if name.startswith(_LOCK) or name in (f"{_WORK}/last", f"{_WORK}/probe"):
             return True
-        if is_score_file(name):
+        if is_large_file(name):
             return True
         # A report.html with none of our folders beside it is someone else's.
         folders = [_WORK, *(own.split("/")[0] for own in self._names if "/" in own)]

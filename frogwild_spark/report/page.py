@@ -9,12 +9,14 @@ from html import escape
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from frogwild_spark.report import charts
 from frogwild_spark.report.charts import Draw, Rows
-from frogwild_spark.report.tables import PHASES, shortened
+from frogwild_spark.report.tables import PHASES, SAMPLE, shortened
 
 _ROWS_CHARTED, _ROWS_OPEN, _MOST_ROWS = 20, 10, 1000
+_QUERIES_SHOWN = 4
 _PHASE_NAMES = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
 _READ = (
     "input saved_graph format adjacency delimiter header encoding src dst weight "
@@ -22,13 +24,15 @@ _READ = (
     "rows_read rows_skipped"
 )
 _RANKED = (
-    "method ranked_by frogs steps refine teleport sync_prob seed sources source_count replicas "
+    "method ranked_by frogs steps refine teleport sync_prob seed sources source_count each "
+    "exclude among unknown_ids queries_empty queries_doubtful queries_evaluated replicas "
     "partitions l1_error_bound spark_version frogwild_version"
 )
 _STYLE = """
 .frogwild{font:15px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;max-width:1000px;
  margin:0 auto;padding:24px;overflow-wrap:anywhere}
 .frogwild h1{font-size:26px;margin:0}.frogwild h2{font-size:17px;margin:28px 0 6px}
+.frogwild h3{font-size:15px;margin:18px 0 2px;color:#14634a}
 .frogwild p{margin:4px 0 10px}.frogwild .note,.frogwild summary{color:#5b6472;font-size:13px}
 .frogwild .cards,.frogwild .pair{display:grid;gap:0 24px;
  grid-template-columns:repeat(auto-fit,minmax(min(100%,380px),1fr))}
@@ -48,24 +52,31 @@ _STYLE = """
 
 def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
     """`embedded` leaves out the document around the report, for a notebook's output."""
-    top = tables["top_k"].slice(0, _MOST_ROWS).to_pylist()
     accuracy, steps, (run,) = (tables[n].to_pylist() for n in ("accuracy", "supersteps", "run"))
-    title = f"Top {tables['top_k'].num_rows:,} by {'personalised ' * bool(run['sources'])}PageRank"
+    if top := tables.get("top_k"):
+        title = f"Top {top.num_rows:,} by {'personalised ' * bool(run['sources'])}PageRank"
+        answer = _leaders(top.slice(0, _MOST_ROWS).to_pylist(), top.num_rows)
+    elif SAMPLE in tables:
+        title = f"Top {run['k']:,} by personalised PageRank, for each query"
+        answer = _sample(tables[SAMPLE])
+    else:
+        title, answer = "No vertex has a score", ""
     walk = [step for step in steps if step["kind"] == "walk"]
     seconds = {_PHASE_NAMES.get(p, p): s for p in PHASES if (s := run[f"seconds_{p}"])}
+    has_traffic = any(step["shuffle_bytes"] + step["broadcast_bytes"] for step in steps)
     parts = [
         f"<h1>{title}</h1>",
         _note(f"{run['input']} · method {run['method']} · {run['finished_at']}"),
         _cards(run, accuracy[-1]),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in run["warnings"]),
-        _leaders(top, tables["top_k"].num_rows),
+        answer,
         '<div class="pair">',
         _panel("Accuracy by cut-off", partial(charts.accuracy, accuracy), _theorem(accuracy[-1])),
         _panel(
             "Time by phase", partial(charts.phases, seconds), "Spark's start-up is not counted."
         ),
         _panel("Frogs by superstep", partial(charts.frogs, walk), "") if walk else "",
-        _panel("Traffic by superstep", partial(charts.traffic, steps), ""),
+        _panel("Traffic by superstep", partial(charts.traffic, steps), "") if has_traffic else "",
         '</div><div class="pair">',
         _facts("What was read", run, _READ),
         _facts("How it was ranked", run, _RANKED),
@@ -84,13 +95,17 @@ def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
 
 
 def _cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
-    found = "of the true top k found, estimated"
+    found = "of the true top k found, estimated" + ", on average" * bool(run.get("each"))
     if doubts := len(run.get("input_warnings") or ()):
-        count = "the warning" if doubts == 1 else f"the {doubts} warnings"
-        found += f"<em>for the graph as it was read: see {count} about the input below</em>"
+        which = "the warning" if doubts == 1 else f"the {doubts} warnings"
+        found += f"<em>for the graph as it was read: see {which} about the input below</em>"
     cards = [(f"{accuracy['estimated_identification']:.1%}", found)]
     if accuracy["exact_identification"] is not None:
-        cards.append((f"{accuracy['exact_identification']:.1%}", "found, measured against exact"))
+        sample = f" on {count} queries" if (count := run.get("queries_evaluated")) else ""
+        measured = f"found, measured against exact{sample}"
+        cards.append((f"{accuracy['exact_identification']:.1%}", measured))
+    if run.get("each"):
+        cards.append((f"{run['query_count']:,}", "queries"))
     cards += [(f"{run[name]:,}", name) for name in ("vertices", "edges")]
     cards.append((f"{run['seconds_total']:,.1f} s", "in all"))
     return (
@@ -110,6 +125,15 @@ def _leaders(top: Rows, total: int) -> str:
             total > len(top)
         )
         html += f"<details><summary>{rest}</summary>{_table(top[_ROWS_OPEN:])}</details>"
+    return html
+
+
+def _sample(sample: pa.Table) -> str:
+    html = "<h2>A few queries</h2>"
+    html += _note("Each query's scores sum to 1 over all vertices. All answers are in top_k_each.")
+    for query in pc.unique(sample["query"])[:_QUERIES_SHOWN]:
+        rows = sample.filter(pc.equal(sample["query"], query)).remove_column(0)
+        html += f"<h3>{_text(query.as_py())}</h3>{_table(rows.slice(0, _ROWS_OPEN).to_pylist())}"
     return html
 
 

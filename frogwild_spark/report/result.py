@@ -15,10 +15,10 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError, OptionError, PlatformError
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.report.catalog import OutputTables
+from frogwild_spark.report.large_files import LargeTable
 from frogwild_spark.report.output import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
 from frogwild_spark.report.page import render_page
-from frogwild_spark.report.score_files import SCORES
-from frogwild_spark.report.tables import FORMAT_VERSION, NAMES
+from frogwild_spark.report.tables import EACH, EACH_NAMES, FORMAT_VERSION, NAMES, SCORES
 from frogwild_spark.runtime.arrow import to_frame
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import open_files
@@ -39,9 +39,9 @@ class Result:
         spark: SparkSession | None = None,
         edges: DataFrame | None = None,
         input_files: list[str] | None = None,
-        scores: Callable[[], DataFrame] | None = None,
+        large: Callable[[], LargeTable] | None = None,
     ) -> None:
-        self._scores = scores
+        self._large = large
         self._tables, self._spark, self._edges = tables, spark, edges
         self._input_files = input_files or []
 
@@ -68,17 +68,31 @@ class Result:
     @property
     def scores(self) -> DataFrame:
         """Every vertex's score, of a result that the job wrote with --all-scores."""
-        if self._scores is None:
+        if self._large is None or self._is_for_each:
             raise OptionError("This result has only a top k. Use pagerank(), or --all-scores.")
-        return self._scores()
+        return self._large().frame
+
+    @property
+    def top_k_each(self) -> DataFrame:
+        """`query`, and the columns of `top_k`, of a result of --each or `top_k_each`."""
+        if self._large is None or not self._is_for_each:
+            raise OptionError("This result has one top k. Use top_k_each(), or --each.")
+        return self._large().frame
+
+    @property
+    def _is_for_each(self) -> bool:
+        return "top_k" not in self._tables
 
     @property
     def warnings(self) -> list[str]:
         return list(self._tables["run"]["warnings"][0].as_py())
 
     def to_arrow(self, table: str = "top_k") -> pa.Table:
-        if table not in NAMES:
-            raise OptionError(f"There is no table {table!r}. Choose from {', '.join(NAMES)}.")
+        if table not in self._tables:
+            answers = " The answers are in the DataFrame top_k_each." * self._is_for_each
+            raise OptionError(
+                f"There is no table {table!r}. Choose from {', '.join(self._tables)}.{answers}"
+            )
         return self._tables[table]
 
     def to_pandas(self, table: str = "top_k") -> pd.DataFrame:
@@ -120,7 +134,7 @@ class Result:
             contents[REPORT_FILE] = self.to_html().encode()
         folder = OutputFolder(self._spark, os.fspath(path))
         folder.claim(overwrite, self._input_files)
-        folder.replace_with(contents, overwrite, self.scores if self._scores else None)
+        folder.replace_with(contents, overwrite, self._large() if self._large else None)
 
     def save_as_tables(self, prefix: str, overwrite: bool = False) -> None:
         """Save the catalog tables PREFIX_top_k, PREFIX_accuracy, PREFIX_supersteps and PREFIX_run.
@@ -130,11 +144,13 @@ class Result:
         a finished result and `overwrite` is false, or a table that FrogWild did not write.
         """
         tables = OutputTables(self._spark or active_session(), prefix)
-        frames = {SCORES: self.scores} if self._scores else {}
-        tables.replace_with(frames | {name: self._frame(name) for name in NAMES}, overwrite)
+        frames = dict([self._large()] if self._large else [])
+        tables.replace_with(frames | {name: self._frame(name) for name in self._tables}, overwrite)
 
     def __repr__(self) -> str:
         run = self._tables["run"].to_pylist()[0]
+        if self._is_for_each:
+            return f"Result(top {run['k']:,} for each of {run['query_count']:,} queries)"
         rows = self._tables["top_k"].num_rows
         return f"Result(top {rows:,} of {run['vertices']:,} vertices, method {run['method']})"
 
@@ -142,7 +158,7 @@ class Result:
         return render_page(self._tables, embedded=True)
 
     def _frame(self, name: str) -> DataFrame:
-        return to_frame(self._spark or active_session(), self._tables[name])
+        return to_frame(self._spark or active_session(), self.to_arrow(name))
 
 
 def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None) -> Result:
@@ -158,20 +174,24 @@ def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None)
                 f"{name} has format version {version}, which is newer than the {FORMAT_VERSION} "
                 "that this release reads. Upgrade frogwild-spark."
             )
-        tables = {table: _table(contents[file]) for table, file in TABLE_FILES.items()}
-    has_scores = run.to_pylist()[0].get("all_scores")
-    return Result(tables, spark, scores=partial(_read_scores, spark, name) if has_scores else None)
+        facts = run.to_pylist()[0]
+        names = EACH_NAMES if facts.get("each") else NAMES
+        tables = {table: _table(contents[TABLE_FILES[table]]) for table in names}
+    large = EACH if facts.get("each") else SCORES if facts.get("all_scores") else None
+    return Result(tables, spark, large=partial(_read_large, spark, name, large) if large else None)
 
 
-def _read_scores(spark: SparkSession | None, name: str) -> DataFrame:
+def _read_large(spark: SparkSession | None, name: str, table: str) -> LargeTable:
     spark = spark or active_session()
-    with file_errors(InputError, f"read the scores in {name}", "Run the job again."):
+    with file_errors(InputError, f"read {table} in {name}", "Run the job again."):
         files, folder = open_files(spark, name)
         if not files.stat(child(folder, TABLE_FILES["run"])):
             raise InputError(
-                f"The scores in {name} are being replaced. Wait for the job, or rerun it."
+                f"The result in {name} is being replaced. Wait for the job, or rerun it."
             )
-        return spark.read.options(**STRICT).parquet(literal(child(folder, SCORES)))
+        return LargeTable(
+            table, spark.read.options(**STRICT).parquet(literal(child(folder, table)))
+        )
 
 
 def _table(content: bytes) -> pa.Table:

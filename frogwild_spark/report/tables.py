@@ -1,4 +1,4 @@
-"""The four result tables, as Arrow. Their columns are the stored format."""
+"""The small result tables, as Arrow. Their columns are the stored format."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
 
+from frogwild_spark.each.answers import COLUMNS
+from frogwild_spark.each.ranking import EachRanking
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
@@ -20,8 +23,13 @@ from frogwild_spark.runtime.uris import redact
 from frogwild_spark.version import __version__
 from frogwild_spark.walk.history import in_words
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds results of many queries. Any other is written as 1, which release 1.0 opens."""
+SCORES, EACH, SAMPLE = "scores", "top_k_each", "top_k_sample"
+LARGE = (SCORES, EACH)
+"""Tables that stay in the cluster. A result has at most one."""
 NAMES = ("top_k", "accuracy", "supersteps", "run")
+EACH_NAMES = (SAMPLE, *NAMES[1:])
 PHASES = ("read", "index", "sources", "walk", "refine", "select", "evaluate")
 
 _ID_TYPES = {"tinyint": pa.int8(), "smallint": pa.int16(), "int": pa.int32(), "bigint": pa.int64()}
@@ -65,35 +73,69 @@ _RUN = _schema(
     (pa.bool_(), "adjacency strict all_scores"),
     (pa.string(), "vertex_id sources_id sources_weight ranked_by"),
     (pa.list_(pa.string()), "null input_warnings"),
+    (pa.string(), "exclude among among_id each each_id each_query each_weight"),
+    (pa.bool_(), "skip_unknown"),
+    (pa.int64(), "among_count unknown_ids query_count queries_empty queries_doubtful"),
+    (pa.int64(), "queries_evaluated"),
 )
 
 
 def tables_of(
     graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]
 ) -> dict[str, pa.Table]:
+    estimate = ranking.estimate
+    count = min(ranking.options.k, len(estimate.scores))
+    top = {
+        "rank": np.arange(1, count + 1),
+        "id": estimate.leaders.ids[:count],
+        "score": estimate.scores[:count],
+        "score_low": estimate.belief.low[:count],
+        "score_high": estimate.belief.high[:count],
+    }
+    facts = {
+        "frogs": estimate.frogs,
+        "steps": estimate.steps,
+        "refine": estimate.hops,
+        "ranked_by": in_words(ranking.steps, estimate.frogs),
+        "all_scores": ranking.scores is not None,
+        "l1_error_bound": estimate.l1_bound,
+        "format_version": 1,
+    }
+    return {"top_k": _named(graph, pa.table(top)), **_reports(graph, ranking, facts, seconds)}
+
+
+def tables_of_each(
+    graph: PreparedGraph, ranking: EachRanking, seconds: dict[str, float]
+) -> dict[str, pa.Table]:
+    nothing = to_arrow_schema(ranking.answers.schema).empty_table()
+    sample = pa.concat_tables(ranking.sample or [nothing]).select(COLUMNS)
+    sample = sample.set_column(0, "query", sample["query"].cast(_arrow_type(ranking.label_type)))
+    facts = {"all_scores": False, "format_version": FORMAT_VERSION}
+    return {SAMPLE: _named(graph, sample), **_reports(graph, ranking, facts, seconds)}
+
+
+def _reports(
+    graph: PreparedGraph,
+    ranking: Ranking | EachRanking,
+    facts: dict[str, Any],
+    seconds: dict[str, float],
+) -> dict[str, pa.Table]:
     return {
-        "top_k": _top_k(graph, ranking),
         "accuracy": pa.Table.from_pylist(ranking.accuracy, _ACCURACY),
         "supersteps": pa.Table.from_pylist([asdict(step) for step in ranking.steps], _SUPERSTEPS),
-        "run": pa.Table.from_pylist([_run(graph, ranking, seconds)], _RUN),
+        "run": pa.Table.from_pylist([_run(graph, ranking, seconds) | facts], _RUN),
     }
 
 
-def _top_k(graph: PreparedGraph, ranking: Ranking) -> pa.Table:
-    estimate, id_type = ranking.estimate, graph.provenance.id_type
-    count = min(ranking.options.k, len(estimate.scores))
-    ids = estimate.leaders.ids[:count]
-    # Any other type is decimal(p,0).
-    kind = _ID_TYPES.get(id_type) or pa.decimal128(int(id_type[8:].split(",")[0]), 0)
-    top = pa.table(
-        {
-            "rank": np.arange(1, count + 1),
-            "id": ids.cast(kind),
-            "score": estimate.scores[:count],
-            "score_low": estimate.belief.low[:count],
-            "score_high": estimate.belief.high[:count],
-        }
-    )
+def _arrow_type(id_type: str) -> pa.DataType:
+    """Any other type is decimal(p,0)."""
+    return _ID_TYPES.get(id_type) or pa.decimal128(int(id_type[8:].split(",")[0]), 0)
+
+
+def _named(graph: PreparedGraph, top: pa.Table) -> pa.Table:
+    """With ids of the input's type, and the vertex list's columns."""
+    ids, position = top["id"].combine_chunks(), top.column_names.index("id")
+    top = top.set_column(position, "id", ids.cast(_arrow_type(graph.provenance.id_type)))
     if graph.attributes is None:
         return top
     as_text = ids.cast(pa.string())
@@ -106,46 +148,37 @@ def _top_k(graph: PreparedGraph, ranking: Ranking) -> pa.Table:
     return top
 
 
-def _run(graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]) -> dict[str, Any]:
-    options, estimate, facts = ranking.options, ranking.estimate, graph.provenance
-    about_sources = ranking.sources.warnings if ranking.sources else []
+def _run(
+    graph: PreparedGraph, ranking: Ranking | EachRanking, seconds: dict[str, float]
+) -> dict[str, Any]:
+    options, facts = ranking.options, graph.provenance
     row = {
         **vars(options),
         **facts.settings,
-        "frogs": estimate.frogs,
-        "steps": estimate.steps,
-        "refine": estimate.hops,
-        "ranked_by": in_words(ranking.steps, estimate.frogs),
+        **ranking.lists.facts,
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),
-        "all_scores": ranking.scores is not None,
         "input": facts.input,
         "id_type": facts.id_type,
         "vertex_list": facts.settings["vertices"],
-        "sources": ranking.sources and ranking.sources.name,
-        "source_count": ranking.sources and ranking.sources.size,
         "vertices": graph.vertex_count,
         "edges": graph.edge_count,
         "replicas": graph.replica_count,
         "rows_read": facts.rows_read,
         "rows_skipped": facts.rows_skipped,
         "replays": ranking.replays,
-        "l1_error_bound": estimate.l1_bound,
         **{f"seconds_{phase}": seconds.get(phase, 0.0) for phase in PHASES},
         "seconds_total": sum(seconds.values()),
         "warnings": [redact(warning) for warning in facts.warnings + ranking.warnings],
-        "input_warnings": [redact(warning) for warning in facts.warnings + about_sources],
-        "sources_id": ranking.sources and ranking.sources.id_column,
-        "sources_weight": ranking.sources and ranking.sources.weight_column,
+        "input_warnings": [redact(warning) for warning in facts.warnings + ranking.lists.warnings],
         "finished_at": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "frogwild_version": __version__,
         "spark_version": graph.spark.version,
         "python_version": platform.python_version(),
         "numpy_version": np.__version__,
         "pyarrow_version": pa.__version__,
-        "format_version": FORMAT_VERSION,
     }
     return {name: redact(value) if isinstance(value, str) else value for name, value in row.items()}
 

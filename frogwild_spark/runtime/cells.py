@@ -76,16 +76,44 @@ class _Integer:
         return int.from_bytes(cell.tobytes(), "little", signed=True)
 
 
+class _ArrowTable:
+    def encode(self, value: pa.Table) -> pa.Buffer:
+        return _stream_of(value)
+
+    def decode(self, cell: np.ndarray) -> pa.Table:
+        return _reader_of(cell).read_all()
+
+
 class _ArrowStream:
     def encode(self, value: pa.Array) -> pa.Buffer:
-        batch, sink = pa.record_batch([value], ["value"]), pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, batch.schema) as writer:
-            writer.write_batch(batch)
-        return sink.getvalue()
+        return _stream_of(pa.record_batch([value], ["value"]))
 
     def decode(self, cell: np.ndarray) -> pa.Array:
-        aligned = cell.copy() if cell.ctypes.data % 8 else cell
-        return pa.ipc.open_stream(pa.py_buffer(aligned)).read_next_batch().column(0)
+        return _reader_of(cell).read_next_batch().column(0)
+
+
+def _stream_of(rows: pa.RecordBatch | pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, rows.schema) as writer:
+        writer.write(rows)
+    return sink.getvalue()
+
+
+def _reader_of(cell: np.ndarray) -> pa.RecordBatchReader:
+    return pa.ipc.open_stream(pa.py_buffer(cell.copy() if cell.ctypes.data % 8 else cell))
+
+
+class _Repeating:
+    """Wide integers, of which many are equal."""
+
+    def encode(self, value: np.ndarray) -> bytes:
+        return bytes(pa.compress(Raw("<i8").encode(value), "zstd", True)) + _TRAILER.pack(
+            len(value), 8
+        )
+
+    def decode(self, cell: np.ndarray) -> np.ndarray:
+        count, width = _TRAILER.unpack(cell[-_TRAILER.size :].data)
+        return np.frombuffer(pa.decompress(cell[: -_TRAILER.size], count * width, "zstd"), "<i8")
 
 
 class _Pickled:
@@ -105,5 +133,7 @@ Float64s = Annotated[NDArray[np.float64], Raw("<f8")]
 Counts = Annotated[NDArray[np.int64], Narrow()]
 Ascending = Annotated[NDArray[np.int64], Narrow(as_gaps=True)]
 Texts = Annotated[pa.Array, _ArrowStream()]
+Repeating = Annotated[NDArray[np.int64], _Repeating()]
+ArrowTable = Annotated[pa.Table, _ArrowTable()]
 Pickled = Annotated[object, _Pickled()]
 """For reports to the driver. Nothing that is stored may hold one."""

@@ -18,6 +18,8 @@ from frogwild_spark.runtime.records import ROW_SCHEMA, Record, Report
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import BatchKernel, map_batches
 
+_MOST_COPIES_FROM_ONE_TASK = 8
+
 Content = TypeVar("Content")
 
 
@@ -31,9 +33,13 @@ class Reports:
         return [content for content in self._contents if isinstance(content, kind)]
 
     def total(self, kind: type[Content]) -> Content:
-        """The sum of each field of a named tuple."""
-        tuples: list[Any] = self.of(kind)
-        return kind(*map(sum, zip(*tuples, strict=True)))
+        return summed(self.of(kind))
+
+
+def summed(tuples: list[Content]) -> Content:
+    """The sum of each field of some named tuples."""
+    rows: list[Any] = tuples
+    return type(tuples[0])(*map(sum, zip(*rows, strict=True)))
 
 
 class Strips(NamedTuple):
@@ -108,6 +114,22 @@ class FrameRecords(Records):
 
     def shuffled(self, partitions: int) -> FrameRecords:
         return self._with(self.frame.repartition(partitions, "address"))
+
+    def addressed_to(self, receivers: Iterable[int], others: bool = False) -> FrameRecords:
+        """Those for these receivers, or for all `others`."""
+        listed = ", ".join(map(str, with_spark_hash(np.array(list(receivers))).tolist()))
+        return self._with(self.frame.where(f"address {'NOT ' * others}IN ({listed})"))
+
+    def copied_to(self, dealt: Records, tasks: int, by_receiver: bool) -> FrameRecords:
+        """All of these in every task, and each of `dealt` in its receiver's task or in any one."""
+        listed = ",".join(map(str, with_spark_hash(np.arange(tasks)).tolist()))
+        every = f"cast(split('{listed}', ',') AS ARRAY<INT>)"
+        # Otherwise the few tasks that hold these would write all the copies.
+        spread = self.shuffled(tasks) if tasks > _MOST_COPIES_FROM_ONE_TASK else self
+        copies = spread.frame.selectExpr("*", f"explode({every}) AS task")
+        own = "address" if by_receiver else f"{every}[pmod(hash(cells), {tasks})]"
+        both = copies.union(frame_of(dealt).selectExpr("*", f"{own} AS task"))
+        return self._with(both.repartition(tasks, "task").drop("task"))
 
     def forwarded(self, receivers: np.ndarray) -> FrameRecords:
         """Those for r go to `receivers[r]` instead, or nowhere if that is negative."""

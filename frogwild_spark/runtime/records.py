@@ -33,7 +33,7 @@ class Record:
     """
 
     to: int
-    """The number of the shard or tile that it belongs to, or is sent to."""
+    """The number of the shard, tile or home that it belongs to, or is sent to."""
 
     def cells(self) -> pa.Array:
         codecs = _codecs(type(self)).items()
@@ -72,7 +72,7 @@ class Row(NamedTuple):
 
 
 class Inbox:
-    """The records that one shard or tile has in a round."""
+    """The records that one shard, tile or home has in a round."""
 
     def __init__(self, number: int) -> None:
         self.number = number
@@ -87,6 +87,10 @@ class Inbox:
 
     def one(self, kind: type[Kind]) -> Kind | None:
         return next(self.each(kind), None)
+
+    def cells(self, kind: type[Record]) -> pa.Array:
+        """Of the first record of a kind that has no fields to decode them into."""
+        return self._rows[kind.__name__][0]["cells"].slice(0, 1).flatten()
 
     def take_joined(self, kind: type[Kind]) -> Kind:
         """Remove all records of a kind whose fields are raw vectors, and put them end to end."""

@@ -79,8 +79,8 @@ class Engine:
     layout: Layout
     partitions: int
     parts: Parts
-    sources: Sequence[Records]
-    """They reach the shards in every round."""
+    lists: Sequence[Records]
+    """The sources and the barred vertices, which reach the shards in every round."""
     broadcast_limit: float
     cores: int
 
@@ -113,7 +113,7 @@ class Engine:
         return self._gather(start, gather, kind, inbox, 0 if broadcast else size, size * broadcast)
 
     def with_ids(self, state: Sequence[Records]) -> Records:
-        return self.parts.ids.receiving(state, self.layout.shards)
+        return self.parts.ids.receiving([*self.lists, *state], self.layout.shards)
 
     def _gather(
         self,
@@ -124,7 +124,7 @@ class Engine:
         shuffled: int,
         broadcast: int,
     ) -> Round:
-        shards = self.parts.shards.receiving([*self.sources, *inbox], self.layout.shards)
+        shards = self.parts.shards.receiving([*self.lists, *inbox], self.layout.shards)
         tasks = max(self.cores, -(-self.layout.shards // _SHARDS_PER_FROG_TASK))
         if kind is FrogsToTile and tasks < self.layout.shards:
             shards = shards.in_tasks(tasks)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.runtime.records import Inbox
 from frogwild_spark.runtime.vectors import offsets_of
 
 WINDOW = 6
@@ -24,8 +25,8 @@ class Products(NamedTuple):
     sums: list[int]
 
     @classmethod
-    def of(cls, layout: Layout, shard: int, masses: list[np.ndarray]) -> Products:
-        sizes = np.array(layout.bucket_sizes[layout.buckets_in(shard)])
+    def of(cls, layout: Layout, inbox: Inbox, masses: list[np.ndarray]) -> Products:
+        sizes = np.array(layout.bucket_sizes[layout.buckets_in(inbox.number)])
         starts = offsets_of(sizes[sizes > 0])[:-1]
         changes = [(after - before).astype(np.float64) for before, after in pairwise(masses)]
         pairs = combinations_with_replacement(changes, 2)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frogwild_spark.graph.among import barred_in
 from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.engine import Engine, Round
@@ -98,7 +99,7 @@ def halt(step: Superstep, shard: Shard, inbox: Inbox) -> Iterator[Record]:
     yield from (Standing(shard.to, *frogs), Counted(shard.to, *counted), *inbox.each(Survivors))
     yield Report(shard.to, Crowd.at_rest(frogs))
     stopped = step.rules.stopped(frogs.dense(shard.size), counted.dense(shard.size))
-    yield Report(shard.to, Histogram.of(stopped))
+    yield Report(shard.to, Histogram.of(stopped[~barred_in(inbox, shard.size)]))
 
 
 def _hand_over(

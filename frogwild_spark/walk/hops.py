@@ -35,15 +35,7 @@ class Hop:
         else:
             degrees = np.maximum(np.diff(shard.edges_before[shard.first_replicas]), 1)
             sent = np.repeat((mass + degrees // 2) // degrees, shard.replica_counts)
-        sent = shard.in_tile_order(sent.astype(np.int64, copy=False))
-        first_edges = shard.in_tile_order(shard.first_edges)
-        sizes, start = (
-            shard.in_tile_order(shard.replica_sizes),
-            self.layout.edges_of(shard.to).start,
-        )
-        for tile, own in slices_between(first_edges, self.layout.first_edges - start):
-            if sent[own].any():
-                yield MassToTile(tile, sizes[own], sent[own])
+        return to_tiles(self.layout, shard, sent.astype(np.int64, copy=False))
 
     def scatter(self, message: MassToTile, edges: Edges) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         starts = offsets_of(message.sizes)
@@ -62,3 +54,13 @@ class Hop:
             arrived[arrivals.vertices] += arrivals.amounts
         teleported = self.teleports.spread(inbox, self.teleport * ONE + follow * dangling)
         return np.rint(follow * arrived).astype(np.int64) + teleported
+
+
+def to_tiles(layout: Layout, shard: Shard, on_replicas: np.ndarray) -> Iterator[MassToTile]:
+    sent, sizes, first_edges = map(
+        shard.in_tile_order, (on_replicas, shard.replica_sizes, shard.first_edges)
+    )
+    starts = layout.first_edges - layout.edges_of(shard.to).start
+    for tile, own in slices_between(first_edges, starts):
+        if sent[own].any():
+            yield MassToTile(tile, sizes[own], sent[own])

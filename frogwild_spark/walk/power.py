@@ -26,8 +26,8 @@ TREND = 3
 _SLOW = 0.4
 """Extrapolation repays its traffic once a hop leaves more than this of the change."""
 
-Observer = Callable[[int, list[np.ndarray]], object]
-"""From a shard's number and its last iterates to a report."""
+Observer = Callable[[Inbox, list[np.ndarray]], object]
+"""From a shard's inbox and its last iterates to a report."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class HopKernel:
         masses = [*masses_in(inbox), mass := self.hop.gather(shard, inbox, self.dangling)]
         change = int(np.abs(mass - masses[-2]).sum())
         if self.observe:
-            yield Report(shard.to, self.observe(shard.to, masses))
+            yield Report(shard.to, self.observe(inbox, masses))
         if self.coefficients is not None:
             mass = extrapolated(masses, self.coefficients)
         onward = None if self.is_last else self.hop

@@ -18,7 +18,7 @@ from pyspark.sql.connect.client import core
 from pyspark.sql.connect.conf import RuntimeConf
 
 from benchmarks.servers import SPARK_HOME, server
-from frogwild_spark import FrogWildError, pagerank, prepare, read_result, top_k
+from frogwild_spark import FrogWildError, pagerank, prepare, read_result, top_k, top_k_each
 from frogwild_spark.cli.job import main
 from tests.platforms.databricks_limits import Limits, WorkerWatch
 from tests.platforms.processes import QUICK_JVM
@@ -112,6 +112,10 @@ def use(spark, watch):
     scores = pagerank(edges, partitions=2, **ONE_HOP)
     seen["all scores"] = [tuple(row) for row in scores.collect()]
     scores.unpersist()
+    baskets = pd.DataFrame({"query": ["a", "a", "b"], "id": [2, 29, 1]})
+    answers = top_k_each(edges, baskets, 3, exclude="sources", among=range(20), scratch=scratch)
+    seen["each"] = [(row.query, row.id, row.score) for row in answers.collect()]
+    answers.unpersist()
     main(["--input", str(folder / "edges"), "--scratch", str(scratch), "--check"])
     seen["left in scratch"] = os.listdir(scratch)
 

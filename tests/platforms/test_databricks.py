@@ -63,6 +63,14 @@ def test_with_scratch_nothing_is_left(seen):
     assert seen["blocks with scratch"] == seen["left in scratch"] == []
 
 
+def test_many_queries_pass_the_limits(seen):
+    sources = {"a": {2: 1, 29: 1}, "b": {1: 1}}
+    assert sorted(query for query, _, _ in seen["each"]) == list("aaabbb")
+    for query, vertex, score in seen["each"]:
+        assert vertex < 20 and vertex not in sources[query]
+        assert score == pytest.approx(pagerank(LUMPY, sources=sources[query])[vertex], rel=0.05)
+
+
 def test_without_scratch_only_checkpoints_are_left(spark_4):
     assert spark_4["without scratch"] is None
     assert set(spark_4["blocks without scratch"]) <= {"MapPartitionsRDD"}

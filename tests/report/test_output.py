@@ -8,8 +8,8 @@ import pytest
 
 from frogwild_spark import InputError, OutputError, Result, read_result, top_k
 from frogwild_spark.report import output
+from frogwild_spark.report.large_files import LargeFiles, LargeTable
 from frogwild_spark.report.output import OutputFolder
-from frogwild_spark.report.score_files import ScoreFiles
 from frogwild_spark.report.tables import NAMES
 from frogwild_spark.runtime.files import LocalFiles
 from frogwild_spark.runtime.locks import Lock
@@ -107,27 +107,31 @@ def test_a_kill_at_any_point_loses_nothing_and_fakes_nothing(
     assert operations > 15
 
 
-def test_a_kill_at_any_point_keeps_all_scores_with_their_own_result(
-    old, new, tmp_path, monkeypatch
+@pytest.mark.parametrize("new_table", ["scores", "top_k_each"])
+def test_a_kill_at_any_point_keeps_a_large_table_with_its_own_result(
+    old, new, tmp_path, monkeypatch, new_table
 ):
-    def write_without_spark(score_files, marks, path):
+    def write_without_spark(large_files, marks, path):
         paths = [f"{path}/part-{mark}" for mark in marks]
         for part, mark in zip(paths, marks, strict=True):
-            score_files.files.write(part, mark.encode())
+            large_files.files.write(part, mark.encode())
         return paths
 
-    def with_scores(result, marks):
-        return Result({name: result.to_arrow(name) for name in NAMES}, scores=lambda: marks)
+    def with_large(result, table, marks):
+        tables = {name: result.to_arrow(name) for name in NAMES}
+        return Result(tables, large=lambda: LargeTable(table, marks))
 
-    monkeypatch.setattr(ScoreFiles, "_write", write_without_spark)
+    monkeypatch.setattr(LargeFiles, "_write", write_without_spark)
     for operations in itertools.count():
         folder = tmp_path / str(operations)
-        with_scores(old, "abc").write(folder)
-        if not write_until_killed(with_scores(new, "xy"), folder, operations, monkeypatch):
+        with_large(old, "scores", "abc").write(folder)
+        if not write_until_killed(
+            with_large(new, new_table, "xy"), folder, operations, monkeypatch
+        ):
             break
         with pytest.raises(OutputError, match="--overwrite"):
             OutputFolder(None, str(folder)).claim(False, [])
-        marks = "".join(path.read_text() for path in sorted((folder / "scores").iterdir()))
+        marks = "".join(path.read_text() for path in sorted(folder.glob("*/part-*-*")))
         assert (tables(read_result(folder)), marks) in ((tables(old), "abc"), (tables(new), "xy"))
         assert len(list(folder.iterdir())) == 5
     assert operations > 30

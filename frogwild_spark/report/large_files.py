@@ -1,4 +1,4 @@
-"""The files of `scores/`, which the executors write and the driver only renames.
+"""The files of `scores/` or `top_k_each/`, which the executors write and the driver only renames.
 
 They are staged before the folder's lock is taken, since that can take long. Each result's files
 have names of their own, so a list of names tells the old ones from the new.
@@ -12,49 +12,56 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 
 from frogwild_spark.errors import OutputError
+from frogwild_spark.report.tables import LARGE
 from frogwild_spark.runtime.files import Files, in_parallel
 from frogwild_spark.runtime.locks import TOKEN, Lock, is_abandoned, own_token
 from frogwild_spark.runtime.uris import child, literal
 
-SCORES = "scores"
-_STAGE, _LIST = "_frogwild_scores_", "_frogwild_scores.json"
-_OWN = re.compile(rf"{SCORES}/part-\d+-[0-9a-f]+\.frogwild\.parquet|{_STAGE}{TOKEN}/.*")
+_STAGE, _LIST = "_frogwild_stage_", "_frogwild_files.json"
+_OWN = re.compile(rf"({'|'.join(LARGE)})/part-\d+-[0-9a-f]+\.frogwild\.parquet|{_STAGE}{TOKEN}/.*")
 _STAGE_SECONDS = 24 * 3600
 _RENAMES_AT_ONCE = 16
 
 
-def is_score_file(name: str) -> bool:
+class LargeTable(NamedTuple):
+    name: str
+    frame: DataFrame
+
+
+def is_large_file(name: str) -> bool:
     return name == _LIST or bool(_OWN.fullmatch(name))
 
 
 @dataclass
-class ScoreFiles:
+class LargeFiles:
     files: Files
     folder: str
     old: str
     lock: Lock
 
     @contextmanager
-    def staged(self, scores: DataFrame | None) -> Iterator[list[str]]:
-        if scores is None:
-            yield []
+    def staged(self, table: LargeTable | None) -> Iterator[dict[str, str]]:
+        """Where each file waits, by its name in the folder."""
+        if table is None:
+            yield {}
             return
         with own_token() as token:
             stage = child(self.folder, _STAGE + token)
             try:
-                yield self._write(scores, child(stage, SCORES))
+                paths = self._write(table.frame, child(stage, table.name))
+                ending = f"{uuid.uuid4().hex[:12]}.frogwild.parquet"
+                yield {f"{table.name}/part-{n:05d}-{ending}": p for n, p in enumerate(paths)}
             finally:
                 with suppress(Exception):  # A later job removes what is left.
                     self.files.delete(stage, recursive=True)
 
-    def publish(self, staged: list[str]) -> None:
-        mark = uuid.uuid4().hex[:12]
-        names = (f"part-{number:05d}-{mark}.frogwild.parquet" for number in range(len(staged)))
-        self._rename(staged, [child(self.folder, SCORES, name) for name in names])
+    def publish(self, staged: dict[str, str]) -> None:
+        self._rename(list(staged.values()), [child(self.folder, name) for name in staged])
 
     def list_as_old(self) -> None:
         self.files.write(child(self.old, _LIST), json.dumps(self._names(self.folder)).encode())
@@ -72,8 +79,9 @@ class ScoreFiles:
     def clear(self, keep: set[str] | None = None) -> None:
         for name in set(self._names(self.folder)) - (keep or set()):
             self.lock.require_held()
-            self.files.delete(child(self.folder, SCORES, name))
-        self.files.delete_if_empty(child(self.folder, SCORES))
+            self.files.delete(child(self.folder, name))
+        for table in LARGE:
+            self.files.delete_if_empty(child(self.folder, table))
 
     def remove_abandoned(self) -> None:
         for entry in self.files.children(self.folder):
@@ -81,13 +89,13 @@ class ScoreFiles:
             if re.fullmatch(_STAGE + TOKEN, entry.name) and is_abandoned(token, _STAGE_SECONDS):
                 self.files.delete(entry.path, recursive=True)
 
-    def _write(self, scores: DataFrame, path: str) -> list[str]:
-        scores.write.parquet(path)
+    def _write(self, frame: DataFrame, path: str) -> list[str]:
+        frame.write.parquet(path)
         parts = [
             entry.path for entry in self.files.children(path) if entry.name.startswith("part-")
         ]
-        reader = scores.sparkSession.read.schema(scores.schema)
-        if not parts or reader.parquet(*map(literal, parts)).count() != scores.count():
+        reader = frame.sparkSession.read.schema(frame.schema)
+        if not parts or reader.parquet(*map(literal, parts)).count() != frame.count():
             raise OutputError(
                 f"The driver does not see all that the executors wrote to {self.folder}. Choose a "
                 "folder that they share, such as one on S3, on HDFS or in a Volume."
@@ -95,12 +103,14 @@ class ScoreFiles:
         return parts
 
     def _names(self, folder: str) -> list[str]:
-        names = (entry.name for entry in self.files.children(child(folder, SCORES)))
-        return [name for name in names if is_score_file(f"{SCORES}/{name}")]
+        names = (
+            f"{t}/{entry.name}" for t in LARGE for entry in self.files.children(child(folder, t))
+        )
+        return list(filter(is_large_file, names))
 
     def _move(self, start: str, end: str) -> None:
         names = self._names(start)
-        self._rename(*([child(folder, SCORES, name) for name in names] for folder in (start, end)))
+        self._rename(*([child(folder, name) for name in names] for folder in (start, end)))
 
     def _rename(self, paths: list[str], targets: list[str]) -> None:
         pairs = list(zip(paths, targets, strict=True))

@@ -1,0 +1,1 @@
+"""A top k for each of many queries, in one walk."""

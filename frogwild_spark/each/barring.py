@@ -1,0 +1,89 @@
+"""The pairs that --among and --exclude leave out of a home's answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from frogwild_spark.each.pairs import slot_bits, taken_apart
+from frogwild_spark.each.queries import Queries
+from frogwild_spark.each.tiles import IndexedTile
+from frogwild_spark.graph.among import Barred
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.runtime.cells import Ascending, Counts, Integer
+from frogwild_spark.runtime.records import Record
+from frogwild_spark.runtime.vectors import offsets_of, ranges, slices_between
+
+_EDGES_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True)
+class EdgesWanted(Record):
+    """A home asks a tile for the neighbours of its sources, each of which it names once."""
+
+    home: Integer
+    vertices: Ascending
+
+
+@dataclass(frozen=True)
+class OutEdges(Record):
+    srcs: Ascending
+    """Of each replica."""
+    sizes: Counts
+    dsts: Counts
+
+
+def ask_for_edges(reach: np.ndarray, queries: Queries) -> Iterator[EdgesWanted]:
+    sources = np.unique(queries.vertices)
+    for tile, (low, high) in zip(reach[:, 0], np.searchsorted(sources, reach[:, 1:]), strict=True):
+        if high > low:
+            yield EdgesWanted(int(tile), queries.to, sources[low:high])
+
+
+def out_edges(tile: IndexedTile, wanted: EdgesWanted) -> OutEdges:
+    low, high = tile.replicas_of(wanted.vertices)
+    replicas, srcs = ranges(low, high - low), np.repeat(wanted.vertices, high - low)
+    sizes = tile.sizes[replicas] * tile.holds(replicas)
+    return OutEdges(wanted.home, srcs, sizes, tile.edges.dsts(ranges(tile.starts[replicas], sizes)))
+
+
+@dataclass(frozen=True)
+class Barring:
+    layout: Layout
+    queries: Queries
+    bars_sources: bool
+    neighbours: Iterable[OutEdges]
+    others: Iterable[Barred]
+
+    def __call__(self, at: np.ndarray) -> np.ndarray:
+        """A mask of these ascending pairs."""
+        is_barred, vertices = np.zeros(len(at), bool), taken_apart(at, len(self.queries))[0]
+        for barred in self.others:
+            first, end = self.layout.first_vertices[barred.to : barred.to + 2]
+            own = slice(*np.searchsorted(vertices, [first, end]))
+            places = vertices[own] - first
+            is_barred[own] |= (barred.bits[places >> 3] << (places & 7) & 128) > 0
+        for excluded in self._excluded():
+            found = np.minimum(np.searchsorted(at, excluded), len(at) - 1)
+            is_barred[found[at[found] == excluded]] = True
+        return is_barred
+
+    def _excluded(self) -> Iterator[np.ndarray]:
+        queries, bits = self.queries, slot_bits(len(self.queries))
+        slots = np.repeat(np.arange(len(queries)), queries.sizes)
+        if self.bars_sources:
+            yield queries.vertices << bits | slots
+        for edges in self.neighbours:
+            starts = offsets_of(edges.sizes)
+            low, high = (
+                starts[np.searchsorted(edges.srcs, queries.vertices, side)]
+                for side in ("left", "right")
+            )
+            before = offsets_of(high - low)
+            slabs = np.arange(0, before[-1] + _EDGES_AT_ONCE, _EDGES_AT_ONCE)
+            for _, own in slices_between(before[:-1], slabs):
+                sizes = (high - low)[own]
+                dsts = edges.dsts[ranges(low[own], sizes)].astype(np.int64)
+                yield dsts << bits | np.repeat(slots[own], sizes)

@@ -1,0 +1,111 @@
+"""Amounts on pairs of a vertex and a query, and the records that carry them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frogwild_spark.runtime.cells import Ascending, Float64s, Integer, Repeating, UInt64s
+from frogwild_spark.runtime.records import Record
+from frogwild_spark.runtime.vectors import offsets_of, run_starts, sorted_with_order
+
+
+class Pairs(NamedTuple):
+    """Whole numbers, whose sums do not depend on their order."""
+
+    at: np.ndarray
+    """A vertex in the high bits, and a query's slot in the low ones."""
+    amount: np.ndarray
+    variance: np.ndarray
+    """What sampling has given the amount, over the whole mass."""
+
+    @classmethod
+    def summed(cls, parts: Iterable[Pairs]) -> Pairs:
+        """Distinct and ascending."""
+        parts = [part for part in parts if len(part.at)]
+        if not parts:
+            return cls(*np.zeros((3, 0), np.int64))
+        at, order = sorted_with_order(np.concatenate([part.at for part in parts]))
+        bounds = np.append(np.flatnonzero(run_starts(at)), len(at))
+
+        def sums(field: int) -> np.ndarray:
+            running = offsets_of(np.concatenate([part[field] for part in parts]).take(order))
+            return np.diff(running.take(bounds))
+
+        return cls(at.take(bounds[:-1]), sums(1), sums(2))
+
+    def only(self, chosen: np.ndarray | slice) -> Pairs:
+        return Pairs(*(values[chosen] for values in self))
+
+    def amounts_at(self, places: np.ndarray) -> np.ndarray:
+        if len(self.at) == 0:
+            return np.zeros(len(places), np.int64)
+        found = np.minimum(np.searchsorted(self.at, places), len(self.at) - 1)
+        return np.where(self.at[found] == places, self.amount[found], 0)
+
+
+def slot_bits(queries: int) -> int:
+    return (queries - 1).bit_length()
+
+
+def taken_apart(at: np.ndarray, queries: int) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices and the slots."""
+    bits = slot_bits(queries)
+    return at >> bits, at & ((1 << bits) - 1)
+
+
+@dataclass(frozen=True)
+class OnPairs(Record):
+    at: Ascending
+    amount: Repeating
+    variance: Repeating
+
+    @property
+    def pairs(self) -> Pairs:
+        return Pairs(self.at, self.amount, self.variance)
+
+
+@dataclass(frozen=True)
+class Leaving(OnPairs):
+    """A home's message to a tile."""
+
+    home: Integer
+    keys: UInt64s
+    frog_mass: Float64s
+
+
+@dataclass(frozen=True)
+class Arrived(OnPairs):
+    """A tile's reply."""
+
+    replica_messages: Integer
+
+
+@dataclass(frozen=True)
+class Visited(OnPairs):
+    """What arrived in one step, or for step -1 in many. It stays with its round until summed."""
+
+    step: Integer
+
+    @classmethod
+    def compacted(cls, visits: list[Visited]) -> list[Visited]:
+        """The latest stays apart, since the last two steps show what a cut-off leaves undone."""
+        visits = sorted(visits, key=lambda own: own.step)
+        if len(visits) < 3:
+            return visits
+        earlier = Pairs.summed(own.pairs for own in visits[:-1])
+        return [cls(visits[0].to, *earlier, -1), visits[-1]]
+
+
+@dataclass(frozen=True)
+class Swarm(Record):
+    """All else that a home keeps from step to step, for each slot."""
+
+    keys: UInt64s
+    """A hash of the query's sources, which is part of each of its draws."""
+    frog_mass: Float64s
+    grain: Float64s
+    """A frog's mass when the query first sampled, or 0. A vertex may have missed so much."""

@@ -1,0 +1,83 @@
+"""A seeded sample of the queries, which the report shows and --evaluate scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from frogwild_spark.each.answers import Drawn
+from frogwild_spark.each.queries import Queries, tickets_of
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.lookup import Known
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.sources import Sources, weighed
+from frogwild_spark.options import Options
+from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.metrics import Accuracy
+from frogwild_spark.rank.program import run_rounds
+from frogwild_spark.runtime.arrow import as_numpy, mask_of
+from frogwild_spark.runtime.exchange import FrameRecords, frame_of
+from frogwild_spark.runtime.progress import log, quietly
+from frogwild_spark.runtime.records import Inbox, Record, for_each_inbox
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.vectors import slices_between
+
+_SAMPLE = 10
+
+
+def sample_of(drawn: list[Drawn], seed: int) -> list[pa.Table]:
+    """The answers of up to ten queries that have one."""
+    if not drawn:
+        return []
+    rows = pa.concat_tables(own.rows for own in drawn)
+    labels = pc.unique(rows["query"])
+    chosen = labels.take(np.argsort(tickets_of(labels, seed))[:_SAMPLE])
+    return [rows.filter(pc.equal(rows["query"], label)) for label in chosen]
+
+
+def evaluate(
+    graph: PreparedGraph,
+    options: Options,
+    lists: Lists,
+    queries: FrameRecords,
+    sample: list[pa.Table],
+    cut_offs: list[int],
+) -> list[dict[str, Any]]:
+    """For each cut-off, the sample's mean accuracy. Each query takes one exact ranking."""
+    exact = replace(
+        options,
+        method="exact",
+        steps=None,
+        tolerance=min(options.tolerance, Options.tolerance),
+        evaluate=True,
+    )
+    measured = []
+    for number, answer in enumerate(sample, 1):
+        log.info("Evaluating query %d of %d against exact PageRank", number, len(sample))
+        vertices = as_numpy(answer["vertex"].combine_chunks())
+        pick = for_each_inbox(partial(_sources_of, graph.layout, answer["query"][0].as_py()))
+        with Store(graph.spark, options.scratch) as store, quietly():
+            picked = FrameRecords(frame_of(queries), store).map(pick).cut()
+            own = Lists(Sources.of(picked, picked.reports()), lists.among)
+            truth = run_rounds(graph, exact, own, store, vertices, False)[0].truth
+        assert truth is not None
+        true = truth.judged.scores[np.searchsorted(truth.judged.vertices, vertices)]
+        if len(truth.best):
+            measured.append([Accuracy.of(true[:k], truth.best[:k]) for k in cut_offs])
+    means = np.mean(measured, axis=0).tolist() if measured else [[]] * len(cut_offs)
+    return [dict(zip(Accuracy._fields, row, strict=False)) for row in means]
+
+
+def _sources_of(layout: Layout, label: str, inbox: Inbox) -> Iterator[Record]:
+    (queries,) = inbox.each(Queries)
+    is_it = mask_of(pc.equal(queries.labels, pa.scalar(label, queries.labels.type)))
+    query = queries.only(0, np.flatnonzero(is_it))
+    for shard, own in slices_between(query.vertices, layout.first_vertices):
+        vertices = query.vertices[own] - layout.first_vertices[shard]
+        yield from weighed(layout, True, Known(shard, vertices, query.weights[own], query.labels))

@@ -1,0 +1,73 @@
+"""The vertices that may not be in an answer, and those that --among leaves for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.lookup import Known, look_up
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.provenance import refuse_if_strict
+from frogwild_spark.options import Options
+from frogwild_spark.read.id_lists import AMONG_ID
+from frogwild_spark.read.side_lists import open_among
+from frogwild_spark.runtime.cells import Bytes
+from frogwild_spark.runtime.exchange import FrameRecords
+from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.records import Inbox, Record, Report
+from frogwild_spark.runtime.store import Store
+
+
+@dataclass(frozen=True)
+class Barred(Record):
+    """Vertices of a shard that keep their scores, but are left out of the answer."""
+
+    bits: Bytes
+
+    @classmethod
+    def of(cls, shard: int, size: int, vertices: np.ndarray) -> Barred:
+        mask = np.zeros(size, bool)
+        mask[vertices] = True
+        return cls(shard, np.packbits(mask))
+
+
+def barred_in(inbox: Inbox, size: int) -> np.ndarray:
+    mask = np.zeros(size, bool)
+    for own in inbox.each(Barred):
+        mask |= np.unpackbits(own.bits, count=size).view(bool)
+    return mask
+
+
+class Among(NamedTuple):
+    barred: FrameRecords
+    size: int
+
+
+def locate_among(
+    graph: PreparedGraph, options: Options, store: Store
+) -> tuple[Among, dict[str, object], list[str]]:
+    """The listed vertices, what the `run` table says of them, and any warnings.
+
+    An unknown id is only a warning: it could not have been an answer, and changes no score.
+    """
+    scan = open_among(graph.spark, options)
+    found = look_up(graph, scan, options, store, partial(_bar_the_others, graph.layout))
+    warnings = found.accepted(True, AMONG_ID)
+    if found.unknown and not options.skip_unknown:
+        warnings[-1] = f"{found.unknown_in_words} Pass --skip-unknown if that is expected."
+    refuse_if_strict(warnings, options)
+    among = Among(found.records.only(Barred), sum(found.reports.of(int)))
+    log.info("Answering among %s of the vertices", f"{among.size:,}")
+    facts = {"among": scan.name, "among_id": scan.table.columns[scan.ids[0]]}
+    return among, {**facts, "among_count": among.size}, warnings
+
+
+def _bar_the_others(layout: Layout, known: Known) -> Iterator[Record]:
+    listed = Barred.of(known.shard, layout.size_of(known.shard), known.vertices)
+    yield Barred(known.shard, ~listed.bits)
+    yield Report(known.shard, int(np.unpackbits(listed.bits).sum()))

@@ -1,0 +1,183 @@
+"""Lists of ids that a user gives, looked up in the shards that own them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from frogwild_spark.errors import InputError
+from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.parts import NO_TEXTS, Ids
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.provenance import refuse_if_strict
+from frogwild_spark.options import Options
+from frogwild_spark.read.columns import listing
+from frogwild_spark.read.inputs import SKIPPED
+from frogwild_spark.read.patterns import PLAIN_INTEGER
+from frogwild_spark.read.rows import RowReader, Rows
+from frogwild_spark.read.scan import Scan
+from frogwild_spark.read.tally import Tally
+from frogwild_spark.runtime.arrow import as_numpy, mask_of
+from frogwild_spark.runtime.cells import Float64s, Texts, UInt64s
+from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
+from frogwild_spark.runtime.records import (
+    ROW_SCHEMA,
+    Inbox,
+    Record,
+    Report,
+    batches_of,
+    for_each_inbox,
+)
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.workers import map_batches
+
+
+@dataclass(frozen=True)
+class ListedIds(Record):
+    keys: UInt64s
+    weights: Float64s
+    texts: Texts
+    labels: Texts
+    """The query that each is in. Empty if the list has no such column."""
+
+
+class Known(NamedTuple):
+    """The rows of a list whose ids are vertices of one shard, in no order."""
+
+    shard: int
+    vertices: np.ndarray
+    weights: np.ndarray
+    labels: pa.Array
+    """The rows' queries, or else their ids."""
+
+
+class _Counted(NamedTuple):
+    known: int
+    unknown: int
+    example: str
+
+
+@dataclass
+class Lookup:
+    scan: Scan
+    records: FrameRecords
+    reports: Reports
+
+    @property
+    def known(self) -> int:
+        return sum(own.known for own in self.reports.of(_Counted))
+
+    @property
+    def unknown(self) -> int:
+        return sum(own.unknown for own in self.reports.of(_Counted))
+
+    @property
+    def unknown_in_words(self) -> str:
+        example = next(own.example for own in self.reports.of(_Counted) if own.unknown)
+        return (
+            f"{self.unknown:,} of the ids in {self.scan.name} "
+            f"{'is not a vertex' if self.unknown == 1 else 'are not vertices'} "
+            f"of the graph, for example {example!r}."
+        )
+
+    def accepted(self, may_skip: bool, id_flag: str) -> list[str]:
+        """The list's warnings. Unknown ids are an error, unless they `may_skip` and some remain."""
+        scan = self.scan
+        if not (self.known or self.unknown):
+            raise InputError(f"{scan.name} has no ids. Check the step that made it.")
+        if not self.unknown:
+            return list(scan.warnings)
+        if may_skip and self.known:
+            return [*scan.warnings, f"{SKIPPED}unknown ids: {self.unknown_in_words}"]
+        cure = "Correct or remove them, or add them with --vertices."
+        cure += " --skip-unknown counts and skips them." * bool(self.known)
+        if set(scan.other_columns) - {scan.weight}:
+            cure += f" If they are in another column, pass {id_flag}: it has {listing(scan.table)}."
+        raise InputError(f"{self.unknown_in_words} {cure}")
+
+
+def look_up(
+    graph: PreparedGraph,
+    scan: Scan,
+    options: Options,
+    store: Store,
+    then: Callable[[Known], Iterable[Record]],
+) -> Lookup:
+    """The ids are the last of `scan.ids`. Every shard with vertices calls `then`, once."""
+    layout = graph.layout
+    refuse_if_strict(scan.warnings, options)
+    while True:
+        scan, (asked, tally) = scan.read(partial(_ask_shards, layout, store))
+        if (table := scan.table.revised(tally)) is None:
+            break
+        asked.release()
+        scan = replace(scan, table=table)
+    scan.refuse_bad_rows(tally, may_skip=None)
+    *_, ids = graph.parts_in(store)
+    shards = ids.receiving([asked.only(ListedIds)], layout.shards)
+    found = shards.map(for_each_inbox(partial(_find, layout, then))).cut()
+    return Lookup(scan, found, found.reports())
+
+
+def _ask_shards(layout: Layout, store: Store, scan: Scan) -> tuple[Records, Tally]:
+    frame = map_batches(scan.frame, partial(_ask, scan.reader, layout), ROW_SCHEMA)
+    asked = FrameRecords(frame, store).cut()
+    return asked, Tally.merged(asked.reports().of(Tally))
+
+
+def _ask(
+    reader: RowReader, layout: Layout, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    tally = Tally()
+    for rows in reader.rows(batches, tally):
+        yield from batches_of(_ids_for_shards(rows, layout))
+    yield from batches_of([Report(0, tally)])
+
+
+def _ids_for_shards(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
+    *labels, names = (column.cast(pa.large_string()) for column in rows.ids)
+    codes = codes_of_text(names, layout.salt)
+    if not layout.text_ids:  # Other text keeps its hash, and is then found to be no vertex.
+        is_integer = _are_int64(names)
+        codes[is_integer] = as_numpy(names.filter(pa.array(is_integer)).cast(pa.int64()))
+    keys = keys_of(codes)
+    order = np.argsort(keys)
+    weights = np.ones(len(keys)) if rows.weights is None else rows.weights
+    for shard, own in slices_by_shard(keys[order], layout.shards):
+        at = order[own]
+        queries = labels[0].take(at) if labels else NO_TEXTS
+        yield ListedIds(shard, keys[at], weights[at], names.take(at), queries)
+
+
+def _are_int64(names: pa.Array) -> np.ndarray:
+    digits, limit = pc.utf8_ltrim(names, "-"), str(2**63)
+    fits = as_numpy(pc.binary_length(digits)) < len(limit)
+    fits |= mask_of(pc.less(digits, pa.scalar(limit, digits.type)))
+    fits |= mask_of(pc.equal(names, pa.scalar(f"-{limit}", names.type)))
+    return np.asarray(fits & mask_of(pc.match_substring_regex(names, PLAIN_INTEGER)))
+
+
+def _find(
+    layout: Layout, then: Callable[[Known], Iterable[Record]], inbox: Inbox
+) -> Iterator[Record]:
+    stored = Ids.of(inbox, layout)
+    nothing = ListedIds(inbox.number, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
+    asked = [nothing, *inbox.each(ListedIds)]
+    names = pa.concat_arrays([own.texts for own in asked])
+    labels = pa.concat_arrays([own.labels for own in asked])
+    at = np.searchsorted(stored.keys, np.concatenate([own.keys for own in asked]))
+    ids = stored.as_array(layout.text_ids).take(pa.array(at, mask=at == len(stored.keys)))
+    is_known = mask_of(pc.equal(ids.cast(pa.large_string()), names))
+    example = "" if is_known.all() else names[int(np.argmin(is_known))].as_py()[:200]
+    known = np.flatnonzero(is_known)
+    yield Report(inbox.number, _Counted(len(known), len(names) - len(known), example))
+    weights = np.concatenate([own.weights for own in asked])[known]
+    labels = (labels if len(labels) else names).take(known)
+    yield from then(Known(inbox.number, at[known], weights, labels))

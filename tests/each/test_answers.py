@@ -1,0 +1,145 @@
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from frogwild_spark import FrogWildWarning, load_graph, prepare, read_result, top_k_each
+from frogwild_spark.cli.job import main
+from frogwild_spark.each import in_rounds, in_tasks, ranking
+from frogwild_spark.graph import plan
+from tests.support import LUMPY, cached_blocks, frame_of, pagerank, rows_of, run_of
+
+slow = pytest.mark.slow
+BASKETS = {"pair": {2: 3.0, 29: 1.0}, "hub": {0: 1.0}, "far": {7: 1.0, 8: 0.5, 23: 2.0}}
+AS_TABLE = pd.DataFrame(
+    [(q, v, w) for q, own in BASKETS.items() for v, w in own.items()],
+    columns=["query", "id", "weight"],
+)
+
+
+def collected(answers):
+    rows = sorted(map(tuple, answers.collect()))
+    answers.unpersist()
+    return rows
+
+
+def best(edges, sources, k, allowed):
+    truth = pagerank(edges, sources=sources)
+    ids = sorted((v for v in allowed if truth[v] > 1e-14), key=lambda v: (-round(truth[v], 12), v))
+    return [(rank, v, pytest.approx(truth[v], abs=1e-10)) for rank, v in enumerate(ids[:k], 1)]
+
+
+@pytest.mark.core
+def test_every_vertex_gets_its_own_top_k_with_ties_by_id(spark, lumpy):
+    blocks, vertices = cached_blocks(spark), pagerank(LUMPY)
+    answers = top_k_each(lumpy, "all", 6, method="exact")
+    assert answers.columns == ["query", "rank", "id", "score", "score_low", "score_high"]
+    assert answers.sparkSession is spark
+    assert [row[:4] for row in collected(answers)] == [
+        (source, *row) for source in vertices for row in best(LUMPY, {source: 1}, 6, vertices)
+    ]
+    assert cached_blocks(spark) == blocks
+
+
+def test_baskets_leave_out_their_neighbours_and_the_unlisted_before_the_cut(lumpy):
+    among = [v for v in pagerank(LUMPY) if v % 3]
+    options = {"method": "exact", "exclude": "neighbours", "among": among}
+    expected = []
+    for query, sources in sorted(BASKETS.items()):
+        had = {*sources, *(dst for src, dst in LUMPY if src in sources)}
+        expected += [(query, *row) for row in best(LUMPY, sources, 4, set(among) - had)]
+    assert [row[:4] for row in collected(top_k_each(lumpy, AS_TABLE, 4, **options))] == expected
+
+
+@slow
+@pytest.mark.core
+def test_rounds_waves_hot_tiles_and_a_saved_graph_change_no_answer(spark, tmp_path, monkeypatch):
+    """Tiles of a few edges cut the hubs up, as those of a huge graph do."""
+    monkeypatch.setattr(plan, "MOST_EDGES_PER_TILE", 12)
+    edges = frame_of(spark, [(f"v{s}", f"v{d}", 1.0 + (s + d) % 3) for s, d in LUMPY])
+    among = [f"v{v}" for v in pagerank(LUMPY) if v % 5]
+    options = {"frogs": 9, "steps": 3, "sync_prob": 0.5, "exclude": "neighbours", "among": among}
+    with prepare(edges, weight="weight", replica_size=4) as graph:
+        expected = collected(top_k_each(graph, "all", 3, **options))
+        exact = collected(top_k_each(graph, ["v0"], 30, method="exact"))
+        graph.save(tmp_path / "graph")
+    truth = pagerank([tuple(row) for row in edges.collect()], sources={"v0": 1})
+    assert {row[2]: row[3] for row in exact} == pytest.approx(
+        {v: s for v, s in truth.items() if s > 1e-14}
+    )
+
+    monkeypatch.setattr(in_tasks, "_MOST_GRAPH_BYTES", 0)
+    monkeypatch.setattr(ranking, "PAIRS_PER_HOME", 300)
+    monkeypatch.setattr(in_rounds, "HOMES_PER_PARTITION", 1)
+    monkeypatch.setattr(in_rounds, "STEPS_SUMMED_AT_ONCE", 3)
+    monkeypatch.setattr(in_rounds, "_HOT", 0.4)
+    monkeypatch.setattr(in_rounds, "_FEWEST_FROGS_TO_SPREAD", 0)
+    with load_graph(tmp_path / "graph", partitions=3, scratch=tmp_path / "scratch") as graph:
+        answers = top_k_each(graph, "all", 3, **options)
+        assert all(step["shuffle_bytes"] for step in rows_of(answers.result, "supersteps"))
+        assert collected(answers) == expected
+    assert len(expected) > 50 and not list((tmp_path / "scratch").iterdir())
+
+
+@slow
+def test_unsure_queries_walk_again_and_progress_is_told(spark, monkeypatch, caplog):
+    rng = np.random.default_rng(0)
+    edges = [tuple(map(int, e)) for e in rng.integers(400, size=(12_000, 2))] + [(500, 501)]
+    monkeypatch.setattr(ranking, "PAIRS_PER_HOME", 2000)
+    with caplog.at_level(logging.INFO, "frogwild_spark"), prepare(frame_of(spark, edges)) as graph:
+        answers = top_k_each(graph, [500, 501, *range(60)], exclude="sources", evaluate=True)
+    run, accuracy = run_of(answers.result), rows_of(answers.result, "accuracy")[-1]
+    assert "for each of 62 queries, then" in run["ranked_by"] and "s left" in caplog.text
+    assert (run["queries_empty"], run["queries_evaluated"]) == (1, 10)
+    assert accuracy["exact_identification"] >= 0.95 <= accuracy["estimated_identification"] + 0.1
+    assert len(collected(answers)) == 60 * 20 + 1
+
+
+@slow
+def test_a_walk_that_is_cut_short_of_k_says_so(spark):
+    chain = frame_of(spark, [(v, v + 1) for v in range(200)])
+    with pytest.warns(FrogWildWarning, match="doubtful.*--steps"):
+        assert len(collected(top_k_each(chain, [0], 100))) < 50
+
+
+@slow
+def test_the_job_replaces_any_result_and_shows_a_few_queries(spark, tmp_path, capsys):
+    frame_of(spark, LUMPY).createOrReplaceTempView("links")
+    AS_TABLE.replace("hub", "<b>hub").to_csv(tmp_path / "baskets.csv", index=False)
+    pd.DataFrame({"id": range(30), "name": [f"n{v}" for v in range(30)]}).to_csv(
+        tmp_path / "names.csv", index=False
+    )
+    out = tmp_path / "out"
+    job = ["--table", "links", "--output", str(out), "--overwrite"]
+    each = ["--each", str(tmp_path / "baskets.csv"), "--vertices", str(tmp_path / "names.csv")]
+    main([*job, "--all-scores"])
+    main([*job, *each, "--k", "2", "--report", "--evaluate", "--output-table", "near"])
+    tables = ["accuracy", "run", "supersteps", "top_k_each", "top_k_sample"]
+    assert sorted(path.name for path in out.iterdir()) == sorted([*tables, "report.html"])
+    result = read_result(out)
+    rows = sorted(result.top_k_each.collect())
+    assert [(row.id, row.name) for row in rows[:1]] == [(0, "n0")] and len(rows) == 6
+    assert rows == sorted(spark.table("near_top_k_each").collect())
+    assert run_of(result)["format_version"] == 2
+    assert "on 3 queries: 100.0% found" in capsys.readouterr().out
+    assert "&lt;b&gt;hub" in (out / "report.html").read_text()
+    main([*job, "--output-table", "near"])
+    assert not (out / "top_k_each").exists() and not spark.catalog.tableExists("near_top_k_each")
+    assert run_of(read_result(out))["format_version"] == 1
+    for name in ("top_k", *tables[:3]):
+        spark.sql(f"DROP TABLE near_{name}")
+
+
+@slow
+@pytest.mark.parametrize("name", ["p2p-Gnutella31.e", "wiki-Vote.txt"])
+def test_the_default_meets_its_targets_on_public_graphs(spark, shared, name, tmp_path, monkeypatch):
+    from benchmarks import each
+
+    monkeypatch.setattr(each, "CACHE", tmp_path)
+    monkeypatch.setattr(each, "JUDGED_SOURCES", 60)
+    truth = each.truth_of(path := shared / "graphs" / name)
+    answers = top_k_each(path, list(truth["query"].unique()), exclude="sources")
+    figures = each.judged(answers.toPandas(), truth)
+    answers.unpersist()
+    assert figures["Found"] >= 0.95 and figures["Mass"] >= 0.995 and figures["Coverage"] >= 0.9
