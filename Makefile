@@ -45,9 +45,10 @@ bench: setup .cache/oldest/.installed .cache/moto/.installed
 bench-accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 
+# With several threads, igraph can stall on cnr-2000.
 bench-each: setup
 	scripts/fetch_jars.sh graphframes
-	$(BIN)/python -m benchmarks.each $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.each $(ARGS)
 
 bench-scale: setup .cache/oldest/.installed
 	$(BIN)/python -m benchmarks.scale

@@ -37,10 +37,14 @@ def truth_of(path: Path) -> pd.DataFrame:
         graph, rows = igraph.Graph(len(ids), ends, directed=True), []
         srcs = np.unique(ends[ends[:, 0] != ends[:, 1], 0])
         for source in np.random.default_rng(1).choice(srcs, JUDGED_SOURCES, replace=False).tolist():
-            scores = np.array(graph.personalized_pagerank(reset_vertices=source))
-            reached = np.setdiff1d(graph.subcomponent(source, "out"), [source])
-            best = reached[np.argsort(-scores[reached])[:KNOWN]]
-            rows.append(pd.DataFrame({"query": ids[source], "id": ids[best], "true": scores[best]}))
+            reached = np.sort(graph.subcomponent(source, "out"))
+            part = graph if len(reached) == len(ids) else graph.induced_subgraph(reached.tolist())
+            place = int(np.searchsorted(reached, source))
+            scores = np.array(part.personalized_pagerank(reset_vertices=place))
+            best = (order := np.argsort(-scores))[order != place][:KNOWN]
+            rows.append(
+                pd.DataFrame({"query": ids[source], "id": ids[reached[best]], "true": scores[best]})
+            )
         pd.concat(rows).to_parquet(kept)
     return pd.read_parquet(kept)
 

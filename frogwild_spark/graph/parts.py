@@ -54,11 +54,13 @@ class Edges:
 
     def dsts(self, edges: np.ndarray | slice) -> np.ndarray:
         """The numbers of the vertices that these edges end on."""
-        if self.stored.dtype != _SHORT_EDGE:
-            return self.stored["dst"][edges]
-        numbers = self.stored["dst_high"][edges].astype(np.intp)
+        # Picking whole edges misses the cache once for each, and picking fields twice.
+        chosen = self.stored[edges] if isinstance(edges, slice) else self.stored.take(edges)
+        if chosen.dtype != _SHORT_EDGE:
+            return chosen["dst"]
+        numbers = chosen["dst_high"].astype(np.intp)
         numbers <<= 16
-        numbers |= self.stored["dst"][edges]
+        numbers |= chosen["dst"]
         return numbers
 
 
