@@ -43,7 +43,8 @@ bench: setup .cache/oldest/.installed .cache/moto/.installed
 	$(BIN)/python -m benchmarks.speed --size $(SIZE) $(ARGS)
 
 bench-accuracy: setup
-	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.suite.report $(ARGS)
 
 # With several threads, igraph can stall on cnr-2000.
 bench-each: setup

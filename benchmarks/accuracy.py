@@ -1,89 +1,57 @@
-"""Accuracy and the honesty of its estimates on the public graphs, against igraph's answers."""
+"""The three methods and `--certify` on the public graphs, against igraph's answers."""
 
 from __future__ import annotations
 
-import argparse
 import warnings
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from benchmarks.inputs import DATA
+from benchmarks.suite.cases import suite_session
 from benchmarks.tables import markdown
-from frogwild_spark import PreparedGraph, exact_identification, mass_normalized, prepare, top_k
-from frogwild_spark.cli.arguments import Job
-from frogwild_spark.cli.session import job_session
-from frogwild_spark.options import Options
-
-DATA = Path(__file__).parent.parent.parent / "shared" / "data"
-SETTINGS: dict[str, dict[str, Any]] = {
-    "Default, k = 100": {},
-    "Default, k = 1000": {"k": 1000},
-    "`--method paper`": {"method": "paper"},
-    "`--method paper --frogs 20000`": {"method": "paper", "frogs": 20_000},
-    "`--method paper --sync-prob 0.4 --replica-size 4`": {"method": "paper", "sync_prob": 0.4},
-}
-_FORMATS = {
-    "Found": ".3f",
-    "Estimated": ".3f",
-    "Mass": ".4f",
-    "Coverage": ".2f",
-    "Half-width": ".1%",
-    "Warned": ".0%",
-    "Steps": ".1f",
-    "Exact hops": ".1f",
-}
+from frogwild_spark import Result, exact_identification, mass_normalized, prepare, top_k
 
 
-def trial(graph: PreparedGraph, truth: dict[str, float], **options: Any) -> list[float]:
-    result = top_k(graph, **options)
-    top, run = result.to_pandas().astype({"id": str}), result.to_pandas("run").iloc[0]
-    first = top.head(100)
-    # A vertex outside the known 2,000 counts as a miss of its interval, and as no mass.
-    true = first["id"].map(truth)
-    return [
-        exact_identification(top, truth, int(run["k"])),
-        result.to_pandas("accuracy")["estimated_identification"].iloc[-1],
-        mass_normalized(top, truth, int(run["k"])),
-        true.between(first["score_low"], first["score_high"]).mean(),
-        ((first["score_high"] - first["score_low"]) / 2 / first["score"]).median(),
-        bool(result.warnings),
-        run["steps"],
-        run["refine"],
-    ]
+def _top(result: Result) -> pd.DataFrame:
+    return result.to_pandas().astype({"id": str})
+
+
+def _hops(result: Result) -> int:
+    return int((result.to_pandas("supersteps")["kind"] == "exact").sum())
+
+
+def figures_of(path: Path) -> dict[str, str]:
+    name = path.name.split(".")[0]
+    known = pd.read_csv(DATA / "expected" / f"{name}.csv", dtype={"id": str}, na_filter=False)
+    truth = known.set_index("id")["score"]
+    with prepare(path) as graph:
+        default, certified = top_k(graph), top_k(graph, certify=True)
+        paper, exact = top_k(graph, method="paper"), top_k(graph, k=5000, method="exact")
+    error = (_top(exact).set_index("id")["score"][truth.index] / truth - 1).abs().max()
+    walked, estimated = _top(paper), paper.to_pandas("accuracy")["estimated_identification"]
+    is_covered = walked["id"].map(truth).between(walked["score_low"], walked["score_high"])
+    return {
+        "k = 100": name,
+        "Default: hops": str(_hops(default)),
+        "found": f"{exact_identification(_top(default), truth, 100):.2f}",
+        "certain": f"{_top(default)['certain'].mean():.2f}",
+        "`--certify`: hops": str(_hops(certified)),
+        "proved": f"{_top(certified)['certain'].mean():.2f}",
+        "`exact`: hops": str(_hops(exact)),
+        "worst score of 2,000": f"{error:.0e}",
+        "`paper`: found": f"{exact_identification(walked, truth, 100):.2f}",
+        "estimated": f"{estimated.iloc[-1]:.2f}",
+        "mass": f"{mass_normalized(walked, truth, 100):.3f}",
+        "coverage": f"{is_covered.mean():.2f}",
+    }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
-    seeds = range(1, parser.parse_args().seeds + 1)
-    rows: dict[str, list[list[str]]] = {name: [] for name in SETTINGS}
-    exact = []
     warnings.simplefilter("ignore")
-    with job_session(Job(Options(), input=str(DATA / "graphs" / "wiki-Vote.txt"))):
-        for path in sorted((DATA / "graphs").iterdir()):
-            name = path.name.split(".")[0]
-            known = pd.read_csv(
-                DATA / "expected" / f"{name}.csv", dtype={"id": str}, na_filter=False
-            )
-            truth = dict(zip(known["id"], known["score"], strict=True))
-            with prepare(path) as usual, prepare(path, replica_size=4) as finely_cut:
-                for setting, options in SETTINGS.items():
-                    graph = finely_cut if "sync_prob" in options else usual
-                    mean = np.mean(
-                        [trial(graph, truth, seed=seed, **options) for seed in seeds], axis=0
-                    )
-                    rows[setting].append([name, *map(format, mean, _FORMATS.values())])
-                result = top_k(usual, k=5000, method="exact")
-            scores = result.to_pandas().astype({"id": str}).set_index("id")["score"]
-            error = (scores[known["id"]].to_numpy() / known["score"] - 1).abs().max()
-            exact.append([name, str(result.to_pandas("run")["steps"][0]), f"{error:.0e}"])
-    for setting, table in rows.items():
-        print(markdown([setting, *_FORMATS], table))
-    print(
-        markdown(["`--method exact`", "Iterations", "Worst relative error in the top 2,000"], exact)
-    )
+    with suite_session():
+        rows = [figures_of(path) for path in sorted((DATA / "graphs").iterdir())]
+    print(markdown(list(rows[0]), [list(row.values()) for row in rows]))
 
 
 if __name__ == "__main__":

@@ -11,15 +11,12 @@ import igraph
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import DATA
 from benchmarks.contestants import Contestants, Run
-from benchmarks.inputs import CACHE, random_sources
+from benchmarks.inputs import CACHE, DATA, random_sources, text_edges
 from benchmarks.rmat import write_rmat
+from benchmarks.suite.cases import suite_session
 from benchmarks.tables import Figures, markdown
 from frogwild_spark import top_k_each
-from frogwild_spark.cli.arguments import Job
-from frogwild_spark.cli.session import job_session
-from frogwild_spark.options import Options
 from frogwild_spark.rank.metrics import Accuracy
 
 K, JUDGED_SOURCES, KNOWN = 20, 200, 2000
@@ -29,11 +26,7 @@ def truth_of(path: Path) -> pd.DataFrame:
     """The best other vertices of random sources, each of which has an edge to another vertex."""
     kept = CACHE / f"each-{path.name}.parquet"
     if not kept.exists():
-        edges = pd.read_csv(
-            path, sep=r"\s+", comment="#", header=None, usecols=[0, 1], dtype=str, na_filter=False
-        )
-        codes, ids = pd.factorize(edges.to_numpy().ravel())
-        ends = codes.reshape(-1, 2)
+        ends, ids = text_edges(path)
         graph, rows = igraph.Graph(len(ids), ends, directed=True), []
         srcs = np.unique(ends[ends[:, 0] != ends[:, 1], 0])
         for source in np.random.default_rng(1).choice(srcs, JUDGED_SOURCES, replace=False).tolist():
@@ -67,7 +60,7 @@ def judged(answers: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
 
 def accuracy() -> str:
     table = []
-    with job_session(Job(Options(), input=str(DATA / "graphs" / "wiki-Vote.txt"))):
+    with suite_session():
         for path in sorted((DATA / "graphs").iterdir()):
             truth = truth_of(path)
             answers: Any = top_k_each(path, list(truth["query"].unique()), K, exclude="sources")

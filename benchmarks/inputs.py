@@ -11,7 +11,7 @@ import pyarrow.dataset
 import pyarrow.parquet as pq
 
 ROOT = Path(__file__).parent.parent
-CACHE = ROOT / ".cache" / "bench"
+CACHE, DATA = ROOT / ".cache" / "bench", ROOT.parent / "shared" / "data"
 _ROWS_PER_LARGE_FILE, _ROWS_PER_LARGE_GROUP = 1 << 24, 1 << 23
 
 
@@ -32,6 +32,15 @@ def as_parquet(path: Path) -> Path:
     target = CACHE / f"{path.name}.parquet"
     edges.set_axis(["src", "dst"], axis=1).to_parquet(target, index=False, row_group_size=1 << 20)
     return target
+
+
+def text_edges(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each edge with the numbers of its ends, and the id of each number."""
+    text = pd.read_csv(
+        path, sep=r"\s+", comment="#", header=None, usecols=[0, 1], dtype=str, na_filter=False
+    )
+    numbers, ids = pd.factorize(text.to_numpy().ravel())
+    return numbers.reshape(-1, 2), ids
 
 
 def as_text(path: Path) -> Path:

@@ -123,7 +123,7 @@ class Model:
         inbox: list[Record] = [Iterate(_SHARD, n, m.astype(np.int64)) for n, m in enumerate(masses)]
         for at in self._dsts_from_each(self.plan.tiles):
             inbox.append(Arrivals(_SHARD, at, (self._rng.random(len(at)) * scale).astype(np.int64)))
-        gather = HopKernel(hop, WINDOW, 0, observe=partial(Products.of, layout))
+        gather = HopKernel(hop, WINDOW, 0, observers=[partial(Products.of, layout)])
         sent = self._gather("exact hop, shard", gather, inbox)
         kernel = partial(scatter_tiles, layout, MassToTile, hop.scatter, 0)
         hopped = self._scatter("exact hop, partition", sent, MassToTile, kernel)

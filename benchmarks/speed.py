@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import inputs
 from benchmarks.contestants import SPARK_3, Contestants, Run
-from benchmarks.inputs import CACHE, ROOT
+from benchmarks.inputs import CACHE, DATA
 from benchmarks.library_runs import medians
 from benchmarks.oracle import Judge
 from benchmarks.rmat import write_rmat
@@ -18,7 +18,7 @@ from benchmarks.tables import Figures, Results, results_tables
 from benchmarks.targets import SPARK_PEERS, targets_table
 from benchmarks.web import write_web
 
-CNR = ROOT.parent / "shared" / "data" / "graphs" / "cnr-2000.tsv.gz"
+CNR = DATA / "graphs" / "cnr-2000.tsv.gz"
 REPEAT_BELOW_SECONDS = 40
 PEERS = (*SPARK_PEERS, "SciPy", "igraph")
 

@@ -4,19 +4,14 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.each.ranking import EachRanking, rank_each
 from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
-from frogwild_spark.graph.ingress import build_graph
-from frogwild_spark.graph.loading import open_saved_graph
+from frogwild_spark.graph.opening import graph_to_rank, handed_over, open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import is_saved_graph
 from frogwild_spark.keywords import (
     LoadCall,
@@ -29,13 +24,11 @@ from frogwild_spark.keywords import (
 )
 from frogwild_spark.options import K_FOR_EACH, Options
 from frogwild_spark.rank.ranking import Ranking, rank
-from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.locate import is_spark_format
 from frogwild_spark.report.large_files import LargeTable
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import EACH, SCORES, tables_of, tables_of_each
 from frogwild_spark.runtime.failures import worker_errors
-from frogwild_spark.runtime.sessions import active_session, is_frame
+from frogwild_spark.runtime.sessions import active_session
 from frogwild_spark.runtime.store import Store
 
 
@@ -53,8 +46,9 @@ def top_k(
     Scores sum to 1 over all vertices. A repeated edge counts each time, a self-loop is an edge,
     and a vertex with no out-edge teleports (to the sources, if there are any). Ties go by id,
     and vertices that score 0 are left out. The default method stops once it estimates that it
-    has 98.5% of the top k; `method="exact"` stops on a true bound on the L1 error. The same
-    graph, options and seed give the same ranking on any cluster.
+    has the `target` share of the top k; `method="exact"` stops on a true bound on the L1 error.
+    The column `certain` marks the vertices that are proved to be in the top k, and `certify` goes
+    on until all are. The same graph, options and seed give the same ranking on any cluster.
 
     Raises OptionError, InputError, ConvergenceError or PlatformError, and warns with
     FrogWildWarning when the input or the answer is doubtful; `strict=True` raises InputError for
@@ -64,7 +58,7 @@ def top_k(
     >>> top_k(edges, k=2).to_pandas()["id"].tolist()
     ['b', 'a']
     """
-    with _graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked):
+    with graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked):
         is_own = graph is not edges
         result, ranking = rank_to_result(graph, checked, graph.seconds if is_own else {})
     _warn(result.warnings if is_own else ranking.warnings)
@@ -101,9 +95,9 @@ def top_k_each(
     >>> _ = answers.unpersist()
     """
     queries = os.fspath(queries) if isinstance(queries, os.PathLike) else queries
-    with _graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked):
+    with graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked):
         is_own = graph is not edges
-        with _handed_over(Store(graph.spark, checked.scratch)) as store:
+        with handed_over(Store(graph.spark, checked.scratch)) as store:
             result, ranking = each_to_result(
                 graph, queries, checked, graph.seconds if is_own else {}, store
             )
@@ -130,52 +124,20 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
     [('a', 0.46), ('b', 0.49), ('c', 0.05)]
     >>> _ = scores.unpersist()
     """
-    for name in ("evaluate", "among", "exclude"):
+    for name in ("evaluate", "among", "exclude", "certify"):
         if options.get(name) is not None and options[name] is not False:
             raise OptionError(
                 f"{name} is for a top k, which pagerank() has not. Pass it to top_k()."
             )
     with (
-        _graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked),
-        _handed_over(Store(graph.spark, checked.scratch)) as store,
+        graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked),
+        handed_over(Store(graph.spark, checked.scratch)) as store,
     ):
         with worker_errors():
             ranking = rank(graph, checked, store)
         _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
     assert ranking.scores is not None
     return store.hand_over(ranking.scores)
-
-
-@contextmanager
-def _handed_over(store: Store) -> Iterator[Store]:
-    """A store that outlives the block, unless that fails."""
-    try:
-        yield store
-    except BaseException:
-        store.close()
-        raise
-
-
-@contextmanager
-def _graph_to_rank(
-    edges: Any, given: dict[str, Any], spark: SparkSession | None, for_each: bool = False
-) -> Iterator[tuple[PreparedGraph, Options]]:
-    """A prepared graph is borrowed, with its options for the cluster. Any other is closed after."""
-    options = Options.of(given, for_each)
-    if not isinstance(edges, PreparedGraph):
-        with open_graph(edges, options, spark) as graph:
-            yield graph, options
-        return
-    edges.require_open()
-    edges.provenance.refuse_contradictions(options)
-    refuse_if_strict(edges.provenance.warnings, options)
-    if options.partitions not in (None, edges.partitions, edges.options.partitions):
-        raise OptionError(
-            f"The graph was prepared with {edges.partitions} partitions. Pass partitions to "
-            "prepare()."
-        )
-    inherited = edges.options.given("cluster", "checks")
-    yield edges, replace(options, **{n: v for n, v in inherited.items() if given.get(n) is None})
 
 
 @called_like(PrepareCall)
@@ -216,28 +178,6 @@ def load_graph(
             f"{path} is not a saved graph. Make one with --save-graph or graph.save()."
         )
     return prepare(path, spark=spark, **options)
-
-
-def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> PreparedGraph:
-    if type(edges).__name__.startswith("GraphFrame") and hasattr(edges, "vertices"):
-        vertices = edges.vertices if options.vertices is None else options.vertices
-        vertex_id = "id" if options.vertices is None else options.vertex_id
-        edges, options = edges.edges, replace(options, vertices=vertices, vertex_id=vertex_id)
-    edges = os.fspath(edges) if isinstance(edges, os.PathLike) else edges
-    spark = edges.sparkSession if is_frame(edges) else spark or active_session()
-    with _handed_over(Store(spark, options.scratch)) as store:
-        with worker_errors():
-            if names_saved_graph(spark, edges, options):
-                graph = open_saved_graph(spark, edges, options, store)
-            else:
-                graph = build_graph(GraphInput.open(spark, edges, options), options, store)
-        refuse_if_strict(graph.provenance.warnings, options)
-    graph.edges = edges if is_frame(edges) else None
-    return graph
-
-
-def names_saved_graph(spark: SparkSession, edges: Any, options: Options) -> bool:
-    return isinstance(edges, str) and not is_spark_format(options) and is_saved_graph(spark, edges)
 
 
 def rank_to_result(

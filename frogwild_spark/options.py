@@ -8,14 +8,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, get_type_hints
 
+from frogwild_spark import contradictions
 from frogwild_spark.errors import OptionError
-from frogwild_spark.specs import DELIMITERS, Spec, checked, flag
+from frogwild_spark.specs import DELIMITERS, Spec, checked
 
 PAPER_FROGS = 800_000
 PAPER_STEPS = 4
 MOST_FROGS = 2_000_000_000
 MOST_PARTITIONS = 2048
 DEFAULT_REPLICA_SIZE = 1024
+DEFAULT_TARGET = 0.99
 ALL, K_FOR_EACH = "all", 20
 
 
@@ -46,8 +48,16 @@ class RankingOptions:
     refine: Annotated[int | None, Spec(
         "ranking", int, low=0,
         help="exact hops after the walk; they cure sampling noise (default: 0 for paper; "
-        "refined hops until the top k is stable)"
+        "refined hops until it has its --target)"
     )] = None
+    target: Annotated[float | None, Spec(
+        "ranking", float, low=0, high=1, open_end=0,
+        help=f"the share of the true top k that refined works for (default: {DEFAULT_TARGET}). "
+        "Given to another method, it is the estimate below which that warns"
+    )] = None
+    certify: Annotated[bool, Spec(
+        "ranking", bool, "hop until a true error bound proves every vertex of the top k"
+    )] = False
     teleport: Annotated[float, Spec(
         "ranking", float, low=0, high=1, open_end=0,
         help="p_T, the chance of a random jump: GraphFrames' resetProbability"
@@ -73,9 +83,10 @@ class RankingOptions:
         "ranking", float, low=1e-13, high=1,
         help="the bound on the L1 error at which exact stops"
     )] = 1e-10
-    max_iterations: Annotated[int, Spec(
-        "ranking", int, "exact fails if it has not converged by then", low=1
-    )] = 1000
+    max_iterations: Annotated[int | None, Spec(
+        "ranking", int, low=1,
+        help="the most exact hops: exact then fails, and refined warns (default: from --teleport)"
+    )] = None
     evaluate: Annotated[bool, Spec(
         "ranking", bool, "also compute exact PageRank and score the answer against it"
     )] = False
@@ -230,11 +241,11 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
             hint = f"Did you mean {close[0]!r}?" if close else f"Options: {', '.join(SPECS)}."
             raise OptionError(f"There is no option {name!r}. {hint}")
         options = cls(**{n: checked(n, v, SPECS[n]) for n, v in given.items() if v is not None})
-        options._refuse_contradictions()
+        contradictions.refuse_contradictions(options)
         if for_each:
-            options._refuse_what_queries_lack()
+            contradictions.refuse_what_queries_lack(options)
         else:
-            options._refuse_what_needs_queries()
+            contradictions.refuse_what_needs_queries(options)
         return options
 
     @property
@@ -244,6 +255,10 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
             return round(1 - self.drop_fraction, 15)
         return 1.0 if self.sync_prob is None else self.sync_prob
 
+    @property
+    def target_share(self) -> float:
+        return self.target or DEFAULT_TARGET
+
     def given(self, *stages: str) -> dict[str, Any]:
         """The options of these stages that differ from their defaults."""
         values = ((f, getattr(self, f.name)) for f in fields(self) if SPECS[f.name].stage in stages)
@@ -252,49 +267,6 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
             for f, value in values
             if value is not None and (f.default is None or value != f.default)
         }
-
-    def _refuse_contradictions(self) -> None:
-        if self.sync_prob is not None and self.drop_fraction is not None:
-            raise OptionError(
-                "--sync-prob and --drop-fraction are one knob: the share of replicas kept and the "
-                "share dropped. Give only one."
-            )
-        if self.sources is None and (self.sources_id, self.sources_weight) != (None, None):
-            raise OptionError(
-                "--sources-id and --sources-weight name columns of --sources. Give it too, or "
-                "leave them out."
-            )
-        if self.among is None and self.among_id is not None:
-            raise OptionError("--among-id names a column of --among. Give it too, or leave it out.")
-        if self.method == "exact":
-            unused = {"--frogs": self.frogs, "--refine": self.refine}
-            unused["--sync-prob or --drop-fraction"] = self.share_synced < 1
-            for name, value in unused.items():
-                if value:
-                    raise OptionError(
-                        f"--method exact has no walk, so {name} does nothing. Remove it, or "
-                        "choose --method refined or paper."
-                    )
-        if self.erasure == "independent" and self.method != "paper":
-            raise OptionError("--erasure independent is the paper's model. Add --method paper.")
-
-    def _refuse_what_needs_queries(self) -> None:
-        for name in self.given("queries"):
-            raise OptionError(f"{flag(name)} is for the queries of --each, or of top_k_each().")
-        if self.exclude and self.sources is None:
-            raise OptionError("--exclude needs sources. Give --source, --sources or --each.")
-
-    def _refuse_what_queries_lack(self) -> None:
-        if self.sources is not None:
-            raise OptionError(
-                "Each query has its own sources. Leave out --source and --sources, or --each."
-            )
-        if self.method == "paper" or self.refine:
-            raise OptionError(
-                f"{'--refine' if self.refine else '--method paper'} is not for many queries, whose "
-                "walk moves large amounts exactly as it goes. Leave it out, and raise --frogs for "
-                "less noise."
-            )
 
 
 SPECS: dict[str, Spec] = {

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.suite.cases import FITTED, REPORTED
+from benchmarks.suite.report import row_of
 from frogwild_spark import (
     FrogWildWarning,
     InputError,
@@ -158,7 +160,7 @@ def test_accuracy_and_its_estimates_meet_their_targets(spark, shared, name, pape
     with prepare(shared / "graphs" / name) as graph:
         for k in (1000, 100):
             result = top_k(graph, k=k)
-            assert exact_identification(text_scores(result), truth, k) >= 0.98
+            assert exact_identification(text_scores(result), truth, k) >= 0.99
             assert mass_normalized(text_scores(result), truth, k) >= 0.999
         top = rows_of(result)
         assert sum(r["score_low"] <= truth[str(r["id"])] <= r["score_high"] for r in top) >= 90
@@ -171,3 +173,15 @@ def test_accuracy_and_its_estimates_meet_their_targets(spark, shared, name, pape
                 mass_normalized(text_scores(top_k(graph, method="paper")), truth, 100)
                 >= papers_mass
             )
+
+
+@slow
+@pytest.mark.parametrize(
+    "case",
+    [c for c in REPORTED if (c.name, c.k) in {("Slashdot", 1000), ("Deeper tree", 100)}]
+    + [c for c in FITTED if "log-normal" in c.name],
+    ids=lambda case: case.name,
+)
+def test_hard_graphs_are_ranked_well_and_judged_honestly(spark, shared, case):
+    row, has_kept_its_word = row_of(case)
+    assert has_kept_its_word and row[-1] == "no", row

@@ -16,11 +16,11 @@ import pyarrow as pa
 from pyspark.sql import Row, SparkSession
 from pyspark.sql import functions as F
 
-from frogwild_spark.api import names_saved_graph
 from frogwild_spark.cli.arguments import Job
 from frogwild_spark.cli.executors import Sizing, executor_count, is_one_process
 from frogwild_spark.errors import InputError, OutputError, PlatformError
 from frogwild_spark.graph.ingress import refuse_known_excess
+from frogwild_spark.graph.opening import names_saved_graph
 from frogwild_spark.graph.plan import edge_bytes
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import FrogWildError, OptionError
+from frogwild_spark.rank.doubts import as_percent
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import SAMPLE, shortened
 from frogwild_spark.runtime.failures import cause_of
@@ -91,8 +92,10 @@ def summary(result: Result) -> str:
         ]
         estimated, measured = f"{estimated}, on average", f" on {run['queries_evaluated']} queries"
     else:
-        lines = [*_ranks(result.to_arrow()), ""]
+        lines = [*_ranks(result.to_arrow(), True), ""]
     lines.append(f"{estimated}: {accuracy['estimated_identification']:.1%}")
+    if (share := accuracy["certain_share"]) is not None:
+        lines.append(f"Certain, by a true error bound: {as_percent(share)}")
     if accuracy["exact_identification"] is not None:
         lines.append(
             f"Measured against exact PageRank{measured}: {accuracy['exact_identification']:.1%} "
@@ -109,21 +112,22 @@ def _first_query(sample: pa.Table) -> list[str]:
         return []
     query = sample["query"][0]
     heading = f"For example, for {_encodable(shortened(query.as_py(), _WIDEST_ID))}:"
-    return [heading, *_ranks(sample.filter(pc.equal(sample["query"], query)))]
+    return [heading, *_ranks(sample.filter(pc.equal(sample["query"], query)), False)]
 
 
-def _ranks(top: pa.Table) -> list[str]:
-    shown = top.select(["rank", "id", "score", "score_low", "score_high"]).slice(0, _RANKS_SHOWN)
-    rows = [("rank", "id", "score", "estimated interval")] + [
+def _ranks(top: pa.Table, with_proof: bool) -> list[str]:
+    names = ["rank", "id", "score", "score_low", "score_high", *["certain"] * with_proof]
+    rows = [("rank", "id", "score", "estimated interval", "certain" * with_proof)] + [
         (
             str(row["rank"]),
             _encodable(shortened(row["id"], _WIDEST_ID)),
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
+            ("yes" if row["certain"] else "no") if with_proof else "",
         )
-        for row in shown.to_pylist()
+        for row in top.select(names).slice(0, _RANKS_SHOWN).to_pylist()
     ]
-    widths = [max(len(row[column]) for row in rows) for column in range(4)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return lines + [f"... and {len(top) - _RANKS_SHOWN:,} more"] * (len(top) > _RANKS_SHOWN)
 

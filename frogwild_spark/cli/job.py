@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 from pyspark.sql import SparkSession
 
-from frogwild_spark.api import each_to_result, open_graph, rank_to_result
+from frogwild_spark.api import each_to_result, rank_to_result
 from frogwild_spark.cli.arguments import Job, parse_job
 from frogwild_spark.cli.check import check_cluster, check_paths_and_size
 from frogwild_spark.cli.console import command, summary
 from frogwild_spark.cli.session import job_session
+from frogwild_spark.graph.opening import open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import claim_folder
 from frogwild_spark.read.locate import open_catalog_table

@@ -17,6 +17,7 @@ from frogwild_spark.options import Options
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.records import Inbox, Record, for_each_inbox
 from frogwild_spark.runtime.vectors import offsets_of, slices_between
+from frogwild_spark.walk.length import most_hops, steps_until
 
 PAIRS_PER_HOME = 5_000_000
 STEPS_SUMMED_AT_ONCE = 40
@@ -39,15 +40,15 @@ def efforts(options: Options, layout: Layout) -> list[Effort]:
     teleport = options.teleport
 
     def effort(frogs: int | None, left: float) -> Effort:
-        steps = 1 if teleport == 1 else math.ceil(math.log(left) / math.log1p(-teleport))
-        steps, crossings = options.steps or max(steps, 1), min(frogs or layout.edges, layout.edges)
+        steps = options.steps or steps_until(left, teleport)
+        crossings = min(frogs or layout.edges, layout.edges)
         if crossings > _MOST_CROSSINGS:
             raise OptionError(
                 f"One query would cross more than {_MOST_CROSSINGS:,} edges in a step, which is "
                 f"too many for a worker. {'Lower --frogs' if frogs else 'Leave out --method exact'}"
                 ", or rank a few sources with --source."
             )
-        if not (frogs or options.steps) and steps > options.max_iterations:
+        if not (frogs or options.steps) and steps > most_hops(options):
             raise ConvergenceError(
                 f"Exact PageRank for each query takes {steps:,} iterations. Raise "
                 "--max-iterations, --tolerance or --teleport."

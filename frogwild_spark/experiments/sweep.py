@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from frogwild_spark.api import open_graph
 from frogwild_spark.experiments.graphs import all_ids, replica_size_for, sparsified
 from frogwild_spark.graph.ingress import read_input
+from frogwild_spark.graph.opening import open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
 from frogwild_spark.rank.estimate import Estimate

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from frogwild_spark.options import Options
 from frogwild_spark.rank.estimate import Estimate
 from frogwild_spark.rank.scores import WalkScores, scores_at
+from frogwild_spark.rank.stopping import WIDEST, Ending
+from frogwild_spark.walk.length import most_hops
 
 _DOUBTFUL_IDENTIFICATION = 0.95
 _DOUBTFUL_WIDTH = 0.15
@@ -15,31 +19,72 @@ _FLAT = 1.25
 _STILL_MOVING = 0.03
 
 
-def doubts_about(estimate: Estimate, options: Options, could_be_more: bool) -> list[str]:
-    """`could_be_more` says that vertices outside the answer have a positive true score."""
-    k = min(options.k, len(estimate.scores))
-    doubts = []
-    if k == 0 and not could_be_more:
-        further = (
-            "" if estimate.has_converged else " --method exact looks further from the sources."
-        )
+def doubts_about(estimate: Estimate, ending: Ending, options: Options) -> list[str]:
+    k, may_lack_some = min(options.k, len(estimate.scores)), estimate.may_lack_some(options.k)
+    doubts = [_too_few(estimate, ending, options)] * may_lack_some
+    if k == 0 and options.sources is not None and ending is Ending.AS_ASKED:
+        further = " --method exact looks further from the sources." * (not estimate.has_converged)
         return [f"No vertex that --among and --exclude allow got a score.{further}"]
-    if k < options.k and could_be_more:
-        doubts.append(
-            f"Only {k:,} vertices got a score, fewer than k = {options.k:,}: too few frogs. Raise "
-            "--frogs."
-        )
-    found = estimate.belief.identification(k)
-    width = estimate.relative_width(k)
-    if k and (found < _DOUBTFUL_IDENTIFICATION or width > _DOUBTFUL_WIDTH):
-        doubts.append(
-            f"The answer is doubtful: an estimated {found:.0%} of the true top {k:,} was found, "
-            f"and scores may be off by {width:.0%}. " + " ".join(_causes(estimate, options, k))
-        )
+    found, width = estimate.identification(options.k), estimate.relative_width(k)
+    share = f"an estimated {as_percent(found)} of the true top {min(options.k, estimate.allowed):,}"
+    standing = f"{share} was found, and scores may be off by {width:.0%}"
+    if ending is Ending.OUT_OF_HOPS:
+        goal = "the proof" if options.certify else f"--target {options.target_share:g}"
+        return [
+            f"The hops ran out before {goal} was reached: {standing}. Raise --max-iterations, "
+            f"which was {most_hops(options):,}, or --teleport."
+        ]
+    if ending is Ending.TIED:
+        return [*doubts, _tie(estimate, k)]
+    if ending is Ending.AT_THE_FLOOR:
+        return doubts or [
+            f"Rounding hides the last ranks, whose scores are about {estimate.scores[k - 1]:.0e}: "
+            f"{share} was found, and a score may be off by {estimate.widest(k):.0%}. More hops "
+            "would not help. Lower --k."
+        ]
+    if options.certify:
+        if (widest := estimate.widest(k)) > WIDEST:
+            doubts.append(
+                f"The top {k:,} is certain, but a score in it may be off by {widest:.0%}, since "
+                "--certify stops at the proof. For the scores too, use --method exact with it."
+            )
+    elif k and (found < (options.target or _DOUBTFUL_IDENTIFICATION) or width > _DOUBTFUL_WIDTH):
+        causes = " ".join(_causes(estimate, options, k))
+        doubts.append(f"The answer is doubtful: {standing}. {causes}")
     return doubts
 
 
+def as_percent(share: float) -> str:
+    """Rounded down, so that a shortfall never reads as 100%."""
+    return f"{math.floor(round(share * 1000, 6)) / 10:.1f}%"
+
+
+def _too_few(estimate: Estimate, ending: Ending, options: Options) -> str:
+    if estimate.has_converged or ending is not Ending.AS_ASKED:
+        cause = "the others are too far from the sources. Lower --k or --teleport"
+    elif options.sources is None:
+        cause = "too few frogs. Raise --frogs"
+    else:
+        cause = "the walk did not reach the others. Raise --steps"
+    count = len(estimate.scores)
+    return f"Only {count:,} vertices got a score, fewer than k = {options.k:,}: {cause}."
+
+
+def _tie(estimate: Estimate, k: int) -> str:
+    assert estimate.bound is not None
+    proved = int(estimate.certain(k).sum())
+    last = np.append(estimate.scores, 0)[[proved, k]]
+    apart = estimate.bound.high(last)[0] - estimate.bound.low(last)[1]
+    return (
+        f"There is a tie at the cut: the true scores of ranks {proved + 1:,} to {k + 1:,} are "
+        f"within {apart:.0e} of each other. The first {proved:,} are certain, and no more hops can "
+        "decide among the rest. Choose another --k for a whole proof."
+    )
+
+
 def _causes(estimate: Estimate, options: Options, k: int) -> list[str]:
+    if estimate.has_converged:
+        return [f"--tolerance {options.tolerance:g} is too loose for these scores: lower it."]
     if estimate.frogs is None:
         return ["The iteration was cut short: raise --steps, or leave it out to converge."]
     top = scores_at(estimate.leaders.values, np.arange(k))

@@ -3,49 +3,89 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from frogwild_spark.rank.belief import Belief
+from frogwild_spark.rank.hop_belief import Trend, after_hops, within_bound
 from frogwild_spark.rank.leaders import Leaders
+from frogwild_spark.rank.metrics import TIE
 from frogwild_spark.rank.scores import WalkScores
-from frogwild_spark.rank.uncertainty import Belief, after_hops, after_walk
-from frogwild_spark.walk.power import Leftover
+from frogwild_spark.rank.walk_belief import after_walk
+from frogwild_spark.walk.bound import Bound
 
 
 @dataclass
 class Estimate:
     leaders: Leaders[Any]
+    allowed: int
+    """How many vertices may be in the answer, at most."""
+    is_open: bool
+    """Whether vertices without a score may have a true one."""
     teleport: float
     frogs: int | None
     steps: int
     hops: int
-    l1_bound: float | None = None
-    has_converged: bool = False
+    bound: Bound | None = None
+    trend: Trend | None = None
+    """None for a converged run, whose intervals are its bound's, and for a walk alone."""
     histogram: np.ndarray | None = None
     dispersion: float = 1.0
-    leftover: Leftover | None = None
+    climbers: int = 0
+    """How many vertices may yet rise into the top k from outside the leaders."""
 
     @property
     def scores(self) -> np.ndarray:
         return self.leaders.values.score
 
+    @property
+    def has_converged(self) -> bool:
+        return self.bound is not None and self.trend is None
+
     @cached_property
     def belief(self) -> Belief:
-        values, scores, bound = self.leaders.values, self.scores, self.l1_bound
+        values, scores = self.leaders.values, self.scores
         if len(scores) == 0:
-            return Belief(scores, scores, scores[None, :])
+            return Belief(scores, scores, partial(np.atleast_2d, scores))
         if isinstance(values, WalkScores):
             assert self.frogs and self.histogram is not None
             return after_walk(values, self.histogram, self.frogs, self.dispersion, self.teleport)
-        assert bound is not None
-        if self.has_converged:
-            low, high = np.maximum(scores - bound, 0), np.clip(scores + bound, scores, 1)
-            return Belief(low, high, scores[None, :])
-        return after_hops(values, self.teleport, bound, self.frogs, self.leftover)
+        assert self.bound is not None
+        if self.trend is None:
+            return within_bound(scores, self.bound)
+        return after_hops(values, self.bound, self.trend)
+
+    def certain(self, k: int) -> np.ndarray:
+        """Which of the first k are proved to be in the true top k."""
+        top = self.scores[:k]
+        if self.allowed <= k or self.bound is None:
+            return np.full(len(top), self.allowed <= k)
+        rival = self.bound.high(np.append(self.scores[k : k + 1], 0)[:1])
+        return np.asarray(self.bound.low(top) > rival * (1 + TIE))
+
+    def may_lack_some(self, k: int) -> bool:
+        return self.is_open and len(self.scores) < min(k, self.allowed)
+
+    def identification(self, k: int) -> float:
+        """The estimated share of the true top k that is in the first k."""
+        return max(float(self.belief.found(k).mean()) * self._scored(k), self.certain_share(k))
+
+    def certain_share(self, k: int) -> float:
+        proved = self.certain(k)
+        return (float(proved.mean()) if len(proved) else 1) * self._scored(k)
+
+    def _scored(self, k: int) -> float:
+        return len(self.scores) / min(k, self.allowed) if self.may_lack_some(k) else 1.0
 
     def relative_width(self, k: int) -> float:
         """The half-widths of the top k's intervals, as a share of their scores."""
         widths = (self.belief.high - self.belief.low)[:k]
         return float(widths.sum() / 2 / self.scores[:k].sum()) if len(widths) else 0.0
+
+    def widest(self, k: int) -> float:
+        """The most that one of the top k's scores may be off, as a share of the truth."""
+        scores, low, high = self.scores[:k], self.belief.low[:k], self.belief.high[:k]
+        off = np.maximum(scores / np.maximum(low, scores / 100) - 1, 1 - scores / high)
+        return float(off.max(initial=0))

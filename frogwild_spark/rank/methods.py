@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
+from frogwild_spark.rank.belief import watched
+from frogwild_spark.rank.climbers import Prospects, count_climbers
 from frogwild_spark.rank.estimate import Estimate
-from frogwild_spark.rank.leaders import Candidates, Leaders, collect_leaders, observe_leaders
+from frogwild_spark.rank.hop_belief import Trend
+from frogwild_spark.rank.leaders import (
+    Candidates,
+    Leaders,
+    collect_leaders,
+    first_quota,
+    observe_leaders,
+)
 from frogwild_spark.rank.scores import HopScores, Scores, State, WalkScores
-from frogwild_spark.rank.uncertainty import watched
+from frogwild_spark.rank.stopping import USUAL_WIDTH, Ending, ending_of
 from frogwild_spark.runtime.progress import timed
 from frogwild_spark.walk.correction import Correction
 from frogwild_spark.walk.engine import Engine
@@ -20,17 +29,15 @@ from frogwild_spark.walk.frogs import Counted, Standing, Survivors, walk
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.hops import Hop
 from frogwild_spark.walk.iterates import from_sparse_walk, from_walk
-from frogwild_spark.walk.length import correcting_steps
+from frogwild_spark.walk.length import correcting_steps, most_hops
 from frogwild_spark.walk.power import TREND, Hopper
 from frogwild_spark.walk.sampling import Dice
 from frogwild_spark.walk.statistics import Histogram
 from frogwild_spark.walk.superstep import Rules
 from frogwild_spark.walk.teleports import Teleports
 
-FEWEST_HOPS, MOST_HOPS = 3, 36
 _FROGS_FOR_EACH_RANK, _EDGES_FOR_EACH_FROG = 2_000, 200
 _FEWEST_CHOSEN_FROGS, _MOST_DEFAULT_FROGS = 200_000, 20_000_000
-_ENOUGH_IDENTIFICATION, _ENOUGH_WIDTH, _NEGLIGIBLE_WIDTH = 0.985, 0.03, 0.003
 
 
 @dataclass
@@ -41,6 +48,9 @@ class Method:
     teleports: Teleports
     options: Options
     id_type: pa.DataType
+    allowed: int
+    """How many vertices may be in the answer, at most."""
+    ending: Ending = Ending.AS_ASKED
     history: History = field(default_factory=History)
     seconds: dict[str, float] = field(default_factory=dict)
 
@@ -78,7 +88,7 @@ class Method:
         refined, independent = options.method == "refined", options.erasure == "independent"
         rules = Rules(frogs, teleport, options.share_synced, refined, independent, self.teleports)
         steps = options.steps if refined else options.steps or PAPER_STEPS
-        has_hops = options.refine != 0 if refined else bool(options.refine)
+        has_hops = options.refine != 0 if refined else bool(options.refine or options.certify)
         then = partial(from_walk, self._hop) if has_hops else None
         if self._chooses and self.teleports.source_weights is None:
             # Further steps pay only where the graph mixes slowly, which the hops will show.
@@ -91,7 +101,8 @@ class Method:
             )
         records = walked.last.records.only(Standing, Counted, Survivors)
         counts = State([records], partial(WalkScores.read, rules))
-        estimate = Estimate(self._select(counts), teleport, frogs, self.history.walked, 0)
+        described = (self.allowed, self.teleports.source_weights is None, teleport, frogs)
+        estimate = Estimate(self._select(counts), *described, self.history.walked, 0)
         estimate.histogram = Histogram.total(walked.last.reports)
         estimate.dispersion = walked.dispersion
         return estimate, counts
@@ -101,34 +112,51 @@ class Method:
             with timed(self.seconds, "refine"):
                 hopper.run(self.options.refine)
         else:
-            self._hop_until_stable(hopper, rules)
+            self.ending = self._hop_until_done(hopper, rules)
         state = State(hopper.iterates(TREND), HopScores.read)
         return self._after_hops(self._select(state), hopper, rules), state
 
     def _after_hops(self, leaders: Leaders[Any], hopper: Hopper, rules: Rules | None) -> Estimate:
-        counted = (rules.frogs if rules else None, self.history.walked, hopper.count, hopper.bound)
-        return Estimate(leaders, self.options.teleport, *counted, leftover=hopper.leftover)
+        is_open = self.teleports.source_weights is None or any(hopper.frontier)
+        counted = (rules.frogs if rules else None, self.history.walked, hopper.count)
+        trend = Trend(hopper.slowest_rate, hopper.uncorrected)
+        described = (self.allowed, is_open, self.options.teleport, *counted)
+        return Estimate(leaders, *described, hopper.bound, trend)
 
-    def _hop_until_stable(self, hopper: Hopper, rules: Rules | None) -> None:
-        layout, options, first_judged = self.engine.layout, self.options, FEWEST_HOPS
-        observe = partial(observe_leaders, layout, self._watched)
-        while hopper.count < MOST_HOPS:
-            is_judged = hopper.count + 1 >= first_judged
+    def _hop_until_done(self, hopper: Hopper, rules: Rules | None) -> Ending:
+        layout, options, most = self.engine.layout, self.options, most_hops(self.options)
+        observers = (
+            partial(observe_leaders, layout, self._watched),
+            partial(Prospects.of, first_quota(self._watched, layout.shards), options.teleport),
+        )
+        first_judged = 1 if options.certify else TREND
+        while hopper.count < most:
+            is_last = hopper.count + 1 == most
+            is_judged = is_last or (hopper.count + 1 >= first_judged and not hopper.will_jump)
             with timed(self.seconds, "refine"):
-                hopper.hop_once(observe if is_judged else None, hopper.count + 1 == MOST_HOPS)
+                hopper.hop_once(observers if is_judged else (), is_last)
                 if not is_judged:
                     continue
-                estimate = self._after_hops(self._observed(hopper), hopper, rules)
-            width = estimate.relative_width(options.k)
-            is_found = estimate.belief.identification(options.k) >= _ENOUGH_IDENTIFICATION
-            if width <= (_ENOUGH_WIDTH if is_found else _NEGLIGIBLE_WIDTH):
-                return
-            steps = correcting_steps(layout, options.teleport, hopper.rate, width / _ENOUGH_WIDTH)
-            if steps and rules and self._chooses and hopper.count + TREND <= MOST_HOPS:
-                correction = Correction(self.engine, rules, self._hop, self.history)
-                with timed(self.seconds, "walk"):
-                    correction.apply(hopper, Dice(options.seed, len(self.history.steps)), steps)
+                estimate = self._observed(hopper, rules)
+                if ending := self._ending_of(estimate):
+                    return ending
+            may_correct = self._chooses and TREND <= hopper.count <= most - TREND
+            if rules and may_correct and self._correct(hopper, rules, estimate):
                 first_judged = hopper.count + TREND - 1
+        return Ending.OUT_OF_HOPS
+
+    def _correct(self, hopper: Hopper, rules: Rules, estimate: Estimate) -> bool:
+        """If that pays."""
+        engine, options = self.engine, self.options
+        excess = estimate.relative_width(options.k) / USUAL_WIDTH
+        if steps := correcting_steps(engine.layout, options.teleport, hopper.rate, excess):
+            dice = Dice(options.seed, len(self.history.steps))
+            with timed(self.seconds, "walk"):
+                Correction(engine, rules, self._hop, self.history).apply(hopper, dice, steps)
+        return steps > 0
+
+    def _ending_of(self, estimate: Estimate) -> Ending | None:
+        return ending_of(estimate, self.options)
 
     def _iterate(self) -> tuple[Estimate, State[Any]]:
         options = self.options
@@ -137,11 +165,17 @@ class Method:
             if options.steps:
                 hopper.run(options.steps)
             else:
-                hopper.converge(options.tolerance, options.max_iterations)
+                hopper.converge(options.tolerance, most_hops(options))
         state = State(hopper.iterates(TREND if options.steps else 1), HopScores.read)
-        counted = (None, hopper.count, 0)
-        leaders, has_converged = self._select(state), not options.steps
-        return Estimate(leaders, options.teleport, *counted, hopper.bound, has_converged), state
+        estimate = self._after_hops(self._select(state), hopper, None)
+        ending = self._ending_of(estimate) if options.certify else Ending.AS_ASKED
+        if ending is None:
+            ending = self._hop_until_done(hopper, None)
+            state = State(hopper.iterates(1), HopScores.read)
+            estimate = self._after_hops(self._select(state), hopper, None)
+        self.ending = ending
+        trend = estimate.trend if options.steps else None
+        return replace(estimate, steps=hopper.count, hops=0, trend=trend), state
 
     @property
     def _watched(self) -> int:
@@ -151,7 +185,12 @@ class Method:
         with timed(self.seconds, "select"):
             return collect_leaders(self.engine, state, self._watched, self.id_type)
 
-    def _observed(self, hopper: Hopper) -> Leaders[HopScores]:
+    def _observed(self, hopper: Hopper, rules: Rules | None) -> Estimate:
+        """From the reports of the last hop."""
+        reports, options = hopper.last.reports, self.options
         state = State(hopper.iterates(TREND), HopScores.read)
-        observed = hopper.last.reports.of(Candidates)
-        return collect_leaders(self.engine, state, self._watched, None, observed)
+        leaders = collect_leaders(self.engine, state, self._watched, None, reports.of(Candidates))
+        climbers = count_climbers(
+            reports.of(Prospects), leaders.values, options.k, options.teleport
+        )
+        return replace(self._after_hops(leaders, hopper, rules), climbers=climbers)

@@ -21,6 +21,7 @@ from frogwild_spark.rank.leaders import ScoresOf, collect_scores
 from frogwild_spark.rank.lists import Lists
 from frogwild_spark.rank.methods import Method
 from frogwild_spark.rank.scores import State
+from frogwild_spark.rank.stopping import Ending
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
 from frogwild_spark.runtime.one_task import in_one_task
 from frogwild_spark.runtime.progress import log, timed
@@ -43,6 +44,7 @@ class Truth(NamedTuple):
 
 class Outcome(NamedTuple):
     estimate: Estimate
+    ending: Ending
     steps: list[Step]
     truth: Truth | None
     seconds: dict[str, float]
@@ -59,6 +61,7 @@ class _Program:
     teleports: Teleports
     options: Options
     id_type: pa.DataType
+    allowed: int
     broadcast_mb: float
     also: np.ndarray | None
 
@@ -68,14 +71,14 @@ class _Program:
         )
         if exclude := self.options.exclude:
             engine = replace(engine, lists=[*lists, *excluded(engine, exclude == "neighbours")])
-        method = Method(engine, self.teleports, self.options, self.id_type)
+        method = Method(engine, self.teleports, self.options, self.id_type, self.allowed)
         estimate, state = method.run()
         truth = None
         if self.options.evaluate:
             with timed(method.seconds, "evaluate"):
                 truth = self._truth(engine, estimate, state)
-        outcome = Outcome(estimate, method.history.steps, truth, method.seconds, state.read)
-        return outcome, state.records
+        found = (estimate, method.ending, method.history.steps, truth)
+        return Outcome(*found, method.seconds, state.read), state.records
 
     def run_here(self, records: Records) -> tuple[Outcome, Sequence[Records]]:
         return self.run(Parts.among(records), [records.only(SourceWeights, Barred)])
@@ -85,8 +88,9 @@ class _Program:
         if not estimate.has_converged or options.tolerance > Options.tolerance:
             log.info("Evaluating against exact PageRank")
             tolerance = min(options.tolerance, Options.tolerance)
-            exact = replace(options, method="exact", steps=None, tolerance=tolerance)
-            estimate, state = Method(engine, self.teleports, exact, self.id_type).run()
+            exact = replace(options, method="exact", steps=None, tolerance=tolerance, certify=False)
+            method = Method(engine, self.teleports, exact, self.id_type, self.allowed)
+            estimate, state = method.run()
         judged = judged if self.also is None else np.append(judged, self.also)
         return Truth(estimate.scores[: options.k], collect_scores(engine, state, judged))
 
@@ -115,6 +119,7 @@ def run_rounds(
         Teleports(layout, lists.sources.bucket_weights if lists.sources else None),
         replace(options, sources=None, vertices=None, among=None),
         graph.ordered_id_type,
+        lists.among.size if lists.among else layout.vertices,
         broadcast_mb(graph, options),
         also,
     )

@@ -107,15 +107,14 @@ def _rank_once(
     accuracy = [
         {
             "k": k,
-            "estimated_identification": estimate.belief.identification(k),
+            "estimated_identification": estimate.identification(k),
+            "certain_share": estimate.certain_share(k),
             **_theorem(estimate, options, k, graph.vertex_count if is_global else None),
             **(measured(estimate, truth, k)._asdict() if truth and len(truth.best) else {}),
         }
         for k in cut_offs(options.k, graph.vertex_count)
     ]
-    allowed = lists.among.size if lists.among else graph.vertex_count
-    could_be_more = lists.sources is None and len(estimate.scores) < allowed
-    warnings = lists.warnings + doubts_about(estimate, options, could_be_more)
+    warnings = lists.warnings + doubts_about(estimate, outcome.ending, options)
     found = (estimate, outcome.steps, accuracy, lists, warnings)
     return Ranking(options, *found, seconds, replays, truth, scores)
 

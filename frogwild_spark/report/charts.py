@@ -89,10 +89,11 @@ def accuracy(rows: Rows, axes: Any) -> None:
     cut_offs, lowest = [row["k"] for row in rows], 90.0
     for column, label, colour in (
         ("estimated_identification", "found (estimated)", _GREEN),
+        ("certain_share", "certain", _GREY),
         ("exact_identification", "found (measured)", _ORANGE),
         ("mass_normalized", "mass captured (measured)", _BLUE),
     ):
-        if rows[0][column] is not None:
+        if rows[0].get(column) is not None:
             values = [100 * row[column] for row in rows]
             axes.plot(cut_offs, values, "o-", color=colour, label=label)
             lowest = min(lowest, *values)

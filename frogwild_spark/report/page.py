@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.rank.doubts import as_percent
 from frogwild_spark.report import charts
 from frogwild_spark.report.charts import Draw, Rows
 from frogwild_spark.report.tables import PHASES, SAMPLE, shortened
@@ -24,9 +25,9 @@ _READ = (
     "rows_read rows_skipped"
 )
 _RANKED = (
-    "method ranked_by frogs steps refine teleport sync_prob seed sources source_count each "
-    "exclude among unknown_ids queries_empty queries_doubtful queries_evaluated replicas "
-    "partitions l1_error_bound spark_version frogwild_version"
+    "method target certify ranked_by frogs steps refine teleport sync_prob seed sources "
+    "source_count each exclude among unknown_ids queries_empty queries_doubtful queries_evaluated "
+    "replicas partitions l1_error_bound spark_version frogwild_version"
 )
 _STYLE = """
 .frogwild{font:15px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;max-width:1000px;
@@ -36,7 +37,7 @@ _STYLE = """
 .frogwild p{margin:4px 0 10px}.frogwild .note,.frogwild summary{color:#5b6472;font-size:13px}
 .frogwild .cards,.frogwild .pair{display:grid;gap:0 24px;
  grid-template-columns:repeat(auto-fit,minmax(min(100%,380px),1fr))}
-.frogwild .cards{gap:12px;margin:18px 0;grid-template-columns:repeat(auto-fit,minmax(160px,1fr))}
+.frogwild .cards{gap:12px;margin:18px 0;grid-template-columns:repeat(auto-fit,minmax(140px,1fr))}
 .frogwild .cards div{background:#f1f7f4;border-radius:8px;padding:12px 14px;font-size:13px}
 .frogwild .cards b{display:block;font-size:23px;color:#14634a}
 .frogwild .cards em{display:block;color:#9a4f0b;font-style:normal;font-weight:600}
@@ -100,6 +101,8 @@ def _cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
         which = "the warning" if doubts == 1 else f"the {doubts} warnings"
         found += f"<em>for the graph as it was read: see {which} about the input below</em>"
     cards = [(f"{accuracy['estimated_identification']:.1%}", found)]
+    if (share := accuracy.get("certain_share")) is not None:
+        cards.append((as_percent(share), "certain, by a true error bound"))
     if accuracy["exact_identification"] is not None:
         sample = f" on {count} queries" if (count := run.get("queries_evaluated")) else ""
         measured = f"found, measured against exact{sample}"

@@ -47,7 +47,7 @@ class Result:
 
     @property
     def top_k(self) -> DataFrame:
-        """`rank`, `id`, `score`, `score_low`, `score_high`, and the vertex list's other columns."""
+        """`rank`, `id`, `score`, `score_low`, `score_high`, `certain`, and the vertex list's."""
         return self._frame("top_k")
 
     @property

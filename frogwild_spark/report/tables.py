@@ -22,6 +22,7 @@ from frogwild_spark.runtime.arrow import to_frame, to_table
 from frogwild_spark.runtime.uris import redact
 from frogwild_spark.version import __version__
 from frogwild_spark.walk.history import in_words
+from frogwild_spark.walk.length import most_hops
 
 FORMAT_VERSION = 2
 """Version 2 adds results of many queries. Any other is written as 1, which release 1.0 opens."""
@@ -46,6 +47,7 @@ _ACCURACY = _schema(
     (pa.float64(), "mass_captured mass_optimal mass_normalized exact_identification"),
     (pa.bool_(), "theorem_vacuous"),
     (pa.string(), "theorem_note"),
+    (pa.float64(), "certain_share"),
 )
 _SUPERSTEPS = _schema(
     (pa.int64(), "step"),
@@ -77,6 +79,8 @@ _RUN = _schema(
     (pa.bool_(), "skip_unknown"),
     (pa.int64(), "among_count unknown_ids query_count queries_empty queries_doubtful"),
     (pa.int64(), "queries_evaluated"),
+    (pa.float64(), "target"),
+    (pa.bool_(), "certify"),
 )
 
 
@@ -91,6 +95,7 @@ def tables_of(
         "score": estimate.scores[:count],
         "score_low": estimate.belief.low[:count],
         "score_high": estimate.belief.high[:count],
+        "certain": estimate.certain(ranking.options.k),
     }
     facts = {
         "frogs": estimate.frogs,
@@ -98,7 +103,8 @@ def tables_of(
         "refine": estimate.hops,
         "ranked_by": in_words(ranking.steps, estimate.frogs),
         "all_scores": ranking.scores is not None,
-        "l1_error_bound": estimate.l1_bound,
+        "l1_error_bound": estimate.bound and estimate.bound.l1,
+        "target": ranking.options.target_share,
         "format_version": 1,
     }
     return {"top_k": _named(graph, pa.table(top)), **_reports(graph, ranking, facts, seconds)}
@@ -158,6 +164,7 @@ def _run(
         **ranking.lists.facts,
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
+        "max_iterations": most_hops(options),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),
         "input": facts.input,

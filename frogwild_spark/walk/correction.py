@@ -18,7 +18,7 @@ from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.runtime.vectors import Sparse
 from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.frogs import Counted
+from frogwild_spark.walk.frogs import MOST_ROUNDS_KEPT, Counted
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.hops import ONE, Hop
 from frogwild_spark.walk.iterates import Iterate, masses_in, publish
@@ -58,18 +58,19 @@ class Correction:
         for number in range(1, steps + 1):
             sent, balance = kept[-1], kept[-1].reports.total(Balance)
             following, visits = superstep(number, balance.dangling), visits + balance.alive
-            gather, state = partial(_move, following), []
+            summed = kept if number == steps or len(kept) == MOST_ROUNDS_KEPT else []
+            gather, state = partial(_move, following), [own.records.only(Counted) for own in summed]
             if number == steps:
                 gather = partial(_add_up, following, self.hop, hopper.count, frog_mass, visits)
-                state = hopper.iterates(1) + [own.records.only(Counted) for own in kept[1:]]
+                state += hopper.iterates(1)
             moving = sent.reports.total(Crowd).alive
-            kept.append(engine.advance(sent, FrogsToTile, current.scatter, gather, state, moving))
-            stopped = rules.frogs - kept[-1].reports.total(Crowd).arrived
-            self.history.record_walk(sent, kept[-1], max(stopped, 0))
-            current = following
-        hopper.resume_from(kept.pop(), steps)
-        for own in kept:
-            own.records.release()
+            received = engine.advance(sent, FrogsToTile, current.scatter, gather, state, moving)
+            stopped = rules.frogs - received.reports.total(Crowd).arrived
+            self.history.record_walk(sent, received, max(stopped, 0))
+            for own in summed:
+                own.records.release()
+            current, kept = following, [*kept[len(summed) :], received]
+        hopper.resume_from(kept[0], steps)
 
 
 def _be_born(step: Superstep, frog_mass: float, shard: Shard, inbox: Inbox) -> Iterator[Record]:
@@ -79,7 +80,8 @@ def _be_born(step: Superstep, frog_mass: float, shard: Shard, inbox: Inbox) -> I
 
 
 def _move(step: Superstep, shard: Shard, inbox: Inbox) -> Iterator[Record]:
-    yield Counted(shard.to, *(frogs := step.gather(inbox)))
+    frogs = step.gather(inbox)
+    yield Counted(shard.to, *total_of([*inbox.each(Counted), Counted(shard.to, *frogs)]))
     yield from _leave(step, shard, frogs)
 
 

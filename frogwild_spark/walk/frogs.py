@@ -13,13 +13,13 @@ from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.engine import Engine, Round
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.length import MOST_STEPS_TO_SETTLE, SETTLED_DRIFT
+from frogwild_spark.walk.length import SETTLED_DRIFT, most_steps_to_settle
 from frogwild_spark.walk.messages import FrogsToTile, OnVertices, total_of
 from frogwild_spark.walk.sampling import Dice
 from frogwild_spark.walk.statistics import Crowd, Histogram, dispersion
 from frogwild_spark.walk.superstep import Rules, Superstep
 
-_MOST_ROUNDS_KEPT = 12
+MOST_ROUNDS_KEPT = 12
 
 Handover = Callable[[Shard, np.ndarray], Iterable[Record]]
 """What a shard does with its vertices' scores when the walk ends."""
@@ -61,13 +61,13 @@ def walk(
         number, dead = len(crowds), sum(own.arrived - own.alive for own in crowds)
         following = Superstep.of(rules, Dice(seed, number), crowd.dangling)
         has_settled = not steps and number > 1 and crowd.drift <= SETTLED_DRIFT
-        is_last = number == (steps or MOST_STEPS_TO_SETTLE) or has_settled
+        is_last = number == (steps or most_steps_to_settle(rules.teleport)) or has_settled
         gather = partial(halt if is_last else move, following)
         if is_last and then:
             counted = sum(own.arrived for own in crowds) if rules.stratified else dead
             total = float(rules.stopped(np.array(crowd.alive), np.array(counted)))
             gather = partial(_hand_over, following, total, then)
-        summed = kept if is_last or len(kept) == _MOST_ROUNDS_KEPT else []
+        summed = kept if is_last or len(kept) == MOST_ROUNDS_KEPT else []
         state = [own.records.only(Counted) for own in summed]
         # Arrivals are compared with them: to see how the frogs drift, or to judge the counts.
         if (not is_last and not steps) or (is_last and not then):

@@ -31,8 +31,6 @@ class Spread(NamedTuple):
     dangling: int
     occupied_vertices: int
     replica_messages: int
-    change: int
-    """The L1 distance that its hop moved the estimate."""
 
 
 def masses_in(inbox: Inbox) -> list[np.ndarray]:
@@ -40,7 +38,7 @@ def masses_in(inbox: Inbox) -> list[np.ndarray]:
     return [own.mass for own in sorted(inbox.each(Iterate), key=lambda own: own.hops)]
 
 
-def publish(hop: Hop | None, shard: Shard, iterate: Iterate, change: int = 0) -> Iterator[Record]:
+def publish(hop: Hop | None, shard: Shard, iterate: Iterate) -> Iterator[Record]:
     """Keep an iterate, and send it along the edges if a `hop` follows."""
     messages = 0
     for message in hop.send(shard, iterate.mass) if hop else ():
@@ -48,7 +46,7 @@ def publish(hop: Hop | None, shard: Shard, iterate: Iterate, change: int = 0) ->
         yield message
     yield iterate
     dangling = int(iterate.mass[shard.replica_counts == 0].sum())
-    yield Report(shard.to, Spread(dangling, int(np.count_nonzero(iterate.mass)), messages, change))
+    yield Report(shard.to, Spread(dangling, int(np.count_nonzero(iterate.mass)), messages))
 
 
 def from_teleports(hop: Hop, shard: Shard, inbox: Inbox) -> Iterator[Record]:

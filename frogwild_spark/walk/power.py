@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -12,8 +12,9 @@ import numpy as np
 
 from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.parts import Shard
-from frogwild_spark.runtime.exchange import Records
+from frogwild_spark.runtime.exchange import Records, summed
 from frogwild_spark.runtime.records import Inbox, Record, Report
+from frogwild_spark.walk.bound import Bound, Changes
 from frogwild_spark.walk.engine import Engine, Round
 from frogwild_spark.walk.extrapolation import WINDOW, Products, blend, extrapolated
 from frogwild_spark.walk.history import History
@@ -25,9 +26,19 @@ TREND = 3
 """How many iterates show the last two changes."""
 _SLOW = 0.4
 """Extrapolation repays its traffic once a hop leaves more than this of the change."""
+_FAINT = 1 << 16
 
 Observer = Callable[[Inbox, list[np.ndarray]], object]
 """From a shard's inbox and its last iterates to a report."""
+
+
+class Frontier(NamedTuple):
+    """Signs that vertices without a score may have a true one."""
+
+    reached: int
+    """Vertices that got their first mass in this hop."""
+    faint: int
+    """Vertices with so little that it may round to nothing on their edges."""
 
 
 @dataclass(frozen=True)
@@ -36,30 +47,21 @@ class HopKernel:
     hops: int
     dangling: int
     is_last: bool = False
-    observe: Observer | None = None
+    observers: Sequence[Observer] = ()
     coefficients: np.ndarray | None = None
 
     def __call__(self, shard: Shard, inbox: Inbox) -> Iterator[Record]:
         masses = [*masses_in(inbox), mass := self.hop.gather(shard, inbox, self.dangling)]
-        change = int(np.abs(mass - masses[-2]).sum())
-        if self.observe:
-            yield Report(shard.to, self.observe(inbox, masses))
+        yield Report(shard.to, Changes.of(masses[-2], mass))
+        if self.hop.teleports.source_weights is not None:
+            held = np.flatnonzero(mass)
+            faint = (mass[held] < _FAINT) & (shard.replica_counts[held] > 0)
+            yield Report(shard.to, Frontier(int((masses[-2][held] == 0).sum()), int(faint.sum())))
+        yield from (Report(shard.to, observe(inbox, masses)) for observe in self.observers)
         if self.coefficients is not None:
             mass = extrapolated(masses, self.coefficients)
         onward = None if self.is_last else self.hop
-        yield from publish(onward, shard, Iterate(shard.to, self.hops, mass), change)
-
-
-class Leftover(NamedTuple):
-    """What remains of a correction by frogs, as parts of the whole mass."""
-
-    carried: float
-    """The most that they had to move, to which their noise is in proportion."""
-    unmoved: float
-    """The most that their cut-off left undone."""
-
-    def after_a_hop(self, teleport: float) -> Leftover:
-        return Leftover(*(mass * (1 - teleport) for mass in self))
+        yield from publish(onward, shard, Iterate(shard.to, self.hops, mass))
 
 
 class Hopper:
@@ -74,7 +76,13 @@ class Hopper:
         self.change = math.inf
         self.rate = 0.0
         """The last change over the one before."""
-        self.leftover: Leftover | None = None
+        self.slowest_rate = 0.0
+        self.uncorrected = math.inf
+        """The most L1 error that the last correction left undone, its noise aside."""
+        self.plain_hops = 0
+        """Since the start, or since the last jump or correction."""
+        self._jump_after: int | None = None
+        """So many plain hops, once the graph has proved slow."""
 
     @classmethod
     def from_scratch(cls, engine: Engine, hop: Hop, history: History) -> Hopper:
@@ -87,83 +95,84 @@ class Hopper:
         return self._rounds[-1]
 
     @property
-    def bound(self) -> float:
-        """A true bound on the L1 error."""
-        return min(self._unconverged + self._rounding, 2.0)
-
-    @property
-    def _unconverged(self) -> float:
-        """Every hop shrinks the L1 error by 1 - p_T, whatever n is."""
-        return self.change * (1 - self._hop.teleport) / self._hop.teleport
-
-    @property
-    def _rounding(self) -> float:
-        """Half a unit of the fixed point for each edge, which no further hop removes."""
-        layout = self._engine.layout
+    def bound(self) -> Bound:
+        """It holds only after a plain hop. Rounding costs half a unit for each edge."""
+        layout, teleport = self._engine.layout, self._hop.teleport
         roundings = layout.edges + layout.replicas * layout.weighted
-        return ((roundings / 2 + layout.vertices) / ONE + 2.0**-50) / self._hop.teleport
+        rounding = ((roundings / 2 + layout.vertices) / ONE + 2.0**-50) / teleport
+        return Bound(Changes.merged(self.last.reports.of(Changes)), teleport, rounding)
+
+    @property
+    def frontier(self) -> Frontier:
+        return summed([Frontier(0, 0), *self.last.reports.of(Frontier)])
+
+    @property
+    def will_jump(self) -> bool:
+        return self.plain_hops == self._jump_after
 
     def iterates(self, count: int) -> list[Records]:
         return [own.records.only(Iterate) for own in self._rounds[-count:]]
 
     def run(self, hops: int) -> None:
+        """Plain ones."""
         while self.count < hops:
-            self._advance(1, TREND, is_last=self.count + 1 == hops)
+            self._advance(1, is_last=self.count + 1 == hops)
 
-    def hop_once(self, observe: Observer | None, is_last: bool) -> None:
-        """`observe` reports on the trend."""
-        self._advance(TREND - 1 if observe else 1, TREND, is_last, observe)
+    def hop_once(self, observers: Sequence[Observer], is_last: bool) -> None:
+        """A plain hop, or one that ends in a jump. The `observers` report on the trend."""
+        if self.will_jump and not is_last:
+            self._advance(WINDOW - 1, coefficients=blend(self.last.reports.of(Products)))
+            self.plain_hops, self._jump_after = 0, WINDOW
+        elif self.plain_hops + 1 == self._jump_after:
+            self._advance(WINDOW, is_last, [*observers, partial(Products.of, self._engine.layout)])
+        else:
+            self._advance(TREND - 1 if observers else 1, is_last, observers)
+        if self._jump_after is None and self.rate > _SLOW:
+            self._jump_after = self.plain_hops + WINDOW
 
     def resume_from(self, corrected: Round, steps: int) -> None:
-        self.leftover = Leftover(self.bound, self.bound * (1 - self._hop.teleport) ** steps)
+        left = min(self.bound.l1, self.uncorrected)
+        self.uncorrected = left * (1 - self._hop.teleport) ** steps
         for own in self._rounds:
             own.records.release()
         self._rounds, self.change = [corrected], math.inf
+        self.plain_hops, self._jump_after = 0, None
 
     def converge(self, tolerance: float, most: int) -> None:
-        plain_hops = None  # Since the graph proved slow, or since the last jump.
         while self.count < most:
-            if plain_hops == WINDOW:
-                self._advance(WINDOW - 1, 1, coefficients=blend(self.last.reports.of(Products)))
-                plain_hops = 0
-                continue
-            if plain_hops == WINDOW - 1:
-                self._advance(WINDOW, WINDOW, observe=partial(Products.of, self._engine.layout))
-            else:
-                self._advance(1, 1 if plain_hops is None else WINDOW)
-            if self._unconverged <= max(tolerance - self._rounding, self._rounding):
+            self.hop_once((), self.count + 1 == most)
+            bound = self.bound
+            if self.plain_hops and bound.unconverged <= max(
+                tolerance - bound.rounding, bound.rounding
+            ):
                 return
-            if plain_hops is not None:
-                plain_hops += 1
-            elif self.rate > _SLOW:
-                plain_hops = 0
         raise ConvergenceError(
             f"Exact PageRank did not converge in {most:,} iterations: its L1 error may still be "
-            f"{self.bound:.1e}, above --tolerance {tolerance:g}. Raise --max-iterations, "
+            f"{self.bound.l1:.1e}, above --tolerance {tolerance:g}. Raise --max-iterations, "
             "--tolerance or --teleport."
         )
 
     def _advance(
         self,
         given: int,
-        kept: int,
         is_last: bool = False,
-        observe: Observer | None = None,
+        observers: Sequence[Observer] = (),
         coefficients: np.ndarray | None = None,
     ) -> None:
-        """One hop, whose shards are `given` so many iterates. Afterwards so many are `kept`."""
+        """One hop, whose shards are `given` so many iterates."""
         sent, hop, engine = self.last, self._hop, self._engine
-        self.count += 1
+        self.count, self.plain_hops = self.count + 1, self.plain_hops + 1
         dangling = sent.reports.total(Spread).dangling
-        gather = HopKernel(hop, self.count, dangling, is_last, observe, coefficients)
+        gather = HopKernel(hop, self.count, dangling, is_last, observers, coefficients)
         self._rounds.append(
             engine.advance(
                 sent, MassToTile, hop.scatter, gather, self.iterates(given), engine.layout.edges
             )
         )
-        change = self.last.reports.total(Spread).change / ONE
+        change = self.bound.changes.total
         self.change, self.rate = change, change / self.change if self.change else 0.0
-        self.leftover = self.leftover and self.leftover.after_a_hop(hop.teleport)
+        self.slowest_rate = max(self.slowest_rate, self.rate)
+        self.uncorrected *= 1 - hop.teleport or 1
         self._history.record_hop(sent, self.last, self._frogs, self.change)
-        while len(self._rounds) > kept:
+        while len(self._rounds) > (TREND if self._jump_after is None else WINDOW):
             self._rounds.pop(0).records.release()

@@ -1,9 +1,10 @@
 import warnings
 
+import numpy as np
 import pytest
 
-from frogwild_spark import FrogWildWarning, top_k
-from tests.support import LUMPY, pagerank, rows_of, scores_of
+from frogwild_spark import FrogWildWarning, exact_identification, prepare, top_k
+from tests.support import LUMPY, frame_of, pagerank, rows_of, run_of, scores_of
 
 
 @pytest.mark.core
@@ -41,3 +42,30 @@ def test_a_walk_cut_short_on_a_long_chain_asks_for_steps(spark):
     )
     with pytest.warns(FrogWildWarning, match="--steps"):
         top_k(chain, k=5, method="paper", steps=1)
+
+
+def test_running_out_of_hops_is_always_said(lumpy):
+    with pytest.warns(FrogWildWarning, match="ran out before --target 0.99.*--max-iterations"):
+        top_k(lumpy, k=12, frogs=100, max_iterations=2)
+
+
+def test_a_lower_target_takes_fewer_hops_and_is_met(spark):
+    rng = np.random.default_rng(4)
+    edges = [(v, (v + step) % 600) for v in range(600) for step in (1, -1)]
+    edges += map(tuple, rng.integers(600, size=(12, 2)).tolist())
+    with prepare(frame_of(spark, edges)) as graph:
+        rough, fine = (top_k(graph, k=200, target=target) for target in (0.7, 1))
+    assert run_of(rough)["refine"] < run_of(fine)["refine"]
+    assert exact_identification(scores_of(rough), pagerank(edges), 200) >= 0.7
+    assert exact_identification(scores_of(fine), pagerank(edges), 200) == 1
+
+
+def test_traps_that_fill_slowly_are_waited_for(spark):
+    """For the first hops, hundreds of vertices lead each trap, and the rest has settled."""
+    rng = np.random.default_rng(5)
+    edges = [(v % 3000, int(3000 * u**2)) for v, u in enumerate(rng.random(120_000))]
+    edges += [(trap, trap) for trap in (3000, 3001)]
+    edges += [(v, 3000 + v % 2) for v in range(2970, 3000)]
+    result = top_k(frame_of(spark, edges), k=5, teleport=0.01)
+    assert exact_identification(scores_of(result), pagerank(edges, teleport=0.01), 5) == 1
+    assert {3000, 3001} <= scores_of(result).keys()

@@ -41,7 +41,7 @@ def test_spark_reads_back_the_four_tables(spark, old, tmp_path):
     ]
     for name in ("top_k", "accuracy", "supersteps", "run"):
         assert spark.read.parquet(str(tmp_path / name)).collect() == getattr(old, name).collect()
-    assert old.top_k.columns == ["rank", "id", "score", "score_low", "score_high"]
+    assert old.top_k.columns == ["rank", "id", "score", "score_low", "score_high", "certain"]
 
 
 def test_a_finished_result_is_replaced_only_on_request(old, new, tmp_path):

@@ -5,10 +5,10 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from frogwild_spark import top_k
+from frogwild_spark import read_result, top_k
 from frogwild_spark.cli.report import main
 from frogwild_spark.report import charts
-from tests.support import frame_of
+from tests.support import ROOT, frame_of
 
 HOSTILE = ['<b>&"', "$x_{$", "</table><script>", "日本\x01"]
 
@@ -41,6 +41,12 @@ def test_the_report_is_rebuilt_from_a_stored_result(result, tmp_path):
         for p in ((tmp_path / "report.html").read_text(), result.to_html())
     ]
     assert without_pictures[0] == without_pictures[1]
+
+
+def test_the_certain_share_is_shown_where_a_result_has_one(spark, result):
+    assert "certain, by a true error bound" in result.to_html()
+    page = read_result(ROOT / "tests" / "formats" / "1" / "result").to_html()
+    assert "<table>" in page and "certain" not in page
 
 
 def test_a_notebook_shows_the_tables_even_without_matplotlib(result, monkeypatch):

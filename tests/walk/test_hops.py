@@ -1,6 +1,6 @@
 import pytest
 
-from frogwild_spark import ConvergenceError, top_k
+from frogwild_spark import ConvergenceError, FrogWildWarning, top_k
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
 pytestmark = pytest.mark.core
@@ -40,7 +40,11 @@ def test_a_tolerance_below_the_rounding_still_stops(lumpy):
     assert_scores(result, pagerank(LUMPY, teleport=1e-6), abs=5e-9)
 
 
-def test_a_loose_tolerance_is_evaluated_against_a_converged_run(lumpy):
-    result, truth = top_k(lumpy, k=5, method="exact", tolerance=0.9, evaluate=True), pagerank(LUMPY)
-    optimal = rows_of(result, "accuracy")[-1]["mass_optimal"]
-    assert optimal == pytest.approx(sum(sorted(truth.values())[-5:]), abs=1e-9)
+def test_a_loose_tolerance_is_evaluated_against_a_converged_run_and_is_blamed(lumpy):
+    with pytest.warns(FrogWildWarning, match="--tolerance 0.9 is too loose") as caught:
+        result = top_k(lumpy, k=5, method="exact", tolerance=0.9, evaluate=True)
+    assert not any("--steps" in str(warning.message) for warning in caught)
+    accuracy, truth = rows_of(result, "accuracy")[-1], pagerank(LUMPY)
+    assert accuracy["mass_optimal"] == pytest.approx(sum(sorted(truth.values())[-5:]), abs=1e-9)
+    assert accuracy["estimated_identification"] <= accuracy["exact_identification"]
+    assert all(row["score_low"] <= truth[row["id"]] <= row["score_high"] for row in rows_of(result))

@@ -1,0 +1,1 @@
+"""Graphs and settings that hold the default method, and its estimates, to the truth."""
