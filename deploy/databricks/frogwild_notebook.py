@@ -6,7 +6,7 @@
 
 # COMMAND ----------
 
-# MAGIC %pip install --no-deps /Volumes/main/default/libs/frogwild_spark-1.0.0-py3-none-any.whl
+# MAGIC %pip install --no-deps /Volumes/main/default/libs/frogwild_spark-1.1.0-py3-none-any.whl
 
 # COMMAND ----------
 

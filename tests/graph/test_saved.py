@@ -52,6 +52,18 @@ def test_stored_format_1_still_opens(spark):
     assert_scores(read_result(stored / "result"), pagerank(EDGES))
 
 
+@pytest.mark.core
+def test_stored_format_2_still_opens(spark):
+    stored, truth = ROOT / "tests" / "formats" / "2", pagerank(EDGES, sources={"v1": 1})
+    result = top_k(stored / "graph", method="exact", sources=["v1"])
+    assert_scores(result, truth)
+    assert {row["id"]: row["name"] for row in rows_of(result) if row["name"]} == {"v0": "hub"}
+    assert_scores(read_result(stored / "result"), pagerank(EDGES))
+    answers = read_result(stored / "each").top_k_each.where("query = 'v1'").collect()
+    best = sorted(truth, key=truth.get, reverse=True)[:3]
+    assert {row.id: row.score for row in answers} == pytest.approx({v: truth[v] for v in best})
+
+
 @pytest.mark.slow
 def test_format_1_keeps_its_attributes_walks_and_is_saved_anew(spark, tmp_path):
     with load_graph(ROOT / "tests" / "formats" / "1" / "graph") as graph:
