@@ -47,7 +47,9 @@ def test_a_warning_stands_by_the_accuracy_and_strict_fails_on_it(spark, tmp_path
         result = top_k(graph, method="exact", steps=1)
         with pytest.raises(InputError, match="--strict stops at .*NA is a vertex"):
             top_k(graph, strict=True)
-    assert re.search(r"found: .*%\n.*as it was read.*\n(  - .*\n)*  - NA is a", summary(result))
+    assert re.search(
+        r"found: .*%\nCertain.*%\n.*as it was read.*\n(  - .*\n)*  - NA is a", summary(result)
+    )
     assert "estimated<em>for the graph as it was read" in result.to_html()
 
     with pytest.raises(InputError, match="1 row with an id that --null marks.*'2,NA'"):
