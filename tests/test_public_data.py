@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.suite.cases import FITTED, REPORTED
-from benchmarks.suite.report import row_of
 from frogwild_spark import (
     FrogWildWarning,
     InputError,
@@ -177,11 +175,13 @@ def test_accuracy_and_its_estimates_meet_their_targets(spark, shared, name, pape
 
 @slow
 @pytest.mark.parametrize(
-    "case",
-    [c for c in REPORTED if (c.name, c.k) in {("Slashdot", 1000), ("Deeper tree", 100)}]
-    + [c for c in FITTED if "log-normal" in c.name],
-    ids=lambda case: case.name,
+    ("name", "k"),
+    [("Slashdot", 1000), ("Deeper tree", 100), ("HepTh, undirected, log-normal weights", 100)],
 )
-def test_hard_graphs_are_ranked_well_and_judged_honestly(spark, shared, case):
-    row, has_kept_its_word = row_of(case)
+def test_hard_graphs_are_ranked_well_and_judged_honestly(spark, shared, name, k):
+    # The suite needs SciPy, which the oldest environment lacks.
+    from benchmarks.suite import cases, report
+
+    (case,) = (own for own in cases.FITTED + cases.REPORTED if (own.name, own.k) == (name, k))
+    row, has_kept_its_word = report.row_of(case)
     assert has_kept_its_word and row[-1] == "no", row
