@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_type_hints
 
 from frogwild_spark import contradictions
 from frogwild_spark.errors import OptionError
+from frogwild_spark.oddities import Oddity
 from frogwild_spark.specs import DELIMITERS, Spec, checked
 
 PAPER_FROGS = 800_000
@@ -19,6 +20,7 @@ MOST_PARTITIONS = 2048
 DEFAULT_REPLICA_SIZE = 1024
 DEFAULT_TARGET = 0.99
 ALL, K_FOR_EACH = "all", 20
+_NAMES_OF_DAMPING = ("damping", "damping_factor", "dampingFactor", "alpha")
 
 
 # fmt: off
@@ -210,6 +212,11 @@ class GraphOptions:
     )] = False
 
     strict: Annotated[bool, Spec("checks", bool, "fail on any warning about the input")] = False
+    expect: Annotated[Sequence[str] | None, Spec(
+        "checks", tuple, metavar="ODDITY", choices=tuple(kind.value for kind in Oddity),
+        help="something odd that is right for this input, so that it gets no warning; repeatable. "
+        "The warning names it"
+    )] = None
 
     partitions: Annotated[int | None, Spec(
         "cluster", int, low=1, high=MOST_PARTITIONS,
@@ -237,6 +244,11 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
     def of(cls, given: Mapping[str, Any], for_each: bool = False) -> Options:
         """Check and normalise options. Raises OptionError, and needs no Spark."""
         for name in given.keys() - SPECS.keys():
+            if name in _NAMES_OF_DAMPING:
+                raise OptionError(
+                    f"There is no option {name!r}. Pass teleport, which is 1 minus the damping "
+                    f"factor: {name}=0.85 is teleport=0.15."
+                )
             close = difflib.get_close_matches(name, SPECS, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"Options: {', '.join(SPECS)}."
             raise OptionError(f"There is no option {name!r}. {hint}")

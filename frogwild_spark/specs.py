@@ -40,7 +40,7 @@ def checked(name: str, value: Any, spec: Spec) -> Any:
     if spec.kind in (int, float):
         return _checked_number(name, value, spec)
     if spec.kind is tuple:
-        return _checked_texts(name, value)
+        return _checked_texts(name, value, spec.choices)
     if spec.kind is not object and not isinstance(value, spec.kind):
         wanted = "true or false" if spec.kind is bool else "text"
         raise OptionError(f"{flag(name)} must be {wanted}, not {value!r}.")
@@ -69,10 +69,12 @@ def checked(name: str, value: Any, spec: Spec) -> Any:
     return value.lower() if name == "format" and "." not in value else value
 
 
-def _checked_texts(name: str, value: Any) -> tuple[str, ...] | None:
+def _checked_texts(name: str, value: Any, choices: tuple[str, ...]) -> tuple[str, ...] | None:
     values = list(value) if isinstance(value, (list, tuple, set, frozenset)) else [value]
     if not all(type(one) in (str, int) for one in values):
         raise OptionError(f"{flag(name)} must be text or a list of texts, not {value!r}.")
+    if choices and not set(values) <= set(choices):
+        raise OptionError(f"{flag(name)} must be among {', '.join(choices)}, not {value!r}.")
     return tuple(sorted(set(map(str, values)))) or None
 
 

@@ -252,7 +252,7 @@ def _read_config(parser: Parser, path: str) -> dict[str, Any]:
                     f"{path} sets {key!r}, which is no option. See --help for their names."
                 )
             if name not in switches:
-                is_repeatable = name in ("source", "null")
+                is_repeatable = name in ("source", "null", "expect")
                 lines = [line for line in value.splitlines() if line] if is_repeatable else [value]
                 argv += [f"{flag(name)}={_unquoted(line)}" for line in lines]
             elif value.lower() in config.BOOLEAN_STATES:

@@ -25,7 +25,7 @@ from frogwild_spark.graph.plan import edge_bytes
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
 from frogwild_spark.options import ALL
-from frogwild_spark.read.inputs import GraphInput
+from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.side_lists import open_among, open_queries, open_sources
 from frogwild_spark.read.table import STRICT

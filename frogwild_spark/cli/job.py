@@ -15,7 +15,7 @@ from frogwild_spark.cli.session import job_session
 from frogwild_spark.graph.opening import open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import claim_folder
-from frogwild_spark.read.locate import open_catalog_table
+from frogwild_spark.read.open_table import open_catalog_table
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
 from frogwild_spark.report.output import OutputFolder

@@ -19,7 +19,7 @@ from frogwild_spark.cli.arguments import Job
 from frogwild_spark.cli.executors import Sizing, is_one_process, reporting_waits
 from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE, zip_package
 from frogwild_spark.errors import PlatformError
-from frogwild_spark.read.locate import is_spark_format
+from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.tuning import FOR_RECORDS
 from frogwild_spark.runtime.uris import local_path

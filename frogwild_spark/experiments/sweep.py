@@ -18,7 +18,7 @@ from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
 from frogwild_spark.rank.estimate import Estimate
 from frogwild_spark.rank.program import Truth
 from frogwild_spark.rank.ranking import measured, rank
-from frogwild_spark.read.inputs import GraphInput
+from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.progress import log, quietly
 from frogwild_spark.runtime.store import Store

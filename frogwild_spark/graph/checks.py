@@ -10,10 +10,10 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.census import FLOAT_TWINS, LISTS, Census
-from frogwild_spark.read.columns import flag_value, listing
+from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.id_lists import VERTEX_ID, possible_ids
-from frogwild_spark.read.inputs import GraphInput
 from frogwild_spark.read.scan import Scan, read_errors
+from frogwild_spark.read.sniff.columns import flag_value, listing
 from frogwild_spark.runtime.progress import log
 
 _NEARLY_ALL, _MOST, _MORE_THAN_A_FEW = 0.9, 0.5, 0.05

@@ -28,7 +28,7 @@ from frogwild_spark.graph.prepared import PreparedGraph, settle
 from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.volume import Volume, refuse_too_large
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
-from frogwild_spark.read.inputs import GraphInput
+from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports

@@ -18,11 +18,11 @@ from frogwild_spark.graph.parts import NO_TEXTS, Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
-from frogwild_spark.read.columns import listing
-from frogwild_spark.read.inputs import SKIPPED
+from frogwild_spark.read.graph_input import SKIPPED
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.rows import RowReader, Rows
 from frogwild_spark.read.scan import Scan
+from frogwild_spark.read.sniff.columns import listing
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.cells import Float64s, Texts, UInt64s

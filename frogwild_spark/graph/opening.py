@@ -17,8 +17,8 @@ from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import is_saved_graph
 from frogwild_spark.options import Options
-from frogwild_spark.read.inputs import GraphInput
-from frogwild_spark.read.locate import is_spark_format
+from frogwild_spark.read.graph_input import GraphInput
+from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.sessions import active_session, is_frame
 from frogwild_spark.runtime.store import Store

@@ -7,7 +7,7 @@ from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
-from frogwild_spark.read.inputs import SKIPPED
+from frogwild_spark.read.graph_input import SKIPPED
 from frogwild_spark.specs import flag
 
 

@@ -6,15 +6,15 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.adjacency import list_style
-from frogwild_spark.read.columns import edge_columns, flag_value
-from frogwild_spark.read.ends import Ends
-from frogwild_spark.read.lists import ListStyle
-from frogwild_spark.read.names import id_space, names_incoming
+from frogwild_spark.read.neighbour_lists import ListStyle
 from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.scan import Scan
+from frogwild_spark.read.sniff.adjacency import list_style
+from frogwild_spark.read.sniff.columns import edge_columns, flag_value
+from frogwild_spark.read.sniff.ends import Ends
+from frogwild_spark.read.sniff.names import id_space, names_incoming
 from frogwild_spark.read.table import Table
-from frogwild_spark.read.text import TextTable
+from frogwild_spark.read.text.table import TextTable
 from frogwild_spark.runtime.sessions import core_count
 
 

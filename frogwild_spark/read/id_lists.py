@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.columns import flag_value, listing, position_of
-from frogwild_spark.read.names import (
+from frogwild_spark.read.sample import Kind
+from frogwild_spark.read.sniff.columns import flag_value, listing, position_of
+from frogwild_spark.read.sniff.names import (
     id_likeness,
     named_id,
     names_no_quantity,
     names_share,
     names_weight,
 )
-from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.table import Table
 
 VERTEX_ID, SOURCES_ID, SOURCES_WEIGHT = "--vertex-id", "--sources-id", "--sources-weight"

@@ -15,12 +15,12 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.compression import cut_off
-from frogwild_spark.read.lists import ListStyle, decode_lists
+from frogwild_spark.read.locate.compression import cut_off
+from frogwild_spark.read.neighbour_lists import ListStyle, decode_lists
 from frogwild_spark.read.rows import RowReader
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import TypedTable
+from frogwild_spark.read.typed.table import TypedTable
 from frogwild_spark.runtime.failures import file_errors, text_of
 from frogwild_spark.runtime.workers import map_batches
 

@@ -19,10 +19,10 @@ from frogwild_spark.read.id_lists import (
     query_columns,
     weight_column,
 )
-from frogwild_spark.read.locate import open_table
+from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.scan import Scan, read_errors, side_options
 from frogwild_spark.read.table import Table
-from frogwild_spark.read.typed import FrameTable
+from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.arrow import to_frame
 from frogwild_spark.runtime.sessions import is_frame
 

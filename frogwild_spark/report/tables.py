@@ -81,6 +81,7 @@ _RUN = _schema(
     (pa.int64(), "queries_evaluated"),
     (pa.float64(), "target"),
     (pa.bool_(), "certify"),
+    (pa.list_(pa.string()), "expect"),
 )
 
 

@@ -1,6 +1,6 @@
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.options import Options
-from frogwild_spark.read.inputs import GraphInput
+from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.runtime.store import Store
 
 

@@ -8,13 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError
-from frogwild_spark.read import blocks, shares, text
-from frogwild_spark.read.blocks import Block, rare_ending
-from frogwild_spark.read.dialect import Dialect
-from frogwild_spark.read.numeric_blocks import NumericBlocks
+from frogwild_spark.read.locate import file_splits
 from frogwild_spark.read.rows import RowReader
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.text_rows import decode_text
+from frogwild_spark.read.text import blocks
+from frogwild_spark.read.text.blocks import Block, rare_ending
+from frogwild_spark.read.text.dialect import Dialect
+from frogwild_spark.read.text.numeric_blocks import NumericBlocks
+from frogwild_spark.read.text.rows import decode_text
 from tests.read.reading import read, saved
 
 EDGES = [tuple(edge) for edge in np.random.default_rng(0).integers(9000, size=(30_000, 2)).tolist()]
@@ -25,9 +26,9 @@ ENDING = rare_ending(BODY.encode())
 @pytest.fixture(params=["by the workers", "by Spark"])
 def fetched(request, spark, monkeypatch, caplog):
     """Small files pass for large ones. It tells whether the input had to be read again."""
-    monkeypatch.setattr(text, "SMALL_FILE", 0)
-    monkeypatch.setattr(shares, "_FEWEST_BYTES_FOR_A_CORE", 1000)
-    monkeypatch.setattr(text, "workers_can_open", lambda *_: request.param == "by the workers")
+    monkeypatch.setattr(blocks, "SMALL_FILE", 0)
+    monkeypatch.setattr(file_splits, "_FEWEST_BYTES_FOR_A_CORE", 1000)
+    monkeypatch.setattr(blocks, "workers_can_open", lambda *_: request.param == "by the workers")
     caplog.set_level(logging.INFO, "frogwild_spark")
     spark.conf.set("spark.sql.files.maxPartitionBytes", 100_000)
     yield lambda: "line by line" in caplog.text

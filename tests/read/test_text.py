@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError
-from frogwild_spark.read import text
+from frogwild_spark.read.text import blocks
 from tests.read.reading import read, saved
 
 EDGES = sorted([("Zoë", "Bob Ray", 1.5), ("Bob Ray", "Zoë", 2.0), ("Bob Ray", "Cy", 0.25)])
@@ -41,8 +41,8 @@ SAVED_AS = {
 
 @pytest.fixture
 def line_by_line(monkeypatch):
-    monkeypatch.setattr(text, "SMALL_FILE", 0)
-    monkeypatch.setattr(text, "for_large_files", lambda dialect, *_: dialect)
+    monkeypatch.setattr(blocks, "SMALL_FILE", 0)
+    monkeypatch.setattr(blocks, "for_large_files", lambda dialect, *_: dialect)
 
 
 @pytest.fixture(params=["whole files", "line by line"])

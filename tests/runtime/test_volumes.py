@@ -5,7 +5,7 @@ import pytest
 from pyspark.sql.readwriter import DataFrameReader, DataFrameWriter
 
 from frogwild_spark import prepare, read_result, top_k
-from frogwild_spark.read import parquet
+from frogwild_spark.read.typed import parquet
 from frogwild_spark.runtime import files
 from tests.support import LUMPY, assert_scores, pagerank
 

@@ -11,19 +11,19 @@ from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
-from frogwild_spark.read.compression import ENDINGS, require_whole
-from frogwild_spark.read.frame_files import FrameOrFilesTable
-from frogwild_spark.read.head import Head, read_head
-from frogwild_spark.read.json_lines import JsonTable
-from frogwild_spark.read.listing import Listing, list_data_files
-from frogwild_spark.read.names import named_ends
-from frogwild_spark.read.pandas_input import PandasTable, is_pandas
-from frogwild_spark.read.parquet import ParquetTable
-from frogwild_spark.read.stored import StoredTable
+from frogwild_spark.read.locate.compression import ENDINGS, require_whole
+from frogwild_spark.read.locate.head import Head, read_head
+from frogwild_spark.read.locate.listing import Listing, list_data_files
+from frogwild_spark.read.locate.table_folders import STREAM, table_folder
+from frogwild_spark.read.sniff.names import named_ends
 from frogwild_spark.read.table import STRICT, Table
-from frogwild_spark.read.table_folders import STREAM, table_folder
-from frogwild_spark.read.text import TextTable
-from frogwild_spark.read.typed import FrameTable, TypedTable
+from frogwild_spark.read.text.table import TextTable
+from frogwild_spark.read.typed.frame_files import FrameOrFilesTable
+from frogwild_spark.read.typed.json_lines import JsonTable
+from frogwild_spark.read.typed.pandas_input import PandasTable, is_pandas
+from frogwild_spark.read.typed.parquet import ParquetTable
+from frogwild_spark.read.typed.spark_files import StoredTable
+from frogwild_spark.read.typed.table import FrameTable, TypedTable
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import Entry, Files, in_parallel, open_files, refuse_credentials
 from frogwild_spark.runtime.sessions import is_frame

@@ -11,20 +11,19 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.adjacency import AdjacencyText
-from frogwild_spark.read.blocks import for_large_files, rows_of_text, spark_blocks
-from frogwild_spark.read.declared import Declaration, declaration_in
-from frogwild_spark.read.dialect import DELIMITER_NAMES, SPACES, Dialect
-from frogwild_spark.read.head import Head
-from frogwild_spark.read.listing import Listing
-from frogwild_spark.read.local_blocks import local_blocks
-from frogwild_spark.read.numeric_blocks import NumericBlocks
+from frogwild_spark.read.locate.head import Head
+from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.sample import Kind, Sample
-from frogwild_spark.read.shares import workers_can_open
-from frogwild_spark.read.sniff import sniff
+from frogwild_spark.read.sniff.adjacency import AdjacencyText
+from frogwild_spark.read.sniff.declarations import Declaration, declaration_in
+from frogwild_spark.read.sniff.text_file import sniff
 from frogwild_spark.read.table import Decoder, Size, Table
 from frogwild_spark.read.tally import Fault, Tally
-from frogwild_spark.read.text_rows import (
+from frogwild_spark.read.text.blocks import rows_of_text, spark_blocks, with_route
+from frogwild_spark.read.text.dialect import DELIMITER_NAMES, SPACES, Dialect
+from frogwild_spark.read.text.local_blocks import local_blocks
+from frogwild_spark.read.text.numeric_blocks import NumericBlocks
+from frogwild_spark.read.text.rows import (
     BROKEN_QUOTES,
     COMMENTS,
     ESCAPED_MISFITS,
@@ -40,8 +39,6 @@ from frogwild_spark.runtime.files import Files
 from frogwild_spark.runtime.progress import log
 
 LARGEST_WHOLE_FILE = 128 << 20
-SMALL_FILE = 48 << 20
-_PARTITION_BYTES, _OPENING_BYTES = 128 << 20, 4 << 20
 
 
 @dataclass
@@ -103,14 +100,7 @@ class TextTable(Table):
                 f"{entries[0].path} opens with a title, and the other files may not. Pass "
                 "--skip-lines."
             )
-        stored = max(entry.size for entry in entries)
-        largest = stored * head.expansion
-        # Spark 3.5 gives a worker all the files of a partition at once, which it fills by their
-        # stored size and a little more for each.
-        together = min(len(entries), _PARTITION_BYTES // (stored + _OPENING_BYTES) + 1) * largest
-        is_small = largest <= SMALL_FILE and together <= _PARTITION_BYTES + 2 * SMALL_FILE
-        dialect = replace(dialect, small_files=is_small)
-        dialect = for_large_files(dialect, files, listing, head, workers_can_open(spark, head.path))
+        dialect = with_route(dialect, spark, files, listing, head)
         sample = sample._replace(is_whole=sample.is_whole and len(entries) == 1)
         sniffed = (dialect, columns, sample, adjacency)
         return cls(

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.read.dialect import SPACES
 from frogwild_spark.read.table import Decoded, Decoder
 from frogwild_spark.read.tally import Describe, Example, Fault, Tally
+from frogwild_spark.read.text.dialect import SPACES
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 
 BRACKETED = r"^(\[.*\]|\{.*\}|\(.*\))$"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.dialect import looks_like_comment
-from frogwild_spark.read.names import named_ends, named_id
 from frogwild_spark.read.patterns import is_number
+from frogwild_spark.read.sniff.names import named_ends, named_id
+from frogwild_spark.read.text.dialect import looks_like_comment
 
 _MOST_TITLE_ROWS = 8
 _COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")

@@ -13,12 +13,19 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.table import Decoder, Size
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import CORRUPT, FILE, TypedTable, element_type, kind_of, with_element
+from frogwild_spark.read.typed.table import (
+    CORRUPT,
+    FILE,
+    TypedTable,
+    element_type,
+    kind_of,
+    with_element,
+)
 from frogwild_spark.runtime.exchange import union_all
 from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import Entry, Files, in_parallel

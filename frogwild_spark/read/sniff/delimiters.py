@@ -7,15 +7,15 @@ from collections import Counter
 from functools import lru_cache
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.dialect import (
+from frogwild_spark.read.patterns import is_number
+from frogwild_spark.read.sniff.names import named_ends, named_id
+from frogwild_spark.read.text.dialect import (
     DELIMITER_NAMES,
     NO_DELIMITER,
     QUOTED,
     QUOTED_WITH_ESCAPES,
     SPACES,
 )
-from frogwild_spark.read.names import named_ends, named_id
-from frogwild_spark.read.patterns import is_number
 
 _COMMA_OUTSIDE_NUMBERS = re.compile(r"(?<!\d),|,(?!\d)")
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.read.blocks import Block
-from frogwild_spark.read.dialect import Dialect
 from frogwild_spark.read.tally import Example
+from frogwild_spark.read.text.blocks import Block
+from frogwild_spark.read.text.dialect import Dialect
 from frogwild_spark.runtime.arrow import cells_of, mask_of
 
 _LINES_AT_ONCE = 1 << 17

@@ -10,11 +10,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.arrow_types import as_storable, spark_type_of, storable
-from frogwild_spark.read.names import id_likeness, names_share
-from frogwild_spark.read.shapes import refuse_matrix
+from frogwild_spark.read.sniff.names import id_likeness, names_share
+from frogwild_spark.read.sniff.shapes import refuse_matrix
 from frogwild_spark.read.table import Size
-from frogwild_spark.read.typed import TypedTable, first_values_of
+from frogwild_spark.read.typed.arrow_types import as_storable, spark_type_of, storable
+from frogwild_spark.read.typed.table import TypedTable, first_values_of
 from frogwild_spark.runtime.arrow import to_frame
 
 _MATRIX_ROWS_SEEN = 100

@@ -9,13 +9,13 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
-from frogwild_spark.read.columns import likely_weight
 from frogwild_spark.read.edges import edge_scan, refuse_shared_ids
 from frogwild_spark.read.id_lists import VERTEX_ID, id_column
-from frogwild_spark.read.locate import open_table
+from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.scan import Scan, read_errors, side_options
+from frogwild_spark.read.sniff.columns import likely_weight
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import FrameTable
+from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log
 
 SKIPPED = "Skipped "

@@ -14,14 +14,20 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.arrow_types import as_storable, spark_type_of
-from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.locate.file_splits import (
+    BYTES_PER_TASK,
+    Share,
+    shares_in,
+    tasks_for,
+    workers_can_open,
+)
+from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.sample import SAMPLE_ROWS
-from frogwild_spark.read.shares import BYTES_PER_TASK, Share, shares_in, tasks_for, workers_can_open
-from frogwild_spark.read.stored import StoredTable, index_of, require_same_kind, widest
 from frogwild_spark.read.table import Decoded, Decoder, Size
 from frogwild_spark.read.tally import Tally
-from frogwild_spark.read.typed import describe_values, first_values_of
+from frogwild_spark.read.typed.arrow_types import as_storable, spark_type_of
+from frogwild_spark.read.typed.spark_files import StoredTable, index_of, require_same_kind, widest
+from frogwild_spark.read.typed.table import describe_values, first_values_of
 from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.files import Entry, Files, in_parallel
 from frogwild_spark.runtime.sessions import is_connect

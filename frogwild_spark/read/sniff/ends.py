@@ -14,8 +14,8 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from frogwild_spark.read.names import id_likeness, named_ends, names_target, names_vertices
 from frogwild_spark.read.sample import Kind, Profile
+from frogwild_spark.read.sniff.names import id_likeness, named_ends, names_target, names_vertices
 from frogwild_spark.read.table import Table
 
 Ends = tuple[int, int]

@@ -8,11 +8,11 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.read.blocks import LONGEST_ROW, Block, BlockReader, cut_into_blocks
-from frogwild_spark.read.dialect import Dialect
-from frogwild_spark.read.listing import Listing
-from frogwild_spark.read.shares import Share, shares_in, tasks_for
+from frogwild_spark.read.locate.file_splits import Share, shares_in, tasks_for
+from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.text.blocks import LONGEST_ROW, Block, BlockReader, cut_into_blocks
+from frogwild_spark.read.text.dialect import Dialect
 from frogwild_spark.runtime.uris import local_path
 
 _BYTES_AT_ONCE = 8 << 20

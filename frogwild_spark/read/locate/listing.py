@@ -10,9 +10,9 @@ from urllib.parse import unquote
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.compression import ENDINGS, cut_off
+from frogwild_spark.read.locate.compression import ENDINGS, cut_off
+from frogwild_spark.read.locate.table_folders import STREAM, TableFolder, table_folders
 from frogwild_spark.read.table import STRICT
-from frogwild_spark.read.table_folders import STREAM, TableFolder, table_folders
 from frogwild_spark.runtime.files import Entry, Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import child, is_within, literal, local_path, parent

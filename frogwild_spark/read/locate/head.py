@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.compression import decompressed_start
+from frogwild_spark.read.locate.compression import decompressed_start
 from frogwild_spark.runtime.files import Entry, Files
 
 _HEAD_BYTES, _LONGEST_HEAD = 2 << 20, 512 << 20

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.read.dialect import (
+from frogwild_spark.read.patterns import INTEGER
+from frogwild_spark.read.text.dialect import (
     ATTRIBUTES,
     QUOTED,
     SPACES,
     Dialect,
 )
-from frogwild_spark.read.patterns import INTEGER
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 
 

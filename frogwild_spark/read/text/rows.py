@@ -9,20 +9,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.read.blocks import Block, BlockReader
-from frogwild_spark.read.dialect import (
+from frogwild_spark.read.patterns import INTEGER
+from frogwild_spark.read.table import Decoded
+from frogwild_spark.read.tally import Fault, Tally
+from frogwild_spark.read.text.blocks import Block, BlockReader
+from frogwild_spark.read.text.dialect import (
     BLANK,
     COMMENT_MARK,
     SPACED_COMMENT,
     URL_ESCAPE,
     Dialect,
 )
-from frogwild_spark.read.fields import matches, split_fields
-from frogwild_spark.read.lines import Lines, lines_in
-from frogwild_spark.read.numeric_blocks import NumericBlocks
-from frogwild_spark.read.patterns import INTEGER
-from frogwild_spark.read.table import Decoded
-from frogwild_spark.read.tally import Fault, Tally
+from frogwild_spark.read.text.fields import matches, split_fields
+from frogwild_spark.read.text.lines import Lines, lines_in
+from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of, mask_of
 
 COMMENTS, MARKED_IDS, PADDED_IDS = "comments", "marked ids", "padded ids"

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from frogwild_spark.read.blocks import Block
-from frogwild_spark.read.dialect import SPACES, Dialect
 from frogwild_spark.read.table import Decoded
 from frogwild_spark.read.tally import Example
+from frogwild_spark.read.text.blocks import Block
+from frogwild_spark.read.text.dialect import SPACES, Dialect
 
 _RETURN, _NEWLINE, _QUOTE, _POINT, _ZERO = b'\r\n".0'
 

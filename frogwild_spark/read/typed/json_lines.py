@@ -12,13 +12,13 @@ from pyspark.sql import SparkSession
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.arrow_types import spark_type_of
-from frogwild_spark.read.head import Head
-from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.locate.head import Head
+from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.sample import SAMPLE_ROWS
-from frogwild_spark.read.stored import StoredTable
 from frogwild_spark.read.table import Size
-from frogwild_spark.read.typed import CORRUPT
+from frogwild_spark.read.typed.arrow_types import spark_type_of
+from frogwild_spark.read.typed.spark_files import StoredTable
+from frogwild_spark.read.typed.table import CORRUPT
 from frogwild_spark.runtime.files import Files
 
 _NO_IDS = (T.ArrayType, T.MapType, T.StructType, T.BooleanType)

@@ -8,9 +8,25 @@ from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.adjacency import AdjacencyText, sniff_adjacency
-from frogwild_spark.read.delimiters import choose_delimiter, fields_of, usual_width
-from frogwild_spark.read.dialect import (
+from frogwild_spark.read.locate.head import Head
+from frogwild_spark.read.patterns import INTEGER, is_number
+from frogwild_spark.read.sample import SAMPLE_ROWS, Sample
+from frogwild_spark.read.sniff.adjacency import AdjacencyText, sniff_adjacency
+from frogwild_spark.read.sniff.delimiters import choose_delimiter, fields_of, usual_width
+from frogwild_spark.read.sniff.header import (
+    Row,
+    has_row_names,
+    is_known_header,
+    opens_with_header,
+    title_rows,
+)
+from frogwild_spark.read.sniff.names import named_ends, named_id
+from frogwild_spark.read.sniff.shapes import (
+    refuse_matrix,
+    refuse_names_above_edges,
+    refuse_other_shapes,
+)
+from frogwild_spark.read.text.dialect import (
     ATTRIBUTES,
     BLANK,
     COMMENT_MARK,
@@ -19,18 +35,6 @@ from frogwild_spark.read.dialect import (
     Dialect,
     looks_like_comment,
 )
-from frogwild_spark.read.head import Head
-from frogwild_spark.read.header import (
-    Row,
-    has_row_names,
-    is_known_header,
-    opens_with_header,
-    title_rows,
-)
-from frogwild_spark.read.names import named_ends, named_id
-from frogwild_spark.read.patterns import INTEGER, is_number
-from frogwild_spark.read.sample import SAMPLE_ROWS, Sample
-from frogwild_spark.read.shapes import refuse_matrix, refuse_names_above_edges, refuse_other_shapes
 
 _SAMPLE_CHARACTERS = 300_000
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
-from frogwild_spark.read.listing import listing_of_scan
-from frogwild_spark.read.parquet import ParquetTable
+from frogwild_spark.read.locate.listing import listing_of_scan
 from frogwild_spark.read.table import Decoder, Table
-from frogwild_spark.read.typed import FrameTable
+from frogwild_spark.read.typed.parquet import ParquetTable
+from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log
 
 _SOURCES = "org.apache.spark.sql.execution.datasources."

@@ -22,11 +22,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.read.compression import ENDINGS
-from frogwild_spark.read.dialect import LONGEST_LINE, Dialect
-from frogwild_spark.read.head import Head
-from frogwild_spark.read.listing import Listing
+from frogwild_spark.read.locate.compression import ENDINGS
+from frogwild_spark.read.locate.file_splits import workers_can_open
+from frogwild_spark.read.locate.head import Head
+from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.text.dialect import LONGEST_LINE, Dialect
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of
 from frogwild_spark.runtime.files import Files
 from frogwild_spark.runtime.vectors import run_starts
@@ -34,6 +35,8 @@ from frogwild_spark.runtime.vectors import run_starts
 LONGEST_ROW = 8 << 20
 """Hadoop passes over a longer one, where it would otherwise run out of memory."""
 
+SMALL_FILE = 48 << 20
+_PARTITION_BYTES, _OPENING_BYTES = 128 << 20, 4 << 20
 _BLOCK_BYTES, _FIRST_BLOCK_BYTES = LONGEST_LINE, 1 << 16
 _SAMPLED_LINES, _SAMPLE_PARTS, _FEWEST_LINES_PER_ROW, _LONGEST_ENDING = 20_000, 10, 32, 24
 _SPLIT = ("file", "start", "is_last")
@@ -50,6 +53,20 @@ class Block(NamedTuple):
 
 
 BlockReader = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Block]]
+
+
+def with_route(
+    dialect: Dialect, spark: SparkSession, files: Files, listing: Listing, head: Head
+) -> Dialect:
+    """Return the dialect with the fastest safe way to get these files' bytes to the workers."""
+    stored = max(entry.size for entry in listing.entries)
+    largest = stored * head.expansion
+    # Spark 3.5 gives a worker all the files of a partition at once, which it fills by their
+    # stored size and a little more for each.
+    files_at_once = min(len(listing.entries), _PARTITION_BYTES // (stored + _OPENING_BYTES) + 1)
+    fit_together = files_at_once * largest <= _PARTITION_BYTES + 2 * SMALL_FILE
+    dialect = replace(dialect, small_files=largest <= SMALL_FILE and fit_together)
+    return for_large_files(dialect, files, listing, head, workers_can_open(spark, head.path))
 
 
 def for_large_files(

@@ -12,12 +12,12 @@ import pyarrow as pa
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.dialect import QUOTED, SPACES
-from frogwild_spark.read.fields import split_at_mark
-from frogwild_spark.read.lists import BRACKETED, ListStyle, split_lists
-from frogwild_spark.read.names import named_ends, named_id, names_list
+from frogwild_spark.read.neighbour_lists import BRACKETED, ListStyle, split_lists
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Sample
+from frogwild_spark.read.sniff.names import named_ends, named_id, names_list
+from frogwild_spark.read.text.dialect import QUOTED, SPACES
+from frogwild_spark.read.text.fields import split_at_mark
 
 _SEPARATORS = ("\x02", ",", ";", "|", "\t", "\x01", SPACES)
 _MARKS = ("->", ":", "\t", "\x01", ";", "|", ",", SPACES)

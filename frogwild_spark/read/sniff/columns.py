@@ -7,9 +7,9 @@ import shlex
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.ends import Ends, choose_ends
-from frogwild_spark.read.names import fixed_ends, named_ends, names_list, names_weight
 from frogwild_spark.read.sample import Kind
+from frogwild_spark.read.sniff.ends import Ends, choose_ends
+from frogwild_spark.read.sniff.names import fixed_ends, named_ends, names_list, names_weight
 from frogwild_spark.read.table import Table
 
 _COLUMNS_LISTED, _PAIRS_OFFERED = 40, 3

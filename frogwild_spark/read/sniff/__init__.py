@@ -1,0 +1,1 @@
+"""Decide how an input is read."""
