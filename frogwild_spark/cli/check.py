@@ -26,8 +26,9 @@ from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
 from frogwild_spark.options import ALL
 from frogwild_spark.read.graph_input import GraphInput
+from frogwild_spark.read.id_lists import open_list
 from frogwild_spark.read.scan import Scan
-from frogwild_spark.read.side_lists import open_among, open_queries, open_sources
+from frogwild_spark.read.sniff.list_columns import AMONG, QUERIES, SOURCES
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.failures import file_errors, worker_errors
 from frogwild_spark.runtime.files import open_files
@@ -80,15 +81,13 @@ def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
         scans, weighted, warnings = given.scans, given.edges.reader.weighted, []
         rows = _describe(given) * (2 if given.undirected else 1)
         refuse_known_excess(given)
-    if options.sources is not None:
-        scans.append(open_sources(spark, options, glance=True))
-    if options.among is not None:
-        scans.append(open_among(spark, options, glance=True))
-    if job.each not in (None, ALL):
-        scans.append(open_queries(spark, job.each, options, glance=True))
     for scan in scans:
         _reach(spark, scan)
         warnings += scan.warnings
+    queries = None if job.each == ALL else job.each
+    for kind, listed in ((SOURCES, options.sources), (AMONG, options.among), (QUERIES, queries)):
+        if listed is not None:  # The graph decides its columns, so its warnings must wait too.
+            _reach(spark, open_list(spark, listed, kind, options, graph=None, glance=True))
     refuse_if_strict(warnings, options)
     for warning in warnings:
         log.warning("%s", warning)

@@ -17,9 +17,8 @@ from frogwild_spark.graph.lookup import Known, look_up
 from frogwild_spark.graph.parts import Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import ALL, Options
-from frogwild_spark.read.id_lists import EACH_ID
 from frogwild_spark.read.rows import plain_integers
-from frogwild_spark.read.side_lists import open_queries
+from frogwild_spark.read.sniff.list_columns import QUERIES
 from frogwild_spark.runtime.arrow import as_numpy
 from frogwild_spark.runtime.cells import Counts, Float64s, Texts
 from frogwild_spark.runtime.exchange import FrameRecords
@@ -115,9 +114,8 @@ def locate_queries(graph: PreparedGraph, given: Any, options: Options, store: St
     if isinstance(given, str) and given == ALL:
         records = ids.map(for_each_inbox(partial(_every_vertex, layout, options.seed)))
     else:
-        scan = open_queries(graph.spark, given, options)
-        found = look_up(graph, scan, options, store, partial(_members, layout))
-        warnings, scan = found.accepted(options.skip_unknown, EACH_ID), found.scan
+        found = look_up(graph, given, QUERIES, options, store, partial(_members, layout))
+        warnings, scan = found.accepted(options.skip_unknown), found.scan
         groups = found.known // _ROWS_PER_GROUP + 1
         members = found.records.only(Queries).map(for_each_inbox(partial(_to_groups, groups)))
         group = partial(_group, scan.name, scan.reader.weighted, options.seed)

@@ -80,4 +80,4 @@ def _sources_of(layout: Layout, label: str, inbox: Inbox) -> Iterator[Record]:
     query = queries.only(0, np.flatnonzero(is_it))
     for shard, own in slices_between(query.vertices, layout.first_vertices):
         vertices = query.vertices[own] - layout.first_vertices[shard]
-        yield from weighed(layout, True, Known(shard, vertices, query.weights[own], query.labels))
+        yield from weighed(layout, Known(shard, vertices, query.weights[own], query.labels))

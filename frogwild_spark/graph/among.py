@@ -14,8 +14,7 @@ from frogwild_spark.graph.lookup import Known, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
-from frogwild_spark.read.id_lists import AMONG_ID
-from frogwild_spark.read.side_lists import open_among
+from frogwild_spark.read.sniff.list_columns import AMONG
 from frogwild_spark.runtime.cells import Bytes
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.progress import log
@@ -55,9 +54,9 @@ def locate_among(
 
     An unknown id is only a warning: it could not have been an answer, and changes no score.
     """
-    scan = open_among(graph.spark, options)
-    found = look_up(graph, scan, options, store, partial(_bar_the_others, graph.layout))
-    warnings = found.accepted(True, AMONG_ID)
+    bar_the_others = partial(_bar_the_others, graph.layout)
+    found = look_up(graph, options.among, AMONG, options, store, bar_the_others)
+    scan, warnings = found.scan, found.accepted(may_skip=True)
     if found.unknown and not options.skip_unknown:
         warnings[-1] = f"{found.unknown_in_words} Pass --skip-unknown if that is expected."
     refuse_if_strict(warnings, options)

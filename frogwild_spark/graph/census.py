@@ -13,27 +13,36 @@ import pyarrow.compute as pc
 
 from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
 from frogwild_spark.graph.parts import Ids
+from frogwild_spark.graph.similar_ids import simplified
 from frogwild_spark.read.patterns import DATE, NULL_MARKER
 from frogwild_spark.runtime.arrow import mask_of
 from frogwild_spark.runtime.cells import Integer, Texts, UInt64s
 from frogwild_spark.runtime.records import Record
 
-FLOAT_TWINS, LISTS = "float twins", "lists"
+SIMILAR, FIRST_PART, LAST_PART = "similar", "first part", "last part"
+_TOPICS = (SIMILAR, FIRST_PART, LAST_PART)
 
 # Keys are hashes, so a shard's first vertices are a fair sample.
 _SAMPLED, _IDS_SHOWN, _SHARDS_THAT_SHOW_IDS = 2000, 100, 2
-_MOST_MARKERS = 5
-_PARTS = {FLOAT_TWINS: r"^(?P<part>-?\d+)\.0+$", LISTS: r"[^ \t,;|][ \t,;|]+(?P<part>[^ \t,;|]+)$"}
+_MOST_MARKERS, _MOST_ISOLATED = 5, 20
+_MOST_SIMILAR_ASKED, _IDS_AT_ONCE = 50_000, 200_000
+_PARTS = {
+    FIRST_PART: r"^(?P<part>[^ \t,;|]+)[ \t,;|]+[^ \t,;|]",
+    LAST_PART: r"[^ \t,;|][ \t,;|]+(?P<part>[^ \t,;|]+)$",
+}
 _BRACKETS = r"^[\[({]([^\])}]*|.*[\])}])$|^[^\[({]*[\])}]$"
 
 
 @dataclass(frozen=True)
 class Question(Record):
-    """Is a part of each id a vertex too: 2 of 2.0, or b of a,b?"""
+    """Asks a shard whether some text that was derived from each of `ids` is a vertex too.
 
-    pattern: Integer
-    """A position in `_PARTS`."""
-    part_keys: UInt64s
+    The text is the id's simplified spelling, or its first or last part if it may be a list.
+    """
+
+    topic: Integer
+    """A position in `_TOPICS`."""
+    derived_keys: UInt64s
     ids: Texts
 
 
@@ -48,46 +57,69 @@ class Roles(NamedTuple):
 
 
 class Census(NamedTuple):
+    """Counts of odd vertices by their oddity, and examples, for one shard or the whole graph."""
+
     counts: Counter[str]
     examples: dict[str, str]
     null_markers: list[str]
     edge_ids: dict[str, bool]
     """Some ids on edges, and whether the vertex list has them."""
+    isolated: list[str]
+    """Some text ids that are on no edge."""
 
     @classmethod
     def merged(cls, parts: list[Census]) -> Census:
-        total = cls(Counter(), {}, [], {})
-        for counts, examples, markers, edge_ids in reversed(parts):
-            total.counts.update(counts)
-            total.examples.update(examples)
-            total.null_markers.extend(markers)
-            total.edge_ids.update(edge_ids)
+        total = cls(Counter(), {}, [], {}, [])
+        for part in reversed(parts):
+            total.counts.update(part.counts)
+            total.examples.update(part.examples)
+            total.null_markers.extend(part.null_markers)
+            total.edge_ids.update(part.edge_ids)
+            total.isolated.extend(part.isolated)
         return total
 
 
-def ask_about_parts(
+def questions_about(
     texts: pa.Array, starts_edges: np.ndarray, salt: int, shards: int
 ) -> Iterator[Question]:
+    """Yield one shard's questions about its ids, each to the shard that knows the answer."""
     # Many ids hold spaces, and those that start edges too are no lists of neighbours.
     may_be_list = starts_edges[:_SAMPLED] == 0
     may_be_list |= mask_of(pc.match_substring_regex(texts[:_SAMPLED], "[,;|]"))
-    suspects = {
-        FLOAT_TWINS: texts.filter(pc.ends_with(texts, "0")),
-        LISTS: texts[:_SAMPLED].filter(pa.array(may_be_list)),
-    }
-    for position, (what, pattern) in enumerate(_PARTS.items()):
-        found = pc.extract_regex(suspects[what], pattern)
-        ids, parts = (
-            own.filter(found.is_valid())[:_SAMPLED] for own in (suspects[what], found.flatten()[0])
-        )
-        keys = keys_of(codes_of_text(parts, salt))
+    suspects = texts[:_SAMPLED].filter(pa.array(may_be_list))
+    asked = {SIMILAR: _ids_to_compare(texts, salt)}
+    for topic, pattern in _PARTS.items():
+        found = pc.extract_regex(suspects, pattern)
+        parts = found.flatten()[0].filter(found.is_valid())
+        asked[topic] = (suspects.filter(found.is_valid()), keys_of(codes_of_text(parts, salt)))
+    for topic, (ids, keys) in asked.items():
         order = np.argsort(keys)
-        for owner, own in slices_by_shard(keys[order], shards):
-            yield Question(owner, position, keys[order[own]], ids.take(order[own]))
+        for owner, rows in slices_by_shard(keys[order], shards):
+            yield Question(owner, _TOPICS.index(topic), keys[order[rows]], ids.take(order[rows]))
+
+
+def _ids_to_compare(texts: pa.Array, salt: int) -> tuple[pa.Array, np.ndarray]:
+    """Return the ids that `simplified` changes, and the keys of what it makes of them.
+
+    Too many are sampled by those keys, so that all spellings of one id are asked about together.
+    """
+    positions, keys = [np.zeros(0, np.int64)], [np.zeros(0, np.uint64)]
+    for start in range(0, len(texts), _IDS_AT_ONCE):
+        some = texts[start : start + _IDS_AT_ONCE]
+        simple = simplified(some)
+        changed = pc.not_equal(simple, some)
+        positions.append(start + np.flatnonzero(mask_of(changed)))
+        keys.append(keys_of(codes_of_text(simple.filter(changed), salt)))
+    at, derived = np.concatenate(positions), np.concatenate(keys)
+    if len(at) > _MOST_SIMILAR_ASKED:  # The low bits do not depend on the shard that is asked.
+        kept = np.argpartition(derived.astype(np.uint32), _MOST_SIMILAR_ASKED)[:_MOST_SIMILAR_ASKED]
+        at, derived = at[kept], derived[kept]
+    return texts.take(at), derived
 
 
 def take_census(ids: Ids, text_ids: bool, roles: Roles, questions: Iterable[Question]) -> Census:
-    census, names = Census(Counter(), {}, [], {}), ids.as_array(text_ids)
+    """Count the odd vertices of one shard, and answer the questions that it was sent."""
+    census, names = Census(Counter(), {}, [], {}, []), ids.as_array(text_ids)
 
     def count(what: str, mask: np.ndarray, among: pa.Array = names) -> None:
         if found := int(np.count_nonzero(mask)):
@@ -111,10 +143,31 @@ def take_census(ids: Ids, text_ids: bool, roles: Roles, questions: Iterable[Ques
     census.counts["sampled"] += len(names[:_SAMPLED])
     for what, pattern in (("brackets", _BRACKETS), ("dates", DATE)):
         count(what, mask_of(pc.match_substring_regex(names[:_SAMPLED], pattern)))
-    for asked in questions:
-        what = list(_PARTS)[asked.pattern]
-        census.counts[f"{what} asked"] += len(asked.ids)
-        at = np.minimum(np.searchsorted(ids.keys, asked.part_keys), len(names) - 1)
-        if len(names):
-            count(what, ids.keys[at] == asked.part_keys, asked.ids)
+    isolated = np.flatnonzero(~(roles.is_src | roles.is_dst))[:_MOST_ISOLATED]
+    census.isolated.extend(vertex[:200] for vertex in names.take(isolated).to_pylist())
+
+    all_questions = list(questions)
+    for position, topic in enumerate(_TOPICS):
+        asked = [question for question in all_questions if question.topic == position]
+        if not asked:
+            continue
+        keys = np.concatenate([question.derived_keys for question in asked])
+        asking = pa.concat_arrays([question.ids for question in asked])
+        is_vertex = np.searchsorted(ids.keys, keys) < np.searchsorted(ids.keys, keys, "right")
+        if topic == SIMILAR:
+            _count_similar(census, keys, asking, is_vertex)
+        else:
+            census.counts[f"{topic} asked"] += len(asking)
+            count(topic, is_vertex, asking)
     return census
+
+
+def _count_similar(census: Census, keys: np.ndarray, ids: pa.Array, is_vertex: np.ndarray) -> None:
+    """Count the ids whose simplified spelling is a vertex, or is that of another id too."""
+    _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+    similar = np.flatnonzero(is_vertex | (sizes[groups] > 1))
+    if len(similar):
+        census.counts[SIMILAR] += len(similar)
+        spellings = ids.take(np.flatnonzero(groups == groups[similar[0]]))
+        first, second = (spellings.to_pylist() + simplified(spellings).to_pylist())[:2]
+        census.examples[SIMILAR], census.examples[f"{SIMILAR} to"] = first[:200], second[:200]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from frogwild_spark.graph.census import ask_about_parts
+from frogwild_spark.graph.census import questions_about
 from frogwild_spark.graph.keys import codes_of, dictionary_of
 from frogwild_spark.graph.parts import NO_TEXTS
 from frogwild_spark.graph.pieces import Coding, IdPiece
@@ -80,4 +80,4 @@ def keep_distinct(
     for ids in known.values():
         yield from batches_of([ids])
         if coding.text_ids:
-            yield from batches_of(ask_about_parts(ids.texts, ids.starts_edges, coding.salt, shards))
+            yield from batches_of(questions_about(ids.texts, ids.starts_edges, coding.salt, shards))

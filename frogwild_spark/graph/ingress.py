@@ -27,6 +27,7 @@ from frogwild_spark.graph.plan import Plan
 from frogwild_spark.graph.prepared import PreparedGraph, settle
 from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.volume import Volume, refuse_too_large
+from frogwild_spark.oddities import Oddity, without_expected
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
 from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.scan import Scan, read_errors
@@ -85,6 +86,7 @@ def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGr
                     refuse_too_large(given.edges.name, vertices=index.layout.vertices)
                     facts = Provenance(**given.provenance(read.tallies, options))
                     facts.warnings += warnings_about(given, index.census) + _conflicts(index)
+                    facts.warnings = without_expected(facts.warnings, options.expect)
                     parts = parts if held else settle(parts, index.layout, plan.partitions, store)
                     break
                 if held:
@@ -212,7 +214,10 @@ def index_pieces(
 
 
 def _conflicts(index: Index) -> list[str]:
+    if not index.conflicts:
+        return []
     return [
         f"--distinct-edges met {index.conflicts:,} repeats with another weight, and kept the "
-        "largest weight of each edge. Without the option, their weights add up."
-    ] * bool(index.conflicts)
+        "largest weight of each edge. Without the option, their weights add up. "
+        + Oddity.REPEATED_EDGES.how_to_confirm
+    ]

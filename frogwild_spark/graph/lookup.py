@@ -1,28 +1,33 @@
-"""Lists of ids that a user gives, looked up in the shards that own them."""
+"""Look up the ids of a user's list in the shards that own them."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.graph.id_search import IdSearch
 from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.parts import NO_TEXTS, Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
+from frogwild_spark.graph.similar_ids import difference
 from frogwild_spark.options import Options
 from frogwild_spark.read.graph_input import SKIPPED
+from frogwild_spark.read.id_lists import open_list
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.rows import RowReader, Rows
 from frogwild_spark.read.scan import Scan
-from frogwild_spark.read.sniff.columns import listing
+from frogwild_spark.read.sniff.columns import columns_in_words
+from frogwild_spark.read.sniff.list_columns import GraphIds, ListKind
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.cells import Float64s, Texts, UInt64s
@@ -41,6 +46,8 @@ from frogwild_spark.runtime.workers import map_batches
 
 @dataclass(frozen=True)
 class ListedIds(Record):
+    """Rows of a list, on their way to the shard that would own their ids."""
+
     keys: UInt64s
     weights: Float64s
     texts: Texts
@@ -56,9 +63,13 @@ class Known(NamedTuple):
     weights: np.ndarray
     labels: pa.Array
     """The rows' queries, or else their ids."""
+    is_weighted: bool = True
+    """False if the list has no weights, so that all of `weights` are 1."""
 
 
 class _Counted(NamedTuple):
+    """How many rows one shard found and did not find, and an id of the latter."""
+
     known: int
     unknown: int
     example: str
@@ -66,29 +77,44 @@ class _Counted(NamedTuple):
 
 @dataclass
 class Lookup:
+    """A list that was read and matched with the graph, and the records that were made from it."""
+
     scan: Scan
+    kind: ListKind
+    graph_ids: GraphIds
     records: FrameRecords
     reports: Reports
 
     @property
     def known(self) -> int:
-        return sum(own.known for own in self.reports.of(_Counted))
+        return sum(shard.known for shard in self.reports.of(_Counted))
 
     @property
     def unknown(self) -> int:
-        return sum(own.unknown for own in self.reports.of(_Counted))
+        return sum(shard.unknown for shard in self.reports.of(_Counted))
 
-    @property
+    @cached_property
     def unknown_in_words(self) -> str:
-        example = next(own.example for own in self.reports.of(_Counted) if own.unknown)
-        return (
+        """How many ids are no vertices, with an example and, if it can be found, the reason."""
+        example = next(shard.example for shard in self.reports.of(_Counted) if shard.unknown)
+        found = (
             f"{self.unknown:,} of the ids in {self.scan.name} "
             f"{'is not a vertex' if self.unknown == 1 else 'are not vertices'} "
             f"of the graph, for example {example!r}."
         )
+        parts = set(re.findall(r"[^\s,;|]+", example))
+        if similar := self.graph_ids.similar_to(example):
+            found += (
+                f" It differs from the vertex {similar!r} only in {difference(example, similar)}."
+            )
+            if self.scan.table.is_text and example.strip() == similar:
+                found += " Pass --trim to remove the spaces around ids."
+        elif len(parts) > 1 and self.graph_ids.vertices_among(parts) == parts:
+            found += " Its parts are vertices: put one id on each line."
+        return found
 
-    def accepted(self, may_skip: bool, id_flag: str) -> list[str]:
-        """The list's warnings. Unknown ids are an error, unless they `may_skip` and some remain."""
+    def accepted(self, may_skip: bool) -> list[str]:
+        """Return the list's warnings. Unknown ids raise, unless `may_skip` and others remain."""
         scan = self.scan
         if not (self.known or self.unknown):
             raise InputError(f"{scan.name} has no ids. Check the step that made it.")
@@ -97,21 +123,32 @@ class Lookup:
         if may_skip and self.known:
             return [*scan.warnings, f"{SKIPPED}unknown ids: {self.unknown_in_words}"]
         cure = "Correct or remove them, or add them with --vertices."
-        cure += " --skip-unknown counts and skips them." * bool(self.known)
+        if self.known:
+            cure += " --skip-unknown counts and skips them."
         if set(scan.other_columns) - {scan.weight}:
-            cure += f" If they are in another column, pass {id_flag}: it has {listing(scan.table)}."
+            cure += (
+                f" If they are in another column, pass {self.kind.id_flag}: it has "
+                f"{columns_in_words(scan.table)}."
+            )
         raise InputError(f"{self.unknown_in_words} {cure}")
 
 
 def look_up(
     graph: PreparedGraph,
-    scan: Scan,
+    given: Any,
+    kind: ListKind,
     options: Options,
     store: Store,
     then: Callable[[Known], Iterable[Record]],
 ) -> Lookup:
-    """The ids are the last of `scan.ids`. Every shard with vertices calls `then`, once."""
-    layout = graph.layout
+    """Read the list `given`, and send each of its ids to the shard that would own it.
+
+    Every shard with vertices then calls `then` once, with the rows that it found. What that
+    yields becomes the records and reports of the result.
+    """
+    layout, (*_, ids) = graph.layout, graph.parts_in(store)
+    graph_ids = IdSearch(ids, layout)
+    scan = open_list(graph.spark, given, kind, options, graph_ids)
     refuse_if_strict(scan.warnings, options)
     while True:
         scan, (asked, tally) = scan.read(partial(_ask_shards, layout, store))
@@ -120,10 +157,10 @@ def look_up(
         asked.release()
         scan = replace(scan, table=table)
     scan.refuse_bad_rows(tally, may_skip=None)
-    *_, ids = graph.parts_in(store)
     shards = ids.receiving([asked.only(ListedIds)], layout.shards)
-    found = shards.map(for_each_inbox(partial(_find, layout, then))).cut()
-    return Lookup(scan, found, found.reports())
+    find = partial(_find, layout, scan.reader.weighted, then)
+    found = shards.map(for_each_inbox(find)).cut()
+    return Lookup(scan, kind, graph_ids, found, found.reports())
 
 
 def _ask_shards(layout: Layout, store: Store, scan: Scan) -> tuple[Records, Tally]:
@@ -150,8 +187,8 @@ def _ids_for_shards(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
     keys = keys_of(codes)
     order = np.argsort(keys)
     weights = np.ones(len(keys)) if rows.weights is None else rows.weights
-    for shard, own in slices_by_shard(keys[order], layout.shards):
-        at = order[own]
+    for shard, stretch in slices_by_shard(keys[order], layout.shards):
+        at = order[stretch]
         queries = labels[0].take(at) if labels else NO_TEXTS
         yield ListedIds(shard, keys[at], weights[at], names.take(at), queries)
 
@@ -165,19 +202,20 @@ def _are_int64(names: pa.Array) -> np.ndarray:
 
 
 def _find(
-    layout: Layout, then: Callable[[Known], Iterable[Record]], inbox: Inbox
+    layout: Layout, is_weighted: bool, then: Callable[[Known], Iterable[Record]], inbox: Inbox
 ) -> Iterator[Record]:
+    """In one shard, match the listed ids with the stored ones."""
     stored = Ids.of(inbox, layout)
     nothing = ListedIds(inbox.number, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
     asked = [nothing, *inbox.each(ListedIds)]
-    names = pa.concat_arrays([own.texts for own in asked])
-    labels = pa.concat_arrays([own.labels for own in asked])
-    at = np.searchsorted(stored.keys, np.concatenate([own.keys for own in asked]))
+    names = pa.concat_arrays([sent.texts for sent in asked])
+    labels = pa.concat_arrays([sent.labels for sent in asked])
+    at = np.searchsorted(stored.keys, np.concatenate([sent.keys for sent in asked]))
     ids = stored.as_array(layout.text_ids).take(pa.array(at, mask=at == len(stored.keys)))
     is_known = mask_of(pc.equal(ids.cast(pa.large_string()), names))
     example = "" if is_known.all() else names[int(np.argmin(is_known))].as_py()[:200]
     known = np.flatnonzero(is_known)
     yield Report(inbox.number, _Counted(len(known), len(names) - len(known), example))
-    weights = np.concatenate([own.weights for own in asked])[known]
+    weights = np.concatenate([sent.weights for sent in asked])[known]
     labels = (labels if len(labels) else names).take(known)
-    yield from then(Known(inbox.number, at[known], weights, labels))
+    yield from then(Known(inbox.number, at[known], weights, labels, is_weighted))

@@ -149,7 +149,8 @@ class Cutter(NamedTuple):
             if len(ends) < len(rows.ids):
                 self.tally.counts[NOT_INTEGERS] += 1
                 return
-            self.tally.note_ids(min(int(e.min()) for e in ends), max(int(e.max()) for e in ends))
+            for column, codes in enumerate(ends):
+                self.tally.note_ids(column, int(codes.min()), int(codes.max()))
         if len(ends) == 1:
             yield self._id_pieces(
                 ends[0], next(iter(texts), None), np.zeros(len(ends[0]), np.uint8)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
+from frogwild_spark.oddities import without_expected
 from frogwild_spark.options import Options
 from frogwild_spark.read.graph_input import SKIPPED
 from frogwild_spark.specs import flag
@@ -48,6 +49,8 @@ class Provenance:
 
 
 def refuse_if_strict(warnings: list[str], options: Options) -> None:
+    """Under --strict, raise InputError for any warning that the user has not asked for."""
+    warnings = without_expected(warnings, options.expect)
     doubts = [warning for warning in warnings if not warning.startswith(SKIPPED)]
     if doubts and options.strict:
         count = "a warning" if len(doubts) == 1 else f"{len(doubts)} warnings"

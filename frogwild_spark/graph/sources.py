@@ -16,8 +16,7 @@ from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lookup import Known, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
-from frogwild_spark.read.id_lists import SOURCES_ID
-from frogwild_spark.read.side_lists import open_sources
+from frogwild_spark.read.sniff.list_columns import SOURCES
 from frogwild_spark.runtime.cells import Ascending, Float64s
 from frogwild_spark.runtime.exchange import Records, Reports
 from frogwild_spark.runtime.progress import log
@@ -56,17 +55,15 @@ def locate_sources(
     graph: PreparedGraph, options: Options, store: Store
 ) -> tuple[Sources, dict[str, object], list[str]]:
     """The sources, what the `run` table says of them, and any warnings."""
-    scan = open_sources(graph.spark, options)
-    is_weighted = scan.reader.weighted
-    found = look_up(graph, scan, options, store, partial(weighed, graph.layout, is_weighted))
-    warnings = found.accepted(options.skip_unknown, SOURCES_ID)
+    found = look_up(graph, options.sources, SOURCES, options, store, partial(weighed, graph.layout))
+    scan, warnings = found.scan, found.accepted(options.skip_unknown)
     sources = Sources.of(found.records, found.reports)
     if not 0 < sum(sources.bucket_weights.tolist()) < math.inf:
         raise InputError(
             f"The weights of {scan.name} must have a positive, finite sum. Give at least one "
             "source a positive weight."
         )
-    how = "weighted" if is_weighted else "equally"
+    how = "weighted" if scan.reader.weighted else "equally"
     log.info("Personalised on %s source(s), %s", f"{sources.size:,}", how)
     names = found.scan.table.columns
     facts = {
@@ -79,14 +76,15 @@ def locate_sources(
     return sources, facts, warnings
 
 
-def weighed(layout: Layout, is_weighted: bool, known: Known) -> Iterator[Record]:
+def weighed(layout: Layout, known: Known) -> Iterator[Record]:
     used = np.flatnonzero(known.weights > 0)
     if len(used) == 0:
         return
     used = used[np.lexsort((known.weights[used], known.vertices[used]))]
     first = np.flatnonzero(run_starts(known.vertices[used]))
     # A source named twice counts once, unless it has weights, which add up.
-    totals = np.add.reduceat(known.weights[used], first) if is_weighted else np.ones(len(first))
+    totals = np.add.reduceat(known.weights[used], first)
+    totals = totals if known.is_weighted else np.ones(len(first))
     vertices, own = known.vertices[used][first], layout.buckets_in(known.shard)
     ends = offsets_of(np.array(layout.bucket_sizes[own]))[1:]
     buckets = np.searchsorted(ends, vertices, "right") + own.start

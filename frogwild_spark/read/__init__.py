@@ -1,1 +1,8 @@
-"""Find, sniff and check the input."""
+"""Turn what the user names as input into checked rows of ids.
+
+A path, a DataFrame or a catalog table comes in, with the user's options. Out goes a `Scan`: a
+DataFrame, and a function that turns its batches into checked ids and weights on the executors.
+
+`locate/` finds the files, `sniff/` decides how to read them, and `text/` and `typed/` read them.
+Start with `graph_input.py` for the edges, and with `id_lists.py` for the lists beside them.
+"""

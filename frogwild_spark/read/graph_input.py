@@ -9,11 +9,13 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
-from frogwild_spark.read.edges import edge_scan, refuse_shared_ids
-from frogwild_spark.read.id_lists import VERTEX_ID, id_column
+from frogwild_spark.read.edges import check_shared_ids, edge_scan, refuse_mixed_directions
+from frogwild_spark.read.id_lists import open_list
 from frogwild_spark.read.open_table import open_table
-from frogwild_spark.read.scan import Scan, read_errors, side_options
+from frogwild_spark.read.sample import Kind, pattern_of
+from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import likely_weight
+from frogwild_spark.read.sniff.list_columns import VERTICES, GraphIds
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log
@@ -26,12 +28,15 @@ _INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 
 @dataclass(frozen=True)
 class GraphInput:
+    """The scans that make up one graph."""
+
     options: Options
     edges: Scan
     vertices: Scan | None
     declared: Scan | None
     """The vertices that a Matrix Market or DIMACS size line stands for."""
     text_ids: bool
+    """Whether ids are read as text. Text files are first tried as integers."""
 
     @classmethod
     def open(
@@ -41,10 +46,8 @@ class GraphInput:
         with read_errors(table.name):
             scan, vertices, declared = edge_scan(table, options), None, None
         if options.vertices is not None:
-            listed = open_table(spark, options.vertices, side_options(options), "vertices", glance)
-            with read_errors(listed.name):
-                position, doubts = id_column(listed, options.vertex_id, VERTEX_ID)
-            vertices = Scan(listed, [position], null_markers=options.null, warnings=doubts)
+            sampled = _SampledIds(scan)
+            vertices = open_list(spark, options.vertices, VERTICES, options, sampled, glance)
         elif options.vertex_id is not None:
             raise OptionError("--vertex-id names a column of --vertices. Give it too.")
         if table.declared_vertices:
@@ -73,10 +76,10 @@ class GraphInput:
     @property
     def undirected(self) -> bool:
         asked = self.options.undirected
-        return self.edges.table.undirected if asked is None else asked
+        return self.edges.undirected if asked is None else asked
 
     def id_type(self, tallies: list[Tally]) -> str:
-        """The input's own type where its columns agree, else one that holds them all."""
+        """Return the input's own type where its columns agree, else one that holds them all."""
         types = {t for scan in self.scans for t in scan.id_types}
         if self.text_ids:
             return (types.pop() if len(types) == 1 else None) or "string"
@@ -90,13 +93,13 @@ class GraphInput:
         return replace(self, text_ids=True)
 
     def with_scans(self, **scans: Any) -> GraphInput:
-        """Another reading. The last one may be what made the ids look like text."""
+        """Replace some scans, and try integer ids again if the columns' types allow them."""
         given = replace(self, **scans)
         types = [t for scan in given.scans for t in scan.id_types]
         return replace(given, text_ids=any(t not in (None, *_INTEGER_BITS) for t in types))
 
     def reviewed(self, tallies: list[Tally]) -> GraphInput | None:
-        """Accept the read (None), ask for another, or refuse the input."""
+        """Return None to accept a whole read, or the reading to try next. Raise for bad input."""
         for name, tally in zip(("edges", "vertices"), tallies, strict=False):
             scan = getattr(self, name)
             if scan and (table := scan.table.revised(tally)):
@@ -104,14 +107,13 @@ class GraphInput:
         for scan, tally in zip(self.scans, tallies, strict=True):
             scan.refuse_bad_rows(tally, self.options.skip_bad_rows)
         if not any(tally.rows for tally in tallies):
-            skipped = f" ({tallies[0].bad_rows:,} bad rows were skipped)" * bool(
-                tallies[0].bad_rows
-            )
+            bad_rows = tallies[0].bad_rows
+            skipped = f" ({bad_rows:,} bad rows were skipped)" if bad_rows else ""
             raise InputError(
                 f"The graph is empty: {self.edges.name} has no edges{skipped}. Check the step that "
                 "made it."
             )
-        refuse_shared_ids(self.edges, self.text_ids)
+        refuse_mixed_directions(self.edges, tallies[0])
         return None
 
     def decisions(self) -> dict[str, Any]:
@@ -133,7 +135,9 @@ class GraphInput:
         return _in_words(self.decisions())
 
     def provenance(self, tallies: list[Tally], options: Options) -> dict[str, Any]:
-        findings = []
+        """Return the fields of a `Provenance`: how the input was read, and the warnings."""
+        with read_errors(self.edges.name):
+            findings = check_shared_ids(self.edges, tallies[0], self.text_ids, options)
         for scan, tally in zip(self.scans, tallies, strict=True):
             findings += scan.warnings
             findings += scan.table.findings(tally, scan.ids if self.text_ids else [])
@@ -170,6 +174,26 @@ class GraphInput:
         return self.vertices.attributes() if self.vertices and self.vertices.other_columns else None
 
 
+class _SampledIds(GraphIds):
+    """Stands in for the graph when its vertex list is opened, by the first rows of the edges.
+
+    If the edges have more rows, an id also counts that has the pattern of their numbered ids.
+    """
+
+    def __init__(self, edges: Scan) -> None:
+        self._edges = edges
+
+    def vertices_among(self, ids: set[str]) -> set[str]:
+        table, ends = self._edges.table, self._edges.ids
+        if not table.sample_is_free:  # Only the types are known without a Spark job.
+            is_integer = all(table.kind(end) is Kind.INTEGER for end in ends)
+            return {vertex for vertex in ids if is_integer and vertex.isdigit()}
+        seen = {vertex for end in ends for vertex in table.sample.values(end)}
+        patterns = {table.profile(end).pattern or "" for end in ends if not table.sample.is_whole}
+        numbered = {pattern for pattern in patterns if "0" in pattern}
+        return {v for v in ids if v in seen or (numbered and pattern_of(v) in numbered)}
+
+
 def _in_words(decided: dict[str, Any]) -> str:
     words = [f"format {decided['format']}"]
     if "delimiter" in decided:
@@ -178,16 +202,20 @@ def _in_words(decided: dict[str, Any]) -> str:
             "header" if decided["header"] else "no header",
             decided["encoding"],
         ]
-        words += [f"first {decided['skip_lines']} line(s) skipped"] * bool(decided["skip_lines"])
-        words += ["spaces trimmed"] * decided["trim"]
+        if decided["skip_lines"]:
+            words.append(f"first {decided['skip_lines']} line(s) skipped")
+        if decided["trim"]:
+            words.append("spaces trimmed")
     if "src" in decided:
-        words += ["adjacency lists"] * decided["adjacency"]
+        if decided["adjacency"]:
+            words.append("adjacency lists")
         words.append(f"columns {decided['src']!r} -> {decided['dst']!r}")
         words.append("undirected" if decided["undirected"] else "directed")
         words.append(
             "unweighted" if decided["weight"] is None else f"weights in {decided['weight']!r}"
         )
-        words += [f"decimal {decided['decimal']}"] * bool(decided["decimal"])
+        if decided["decimal"]:
+            words.append(f"decimal {decided['decimal']}")
         if unused := decided["unused_weight_column"]:
             words.append(f"column {unused!r} looks like a weight and is unused (see --weight)")
     return ", ".join(words)

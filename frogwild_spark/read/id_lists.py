@@ -1,161 +1,204 @@
-"""Which columns of a list of vertices, sources or queries hold its ids and its weights."""
+"""The one reader of the lists beside the edges: vertices, sources, queries and --among.
+
+The user's flags are obeyed. What they leave open, the graph decides: the ids are in the column
+whose values are vertices, and the first row is a header if it is no vertex.
+"""
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import SparkSession
+
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.sample import Kind
-from frogwild_spark.read.sniff.columns import flag_value, listing, position_of
-from frogwild_spark.read.sniff.names import (
-    id_likeness,
-    named_id,
-    names_no_quantity,
-    names_share,
-    names_weight,
+from frogwild_spark.options import Options
+from frogwild_spark.read.open_table import open_table
+from frogwild_spark.read.sample import ID_KINDS
+from frogwild_spark.read.scan import Scan, read_errors
+from frogwild_spark.read.sniff.columns import flagged_columns
+from frogwild_spark.read.sniff.list_columns import (
+    QUERIES,
+    QUERY_FLAG,
+    SOURCES,
+    VERTICES,
+    GraphIds,
+    ListKind,
+    doubts_about_groups,
+    id_column,
+    query_column,
+    refuse_ids_on_one_line,
+    weight_column,
 )
-from frogwild_spark.read.table import Table
+from frogwild_spark.read.sniff.list_rows import with_best_delimiter, with_settled_header
+from frogwild_spark.read.table import ColumnFlags, Table
+from frogwild_spark.read.text.table import TextTable
+from frogwild_spark.read.typed.pandas_input import is_pandas, list_in_series
+from frogwild_spark.read.typed.table import FrameTable
+from frogwild_spark.runtime.arrow import to_frame
+from frogwild_spark.runtime.sessions import is_frame
 
-VERTEX_ID, SOURCES_ID, SOURCES_WEIGHT = "--vertex-id", "--sources-id", "--sources-weight"
-AMONG_ID, EACH_ID, EACH_WEIGHT = "--among-id", "--each-id", "--each-weight"
-_EACH_QUERY = "--each-query"
+_OPTIONS_SHARED_WITH_EDGES = ("encoding", "comment", "trim", "decimal", "skip_bad_rows")
+_NO_COLUMN = "none"
 
 
-def id_column(table: Table, given: str | int | None, flag: str) -> tuple[int, list[str]]:
-    """The column that is named like an id, or else the first; and any doubt about it."""
-    if given is not None:
-        return _flagged(table, given, flag), []
-    named = named_id(table.columns)
-    keys = [i for i in possible_ids(table) if id_likeness(table.columns[i]) > 0]
-    if named is None and len(table.columns) != 1 and not _comes_first(table, keys):
-        if len(keys) != 1:
+def open_list(
+    spark: SparkSession,
+    given: Any,
+    kind: ListKind,
+    options: Options,
+    graph: GraphIds | None,
+    glance: bool = False,
+) -> Scan:
+    """Return a scan of the list's ids, behind the column that groups them into queries if any.
+
+    `graph` is None for --check, which reads no graph. `glance` is as in `open_table`.
+    """
+    flags = _flags_of(kind, options)
+    named: ColumnFlags = {
+        flag: None if value == _NO_COLUMN and flag != kind.id_flag else value
+        for flag, value in flags.items()
+    }
+    table, warnings = _as_table(spark, given, kind, options, graph, glance)
+    with read_errors(table.name):
+        if isinstance(table, TextTable):
+            table = with_best_delimiter(table, kind, graph) if graph else table
+            names = [str(value) for value in named.values() if value is not None]
+            table, doubts = with_settled_header(table, kind, names, graph, options.skip_unknown)
+            warnings += doubts
+        positions, doubts = flagged_columns(table, named)
+        columns = {f: i for f, i in zip(named, positions, strict=True) if i is not None}
+        if len(set(columns.values())) < len(columns):
             raise InputError(
-                f"Cannot tell which column of {table.name} holds the ids: it has "
-                f"{listing(table)}. Name it with {flag}."
+                f"{' and '.join(columns)} must name different columns of {table.name}."
             )
-        named = keys[0]
-    position = named or 0
-    rivals = [i for i in keys if i != position and table.kind(i) is table.kind(position)]
-    # A vertex list may well number its vertices, and the edges then show whether it does.
-    is_vouched_for = flag == VERTEX_ID and position in keys
-    if not rivals or is_vouched_for or (position in keys and not _counts_rows(table, position)):
-        return position, []
-    return position, [
-        f"The ids of {table.name} were read from the column {table.columns[position]!r}. If they "
-        f"are in {table.columns[rivals[0]]!r}, pass {flag} {flag_value(table, rivals[0])}. To "
-        f"confirm this reading, pass {flag} {flag_value(table, position)}."
-    ]
+        open_flags = {flag for flag, value in flags.items() if value is None}
+        ids, weight, more_doubts = _columns_of(table, kind, columns, open_flags, graph)
+    return Scan(
+        table,
+        ids,
+        weight,
+        options.null,
+        warnings=warnings + doubts + more_doubts,
+        weight_flag=kind.weight_flag or "",
+    )
 
 
-def possible_ids(table: Table) -> list[int]:
-    kinds = (Kind.INTEGER, Kind.TEXT, Kind.NUMBER)
-    return [i for i in range(len(table.columns)) if table.kind(i) in kinds]
+def _flags_of(kind: ListKind, options: Options) -> ColumnFlags:
+    flags = filter(None, (kind.id_flag, kind.weight_flag, QUERY_FLAG if kind is QUERIES else None))
+    return {flag: getattr(options, flag[2:].replace("-", "_")) for flag in flags}
 
 
-def query_columns(
-    table: Table, query: str | int | None, ids: str | int | None
-) -> tuple[list[int], list[str]]:
-    """The column that groups ids into queries, if there is one, and that of the ids; and doubts."""
-    named = [i for i, name in enumerate(table.columns) if name.strip().lower() == "query"]
-    if query not in (None, "none"):
-        named = [_flagged(table, query, _EACH_QUERY)]
-    if query == "none" or not named or len(table.columns) == 1:
-        position, doubts = id_column(table, ids, EACH_ID)
-        return [position], doubts + (_may_be_baskets(table, position) if query is None else [])
-    if table.kind(named[0]) not in (Kind.INTEGER, Kind.TEXT) and not table.is_text:
+def _columns_of(
+    table: Table,
+    kind: ListKind,
+    columns: dict[str, int],
+    open_flags: set[str],
+    graph: GraphIds | None,
+) -> tuple[list[int], int | None, list[str]]:
+    """Return the id columns, the weights and any warnings.
+
+    `columns` holds what each flag names, and `open_flags` are those that were not given.
+    """
+    ids, query = columns.get(kind.id_flag), columns.get(QUERY_FLAG)
+    weight, taken = columns.get(kind.weight_flag or ""), list(columns.values())
+    doubts: list[str] = []
+    if QUERY_FLAG in open_flags:
+        query = query_column(table, taken)
+    if query is not None and table.kind(query) not in ID_KINDS:
         raise InputError(
-            f"Column {table.columns[named[0]]!r} of {table.name} must hold integers or strings to "
+            f"Column {table.columns[query]!r} of {table.name} must hold integers or strings to "
             "name the queries. Cast it."
         )
-    others = [i for i in possible_ids(table) if i != named[0]]
-    others = [i for i in others if not names_share(table.columns[i])]
-    if ids is not None:
-        position = _flagged(table, ids, EACH_ID)
-    elif len(others) == 1 and named_id(table.columns) in (None, named[0]):
-        position = others[0]
-    else:
-        position = named[0] if (found := named_id(table.columns)) is None else found
-    if position == named[0]:
-        raise InputError(
-            f"Cannot tell which column of {table.name} holds the ids of each query: it has "
-            f"{listing(table)}. Name it with {EACH_ID}."
-        )
-    return [named[0], position], []
+    if ids is None:
+        if graph and not taken:
+            refuse_ids_on_one_line(table, kind, graph)
+        # A vertex list is matched against the whole graph later, in `graph/checks.py`.
+        share = partial(graph.share_in, table) if graph and kind is not VERTICES else None
+        ids, doubts = id_column(table, kind, taken if query is None else [*taken, query], share)
+    id_columns = [ids] if query is None else [query, ids]
 
-
-def _may_be_baskets(table: Table, ids: int) -> list[str]:
-    others = [i for i in possible_ids(table) if i != ids and not names_share(table.columns[i])]
-    advice = (
-        f"it has {listing(table)}. Name the column that groups them with {_EACH_QUERY} and that "
-        f"of the ids with {EACH_ID}, or pass {_EACH_QUERY} none to make each id a query."
-    )
-    if others and not table.has_names:
-        raise InputError(f"Cannot tell whether {table.name} groups its ids into queries: {advice}")
-    values = table.sample.values(ids) if others else []
-    if len(set(values)) == len(values):
-        return []
-    return [f"{table.name} repeats ids, as if it grouped them into queries: {advice}"]
-
-
-def weight_column(
-    table: Table, ids: list[int], given: str | int | None, flag: str
-) -> tuple[int | None, list[str]]:
-    """The weights of sources, and any doubt about them."""
-    if given == "none":
-        return None, []
-    if given is not None:
-        if (position := _flagged(table, given, flag)) in ids:
+    if kind is QUERIES and query is None:
+        if weight is not None:
             raise InputError(
-                f"{flag} names a column of {table.name} that holds the ids. Name another, or "
-                f"pass {flag.replace('weight', 'id')}: it has {listing(table)}."
+                f"{kind.weight_flag} weighs the ids within a query, but each id of {table.name} is "
+                f"a query by itself. Name the column that groups them with {QUERY_FLAG}."
             )
-        return position, []
-    names = {i: name for i, name in enumerate(table.columns) if i not in ids}
-    numeric = [i for i in names if table.is_numeric(i)]
-    numeric = [i for i in numeric if not (i < min(ids) and _is_index(table, i))]
-    plain = [i for i in names if names[i].lower() == "weight"]
-    if not table.has_names and len(names) == 1:
-        plain = list(names)
-    suitable = [i for i in numeric if names_weight(names[i])]
-    suitable += [i for i in numeric if names_share(names[i]) and i not in suitable]
-    if plain or len(suitable) == 1 or not numeric:
-        return next(iter(plain + suitable), None), []
-    possible = suitable or [i for i in numeric if not names_no_quantity(names[i])]
-    position = (possible or numeric)[0]
-    to_confirm = f"{flag} {flag_value(table, position)}"
-    if not (suitable or (possible and (len(names) == 1 or not table.has_names))):
+        if QUERY_FLAG in open_flags:
+            doubts += doubts_about_groups(table, ids)
+    elif kind.weight_flag in open_flags:
+        weight, more_doubts = weight_column(table, kind, id_columns)
+        doubts += more_doubts
+    return id_columns, weight, doubts
+
+
+def _as_table(
+    spark: SparkSession,
+    given: Any,
+    kind: ListKind,
+    options: Options,
+    graph: GraphIds | None,
+    glance: bool,
+) -> tuple[Table, list[str]]:
+    """Open a path, a DataFrame, a Series or a Python collection. Return any warning too."""
+    doubts: list[str] = []
+    if is_pandas(given) and given.ndim == 1:
+        given, doubts = list_in_series(given, kind, graph)
+    if not (isinstance(given, str) or is_frame(given) or is_pandas(given)):
+        frame = to_frame(spark, _collection_as_arrow(given, kind))
+        return FrameTable(frame, f"the list of {kind.what}", "list"), []
+    shared = Options(**{name: getattr(options, name) for name in _OPTIONS_SHARED_WITH_EDGES})
+    return open_table(spark, given, shared, kind.what, glance), doubts
+
+
+def _collection_as_arrow(given: Any, kind: ListKind) -> pa.Table:
+    """Convert a list of ids, a dict of weighted sources, or a dict of queries and their ids."""
+    forms = {SOURCES: "a dict from id to number, ", QUERIES: "a dict from query to its ids, "}
+    try:
+        if not isinstance(given, Mapping):
+            columns = {"id": _id_array(given)}
+        elif kind is SOURCES:
+            columns = {"id": _id_array(given), "weight": pa.array(given.values(), pa.float64())}
+        elif kind is QUERIES:
+            columns = _basket_columns(given)
+        else:
+            raise TypeError
+    except InputError:
+        raise
+    except (TypeError, ValueError):
         raise InputError(
-            f"Cannot tell whether {table.name} holds weights: it has {listing(table)}. Pass "
-            f"{flag} none to weigh the sources equally, or {flag} with the "
-            "column of their weights."
-        )
-    return position, [
-        f"The column {names[position]!r} of {table.name} was read as the sources' weights. To "
-        f"confirm that, pass {to_confirm}. To weigh them equally, pass {flag} none."
-    ]
+            f"The {kind.what} must be a list of ids, {forms.get(kind, '')}a DataFrame or a path."
+        ) from None
+    if not len(columns["id"]):
+        other = ", or leave sources out for global PageRank" if kind is SOURCES else ""
+        raise InputError(f"The list of {kind.what} is empty. Name a vertex{other}.")
+    return pa.table(columns)
 
 
-def _flagged(table: Table, given: str | int | None, flag: str) -> int:
-    column = table.column_flags({flag: given})[flag]
-    assert column is not None
-    return position_of(table, column, flag)
+def _basket_columns(baskets: Mapping[Any, Any]) -> dict[str, pa.Array]:
+    """Convert {"q1": ["a", "b"], "q2": {"a": 3, "c": 1}}. An id in a list weighs 1."""
+    rows = []
+    for query, basket in baskets.items():
+        basket = [basket] if isinstance(basket, str) else basket
+        weights = basket if isinstance(basket, Mapping) else dict.fromkeys(basket, 1)
+        if not weights:
+            raise InputError(f"The query {query!r} has no ids. Give it one, or remove it.")
+        rows += [(query, vertex, weight) for vertex, weight in weights.items()]
+    return {
+        "query": _id_array(row[0] for row in rows),
+        "id": _id_array(row[1] for row in rows),
+        "weight": pa.array([row[2] for row in rows], pa.float64()),
+    }
 
 
-def _comes_first(table: Table, keys: list[int]) -> bool:
-    """Whether to follow the custom that the ids of a text file or a narrow table come first."""
-    if 0 not in possible_ids(table) or not (table.is_text or len(table.columns) == 2):
-        return False
-    if table.is_text and table.profile(0).holds_dates:
-        return not keys
-    return 0 in keys or not keys or not (id_likeness(table.columns[0]) < 0 or _is_index(table, 0))
-
-
-def _is_index(table: Table, position: int) -> bool:
-    """Whether pandas or R wrote its row numbers here."""
-    is_unnamed = table.columns[position] in ("1", "Unnamed: 0", "index", "row names")
-    return is_unnamed and table.has_names and _counts_rows(table, position)
-
-
-def _counts_rows(table: Table, position: int) -> bool:
-    values = table.sample.values(position)
-    return len(values) > 1 and values in (
-        [str(row + first) for row in range(len(values))] for first in (0, 1)
-    )
+def _id_array(given: Iterable[Any]) -> pa.Array:
+    """Return the ids as 64-bit integers if all are such, and else as text."""
+    ids = list(given)
+    if any(isinstance(vertex, (list, tuple, set, dict)) for vertex in ids):
+        raise TypeError
+    if all(isinstance(v, numbers.Integral) and abs(int(v)) < 2**63 for v in ids):
+        return pa.array(map(int, ids), pa.int64())
+    return pa.array([None if vertex is None else str(vertex) for vertex in ids], pa.string())

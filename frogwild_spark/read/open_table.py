@@ -32,25 +32,29 @@ from frogwild_spark.specs import flag
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")
 _FILE_FORMATS = (*_TEXT_FORMATS, "adjacency", "parquet", "orc", "json", "jsonl", "ndjson")
 _SIGNATURES = {b"PAR1": "parquet", b"ORC\n": "orc", b"ORC\0": "orc", b"Obj\x01": "avro"}
+_KEYWORDS_FOR_IDS = {"sources": "sources", "queries": "queries", "possible answers": "among"}
 _TEXT_ONLY_OPTIONS = ("delimiter", "header", "skip_lines", "quotes", "comment", "trim")
 
 
 def open_table(
     spark: SparkSession, given: Any, options: Options, what: str, glance: bool = False
 ) -> Table:
-    """`what` is "edges", or what a list holds. A table from a `glance` is only described."""
+    """Open a path or a DataFrame. `what` is "edges", or what a list holds, for messages.
+
+    With `glance`, the table will only be described, so no step reads all of it.
+    """
     table: Table
     if isinstance(given, str):
         with file_errors(
             InputError, f"read {given}", "Check the path, its permissions and --format."
         ):
-            table = _open_path(spark, given, options, what == "edges", glance)
+            table = _open_path(spark, given, options, what, glance)
     elif is_frame(given):
         table = FrameOrFilesTable(given, f"the DataFrame of {what}", "DataFrame")
     elif is_pandas(given):
         table = PandasTable(spark, given, what)
-        if what == "edges" and None in (options.src, options.dst):
-            table.refuse_matrix()
+        if what == "edges" and None in (options.src, options.dst) and options.weight is None:
+            table.doubts = table.check_for_matrix()
     elif isinstance(given, Table):
         table = given
     else:
@@ -86,9 +90,7 @@ def is_spark_format(options: Options) -> bool:
     return options.format not in (None, *_FILE_FORMATS)
 
 
-def _open_path(
-    spark: SparkSession, name: str, options: Options, for_edges: bool, glance: bool
-) -> Table:
+def _open_path(spark: SparkSession, name: str, options: Options, what: str, glance: bool) -> Table:
     if options.format and is_spark_format(options):
         refuse_credentials(name)
         return _open_format(spark, name, options.format)
@@ -96,7 +98,10 @@ def _open_path(
     found = files.stat(path)
     roots = [found] if found else files.glob(path)
     if not roots:
-        raise InputError(f"{name} does not exist, and no file matches it. Check the path.")
+        cure = "Check the path."
+        if what in _KEYWORDS_FOR_IDS and "/" not in name:
+            cure += f" If it is an id, put it in a list: {_KEYWORDS_FOR_IDS[what]}=[{name!r}]."
+        raise InputError(f"{name} does not exist, and no file matches it. {cure}")
     own = table_folder(files, path) if found and found.is_folder else None
     if own and own.needs_catalog:
         raise own.refusal(name)
@@ -119,7 +124,7 @@ def _open_path(
     if kind not in _TEXT_FORMATS:
         return JsonTable(spark, name, files, listing, head, head.encoding(options.encoding), glance)
     _refuse_ends_in_folder_names(listing, name, options)
-    return TextTable.open(spark, name, files, listing, head, options, for_edges)
+    return TextTable.open(spark, name, files, listing, head, what == "edges", options)
 
 
 def _open_format(spark: SparkSession, name: str, kind: str) -> Table:

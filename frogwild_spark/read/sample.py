@@ -32,6 +32,10 @@ class Kind(Enum):
     OTHER = "other values"
 
 
+ID_KINDS = (Kind.INTEGER, Kind.TEXT, Kind.NUMBER)
+"""What ids can look like. In a text file, 0704.0001 and 10.0.0.1 count as numbers."""
+
+
 @dataclass
 class Profile:
     """One column of a sample. A missing value is ""."""
@@ -74,10 +78,9 @@ class Profile:
         return is_few and runs > 2 * len(self.values)
 
     @cached_property
-    def shape(self) -> str | None:
-        """What most values look like, such as a-0 for u-17, if they look alike."""
-        shapes = (re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell)) for cell in self.filled)
-        usual = Counter(shapes).most_common(1)
+    def pattern(self) -> str | None:
+        """The `pattern_of` most values, if they have one in common."""
+        usual = Counter(map(pattern_of, self.filled)).most_common(1)
         return usual[0][0] if usual and usual[0][1] >= _MOSTLY * len(self.filled) else None
 
     @cached_property
@@ -85,27 +88,40 @@ class Profile:
         return [int(cell) for cell in self.filled if len(cell) < 40 and re.match(INTEGER, cell)]
 
     @property
-    def rises(self) -> bool:
-        numbers = self.integers
-        return self.is_unique and len(numbers) == len(self.cells) and numbers == sorted(numbers)
+    def is_sorted(self) -> bool:
+        """Whether all values are numbers that never fall. Only their whole parts are compared."""
+        numbers = Profile([cell.partition(".")[0] for cell in self.cells]).integers
+        return len(numbers) == len(self.cells) and numbers == sorted(numbers)
+
+    @property
+    def is_consecutive(self) -> bool:
+        """Whether the values are 0, 1, 2, ... or 1, 2, 3, ..., as row numbers are."""
+        rows = len(self.cells)
+        return rows > 0 and self.integers in (list(range(rows)), list(range(1, rows + 1)))
 
     @property
     def counts_rows(self) -> bool:
-        return self.rises and (self.integers[0], self.integers[-1] - len(self.cells)) in (
-            (0, -1),
-            (1, 0),
-        )
+        """Whether the values are consecutive over too many rows for that to be chance."""
+        return self.is_unique and self.is_consecutive
 
     def _mostly(self, pattern: str) -> bool:
         hits = sum(bool(re.match(pattern, cell)) for cell in self.filled)
         return hits >= _MOSTLY * len(self.filled)
 
 
+def pattern_of(value: str) -> str:
+    """Replace each run of letters by `a` and each run of digits by `0`, so `u-17` gives `a-0`."""
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", value))
+
+
 class Sample(NamedTuple):
+    """The first rows of a table. `is_whole` says that the table has no others."""
+
     name: str
     rows: list[list[str]]
     is_whole: bool
     first_line: int = 0
+    """The line of a text file, from 0, where its header or else its first row stands."""
 
     def values(self, position: int) -> list[str]:
         return [row[position].strip() for row in self.rows if row[position].strip()]

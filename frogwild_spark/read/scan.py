@@ -10,41 +10,57 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.options import Options
 from frogwild_spark.read.locate.compression import cut_off
 from frogwild_spark.read.neighbour_lists import ListStyle, decode_lists
 from frogwild_spark.read.rows import RowReader
-from frogwild_spark.read.table import Table
+from frogwild_spark.read.table import Decoded, Decoder, Table
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.table import TypedTable
+from frogwild_spark.runtime.arrow import mask_of
 from frogwild_spark.runtime.failures import file_errors, text_of
 from frogwild_spark.runtime.workers import map_batches
+
+DIRECTED, UNDIRECTED = "directed", "undirected"
 
 Outcome = TypeVar("Outcome")
 
 
 @dataclass
 class Scan:
+    """A table and its chosen columns. `reader` turns the batches of `frame` into checked rows."""
+
     table: Table
     ids: list[int]
+    """The positions of src and dst, of a query and its ids, or of a list's one column of ids."""
     weight: int | None = None
     null_markers: Sequence[str] | None = None
     lists: ListStyle | None = None
     warnings: list[str] = field(default_factory=list)
-    """Doubts about the choice of columns."""
+    """Doubts about how the table is read."""
     weight_flag: str = "--weight"
+    direction: int | None = None
+    """The position of a column that calls each edge directed or undirected."""
+    undirected: bool = False
+    """The input itself declares that its edges go both ways."""
 
     def __post_init__(self) -> None:
         self.name = self.table.name
         self.id_types = [self.table.id_type(position) for position in self.ids]
         weighted = self.weight is not None
         mark = None if self.weight is None else self.table.decimal_mark(self.weight)
-        scan = self.table.scan_edges if len(self.ids) == 2 and not self.lists else self.table.scan
-        self.frame, decode = scan(self.ids + ([] if self.weight is None else [self.weight]))
+        positions = self.ids + ([] if self.weight is None else [self.weight])
+        if self.direction is not None:
+            self.frame, decode = self.table.scan([*positions, self.direction])
+            decode = partial(_counting_directions, decode)
+        elif len(self.ids) == 2 and not self.lists:
+            self.frame, decode = self.table.scan_edges(positions)
+        else:
+            self.frame, decode = self.table.scan(positions)
         if self.lists:
             decode = partial(decode_lists, decode, self.lists)
             end = 0 if self.lists.holds_srcs else 1
@@ -114,7 +130,10 @@ class Scan:
         )
 
     def refuse_bad_rows(self, tally: Tally, may_skip: bool | None) -> None:
-        """`may_skip` is None for a file whose rows can never be skipped."""
+        """Raise InputError for the commonest fault in the tally that is not to be skipped.
+
+        `may_skip` is the value of --skip-bad-rows, or None for a list to which it does not apply.
+        """
         faults = {self.table.advised(fault): found for fault, found in tally.faults.items()}
         stopping = [fault for fault in faults if not (fault.skippable and may_skip)]
         if not stopping:
@@ -135,6 +154,7 @@ class Scan:
 
 @contextmanager
 def read_errors(name: str) -> Iterator[None]:
+    """Turn a failure of Spark or the file system into an InputError that names the input."""
     cure = "Check that it is whole and readable, and that all its files have one format."
     with file_errors(InputError, f"read {name}", cure):
         try:
@@ -147,7 +167,12 @@ def read_errors(name: str) -> Iterator[None]:
             raise
 
 
-def side_options(options: Options) -> Options:
-    """The options that also hold for lists of vertices, sources and queries."""
-    shared = ("encoding", "comment", "trim", "decimal", "skip_bad_rows")
-    return Options(**{name: getattr(options, name) for name in shared})
+def _counting_directions(
+    decode: Decoder, batches: Iterable[pa.RecordBatch], tally: Tally
+) -> Iterator[Decoded]:
+    """Take Gephi's `Type` off the end of the decoded columns, and count its values."""
+    for (*columns, types), describe in decode(batches, tally):
+        types = pc.utf8_lower(pc.utf8_trim_whitespace(types))
+        for direction in (DIRECTED, UNDIRECTED):
+            tally.note(direction, mask_of(pc.equal(types, direction)), describe)
+        yield Decoded(columns, describe)

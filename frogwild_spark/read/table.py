@@ -27,6 +27,10 @@ class Decoded(NamedTuple):
 Decoder = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Decoded]]
 
 
+ColumnFlags = dict[str, str | int | None]
+"""What the user gave for each flag that names a column, such as {"--src": "from"}."""
+
+
 class Size(NamedTuple):
     """Estimates, or None for what cannot be told without reading the input."""
 
@@ -52,6 +56,8 @@ class Table(ABC):
     """The file itself says that its edges go both ways."""
     declared_vertices = 0
     """The file itself says that its vertices are 1 to this number."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about what was decided when the table was opened."""
 
     @property
     @abstractmethod
@@ -73,9 +79,15 @@ class Table(ABC):
         """What the lists in a column hold, or None if its type is not a list."""
         return None
 
-    def column_flags(self, flags: dict[str, str | int | None]) -> dict[str, str | int | None]:
-        """What the user's choices of columns mean here, as names or positions from 1."""
-        return flags
+    def is_index(self, position: int) -> bool:
+        """Whether the column has the name, or the lack of one, that pandas or R gives its index."""
+        names = ("1", "unnamed: 0", "index", "row names", "__index_level_0__", "...1")
+        name = self.columns[position].lower()
+        return self.has_names and name in names and (position == 0 or "index" in name)
+
+    def resolve_flags(self, flags: ColumnFlags) -> tuple[ColumnFlags, list[str]]:
+        """Return the user's columns as names or positions from 1, and any doubt about them."""
+        return flags, []
 
     @abstractmethod
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:

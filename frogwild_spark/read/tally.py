@@ -32,17 +32,31 @@ class Fault(NamedTuple):
 
 @dataclass
 class Tally:
+    """The good rows of a read, its bad rows by fault, and counts of what deserves a warning."""
+
     rows: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     faults: dict[Fault, tuple[int, Example]] = field(default_factory=dict)
     examples: dict[str, str] = field(default_factory=dict)
-    id_range: tuple[int, int] | None = None
+    id_ranges: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """The lowest and the highest integer id in each id column, by its position among those."""
     file_bytes: Counter[int | str] = field(default_factory=Counter)
     """Of text, by each file's path or a hash of it."""
 
     @property
     def bad_rows(self) -> int:
         return sum(count for count, _ in self.faults.values())
+
+    @property
+    def id_range(self) -> tuple[int, int] | None:
+        bounds = [bound for pair in self.id_ranges.values() for bound in pair]
+        return (min(bounds), max(bounds)) if bounds else None
+
+    @property
+    def ends_overlap(self) -> bool:
+        """Whether the integer ids of the srcs and of the dsts have ranges that overlap."""
+        ranges = self.id_ranges.values()
+        return len(ranges) == 2 and max(low for low, _ in ranges) <= min(top for _, top in ranges)
 
     def refuse(self, fault: Fault, rows: np.ndarray, describe: Describe) -> None:
         """Count the rows in a mask, and remember the first."""
@@ -56,9 +70,9 @@ class Tally:
             self.counts[what] += count
             self.examples.setdefault(what, describe(int(np.argmax(rows))).text[:_EXAMPLE_LENGTH])
 
-    def note_ids(self, low: int, high: int) -> None:
-        known = self.id_range or (low, high)
-        self.id_range = (min(known[0], low), max(known[1], high))
+    def note_ids(self, column: int, low: int, high: int) -> None:
+        known = self.id_ranges.get(column, (low, high))
+        self.id_ranges[column] = (min(known[0], low), max(known[1], high))
 
     @classmethod
     def merged(cls, tallies: Iterable[Tally]) -> Tally:
@@ -70,8 +84,8 @@ class Tally:
             total.examples = tally.examples | total.examples
             for fault, (count, example) in tally.faults.items():
                 total._add(fault, count, example)
-            if tally.id_range:
-                total.note_ids(*tally.id_range)
+            for column, (low, high) in tally.id_ranges.items():
+                total.note_ids(column, low, high)
         return total
 
     def _add(self, fault: Fault, count: int, example: Example) -> None:

@@ -4,13 +4,17 @@ import pytest
 from frogwild_spark import FrogWildWarning, InputError, OptionError, top_k, top_k_each
 from frogwild_spark.cli.arguments import parse_job
 from frogwild_spark.options import Options
-from frogwild_spark.read.side_lists import open_queries
+from frogwild_spark.read.id_lists import open_list
+from frogwild_spark.read.sniff.list_columns import QUERIES
+from tests.read.reading import NumberedGraph
 from tests.support import LUMPY, pagerank, run_of
 
 
 def columns_of(spark, tmp_path, text, **options):
     (tmp_path / "queries.csv").write_text(text)
-    scan = open_queries(spark, str(tmp_path / "queries.csv"), Options(**options))
+    scan = open_list(
+        spark, str(tmp_path / "queries.csv"), QUERIES, Options(**options), NumberedGraph()
+    )
     return scan.ids, scan.weight, len(scan.warnings)
 
 
@@ -37,7 +41,7 @@ def test_the_columns_of_queries_are_found(spark, tmp_path, text, options, expect
     [
         ("7,1\n7,2\n", {}, "--each-query"),
         ("query,a,b\n7,1,3\n7,2,4\n", {}, "--each-id"),
-        ("query,id,age\n7,1,30\n7,2,41\n", {}, "--each-weight none"),
+        ("query,id,age,visits\n7,1,30,2\n7,2,41,1\n", {}, "--each-weight none"),
         ("id,w\n1,3\n", {"each_weight": "w"}, "--each-query"),
     ],
 )

@@ -11,25 +11,74 @@ from tests.support import assert_scores, pagerank, rows_of, run_of
 RING = "a,b\nb,c\nc,a\n"
 
 
+WORDS = "src,dst\n" + RING
+LAST_OF_MANY = "".join(f"{n},{5000 + n}\n" for n in range(1000, 2500)) + "7,1000\n"
+
+
 @pytest.mark.parametrize(
-    ("rows", "warning"),
+    ("content", "warning"),
     [
         ("1,7\n1,8\n2,7\n", "No id .* both starts an edge .* and ends one.*--undirected"),
         (
             "".join(f"{n},{n % 2}\n" for n in range(40)),
             "38 of the 40 ids .* one edge out and none in",
         ),
-        (RING + "a,\\N\nNone,b\n", r"None and \\N are vertices.*--null=None --null='\\N'"),
-        (RING + "a,2\n2,b\nb,2.0\n", "'2' and '2.0' are two vertices"),
-        (RING + "a,[b]\nb,[c\n", "carry brackets.*--format adjacency"),
-        (RING + "a,b;c\nb,c;a\n", "look like lists, for example '.;.'"),
-        (RING + "a,2021-01-01\n", "dates or times.*--src"),
+        (WORDS + "a,\\N\nNone,b\n", r"None and \\N are vertices.*--null=None --null='\\N'"),
+        (WORDS + "a,2\n2,b\nb,2.0\n", "'2' and '2.0' are two vertices.*pandas"),
+        (WORDS + "a,Bob\nBOB,a\n", "'BOB' and 'Bob' .* differ only in letter case"),
+        (WORDS + "a,New York\nNew\xa0York,a\n", "differ only in spaces"),
+        (WORDS + "a,zoë\nzoe\u0308,a\n", "differ only in Unicode form"),
+        (WORDS + "a,[b]\nb,[c\n", "carry brackets.*--format adjacency"),
+        (WORDS + "a,b;c\nb,c;a\n", "look like lists, for example '.;.'"),
+        (WORDS + "a,2021-01-01\n", "dates or times.*--src"),
+        ("userId,movieId\n1,2\n2,3\n", "bipartite.*the id '2' is in both"),
+        pytest.param("user,item\n" + LAST_OF_MANY + "1000,7\n", "bipartite", id="late shared id"),
     ],
 )
-def test_a_graph_that_makes_no_sense_gets_one_warning(spark, tmp_path, rows, warning):
-    with prepare(saved(tmp_path, "src,dst\n" + rows), partitions=2) as graph:
+def test_a_graph_that_makes_no_sense_gets_one_warning(spark, tmp_path, content, warning):
+    with prepare(saved(tmp_path, content), partitions=2) as graph:
         (found,) = graph.provenance.warnings
     assert re.search(warning, found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("content", "given", "confirmation"),
+    [
+        ("1,7\n1,8\n2,7\n", {}, {"undirected": False}),
+        ("".join(f"{n},{n % 2}\n" for n in range(40)), {}, {"src": 1, "dst": 2}),
+        (WORDS + "a,A\n", {}, {"expect": "similar-ids"}),
+        (WORDS + "a,[b]\n", {}, {"expect": "odd-ids"}),
+        (WORDS + "a,b;c\n", {}, {"expect": "odd-ids"}),
+        ("01,02\n02,01\n", {}, {"expect": "odd-ids"}),
+        (WORDS + "#d,a\n", {}, {"comment": "none"}),
+        (WORDS + "a,d \n", {}, {"trim": False}),
+        ("src,dst,note\n1,2,x\n2,1\n", {}, {"expect": "short-rows"}),
+        ("user,item\n1,2\n2,1\n", {}, {"expect": "shared-ids"}),
+        (WORDS, {"vertices": ["a"]}, {"expect": "unlisted-ids"}),
+        ("% asym positive\n1 2 4\n2 1 1\n", {}, {"expect": "edge-counts"}),
+        (
+            "1,2,5\n1,2,6\n2,1,1\n2,1,1\n",
+            {"weight": 3, "distinct_edges": True},
+            {"expect": "repeated-edges"},
+        ),
+    ],
+)
+def test_each_warning_names_a_flag_with_which_strict_passes(
+    spark, tmp_path, content, given, confirmation
+):
+    path = saved(tmp_path, content)
+    flags = (f"--no-{n}" if v is False else f"--{n} {v}" for n, v in confirmation.items())
+    with pytest.raises(InputError, match=f"--strict stops at a warning.*{' '.join(flags)}"):
+        prepare(path, strict=True, **given)
+    with prepare(path, strict=True, **given, **confirmation) as graph:
+        assert graph.provenance.warnings == []
+
+
+def test_many_people_who_each_name_one_manager_raise_no_alarm(spark):
+    edges = pd.DataFrame([(n, n % 2) for n in range(40)], columns=["employee_id", "manager_id"])
+    with prepare(edges, src=1, dst=2, strict=True) as graph:
+        assert graph.provenance.warnings == []
 
 
 def test_names_with_commas_brackets_and_points_raise_no_alarm(spark):
@@ -83,7 +132,7 @@ def test_the_edges_show_which_column_of_a_vertex_list_holds_the_ids(spark, tmp_p
 
 def test_a_vertex_list_with_two_columns_that_fit_needs_the_flag(spark):
     edges, users = pd.DataFrame(EDGES), pd.DataFrame({"id": range(9, 14), "user": range(11, 16)})
-    with pytest.raises(InputError, match="'id' has 3 and 'user' has 4.*--vertex-id user"):
+    with pytest.raises(InputError, match="Cannot tell.*best match is --vertex-id user"):
         prepare(edges, vertices=users)
     with prepare(edges, vertices=users, vertex_id="user", strict=True) as graph:
         assert graph.vertex_count == 5

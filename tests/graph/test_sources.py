@@ -59,13 +59,13 @@ def test_the_columns_of_sources_are_chosen_with_care(lumpy, sources, options, we
 @pytest.mark.parametrize(
     ("sources", "message"),
     [
-        (pd.DataFrame({"id": [2, 29], "age": [61, 20]}), "whether .* holds weights"),
+        (pd.DataFrame({"id": [2, 29], "age": [61, 20]}), "weigh the same.*'age' is unused"),
         (
             pd.DataFrame({"id": [2, 29], "visits": [6, 2]}),
             "--strict.*'visits' .* as the sources' w",
         ),
         (pd.DataFrame({"id": [1, 2], "user_id": [5, 7]}), "--sources-weight"),
-        (pd.Series({2: 3, 29: 1}), "could hold ids, or weights"),
+        (pd.Series({2: 3, 29: 1}), "Series of sources were read as ids"),
     ],
 )
 def test_doubtful_columns_of_sources_are_never_taken_in_silence(lumpy, sources, message):

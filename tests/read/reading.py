@@ -1,7 +1,15 @@
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.options import Options
 from frogwild_spark.read.graph_input import GraphInput
+from frogwild_spark.read.sniff.list_columns import GraphIds
 from frogwild_spark.runtime.store import Store
+
+
+class NumberedGraph(GraphIds):
+    """Stands for a graph of the vertices 0 to 99 and a few words, with no Spark job."""
+
+    def vertices_among(self, ids):
+        return ids & {*map(str, range(100)), "ann", "bob", "cy", "name", "Austin, Texas", "Texas"}
 
 
 def saved(tmp_path, content, name="edges.csv"):

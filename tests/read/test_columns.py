@@ -99,6 +99,23 @@ def table(header, row):
         ("user,friend,rating", "{a},{b},{day}", ("user", "friend")),
         ("", "{a} {b} {day} 17000000{day:02}", ("1", "2")),
         ("id,from_id,to_id", "{n},{a},{b}", ("from_id", "to_id")),
+        (",payer,payee", "{n},{a},{b}", ("payer", "payee")),
+        ("", "17000000{n:02} {a} {b}", ("2", "3")),
+        ("time,i,j", "{n}0,{a},{b}", ("i", "j")),
+        ("user,item,plays", "{day},{a},{n}", ("user", "item")),
+        ("user,title,rating", "{a},Film {b},{day}", ("user", "title")),
+        ("source,target,sport,dport", "a{a},b{b},{a},{b}", ("source", "target")),
+        ("src_ip,src_port,dst_ip,dst_port", "a{a},{a},b{b},{b}", ("src_ip", "dst_ip")),
+        (
+            "nonce,block,to_address,from_address",
+            "{a},{b},a{a},b{b}",
+            ("from_address", "to_address"),
+        ),
+        ("Target URL,Referring page URL", "/{a},/{b}", ("Referring page URL", "Target URL")),
+        ("Title,Target URL,Source page URL", "T{n},/{a},/a{b}", ("Source page URL", "Target URL")),
+        ("Source,Destination,Target", "/{a},/1{b},_blank", ("Source", "Destination")),
+        ("a_id,b_id,a_name,b_name", "{a},{b},v{a},v{b}", ("a_id", "b_id")),
+        ("user_id,item_id", "u{a},i{b}", ("user_id", "item_id")),
     ],
 )
 def test_a_pair_with_no_rival_is_taken_without_a_word(spark, tmp_path, header, row, ends):
@@ -109,9 +126,8 @@ def test_a_pair_with_no_rival_is_taken_without_a_word(spark, tmp_path, header, r
     ("header", "row"),
     [
         ("id,user_id,friend_id", "{n},{a},{b}"),
-        ("", "17000000{n:02} {a} {b}"),
-        ("page,link,source_type,target_type", "{a},{b},blog,news"),
-        ("owner's id,owned id,price_from,price_to", "{a},{b},{day}.5,99.5"),
+        ("", "3{n:02}0 {a} {b}"),
+        ("kind,owner's id,owned id", "{day}.5,{a},{b}"),
     ],
 )
 def test_the_flags_in_a_refusal_can_be_pasted(spark, tmp_path, header, row):
@@ -122,6 +138,30 @@ def test_the_flags_in_a_refusal_can_be_pasted(spark, tmp_path, header, row):
         decided(spark, path)
     _, src, _, dst = shlex.split(re.search(r"pass (--src .*?)\.( If|$)", str(error.value))[1])
     assert read(spark, path, src=src, dst=dst)[0] == sorted(EDGES)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "ends", "offer"),
+    [
+        (
+            "page,link,source_type,target_type",
+            "{a},{b},blog,news",
+            "page link",
+            "--src source_type",
+        ),
+        ("source,target,user_id,page_id", "web,app,{a},{b}", "source target", "--src user_id"),
+        ("u,kind,v", "u{a},like,i{b}", "u kind", "--src u --dst v"),
+        ("target,user", "{a},{b}", "target user", "--src user --dst target"),
+    ],
+)
+def test_another_pair_that_fits_is_offered(spark, tmp_path, header, row, ends, offer):
+    found, (warning,) = decided(spark, saved(tmp_path, table(header, row)), header=True)
+    assert found == tuple(ends.split()) and offer in warning
+
+
+def test_a_column_that_a_flag_names_proves_the_header(spark, tmp_path):
+    path = saved(tmp_path, "boss,clerk\nann,bob\nbob,cy\n")
+    assert read(spark, path, src="clerk")[0] == [("bob", "ann"), ("cy", "bob")]
 
 
 def test_a_reading_that_may_be_meant_is_kept_with_a_warning(spark, tmp_path):

@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 
 from frogwild_spark import InputError, top_k
-from tests.read.reading import read, saved
+from frogwild_spark.options import Options
+from frogwild_spark.read.graph_input import GraphInput
+from tests.read.reading import decided, read, saved
 from tests.support import assert_scores, pagerank
 
 LISTS = {1: [2, 3], 2: [3, 6, 1, 4], 3: [1], 4: [1, 3, 2], 5: [4, 1], 7: []}
@@ -53,9 +55,9 @@ def test_a_vertex_with_an_empty_list_is_ranked_too(spark, tmp_path, form):
 
 def test_rows_that_could_be_a_table_need_the_format(spark, tmp_path):
     path = saved(tmp_path, "1 2 3\n2 3\n3 1\n4 1 3\n")
-    with pytest.raises(InputError, match="pass --format adjacency") as error:
-        read(spark, path, skip_bad_rows=True)
-    assert "--skip-bad-rows" not in str(error.value)
+    with pytest.raises(InputError, match="pass --format adjacency"):
+        read(spark, path)
+    assert "pass --format adjacency" in read(spark, path, skip_bad_rows=True)[1]["warnings"][0]
     edges = [(1, 2), (1, 3), (2, 3), (3, 1), (4, 1), (4, 3)]
     assert read(spark, path, format="adjacency")[0] == edges
     weighted = saved(tmp_path, "1 2 3\n2 3 1\n3 1 2\n")
@@ -79,7 +81,11 @@ def test_one_column_among_others_may_hold_the_lists_of_either_end(spark, tmp_pat
     ("content", "message"),
     [
         ("% a ring\n4 4\n2 4\n1 3\n2 4\n1 3\n", "METIS"),
-        ("0 1 1\n0 0 1\n1 0 0\n", "dense adjacency matrix"),
+        ("0 1 1 0\n0 0 1 1\n1 0 0 0\n0 1 0 0\n", "dense adjacency matrix"),
+        ("a pp b c d\nb pp c\nc pd a d\nd pp a\n", "SIF"),
+        ("1 2:0.5 3:1\n2 3:2\n3 1:1 2:4\n", "id:weight"),
+        ("a\tb:3,c:1\nb\tc:2\nc\ta:1,b:1\n", "id:weight"),
+        ("Source,Target,Type\na,b,Directed\nb,c,Undirected\n", "1 directed and 1 undirected"),
         (",a,b\na,0,2\nb,1,0\n", "dense adjacency matrix"),
         ("('a', 'b')\n('b', 'c')\n", "printed tuples"),
         ("Row(src=1, dst=2)\nRow(src=2, dst=3)\n", "printed tuples"),
@@ -107,3 +113,38 @@ def test_declared_graphs_are_read_as_they_declare(spark, tmp_path):
     assert read(spark, konect, weight=3)[1]["warnings"] == []
     apart = saved(tmp_path, ":START_ID(User),:END_ID(Film)\n1,7\n2,7\n")
     assert read(spark, apart)[0] == [(1, 7), (2, 7)]
+
+
+@pytest.mark.parametrize("header", ["", "src\tdst\n"])
+@pytest.mark.parametrize(
+    "targets",
+    [
+        ["Austin,_Texas", "b", "Reno,_Washoe,_Nevada", "a"],
+        ["Austin,a", "Reno,b", "a", "Waco,a"],
+        ["[Lee, 2001]", "[Ek, 1999]", "[Lee, 2001]", "[Bo, 2010]"],
+    ],
+)
+def test_an_id_whose_parts_are_no_vertices_stays_whole(spark, tmp_path, header, targets):
+    rows = "".join(f"{src}\t{dst}\n" for src, dst in zip("abcd", targets, strict=True))
+    options = Options(header=bool(header))
+    assert GraphInput.open(spark, str(saved(tmp_path, header + rows)), options).edges.lists is None
+
+
+def test_three_edges_that_look_like_a_matrix_get_a_warning(spark, tmp_path):
+    path = saved(tmp_path, "0 1 1\n0 0 1\n1 0 0\n")
+    ends, (warning,) = decided(spark, path)
+    assert ends == ("1", "2") and "dense adjacency matrix" in warning
+    assert decided(spark, path, weight=3) == decided(spark, path, src=1, dst=2) == (ends, [])
+
+
+def test_gephi_declares_undirected_edges_unless_the_user_says_otherwise(spark, tmp_path):
+    path = saved(tmp_path, "Source,Target,Type,Weight\n1,2,Undirected,5\n2,3,undirected,1\n")
+    edges, facts = read(spark, path, weight="Weight")
+    assert edges == [(1, 2, 5.0), (2, 3, 1.0)] and facts["settings"]["undirected"]
+    assert not read(spark, path, undirected=False)[1]["settings"]["undirected"]
+
+
+def test_double_colons_are_a_delimiter_only_where_nothing_else_is(spark, tmp_path):
+    assert read(spark, saved(tmp_path, "1::11::5\n2::12::3\n"))[0] == [(1, 11), (2, 12)]
+    scoped = [("a::f", "b::g"), ("b::g", "a::f")]
+    assert read(spark, saved(tmp_path, "a::f b::g\nb::g a::f\n"))[0] == scoped

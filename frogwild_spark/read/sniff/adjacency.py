@@ -1,4 +1,9 @@
-"""Recognise adjacency lists in text: on each row a vertex, a mark, and the vertex's neighbours."""
+"""Recognise adjacency lists in text: on each row a vertex, a mark, and the vertex's neighbours.
+
+The mark is what ends the row's own vertex, and the separator is what stands between neighbours.
+In `1: 2, 3` they are the colon and the comma. Unasked, a field is cut into a list only if its
+parts are vertices, since ids such as `Austin,_Texas` hold separators too.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -15,26 +21,30 @@ from frogwild_spark.options import Options
 from frogwild_spark.read.neighbour_lists import BRACKETED, ListStyle, split_lists
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Sample
-from frogwild_spark.read.sniff.names import named_ends, named_id, names_list
+from frogwild_spark.read.sniff.names import named_ends, named_id, names_neighbours
+from frogwild_spark.read.sniff.shapes import sif_refusal
 from frogwild_spark.read.text.dialect import QUOTED, SPACES
 from frogwild_spark.read.text.fields import split_at_mark
 
 _SEPARATORS = ("\x02", ",", ";", "|", "\t", "\x01", SPACES)
 _MARKS = ("->", ":", "\t", "\x01", ";", "|", ",", SPACES)
-_MOSTLY_KNOWN, _ALMOST_ALL = 0.5, 0.9
+_HALF, _MOST_SHORT_LISTS, _ALMOST_ALL = 0.5, 0.7, 0.9
 _ROWS_THAT_RULE_OUT_CHANCE = 100
 
 
 @dataclass
-class Lists:
-    """One way to read a sample as adjacency lists."""
+class AdjacencyReading:
+    """One way to read the first rows as adjacency lists."""
 
     heads: list[str]
+    """Each row's own vertex."""
     cells: list[str]
+    """The text of each row's list."""
     style: ListStyle
     mark: str = ""
-    is_pointed: bool = False
+    has_pointers: bool = False
     """Every row has a colon or an arrow that no id would hold, as in `1: 2 3`."""
+    header: list[str] | None = None
 
     @cached_property
     def neighbours(self) -> list[list[str]]:
@@ -52,10 +62,22 @@ class Lists:
     def is_integer(self) -> bool:
         return all(re.match(PLAIN_INTEGER, vertex) for vertex in {*self.heads, *self.ids})
 
-    def known(self, skip: int = 0) -> float:
+    def share_with_a_row(self, skip: int = 0) -> float:
         """The share of neighbours, after each row's first `skip`, that have a row of their own."""
         heads, ids = set(self.heads), [v for row in self.neighbours for v in row[skip:]]
         return sum(vertex in heads for vertex in ids) / max(len(ids), 1)
+
+    @cached_property
+    def parts_are_vertices(self) -> bool:
+        """Whether the lists of several hold integers, or mostly ids that also stand alone."""
+        if self.is_integer:
+            return True
+        if self.is_flat:  # The second field is a vertex in a table of edges too.
+            return self.share_with_a_row(skip=1) >= _HALF
+        alone = {*self.heads, *(row[0] for row in self.neighbours if len(row) == 1)}
+        parts = [vertex for row in self.neighbours if len(row) > 1 for vertex in row]
+        # In `Austin, Texas` only one of the two is a vertex.
+        return sum(vertex in alone for vertex in parts) > _HALF * len(parts)
 
     @cached_property
     def fit(self) -> tuple[bool, bool, float, float]:
@@ -63,7 +85,7 @@ class Lists:
         marks = (*_SEPARATORS, "[", "->")
         leftovers = sum(mark in v for v in {*self.heads, *self.ids} for mark in marks)
         leftovers += sum(head.endswith(":") for head in self.heads)
-        return bool(self.ids), self.is_integer, self.known(), -leftovers
+        return bool(self.ids), self.is_integer, self.share_with_a_row(), -leftovers
 
     @property
     def is_flat(self) -> bool:
@@ -72,57 +94,78 @@ class Lists:
             self.style.bracketed or self.style.enclosed
         )
 
+    @cached_property
+    def lengths(self) -> Counter[int]:
+        return Counter(map(len, self.neighbours))
+
     @property
     def is_possible(self) -> bool:
         """Each vertex has one row, and the rows differ in length as those of a table do not."""
-        sizes = set(map(len, self.neighbours))
-        is_of_ids = self.is_integer or self.known(skip=1) >= _MOSTLY_KNOWN
-        return _is_unique(self.heads) and is_of_ids and len(sizes) > 1 and max(sizes) > 1
+        is_ragged = len(self.lengths) > 1 and max(self.lengths) > 1
+        return _is_unique(self.heads) and is_ragged and self.parts_are_vertices
 
     @property
     def is_certain(self) -> bool:
-        sizes, is_known = Counter(map(len, self.neighbours)), self.known() >= _MOSTLY_KNOWN
+        """Whether no table of edges would look like this."""
+        longest = max(self.lengths)
+        are_vertices = self.is_integer or self.share_with_a_row() >= _HALF
         if self.style.bracketed:
-            return is_known or (max(sizes) > 1 and any("[" in cell for cell in self.cells))
-        if not _is_unique(self.heads):
-            return self.is_pointed and max(sizes) <= 1 and (self.is_integer or is_known)
-        if self.is_pointed:
-            return self.is_integer or is_known
+            are_arrays = longest > 1 and any("[" in cell for cell in self.cells)
+            is_quoted = any(re.match(r"""["]?\[\s*['"]""", cell) for cell in self.cells)
+            is_list = self.is_integer or is_quoted or len(self.lengths) > 1
+            return self.share_with_a_row() >= _HALF or (are_arrays and is_list)
+        if self.has_pointers:
+            return are_vertices and (_is_unique(self.heads) or longest <= 1)
         if self.is_flat or self.style.separator in (SPACES, "\t"):
             # An edge list may give some rows a weight, or a weight and a time.
-            is_ragged = len(sizes.keys() - {0}) > (2 if self.is_flat else 1)
-            is_ragged &= max(sizes.values()) <= 0.9 * len(self.heads)
+            is_ragged = len(self.lengths.keys() - {0}) > (2 if self.is_flat else 1)
+            is_ragged &= max(self.lengths.values()) <= _ALMOST_ALL * len(self.heads)
             is_large = len(self.heads) >= _ROWS_THAT_RULE_OUT_CHANCE
-            return self.is_possible and is_ragged and (is_large or self.known(1) >= _MOSTLY_KNOWN)
-        several = sum(count for size, count in sizes.items() if size > 1) / len(self.heads)
-        is_prose = any(self.style.separator + " " in cell for cell in self.cells)
-        is_tabbed = self.mark in "\t\x01" and len(sizes) > 1 and several >= 0.3 and not is_prose
-        return self.is_possible or is_tabbed or self.known(skip=1) >= _ALMOST_ALL
+            return (
+                self.is_possible and is_ragged and (is_large or self.share_with_a_row(1) >= _HALF)
+            )
+        have_rows = self.share_with_a_row(skip=1) >= _ALMOST_ALL and self.parts_are_vertices
+        return self.is_possible or (_is_unique(self.heads) and have_rows)
+
+    @property
+    def is_likely(self) -> bool:
+        """Whether rows are like `a<tab>b,c,d`, though the first rows do not show b to be a vertex.
+
+        The first rows of a large graph cannot. Names with commas have fewer parts, or a space or
+        an underscore behind the comma.
+        """
+        separator = self.style.separator
+        is_prose = any(re.search(re.escape(separator) + "[ _+]", cell) for cell in self.cells)
+        is_tabbed = self.mark in ("\t", "\x01") and separator not in (self.mark, SPACES, "\t")
+        is_ragged = len(self.lengths) > 1 and max(self.lengths) > 2
+        is_ragged &= self.lengths[0] + self.lengths[1] <= _MOST_SHORT_LISTS * len(self.heads)
+        return is_tabbed and is_ragged and _is_unique(self.heads) and not is_prose
 
 
-@dataclass
-class AdjacencyText:
-    lists: Lists
-    header: list[str] | None
-    is_taken: bool
-    """If not, the file is read as a table, and its rows of uneven length are refused."""
+class Adjacency(NamedTuple):
+    """What a file's first rows say about adjacency lists."""
+
+    reading: AdjacencyReading | None = None
+    """None if the file is read as a table."""
+    is_doubtful: bool = False
+    """The other of the two readings is possible too."""
 
 
-def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyText | None:
-    """`rows` are the first lines that are no comments."""
-    is_asked = options.format == "adjacency" or name.lower().endswith(".adjlist")
+def sniff_adjacency(rows: list[str], name: str, options: Options) -> Adjacency:
+    """Decide between lists and a table. `rows` are the first lines that are no comments."""
+    is_asked = options.format == "adjacency" or bool(re.search(r"(?i)\.adjlist(\.\w+)?$", name))
     is_table = options.format not in (None, "adjacency") or options.weight is not None
     if is_table or options.src is not None or options.dst is not None:
-        return None
+        return Adjacency()
     if not is_asked and _is_a_plain_table(rows):
-        return None
+        return Adjacency()
     marks = (options.delimiter,) if options.delimiter else _MARKS
     body = rows[1:] if len(rows) > 2 or options.header else rows
     quotes = options.quotes is not False
     readings = [lists for mark in marks for lists in _readings(body, mark, quotes, is_asked)]
     best = max(readings, key=lambda lists: lists.fit, default=None)
-    if best is None or not (is_asked or best.is_possible or best.is_certain):
-        return None
+    if best is None or not (is_asked or best.is_possible or best.is_certain or best.is_likely):
+        return Adjacency()
     whole = _split(rows, best.mark, best.style, quotes)
     header = [whole.heads[0], *whole.neighbours[0]]
     has_header = options.header
@@ -135,19 +178,22 @@ def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyTe
                 "name it with --dst, and the vertex with --src. If each of them holds a "
                 "neighbour, pass --skip-lines 1 --no-header."
             )
-        return None
-    lists = _split(rows[1:], best.mark, best.style, quotes) if has_header else whole
-    is_taken = is_asked or lists.is_certain
-    if is_taken:
-        _refuse_other_values(lists, name, options)
-    return AdjacencyText(lists, header if has_header else None, is_taken)
+        return Adjacency()
+    lists = whole
+    if has_header:
+        lists = replace(_split(rows[1:], best.mark, best.style, quotes), header=header)
+    names_ends = bool(has_header and named_ends(header))
+    if not (is_asked or lists.is_certain or (lists.is_likely and not names_ends)):
+        return Adjacency(is_doubtful=lists.is_possible)
+    _refuse_other_values(lists, name, options)
+    return Adjacency(lists, is_doubtful=not (is_asked or lists.is_certain))
 
 
 def list_style(sample: Sample, ends: tuple[int, int], is_asked: bool) -> ListStyle | None:
-    """How one of a table's two columns of ends holds lists. Unasked, only brackets are proof."""
+    """Return how one of two columns holds lists, if it does. Unasked, brackets must show that."""
     starts, targets = ([row[i].strip() for row in sample.rows] for i in ends)
     readings = [
-        Lists(heads, cells, style._replace(holds_srcs=cells is starts))
+        AdjacencyReading(heads, cells, style._replace(holds_srcs=cells is starts))
         for heads, cells in ((starts, targets), (targets, starts))
         if is_asked or _are_bracketed(heads, cells, r"^\[.*\]$")
         for style in _styles(heads, cells)
@@ -158,20 +204,23 @@ def list_style(sample: Sample, ends: tuple[int, int], is_asked: bool) -> ListSty
 
 
 def _is_a_plain_table(rows: list[str]) -> bool:
-    """Spare the usual file the search: its rows have the same marks, and none ends a vertex."""
+    """Whether all rows have the same delimiters and no colon, arrow or bracket, as is usual."""
     body = rows[1:] or rows
     shapes = {re.sub(r"[^\x01\x02\t ,;|]+", "x", row.strip()) for row in body}
     return len(shapes) == 1 and not re.search(r"^\S+(:(?!//)|\s?->)|\[", body[0])
 
 
-def _readings(rows: list[str], mark: str, quotes: bool, is_asked: bool) -> Iterator[Lists]:
+def _readings(
+    rows: list[str], mark: str, quotes: bool, is_asked: bool
+) -> Iterator[AdjacencyReading]:
+    """Yield each way to read the rows as lists behind this mark."""
     if mark != SPACES and not any(mark in row for row in rows):
         return
     plain = _split(rows, mark, ListStyle(), quotes)
-    if mark == ":" and not (plain.is_pointed or all(re.match(r"\w+:[^:/]*$", r) for r in rows)):
+    if mark == ":" and not (plain.has_pointers or all(re.match(r"\w+:[^:/]*$", r) for r in rows)):
         return
     has_brackets = any(cell.startswith(("[", '"[')) for cell in plain.cells)
-    if not (is_asked or plain.is_pointed or has_brackets or _is_unique(plain.heads)):
+    if not (is_asked or plain.has_pointers or has_brackets or _is_unique(plain.heads)):
         return
     is_enclosed = quotes and any(re.fullmatch(QUOTED, cell) for cell in plain.cells)
     for enclosed in (False, True)[: 1 + is_enclosed]:
@@ -189,7 +238,7 @@ def _readings(rows: list[str], mark: str, quotes: bool, is_asked: bool) -> Itera
 
 
 def _styles(heads: list[str], cells: list[str], mark: str = "") -> Iterator[ListStyle]:
-    """A character that ids hold is no separator."""
+    """Yield a style for each separator in the cells. One that the heads hold is part of ids."""
     bracketed = _are_bracketed(heads, cells, BRACKETED)
     found = [s for s in _SEPARATORS if any(s in cell for cell in cells)]
     found = [s for s in found if s == mark or bracketed or not any(s in head for head in heads)]
@@ -203,23 +252,25 @@ def _are_bracketed(heads: list[str], cells: list[str], pattern: str) -> bool:
     return is_all and not all(re.match(r"[\[{(]", head) for head in heads)
 
 
-def _split(rows: list[str], mark: str, style: ListStyle, quotes: bool) -> Lists:
+def _split(rows: list[str], mark: str, style: ListStyle, quotes: bool) -> AdjacencyReading:
     columns = split_at_mark(pa.array(rows, pa.string()), mark, quotes)
     heads, cells = ([(value or "").strip() for value in c.to_pylist()] for c in columns)
     pointer = {":": r"[^:]*[^:\s] ?:(\s|$)", "->": r".*\s->(\s|$)"}.get(mark)
-    return Lists(heads, cells, style, mark, all(pointer and re.match(pointer, r) for r in rows))
+    return AdjacencyReading(
+        heads, cells, style, mark, all(pointer and re.match(pointer, r) for r in rows)
+    )
 
 
 def _is_unique(heads: list[str]) -> bool:
     return len(set(heads)) == len(heads)
 
 
-def _has_header(first: list[str], body: Lists, name: str, must_know: bool) -> bool:
+def _has_header(first: list[str], body: AdjacencyReading, name: str, must_know: bool) -> bool:
     if {*first} & {*body.heads, *body.ids} or any(re.match(PLAIN_INTEGER, f) for f in first):
         return False
     if body.is_integer or named_ends(first) or named_id(first[:1]) == 0:
         return True
-    if any(map(names_list, first[1:])):
+    if any(map(names_neighbours, first[1:])):
         return True
     if must_know and len(first) == 2 and all(field.isidentifier() for field in first):
         raise InputError(
@@ -229,8 +280,8 @@ def _has_header(first: list[str], body: Lists, name: str, must_know: bool) -> bo
     return False
 
 
-def _refuse_other_values(lists: Lists, name: str, options: Options) -> None:
-    """Some tools put a score, a count or an end mark among the neighbours."""
+def _refuse_other_values(lists: AdjacencyReading, name: str, options: Options) -> None:
+    """Raise InputError if a score, a count, an end mark or a kind stands among the neighbours."""
     rows, sizes = lists.neighbours, set(map(len, lists.neighbours))
     heads = set(lists.heads)
     unsplit = [v for v in lists.ids if v not in heads and len(re.split("[,;|\t]", v)) > 1]
@@ -240,6 +291,10 @@ def _refuse_other_values(lists: Lists, name: str, options: Options) -> None:
             f"{lists.cells[0][:100]!r}. Pass --format adjacency, and name the columns of the "
             "vertex and of its list with --src and --dst."
         )
+    firsts, later = {row[0] for row in rows if row}, {v for row in rows for v in row[1:]}
+    are_kinds = firsts.isdisjoint(heads | later) and len(firsts) < len(rows) and 1 not in sizes
+    if lists.is_flat and are_kinds and later and not (lists.is_integer or options.format):
+        raise sif_refusal(name, f"{lists.heads[0]} {lists.cells[0]}")
     if not (len(rows) > 2 and all(rows)):
         return
     if all(row[-1] == "-1" for row in rows) and "-1" not in (options.null or ()):

@@ -1,4 +1,4 @@
-"""Which columns hold the ends of an edge, a vertex's id, or a weight."""
+"""Turn the user's flags into the columns of the edges, and word the advice about columns."""
 
 from __future__ import annotations
 
@@ -8,9 +8,16 @@ from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.sample import Kind
-from frogwild_spark.read.sniff.ends import Ends, choose_ends
-from frogwild_spark.read.sniff.names import fixed_ends, named_ends, names_list, names_weight
-from frogwild_spark.read.table import Table
+from frogwild_spark.read.sniff.ends import choose_ends, oriented
+from frogwild_spark.read.sniff.names import (
+    Ends,
+    fixed_ends,
+    named_ends,
+    names_dst,
+    names_edge_weight,
+    names_neighbours,
+)
+from frogwild_spark.read.table import ColumnFlags, Table
 
 _COLUMNS_LISTED, _PAIRS_OFFERED = 40, 3
 
@@ -21,8 +28,16 @@ class EdgeColumns(NamedTuple):
     warnings: list[str]
 
 
-def position_of(table: Table, column: str | int, flag: str) -> int:
-    """A column by its exact name, its name in any case, or its position from 1."""
+def flagged_columns(table: Table, flags: ColumnFlags) -> tuple[list[int | None], list[str]]:
+    """Return the position that each flag names, or None if it was not given, and any doubt."""
+    flags, doubts = table.resolve_flags(flags)
+    return [
+        None if v is None else _position_of(table, v, flag) for flag, v in flags.items()
+    ], doubts
+
+
+def _position_of(table: Table, column: str | int, flag: str) -> int:
+    """Find a column by its exact name, its name in any case, or its position from 1."""
     if isinstance(column, str):
         exact = [i for i, name in enumerate(table.columns) if name == column]
         loose = [i for i, name in enumerate(table.columns) if name.lower() == column.lower()]
@@ -44,26 +59,28 @@ def position_of(table: Table, column: str | int, flag: str) -> int:
 def edge_columns(
     table: Table, src: str | int | None, dst: str | int | None, weight: str | int | None
 ) -> EdgeColumns:
-    flags = table.column_flags({"--src": src, "--dst": dst, "--weight": weight})
-    start, end, heavy = (None if v is None else position_of(table, v, f) for f, v in flags.items())
-    warnings: list[str] = []
+    """Return the columns that the user named, with the ends that they left open filled in."""
+    flags = {"--src": src, "--dst": dst, "--weight": weight}
+    (start, end, weights), warnings = flagged_columns(table, flags)
     if start is None or end is None:
-        (start, end), warnings = _detect_ends(table, start, end, heavy)
-    if len({start, end, heavy}) < 3:
+        (start, end), alternatives = _open_ends(table, start, end, weights)
+        warnings += [_doubt_about(table, (start, end), other) for other in alternatives[:1]]
+    if len({start, end, weights}) < 3:
         raise InputError(
             f"--src, --dst and --weight must be different columns of {table.name}, which has "
-            f"{listing(table)}."
+            f"{columns_in_words(table)}."
         )
-    return EdgeColumns((start, end), heavy, warnings)
+    return EdgeColumns((start, end), weights, warnings)
 
 
-def _detect_ends(
+def _open_ends(
     table: Table, start: int | None, end: int | None, weight: int | None
-) -> tuple[Ends, list[str]]:
+) -> tuple[Ends, list[Ends]]:
+    """Return the ends, of which the user named one or none, and the pairs that compete."""
     if len(table.columns) < 2:
         raise InputError(
-            f"{table.name} has only the column {listing(table)}, and an edge needs two: src and "
-            "dst. For a text file, check --delimiter."
+            f"{table.name} has only the column {columns_in_words(table)}, and an edge needs two: "
+            "src and dst. For a text file, check --delimiter."
         )
     free = [i for i in range(len(table.columns)) if i not in (start, end, weight)]
     is_open = start is None and end is None
@@ -80,22 +97,24 @@ def _detect_ends(
     if is_open and not known:
         with_lists = [] if named_ends(table.columns) else _vertices_and_lists(table, free)
         if len(free) == 2:
-            return (with_lists or [(free[0], free[1])])[0], []
+            pair = (with_lists or [oriented(table, (free[0], free[1]))])[0]
+            may_be_turned = [names_dst(table.columns[i]) for i in pair] == [True, False]
+            return pair, [pair[::-1]] if may_be_turned else []
         ends, others = choose_ends(table, free)
-        if ends and (not with_lists or _share_ids(table, ends)):
-            return ends, [_doubt_about(table, ends, other) for other in others[:1]]
-        if len(with_lists) == 1 and names_list(table.columns[with_lists[0][1]]) and not others:
+        if ends and (not with_lists or shared_ids_in_sample(table, ends)):
+            return ends, others
+        if len(with_lists) == 1 and names_neighbours(table.columns[with_lists[0][1]]):
             return with_lists[0], []
         others = with_lists[:1] + others
     offers = " ".join(_offer(table, other) for other in others[:_PAIRS_OFFERED])
     raise InputError(
         f"Cannot tell which columns of {table.name} hold an edge's two ends: it has "
-        f"{listing(table)}. Name them with --src and --dst. {offers}".strip()
+        f"{columns_in_words(table)}. Name them with --src and --dst. {offers}".strip()
     )
 
 
 def _vertices_and_lists(table: Table, free: list[int]) -> list[Ends]:
-    """Each column of lists, behind each column that could hold the vertex of its neighbours."""
+    """Pair each column of arrays with each column whose vertices they could be neighbours of."""
     return [
         (head, lists)
         for lists in free
@@ -105,14 +124,14 @@ def _vertices_and_lists(table: Table, free: list[int]) -> list[Ends]:
     ]
 
 
-def _share_ids(table: Table, ends: Ends) -> bool:
-    return not set(table.sample.values(ends[0])).isdisjoint(table.sample.values(ends[1]))
+def shared_ids_in_sample(table: Table, ends: Ends) -> set[str]:
+    return set(table.sample.values(ends[0])) & set(table.sample.values(ends[1]))
 
 
 def _doubt_about(table: Table, ends: Ends, other: Ends) -> str:
     return (
-        f"The edges of {table.name} were read from the columns {_arrow(table, ends)}, but other "
-        f"columns could hold them too. {_offer(table, other)} To confirm this reading, pass "
+        f"The edges of {table.name} were read from the columns {_arrow(table, ends)}, but another "
+        f"reading is possible. {_offer(table, other)} To confirm this reading, pass "
         f"{_flags(table, ends)}."
     )
 
@@ -130,7 +149,7 @@ def _flags(table: Table, ends: Ends) -> str:
 
 
 def flag_value(table: Table, position: int) -> str:
-    """What selects this column when it is pasted into a shell."""
+    """Return the name or position that selects this column when it is pasted into a shell."""
     name = table.columns[position]
     if table.columns.count(name) == 1 and name.isprintable() and not name.startswith("-"):
         return shlex.quote(name)
@@ -138,15 +157,15 @@ def flag_value(table: Table, position: int) -> str:
 
 
 def likely_weight(table: Table, used: list[int]) -> int | None:
-    """An unused numeric column that is named like a weight, or has no name and comes first."""
+    """Return an unused numeric column that is named like a weight, or else has no name."""
     spare = [i for i in range(len(table.columns)) if i not in used and table.is_numeric(i)]
-    named = [i for i in spare if names_weight(table.columns[i])]
+    named = [i for i in spare if names_edge_weight(table.columns[i])]
     unnamed = [i for i in spare if table.columns[i] == str(i + 1) and i > max(used)]
     return next(iter(named + unnamed), None)
 
 
-def listing(table: Table) -> str:
-    """The columns, each with a value from the sample."""
+def columns_in_words(table: Table) -> str:
+    """List the columns for a message, each with a value from the sample."""
     shown = []
     for position, name in enumerate(table.columns[:_COLUMNS_LISTED]):
         value = next(iter(table.sample.values(position)), None)

@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.oddities import Oddity
 from frogwild_spark.options import Options
 from frogwild_spark.read.sample import Sample
 from frogwild_spark.read.tally import Tally
@@ -53,12 +54,13 @@ class Declaration(NamedTuple):
         if self._counts_edges(sample) and not is_weighted:
             found.append(
                 f"Column 3 of {name} counts the edges that each row stands for (KONECT's "
-                "`positive`), and each row was read as one edge. Pass --weight 3 to count them."
+                "`positive`), and each row was read as one edge. Pass --weight 3 to count them. "
+                + Oddity.EDGE_COUNTS.how_to_confirm
             )
         if self.entries not in (None, rows):
             found.append(
                 f"{name} declares {self.entries:,} edges and holds {rows:,} rows. Download it "
-                "again if it may be cut off or damaged."
+                f"again if it may be cut off or damaged. {Oddity.EDGE_COUNTS.how_to_confirm}"
             )
         return found
 

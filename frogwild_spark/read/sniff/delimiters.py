@@ -29,7 +29,7 @@ def _field_pattern(delimiter: str, quotes: bool) -> re.Pattern[str]:
 
 
 def fields_of(line: str, delimiter: str, quotes: bool = True) -> list[str]:
-    """A sample row's fields. Unlike the executors, this forgives broken quotes."""
+    """Split a sample row into fields. Unlike the executors, this forgives broken quotes."""
     fields = []
     for match in _field_pattern(delimiter, quotes).finditer(
         line.strip(" \t") if delimiter == SPACES else line
@@ -42,13 +42,16 @@ def fields_of(line: str, delimiter: str, quotes: bool = True) -> list[str]:
 
 
 def usual_width(rows: list[list[str]]) -> tuple[int, float]:
-    """The commonest number of fields, and the share of rows that have it. Later rows win ties."""
+    """Return the commonest number of fields and its share of the rows. Later rows win ties."""
     width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
     return width, count / len(rows)
 
 
 def choose_delimiter(lines: list[str], name: str, quotes: bool, for_edges: bool) -> str:
-    """The delimiter that splits the most rows evenly. Spaces come last, as ids often hold them."""
+    """Return the delimiter that gives a known header, or else that splits the most rows evenly.
+
+    Spaces come last, as ids often hold them.
+    """
     rows = {d: [fields_of(line, d, quotes) for line in lines] for d in DELIMITER_NAMES}
     shares = {}
     for delimiter, split in rows.items():
@@ -61,6 +64,9 @@ def choose_delimiter(lines: list[str], name: str, quotes: bool, for_edges: bool)
 
     if shares.get("\x01", 0) > 0.5:  # No id holds it.
         return "\x01"
+    by_colons = usual_width([line.split("::") for line in lines])
+    if by_colons[0] > 1 and by_colons[1] >= 0.9 > max(shares.values(), default=0):
+        return "::"  # It comes last, as ids such as std::vector hold it too.
     by_spaces = shares.pop(SPACES, 0)
     best = max(shares.values(), default=0)
     if by_spaces and by_spaces >= best and _spaced_numbers(lines, rows[SPACES]):
@@ -87,7 +93,7 @@ def choose_delimiter(lines: list[str], name: str, quotes: bool, for_edges: bool)
 
 
 def _spaced_numbers(lines: list[str], rows: list[list[str]]) -> bool:
-    """Rows such as `1 2<tab>5` or `a b 0,5`, where a tab or a comma is not the delimiter."""
+    """Whether rows are like `1 2<tab>5` or `a b 0,5`, where the tab or comma is no delimiter."""
     body = rows[1:] or rows
     if any("\t" in line for line in lines):
         return any(re.search(r"\d +\d", line) for line in lines) and all(

@@ -1,8 +1,8 @@
-"""Choose an edge's two ends among more than two columns.
+"""Choose the two columns that hold an edge's ends, where the user has named neither.
 
-Names, or else positions, propose one pair. Every other pair that could hold ids is its rival, and
-is weighed by the ids that its two columns share. A better rival stops the job, and one that is
-about as good earns a warning.
+Names that say which end is which decide. Otherwise the first two columns that can hold ids do.
+The values in the first rows only point out other pairs, which a warning then offers, or show
+that the first column holds row keys or times.
 """
 
 from __future__ import annotations
@@ -10,47 +10,62 @@ from __future__ import annotations
 import itertools
 import statistics
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from frogwild_spark.read.sample import Kind, Profile
-from frogwild_spark.read.sniff.names import id_likeness, named_ends, names_target, names_vertices
+from frogwild_spark.read.sample import ID_KINDS, Kind, Profile
+from frogwild_spark.read.sniff.names import (
+    Ends,
+    Meaning,
+    meaning_of,
+    named_ends,
+    names_attribute,
+    names_dst,
+    names_src,
+    words_in,
+)
 from frogwild_spark.read.table import Table
 
-Ends = tuple[int, int]
-
-_ID_KINDS = (Kind.INTEGER, Kind.TEXT, Kind.NUMBER)
 _MOST_COLUMNS_COMPARED = 60
-_LINKED, _CLEARLY_MORE = 0.1, 1.5
-_SHARED_BY_CHANCE = 10
-"""Ratings and counts are small integers, so they share up to this many values with any ids."""
-
-
-class Doubt(IntEnum):
-    NONE = 0
-    WARN = 1
-    STOP = 2
+_SOME_OVERLAP, _LARGE_OVERLAP = 0.1, 0.5
+_LARGEST_RATING = 10
+"""Ratings and counts share about this many values with any small integer ids, by chance."""
 
 
 class Choice(NamedTuple):
     ends: Ends | None
     """None when the user has to choose."""
-    others: list[Ends]
-    """The pairs to offer, likeliest first: a taken pair's rivals, or else all that fit."""
+    alternatives: list[Ends]
+    """The other pairs that the warning or the refusal offers, with the likeliest first."""
 
 
-@dataclass
-class Pair:
+@dataclass(eq=False)
+class _Pair:
+    """Two columns, judged as a graph by the table's first rows."""
+
+    table: Table
     ends: Ends
-    src: Profile
-    dst: Profile
-    naming: int
-    """How many of the two names suit ids, or -1 if one suits an attribute."""
+
+    @property
+    def src(self) -> Profile:
+        return self.table.profile(self.ends[0])
+
+    @property
+    def dst(self) -> Profile:
+        return self.table.profile(self.ends[1])
+
+    @property
+    def id_names(self) -> int:
+        """How many of the two columns are named like ids."""
+        return sum(meaning_of(self.table.columns[i]) is Meaning.ID for i in self.ends)
+
+    @property
+    def names_an_attribute(self) -> bool:
+        return any(names_attribute(self.table.columns[i]) for i in self.ends)
 
     @cached_property
     def shared(self) -> int:
-        """Loops aside, or a column and its copy would look like the best of graphs."""
+        """The number of ids in both columns. Loops do not count, or a copy would share all."""
         rows = [row for row in zip(self.src.cells, self.dst.cells, strict=True) if row[0] != row[1]]
         return len({start for start, _ in rows} & {end for _, end in rows} - {""})
 
@@ -58,209 +73,209 @@ class Pair:
     def vertices(self) -> int:
         return len(self.src.values | self.dst.values)
 
-    @cached_property
-    def edges(self) -> int:
-        return len(set(zip(self.src.cells, self.dst.cells, strict=True)))
-
     @property
     def overlap(self) -> float:
         return self.shared / max(self.vertices, 1)
 
     @property
-    def is_linked(self) -> bool:
-        return self.shared >= 2 and self.overlap >= _LINKED
+    def overlaps(self) -> bool:
+        return self.shared >= 2 and self.overlap >= _SOME_OVERLAP
 
     @property
-    def is_alike(self) -> bool:
-        """Ids of one size or shape: the first rows of a large graph may share none."""
+    def overlaps_beyond_chance(self) -> bool:
+        may_be_chance = self.src.kind is not Kind.TEXT and self.shared <= _LARGEST_RATING
+        return self.overlaps and (self.id_names == 2 or not may_be_chance)
+
+    @property
+    def is_a_graph(self) -> bool:
+        """Whether the two columns share so many ids that they are one set of vertices."""
+        return self.overlaps_beyond_chance or (self.overlaps and self.overlap >= _LARGE_OVERLAP)
+
+    @property
+    def looks_alike(self) -> bool:
+        """Whether the ids have one size or pattern. A large graph's first rows may share none."""
         if self.src.is_category or self.dst.is_category:
             return False
         if not (self.src.integers and self.dst.integers):
-            return self.src.shape is not None and self.src.shape == self.dst.shape
-        low, high = sorted(statistics.median_low(p.integers) for p in (self.src, self.dst))
-        return _SHARED_BY_CHANCE < high <= 10 * low
+            return self.src.pattern is not None and self.src.pattern == self.dst.pattern
+        low, high = sorted(statistics.median_low(side.integers) for side in (self.src, self.dst))
+        return _LARGEST_RATING < high <= 10 * low
 
     @property
-    def is_lopsided(self) -> bool:
-        """One side holds labels or row keys, or another kind of value than the other."""
-        sides = (self.src, self.dst)
-        return any(s.is_category or s.rises for s in sides) or sides[0].kind is not sides[1].kind
+    def may_hold_times(self) -> bool:
+        return (self.src.may_hold_times or self.dst.may_hold_times) and self.id_names < 2
 
-    def holds_times(self) -> bool:
-        times = [side.may_hold_times for side in (self.src, self.dst)]
-        return any(times) and not (all(times) and self.naming > 0)
-
-    def holds_a_row_key(self, is_whole: bool) -> bool:
-        sides = (self.src, self.dst)
-        return not self.shared and any(s.rises or (is_whole and s.is_unique) for s in sides)
-
-    def mirrors(self, other: Pair) -> bool:
-        """Whether both are one graph under two labellings, such as ids and names."""
-        mine, theirs = (p.src.cells + p.dst.cells for p in (self, other))
-        return len(set(zip(mine, theirs, strict=True))) == len(set(mine)) == len(set(theirs))
+    def is_apart_from(self, other: _Pair) -> bool:
+        return set(self.ends).isdisjoint(other.ends)
 
 
 def choose_ends(table: Table, free: list[int]) -> Choice:
-    """`free` are the positions that no flag has taken."""
-    return _Chooser(table, free).choice()
+    """Choose among the three or more columns at `free`, which are those that no flag names."""
+    if not table.sample_is_free and (evident := _evident_from_the_schema(table, free)):
+        return Choice(evident, [])
+    usable = [i for i in free if not _is_never_an_end(table, i)]
+    if len(usable) < 2:  # Even days can be vertices, where nothing else is.
+        usable = free
+    likely = [i for i in usable if not names_attribute(table.columns[i])]
+    pairs = [_Pair(table, ends) for ends in _pairs_of_one_kind(table, likely)]
+    pairs = [pair for pair in pairs if not pair.may_hold_times]
+    if named := _named_pairs(table, likely):
+        return _by_names(named, pairs)
+    if len(named := _named_pairs(table, usable)) == 1:
+        return _by_names_of_attributes(named[0], pairs)
+    return _by_position(table, free, [i for i in usable if table.kind(i) in ID_KINDS], pairs)
 
 
-class _Chooser:
-    def __init__(self, table: Table, free: list[int]) -> None:
-        self._table, self._free, self._names = table, free, table.columns
+def oriented(table: Table, ends: Ends) -> Ends:
+    """Turn a pair round if its names say so, as `Target URL` before `Referring page` does."""
+    first, second = (table.columns[i] for i in ends)
+    is_turned = names_dst(first) and names_src(second)
+    return ends[::-1] if is_turned and not (names_src(first) or names_dst(second)) else ends
 
-    def choice(self) -> Choice:
-        named = self._named(self._free)
-        if not self._table.sample_is_free and (evident := self._evident(named)):
-            return Choice(evident, [])
-        timeless = [i for i in self._free if not self._is_time(i) and self._profile(i).values]
-        pairs = [self._pair(ends) for ends in self._possible(timeless)]
-        proposed, by_name, is_shaky = self._proposal(named, timeless, pairs)
-        if proposed:
-            rivals = [p for p in pairs if set(p.ends) != set(proposed.ends) and p.naming >= 0]
-            doubts = {
-                p.ends: max(self._doubt(proposed, p, by_name), self._doubt_by_form(proposed, p))
-                for p in rivals
-            }
-            if max(doubts.values(), default=Doubt.NONE) < (Doubt.WARN if is_shaky else Doubt.STOP):
-                return Choice(proposed.ends, self._offered([p for p in rivals if doubts[p.ends]]))
-        return Choice(None, self._offered(pairs))
 
-    def _evident(self, named: list[Ends]) -> Ends | None:
-        """A sample of a DataFrame runs its plan once more, which names and types can spare it."""
-        if not named:
-            first = (self._free[0], self._free[1])
-            return first if self._possible(self._free) == [first] else None
-        others = [i for i in self._free if i not in named[0] and id_likeness(self._names[i]) >= 0]
-        is_evident = (
-            len(named) == 1
-            and self._names_vertices(named[0])
-            and all(self._table.kind(i) in _ID_KINDS for i in named[0])
-            and not self._possible(others)
-        )
-        return named[0] if is_evident else None
+def _evident_from_the_schema(table: Table, free: list[int]) -> Ends | None:
+    """Return the only pair that names and types leave. A sample would run a plan once more."""
+    named = _named_pairs(table, free)
+    first = named[0].ends if named else (free[0], free[1])
+    rivals = [i for i in free if not (named and (i in first or names_attribute(table.columns[i])))]
+    if not named:
+        return oriented(table, first) if _pairs_of_one_kind(table, rivals) == [first] else None
+    hold_ids = all(
+        table.kind(i) in ID_KINDS and not names_attribute(table.columns[i]) for i in first
+    )
+    return first if len(named) == 1 and hold_ids and not _pairs_of_one_kind(table, rivals) else None
 
-    def _proposal(
-        self, named: list[Ends], timeless: list[int], pairs: list[Pair]
-    ) -> tuple[Pair | None, bool, bool]:
-        """The pair to beat, whether names chose it, and whether any doubt should stop it."""
-        candidates = [self._pair(ends) for ends in self._named(timeless)]
-        if len(candidates) > 1:
-            linked = [pair for pair in candidates if pair.is_linked]
-            return linked[0] if len(linked) == 1 else None, True, True
-        if candidates:
-            return candidates[0], True, False
-        if len(named) == 1 and not pairs and self._names_vertices(named[0]):
-            dates = self._pair(named[0])  # Days can be vertices, where nothing else is.
-            return dates if dates.is_linked else None, True, False
-        if len(timeless) < 2 or not self._possible(timeless[:2]):
-            return None, False, True
-        first, kind = self._pair((timeless[0], timeless[1])), self._table.kind(timeless[0])
-        has_moved = list(first.ends) != self._free[:2]
-        has_peers = any(
-            self._table.kind(i) is kind
-            and id_likeness(self._names[i]) >= 0
-            and not (self._profile(i).rises and not self._pair((timeless[0], i)).is_linked)
-            for i in timeless[2:]
-        )
-        # Only in text files is it a custom that the ends come first.
-        needs_proof = has_moved or (has_peers and not self._table.is_text)
-        needs_proof |= has_peers and first.src.counts_rows
-        if needs_proof and not first.is_linked:
-            return None, False, True
-        return first, False, needs_proof or (first.src.rises and self._table.has_names)
 
-    def _doubt(self, proposed: Pair, rival: Pair, by_name: bool) -> Doubt:
-        is_whole, is_apart = self._table.sample.is_whole, not {*rival.ends} & {*proposed.ends}
-        is_plain = by_name and self._names_vertices(proposed.ends)
-        if rival.holds_times() or 2 * rival.edges < proposed.edges or rival.mirrors(proposed):
-            return Doubt.NONE
-        is_flawed = proposed.holds_times() or (not is_plain and proposed.holds_a_row_key(is_whole))
-        if is_flawed and (rival.is_linked or rival.is_alike or rival.naming > proposed.naming):
-            return Doubt.WARN if is_plain and not rival.is_linked else Doubt.STOP
-        is_category = 2 * proposed.edges <= rival.edges
-        if not rival.is_linked:
-            is_outnamed = not is_plain and rival.naming > max(proposed.naming, 0)
-            if is_outnamed and proposed.naming < 0 and (is_category or not proposed.is_linked):
-                return Doubt.STOP
-            is_sound = proposed.is_linked or (by_name and proposed.is_alike)
-            return Doubt.WARN if is_outnamed and not is_sound else Doubt.NONE
-        if 2 * rival.overlap < proposed.overlap and not is_category:
-            return Doubt.NONE
-        # Small counts overlap with the low ids that open a sorted file.
-        is_poorer = not is_whole and rival.ends[0] == proposed.ends[0]
-        is_poorer &= 2 * len(rival.dst.values) < len(proposed.dst.values)
-        if is_poorer and proposed.shared > _SHARED_BY_CHANCE and not proposed.is_lopsided:
-            return Doubt.NONE
-        is_better = is_category or rival.overlap > _CLEARLY_MORE * proposed.overlap
-        is_no_chance = rival.shared > _SHARED_BY_CHANCE or rival.src.kind is Kind.TEXT
+def _is_never_an_end(table: Table, position: int) -> bool:
+    name, profile = table.columns[position], table.profile(position)
+    is_time = table.kind(position) is Kind.TIME or profile.holds_dates
+    is_time |= meaning_of(name) is Meaning.TIME
+    is_index = table.is_index(position) and profile.is_consecutive
+    return is_time or is_index or name.lower() == "weight" or not profile.values
 
-        if is_plain:
-            if not proposed.is_linked and (is_whole or is_category):
-                is_mixed = proposed.src.kind is not proposed.dst.kind
-                return Doubt.STOP if is_apart or is_no_chance or is_mixed else Doubt.WARN
-            if is_apart and is_no_chance and proposed.src.is_category and is_category:
-                return Doubt.STOP
-            return Doubt.WARN if is_apart and rival.vertices > proposed.vertices else Doubt.NONE
-        if not self._table.has_names:
-            if proposed.src.counts_rows or (is_better and is_no_chance and is_whole):
-                return Doubt.STOP
-            return Doubt.WARN if is_better else Doubt.NONE
-        if rival.naming < proposed.naming and (proposed.is_linked or not is_no_chance):
-            return Doubt.WARN if is_better else Doubt.NONE
-        if rival.naming > proposed.naming or (is_better and (is_whole or is_category)):
-            return Doubt.STOP
-        if by_name and is_apart and rival.vertices >= proposed.vertices:
-            return Doubt.STOP
-        return Doubt.WARN if is_apart or not by_name else Doubt.NONE
 
-    def _doubt_by_form(self, proposed: Pair, rival: Pair) -> Doubt:
-        """For a pair whose columns share no ids and do not even look alike."""
-        is_sound = rival.is_alike or (rival.is_linked and rival.shared > _SHARED_BY_CHANCE)
-        is_sound &= not (rival.holds_times() or rival.is_lopsided or rival.mirrors(proposed))
-        has_no_shape = proposed.src.shape is None and proposed.dst.shape is None
-        if proposed.is_linked or proposed.is_alike or not is_sound:
-            return Doubt.NONE
-        if self._table.has_names and (proposed.is_lopsided or proposed.naming < 0):
-            return Doubt.STOP
-        is_plain = self._names_vertices(proposed.ends) and self._named(list(proposed.ends))
-        return Doubt.NONE if is_plain or (has_no_shape and not rival.is_linked) else Doubt.WARN
-
-    def _offered(self, pairs: list[Pair]) -> list[Ends]:
-        """Only pairs that the sample speaks for are offered, lest the advice mislead."""
-        has_linked = any(pair.is_linked and pair.naming >= 0 for pair in pairs)
-        fitting = [
+def _by_names(named: list[_Pair], pairs: list[_Pair]) -> Choice:
+    """Take the pair that names give. Values only tell apart several pairs that are so named."""
+    fitting = named
+    for is_better in (
+        lambda pair: pair.id_names == 2,
+        lambda pair: pair.overlaps,
+        lambda pair: pair.looks_alike,
+    ):
+        fitting = list(filter(is_better, fitting)) or fitting
+    if len(fitting) > 1:
+        return Choice(None, [pair.ends for pair in fitting])
+    chosen = fitting[0]
+    rivals = [pair for pair in named if chosen.id_names < 2 and pair.is_apart_from(chosen)]
+    holds_labels = chosen.src.is_category and chosen.dst.is_category
+    if chosen.may_hold_times or holds_labels or not chosen.overlaps:
+        rivals += [
             pair
             for pair in pairs
-            if (pair.is_linked or (not has_linked and (pair.naming == 2 or pair.is_alike)))
-            and not (pair.naming < 0 or pair.holds_times())
+            if pair.overlaps_beyond_chance
+            and set(pair.ends) != set(chosen.ends)
+            and (chosen.may_hold_times or pair.id_names == 2 or pair.vertices > 2 * chosen.vertices)
         ]
-        most = max((pair.edges for pair in fitting), default=0)
-        fitting.sort(key=lambda p: (2 * p.edges < most, p.src.rises, -p.naming, -p.overlap, p.ends))
-        turned = [
-            (p.ends, [names_target(self._names[i]) for i in p.ends] == [True, False])
-            for p in fitting
-        ]
-        return [ends[::-1] if is_turned else ends for ends, is_turned in turned]
+    return Choice(chosen.ends, _offers(rivals))
 
-    def _possible(self, positions: list[int]) -> list[Ends]:
-        kinds = {i: kind for i in positions if (kind := self._table.kind(i)) in _ID_KINDS}
-        compared = list(kinds)[:_MOST_COLUMNS_COMPARED]
-        return [(a, b) for a, b in itertools.combinations(compared, 2) if kinds[a] is kinds[b]]
 
-    def _named(self, positions: list[int]) -> list[Ends]:
-        return named_ends([name if i in positions else "" for i, name in enumerate(self._names)])
+def _by_names_of_attributes(named: _Pair, pairs: list[_Pair]) -> Choice:
+    """Decide on a pair such as `source_type` and `target_type`, which may only describe edges."""
+    others = [pair for pair in pairs if pair.is_apart_from(named)]
+    others = [pair for pair in others if pair.overlaps or pair.id_names == 2]
+    if others and (not named.overlaps or (others[0].overlaps and others[0].ends < named.ends)):
+        return Choice(oriented(named.table, others[0].ends), [named.ends, *_offers(others[1:])])
+    return Choice(
+        named.ends, _offers([pair for pair in others if pair.ends < named.ends or pair.overlaps])
+    )
 
-    def _names_vertices(self, ends: Ends) -> bool:
-        return names_vertices(*(self._names[i] for i in ends))
 
-    def _is_time(self, position: int) -> bool:
-        return self._table.kind(position) is Kind.TIME or self._profile(position).holds_dates
+def _by_position(table: Table, free: list[int], usable: list[int], pairs: list[_Pair]) -> Choice:
+    """Take the first two of the `usable` columns, unless that is plainly wrong."""
+    if len(usable) < 2:
+        return Choice(None, [])
+    plain = _Pair(table, (usable[0], usable[1]))
+    others = [pair for pair in pairs if pair.ends != plain.ends]
+    following = next((pair for pair in others if pair.ends == tuple(usable[1:3])), None)
+    if not plain.overlaps and (loosely_named := _loosely_named(others)):
+        return Choice(oriented(table, loosely_named.ends), [])
+    if following and _starts_with_times(plain, following):
+        return Choice(oriented(table, following.ends), [] if following.overlaps else [plain.ends])
 
-    def _pair(self, ends: Ends) -> Pair:
-        likeness = [id_likeness(self._names[i]) for i in ends]
-        naming = -1 if min(likeness) < 0 else sum(likeness)
-        return Pair(ends, self._profile(ends[0]), self._profile(ends[1]), naming)
+    rivals = [pair for pair in others if _is_rival(plain, pair, pair is following)]
+    passes_over_floats = any(table.kind(i) is Kind.OTHER for i in free if i < usable[1])
+    if (passes_over_floats and not plain.overlaps) or _is_plainly_wrong(plain, following, others):
+        likely = [p for p in others if p.overlaps or p.id_names == 2 or p.looks_alike]
+        return Choice(None, _offers(rivals or likely))
+    return Choice(oriented(table, plain.ends), _offers(rivals))
 
-    def _profile(self, position: int) -> Profile:
-        return self._table.profile(position)
+
+def _loosely_named(pairs: list[_Pair]) -> _Pair | None:
+    """Return the one pair such as `Referring page URL` and `Target URL`, if there is one."""
+    found = []
+    for pair in pairs:
+        start, end = (pair.table.columns[i] for i in oriented(pair.table, pair.ends))
+        are_alike = words_in(start)[-1:] == words_in(end)[-1:] or pair.overlaps_beyond_chance
+        if names_src(start) and names_dst(end) and are_alike:
+            found.append(pair)
+    return found[0] if len(found) == 1 else None
+
+
+def _starts_with_times(plain: _Pair, following: _Pair) -> bool:
+    """Whether the first column holds rising Unix times, and the next two can be an edge."""
+    is_named_id = meaning_of(plain.table.columns[plain.ends[0]]) is Meaning.ID
+    third_is_rating = max(following.dst.integers, default=_LARGEST_RATING + 1) <= _LARGEST_RATING
+    rises = plain.src.may_hold_times and plain.src.is_sorted and not is_named_id
+    return rises and (following.overlap >= _LARGE_OVERLAP or not third_is_rating)
+
+
+def _is_plainly_wrong(plain: _Pair, following: _Pair | None, others: list[_Pair]) -> bool:
+    """Whether the first two columns hold row keys, times or labels, beside a likelier pair."""
+    kinds = {plain.table.kind(i) for i in plain.ends}
+    if len(kinds) > 1:
+        # Users and titles may differ in kind, if the table has nothing else that could be ids.
+        return bool(others) or plain.names_an_attribute or Kind.NUMBER in kinds
+    if following and plain.src.counts_rows:
+        return following.is_a_graph or not plain.overlaps
+    if plain.shared:
+        return False
+    odd_ends = set()
+    for position, side in zip(plain.ends, (plain.src, plain.dst), strict=True):
+        if side.is_unique or side.is_category or side.may_hold_times:
+            odd_ends.add(position)
+    likelier = [pair for pair in others if pair.overlap >= _LARGE_OVERLAP]
+    if following and following.overlaps_beyond_chance and plain.src.is_sorted:
+        odd_ends.add(plain.ends[0])  # Times may count from any moment.
+    return any(odd_ends - set(pair.ends) and pair.is_a_graph for pair in likelier)
+
+
+def _is_rival(plain: _Pair, other: _Pair, is_following: bool) -> bool:
+    """Whether `other` looks enough like a graph that the user should hear of it."""
+    if plain.overlaps:
+        is_as_good = other.id_names >= plain.id_names and 2 * other.vertices >= plain.vertices
+        # The names of the same vertices overlap just as their ids do, and are no other graph.
+        least_overlap = plain.overlap if other.is_apart_from(plain) else plain.overlap / 2
+        is_as_good &= other.overlaps_beyond_chance and other.overlap > least_overlap
+        return is_as_good and plain.table.has_names
+    if other.is_a_graph or (plain.names_an_attribute and not plain.shared):
+        return True
+    if other.id_names == 2:
+        return plain.id_names < 2 or (is_following and plain.src.is_unique)
+    return is_following and other.looks_alike and not plain.looks_alike
+
+
+def _offers(pairs: list[_Pair]) -> list[Ends]:
+    ranked = sorted(pairs, key=lambda pair: (pair.src.is_unique, -pair.id_names, -pair.overlap))
+    return [oriented(pair.table, pair.ends) for pair in ranked]
+
+
+def _named_pairs(table: Table, positions: list[int]) -> list[_Pair]:
+    names = [name if i in positions else "" for i, name in enumerate(table.columns)]
+    return [_Pair(table, ends) for ends in named_ends(names)]
+
+
+def _pairs_of_one_kind(table: Table, positions: list[int]) -> list[Ends]:
+    compared = [i for i in positions if table.kind(i) in ID_KINDS][:_MOST_COLUMNS_COMPARED]
+    return [
+        (a, b) for a, b in itertools.combinations(compared, 2) if table.kind(a) is table.kind(b)
+    ]

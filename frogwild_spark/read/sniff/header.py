@@ -9,14 +9,16 @@ from typing import NamedTuple
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
 from frogwild_spark.read.patterns import is_number
-from frogwild_spark.read.sniff.names import named_ends, named_id
+from frogwild_spark.read.sniff.names import Meaning, meaning_of, named_ends, named_id
 from frogwild_spark.read.text.dialect import looks_like_comment
 
 _MOST_TITLE_ROWS = 8
-_COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
+COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
 
 
 class Row(NamedTuple):
+    """One of the first rows of a file, with the number of its line from 0."""
+
     number: int
     text: str
     fields: list[str]
@@ -32,7 +34,7 @@ def is_known_header(row: Row, for_edges: bool) -> bool:
 
 
 def has_row_names(rows: list[Row]) -> bool:
-    """R puts a quoted name in front of each row, and nothing in front of the header."""
+    """Whether each row has a quoted name in front and the header has none, as R writes them."""
     header, *data = rows
     return (
         len({row.fields[0] for row in data}) == len(data) > 0
@@ -44,12 +46,12 @@ def has_row_names(rows: list[Row]) -> bool:
 
 
 def title_rows(rows: list[Row], name: str, options: Options, for_edges: bool) -> int:
-    """How many rows stand above the header, or above rows of numbers."""
+    """Return how many rows stand above the header, or above rows of numbers."""
     if is_known_header(rows[0], for_edges):
         return 0
     for count in range(1, min(_MOST_TITLE_ROWS + 1, len(rows))):
         above, row, below = rows[:count], rows[count], rows[count + 1 :]
-        if any(all(map(is_number, r.fields[: r.filled])) for r in above):
+        if any(r.filled and all(map(is_number, r.fields[: r.filled])) for r in above):
             break
         numbers_below = bool(below) and all(is_number(f) for r in below[-20:] for f in r.fields[:2])
         # A header is also wider than rows whose last columns are empty.
@@ -57,7 +59,8 @@ def title_rows(rows: list[Row], name: str, options: Options, for_edges: bool) ->
             r.filled != row.filled and not row.filled < r.filled == len(row.fields) for r in above
         )
         if is_known_header(row, for_edges) and options.header is not False:
-            if other_shape or numbers_below or row.number > above[-1].number + 1:
+            follows_a_blank = row.number > above[-1].number + 1 or not above[-1].filled
+            if other_shape or numbers_below or follows_a_blank:
                 return count
             if for_edges and not _recurs(row, above + below):
                 raise InputError(
@@ -99,29 +102,39 @@ def _recurs(first: Row, rest: list[Row]) -> bool:
     )
 
 
-def opens_with_header(rows: list[Row], name: str, for_edges: bool) -> bool:
+def opens_with_header(
+    rows: list[Row], name: str, flagged_names: list[str], for_edges: bool
+) -> tuple[bool, tuple[str, ...]]:
+    """Return whether the first row is a header, and any warning about that.
+
+    `flagged_names` are the columns that the user gave by name. For a list of ids, this is only
+    the first answer: `list_rows.py` then asks the graph.
+    """
     first, rest = rows[0], rows[1:]
-    if is_known_header(first, for_edges):
-        return True
+    fields = [field.strip() for field in first.fields]
+    is_flagged = any(field.lower() in map(str.lower, flagged_names) for field in fields)
+    if is_flagged or is_known_header(first, for_edges):
+        return True, ()
     recurs = _recurs(first, rest)
     if _words_over_numbers(first, rest) and not recurs:
-        return True
+        return True, ()
     # pandas numbers the columns that have no names, and leaves the index's name empty.
-    numbers, fields = [str(i) for i in range(len(first.fields))], first.fields
-    if len(fields) > 2 and fields == ["", *numbers[:-1]]:
-        return True
+    numbers = [str(i) for i in range(len(fields))]
+    if len(fields) > (2 if for_edges else 1) and fields == ["", *numbers[:-1]]:
+        return True, ()
     if fields == numbers and len(fields) > 1 and rest and not recurs:
-        return not any(is_number(field) for row in rest for field in row.fields[:2])
-    could_be_names = all(
-        _COLUMN_NAME.fullmatch(field.strip()) for field in first.fields[: first.filled]
-    )
-    if could_be_names and not rest and all(f.lower().endswith("_id") for f in fields[:2]):
-        return True
-    if recurs or not could_be_names or not for_edges or not rest or first.filled < 2:
-        return False
+        return not any(is_number(field) for row in rest for field in row.fields[:2]), ()
+    if not for_edges:
+        return first.filled > 1 and not fields[0], ()
+    if recurs or first.filled < 2 or not all(map(COLUMN_NAME.fullmatch, fields[: first.filled])):
+        return False, ()
     if len({re.sub(r"\d+", "0", field) for row in rows for field in row.fields[:2]}) == 1:
-        return False  # Every id, the first row's too, has one pattern, such as v17.
-    raise InputError(
-        f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge. "
-        "Pass --header or --no-header."
-    )
+        return False, ()  # Every id, the first row's too, has one pattern, such as v17.
+    if not rest:
+        return all(field.lower().endswith("_id") for field in fields[:2]), ()
+    if all(meaning_of(field) is Meaning.ID for field in fields[:2]):
+        return True, ()
+    doubt = f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge."
+    if any(field.strip() in fields[:2] for row in rest for field in row.fields):
+        return False, (f"{doubt} It was read as an edge. Pass --header or --no-header.",)
+    raise InputError(f"{doubt} Pass --header or --no-header.")

@@ -1,4 +1,4 @@
-"""Name the shapes of a graph that a table of edges would misread."""
+"""Recognise the ways to write a graph that a table of edges would misread, and name them."""
 
 from __future__ import annotations
 
@@ -8,18 +8,29 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.patterns import is_number
 
 _EDGE_LIST = "Write it with one edge on each line: where it starts and where it ends"
+_IF_EDGES = "If each row is one edge after all, pass --src 1 --dst 2"
+_ID_AND_WEIGHT = r"([^\s,;|:]+):\d*\.?\d+(?:[eE][+-]?\d+)?"
 _INTEGERS = re.compile(r"\s*(\d+(\s+|$))*")
+_ARRAY_OF_ARRAYS = r"""\s*\[\s*\[\s*(-?\d+\s*,|["'])"""
 _OPENING = re.compile(r"\s*(\w*\(|\[|\{)")
 
 
 def refuse_other_shapes(lines: list[str], rows: list[str], name: str, is_whole: bool) -> None:
-    """`lines` open the file, and `rows` are the first of them that are not blank or comments."""
+    """Raise InputError for METIS, `id:weight` lists, printed tuples and JSON arrays.
+
+    `lines` open the file, and `rows` are the first of them that are not blank or comments.
+    """
+    if _has_weighted_lists(rows[1:] or rows):
+        raise InputError(
+            f"{name} holds adjacency lists of id:weight pairs, such as {rows[-1][:100]!r}. "
+            f"{_EDGE_LIST}, and its weight in a third column for --weight 3. {_IF_EDGES}."
+        )
     if _is_metis(lines, name, is_whole):
         raise InputError(
             f"{name} is a METIS graph: after the counts, line i lists the neighbours of vertex "
-            f"i, and does not name it. {_EDGE_LIST}."
+            f"i, and does not name it. {_EDGE_LIST}. {_IF_EDGES}."
         )
-    if all(map(_is_tuple, rows[1:] or rows)) or re.match(r"\s*\[\s*\[", "".join(rows[:2])):
+    if all(map(_is_tuple, rows[1:] or rows)) or re.match(_ARRAY_OF_ARRAYS, "".join(rows[:3])):
         is_json = rows[-1].lstrip().startswith(("[", "]"))
         what = "JSON arrays or printed lists in brackets" if is_json else "tuples in parentheses"
         raise InputError(
@@ -28,8 +39,16 @@ def refuse_other_shapes(lines: list[str], rows: list[str], name: str, is_whole: 
         )
 
 
+def sif_refusal(name: str, row: str) -> InputError:
+    return InputError(
+        f"{name} is in Cytoscape's SIF format: in {row[:100]!r}, the second field is a kind of "
+        "edge and no vertex. If each row has one target, pass --src 1 --dst 3. If not, remove "
+        "that field and pass --format adjacency."
+    )
+
+
 def refuse_names_above_edges(lines: list[str], name: str) -> None:
-    """A list of `number label` rows, and then the edges between those numbers."""
+    """Raise InputError for rows of `number label`, followed by the edges between the numbers."""
     counts = re.fullmatch(r"\s*(\d+)(\s+\d+)?\s*", lines[0])
     listed: set[str] = set()
     for line in lines[bool(counts) :]:
@@ -51,15 +70,35 @@ def refuse_names_above_edges(lines: list[str], name: str) -> None:
     )
 
 
-def refuse_matrix(name: str, rows: list[list[str]], is_whole: bool) -> None:
-    """The first of `rows` may be the names of the columns."""
-    if len(rows) >= 3 and (
-        _is_labelled(rows, is_whole) or _is_matrix(rows, is_whole) or _is_matrix(rows[1:], is_whole)
-    ):
+def check_for_matrix(name: str, rows: list[list[str]], is_whole: bool) -> tuple[str, ...]:
+    """Raise InputError for a dense matrix. The first of `rows` may hold the columns' names.
+
+    Three rows of three numbers may as well be three weighted edges, so they only get a warning,
+    which is returned.
+    """
+    if len(rows) < 3:
+        return ()
+    is_labelled = _is_labelled(rows, is_whole)
+    if not (is_labelled or _is_matrix(rows, is_whole) or _is_matrix(rows[1:], is_whole)):
+        return ()
+    cure = f"{_EDGE_LIST}, or as a Matrix Market file in the coordinate format. {_IF_EDGES}."
+    if is_labelled or len(rows[-1]) > 3:
         raise InputError(
-            f"{name} is a dense adjacency matrix, with a row and a column for each vertex. "
-            f"{_EDGE_LIST}, or as a Matrix Market file in the coordinate format."
+            f"{name} is a dense adjacency matrix, with a row and a column for each vertex. {cure}"
         )
+    return (f"{name} was read as three edges, but could be a dense adjacency matrix. {cure}",)
+
+
+def _has_weighted_lists(rows: list[str]) -> bool:
+    """Whether rows are like `a b:0.5 c:2`. What precedes a colon must be a vertex, unlike `GO`."""
+    row_pattern = rf"\s*([^\s,;|:]+)(?::|\s*->)?((?:[\s,;|]+{_ID_AND_WEIGHT})*)[\s,;|]*"
+    if not all(matches := [re.fullmatch(row_pattern, row) for row in rows]):
+        return False
+    lists = {match[1]: re.findall(_ID_AND_WEIGHT, match[2]) for match in matches if match}
+    ids = [vertex for neighbours in lists.values() for vertex in neighbours]
+    are_vertices = 2 * sum(vertex in lists for vertex in ids) >= len(ids)
+    are_vertices |= all(vertex.isdigit() for vertex in [*lists, *ids])
+    return are_vertices and max(map(len, lists.values())) > 1
 
 
 def _is_labelled(rows: list[list[str]], is_whole: bool) -> bool:
@@ -76,6 +115,7 @@ def _is_labelled(rows: list[list[str]], is_whole: bool) -> bool:
 
 
 def _is_matrix(rows: list[list[str]], is_whole: bool) -> bool:
+    """Whether the rows are a square of numbers with a trait that a table of edges would lack."""
     width = len(rows[0])
     is_square = width == len(rows) if is_whole else width > max(len(rows), 100)
     if not is_square or width < 3 or any(len(row) != width for row in rows):
@@ -105,7 +145,7 @@ def _is_tuple(row: str) -> bool:
 
 
 def _is_metis(lines: list[str], name: str, is_whole: bool) -> bool:
-    """The counts, then lists that are symmetric when each belongs to its line's number."""
+    """Whether a line of counts is followed by lists that are symmetric if line i is vertex i."""
     content = [line for line in lines[:2000] if not line.startswith("%")]
     if len(content) < 3 or not all(map(_INTEGERS.fullmatch, content[:50])):
         return False

@@ -1,4 +1,4 @@
-"""Decide a text file's dialect from its first lines. Where two readings fit, stop and ask."""
+"""Decide a text file's dialect, header and shape from its first lines."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from frogwild_spark.options import Options
 from frogwild_spark.read.locate.head import Head
 from frogwild_spark.read.patterns import INTEGER, is_number
 from frogwild_spark.read.sample import SAMPLE_ROWS, Sample
-from frogwild_spark.read.sniff.adjacency import AdjacencyText, sniff_adjacency
+from frogwild_spark.read.sniff.adjacency import Adjacency, AdjacencyReading, sniff_adjacency
 from frogwild_spark.read.sniff.delimiters import choose_delimiter, fields_of, usual_width
 from frogwild_spark.read.sniff.header import (
     Row,
@@ -22,9 +22,10 @@ from frogwild_spark.read.sniff.header import (
 )
 from frogwild_spark.read.sniff.names import named_ends, named_id
 from frogwild_spark.read.sniff.shapes import (
-    refuse_matrix,
+    check_for_matrix,
     refuse_names_above_edges,
     refuse_other_shapes,
+    sif_refusal,
 )
 from frogwild_spark.read.text.dialect import (
     ATTRIBUTES,
@@ -32,28 +33,46 @@ from frogwild_spark.read.text.dialect import (
     COMMENT_MARK,
     LONGEST_LINE,
     SPACED_COMMENT,
+    SPACES,
     Dialect,
     looks_like_comment,
 )
 
+FIRST_SPACE = "the first space"
+"""A delimiter for lists of ids whose rows are an id and then a name with spaces in it."""
+
 _SAMPLE_CHARACTERS = 300_000
+_NETWORKX_OPENING = r"#.*\n# GMT "
+"""NetworkX opens a file with the command that wrote it, such as #build.py, and the time."""
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
 
 
 class Sniffed(NamedTuple):
+    """What the first lines of a text file decided."""
+
     dialect: Dialect
     columns: list[str]
     sample: Sample
-    adjacency: AdjacencyText | None = None
+    doubts: tuple[str, ...] = ()
+    lists: AdjacencyReading | None = None
+    """Set if each row is a vertex and its neighbours."""
+    may_be_lists: bool = False
+    """The file is read as a table, though its rows differ in length as adjacency lists do."""
 
 
 def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: bool) -> Sniffed:
-    """With `any_shape`, nothing says that the file is a table."""
+    """Decide all that `options` leave open.
+
+    `for_edges` is false for a list of ids. `any_shape` is true if neither the user nor a
+    declaration in the file says that it is a table of edges.
+    """
     encoding = head.encoding(options.encoding)
     lines, skip, delimiter = head.lines(encoding), options.skip_lines or 0, options.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0] if lines else ""):
         skip, delimiter = max(skip, 1), delimiter or declared.group(1)
     comment = "" if options.comment == "none" else options.comment
+    if comment is None and re.match(_NETWORKX_OPENING, "\n".join(lines[:2])):
+        comment = "#"
     quotes = options.quotes is not False
     content, opening, is_all = _sample(lines, skip, comment, quotes)
     if not content:
@@ -66,8 +85,11 @@ def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: b
     plain = [row for row in content if not looks_like_comment(row[1])] or content
     texts, empty = [text for _, text in plain], Sample(name, [], is_all and head.is_whole)
 
-    adjacency = None
+    adjacency = Adjacency()
     if any_shape:
+        is_named_sif = re.search(r"(?i)\.sif(\.\w+)?$", name) and options.format is None
+        if is_named_sif and any(len(text.split()) > 2 for text in texts):
+            raise sif_refusal(name, texts[0])
         refuse_other_shapes(lines[skip:], texts, name, head.is_whole)
         if options.skip_lines is None:
             refuse_names_above_edges(lines, name)
@@ -77,46 +99,62 @@ def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: b
         content = [(number, re.sub(ATTRIBUTES, "", text)) for number, text in content]
     elif any_shape:
         adjacency = sniff_adjacency(texts, name, options)
-    if adjacency and adjacency.is_taken:
-        return _as_lists(adjacency, known, texts[0], empty._replace(first_line=plain[0][0]))
+    if adjacency.reading:
+        empty = empty._replace(first_line=plain[0][0])
+        return _as_lists(adjacency.reading, adjacency.is_doubtful, known, texts[0], empty)
     if max(map(len, lines)) > LONGEST_LINE:
         raise InputError(
             f"{name} has a line of more than {LONGEST_LINE:,} bytes. Put one edge on each line. "
             "If each line is a vertex and its neighbours, pass --format adjacency."
         )
     # Every column of a vertex list is used, so its rows must be whole.
-    known = replace(known, short_rows=for_edges and adjacency is None)
+    known = replace(known, short_rows=for_edges and not adjacency.is_doubtful)
     rows, delimiter = _split(content, known, name, for_edges)
-    if any_shape and not is_known_header(rows[0], for_edges):
-        refuse_matrix(name, [row.fields for row in rows], empty.is_whole)
+    doubts: tuple[str, ...] = ()
+    if any_shape and options.weight is None and not is_known_header(rows[0], for_edges):
+        doubts = check_for_matrix(name, [row.fields for row in rows], empty.is_whole)
     table = _as_table(rows, opening, replace(known, delimiter=delimiter), empty, options, for_edges)
-    return table._replace(adjacency=adjacency)
+    is_ragged = len({row.filled for row in rows}) > 2 and not table.dialect.header
+    may_be_lists = adjacency.is_doubtful or (any_shape and is_ragged and not options.format)
+    return table._replace(doubts=doubts + table.doubts, may_be_lists=may_be_lists)
 
 
-def _as_lists(adjacency: AdjacencyText, known: Dialect, first_row: str, empty: Sample) -> Sniffed:
-    lists = adjacency.lists
+def _as_lists(
+    lists: AdjacencyReading, is_doubtful: bool, known: Dialect, first_row: str, empty: Sample
+) -> Sniffed:
+    """Describe the file as two columns: each row's vertex, and the text of its list."""
     rows = [[head, *row] for head, row in zip(lists.heads, lists.neighbours, strict=True)]
-    refuse_matrix(empty.name, rows, empty.is_whole)
+    doubts = check_for_matrix(empty.name, rows, empty.is_whole)
+    if is_doubtful:
+        doubts += (
+            f"{empty.name} was read as adjacency lists, so {max(lists.cells, key=len)[:100]!r} is "
+            "several ids. To confirm that, pass --format adjacency. If it is one id, pass "
+            "--format csv.",
+        )
     dialect = replace(
         known,
         delimiter=lists.mark,
         width=2,
-        header=first_row if adjacency.header else None,
+        header=first_row if lists.header else None,
         has_lists=True,
         integer_ids=lists.is_integer,
     )
     edges = [[head, neighbour] for head, *neighbours in rows for neighbour in neighbours]
     sample = empty._replace(rows=edges[:SAMPLE_ROWS])
-    return Sniffed(dialect, adjacency.header or ["1", "2"], sample, adjacency)
+    return Sniffed(dialect, lists.header or ["1", "2"], sample, doubts, lists)
 
 
 def _split(
     content: list[tuple[int, str]], known: Dialect, name: str, for_edges: bool
 ) -> tuple[list[Row], str]:
+    """Return the rows with their fields, and the delimiter that gave those."""
     texts = [text for _, text in content]
     plain = [text for text in texts if not looks_like_comment(text)] or texts
     delimiter = known.delimiter or choose_delimiter(plain, name, known.quotes, for_edges)
-    rows = [Row(n, text, fields_of(text, delimiter, known.quotes)) for n, text in content]
+    if delimiter == FIRST_SPACE:
+        rows = [Row(n, text, (text.split(maxsplit=1) + [""])[:2]) for n, text in content]
+    else:
+        rows = [Row(n, text, fields_of(text, delimiter, known.quotes)) for n, text in content]
     return _without_prose(rows, known.comment), delimiter
 
 
@@ -128,13 +166,18 @@ def _as_table(
     options: Options,
     for_edges: bool,
 ) -> Sniffed:
+    """Find the title, the header and the columns. `opening` holds the comments above the rows."""
     name, delimiter = empty.name, known.delimiter
     has_header = options.header
+    doubts: tuple[str, ...] = ()
     if has_header is not False and has_row_names(rows):
         rows[0], has_header = rows[0]._replace(fields=["row names", *rows[0].fields]), True
     title = 0 if options.skip_lines is not None else title_rows(rows, name, options, for_edges)
     skip, rows = rows[title - 1].number + 1 if title else known.skip_lines, rows[title:]
-    has_header = opens_with_header(rows, name, for_edges) if has_header is None else has_header
+    if has_header is None:
+        flags = (options.src, options.dst, options.weight)
+        flagged = [flag for flag in flags if isinstance(flag, str) and not flag.isdigit()]
+        has_header, doubts = opens_with_header(rows, name, flagged, for_edges)
     header, data = (rows[0], rows[1:]) if has_header else (None, rows)
     width = header.filled if header else usual_width([row.fields for row in data])[0]
     if header and data and usual_width([row.fields for row in data])[0] == len(header.fields):
@@ -158,6 +201,8 @@ def _as_table(
         trim = _is_padded([row.text for row in rows], ids, delimiter, integer_ids)
     dialect = replace(known, width=width, skip_lines=skip, header=header and header.text, trim=trim)
     dialect = replace(dialect, integer_ids=integer_ids and set(ends) <= {0, 1})
+    if delimiter == FIRST_SPACE:  # The executors split adjacency lists in the same way.
+        dialect = replace(dialect, delimiter=SPACES, has_lists=True)
     columns += known.attribute_keys or ()
     blanks = [""] * len(columns)
     sample = [
@@ -165,13 +210,13 @@ def _as_table(
         for row in data
         if len(row.fields) >= min(width, 2)
     ]
-    return Sniffed(dialect, columns, empty._replace(rows=sample, first_line=rows[0].number))
+    return Sniffed(dialect, columns, empty._replace(rows=sample, first_line=rows[0].number), doubts)
 
 
 def _sample(
     lines: list[str], skip: int, comment: str | None, quotes: bool
 ) -> tuple[list[tuple[int, str]], list[str], bool]:
-    """Numbered lines that may be rows, the comments above the first, and whether that is all."""
+    """Return the numbered lines that may be rows, the comments above, and whether that is all."""
     content: list[tuple[int, str]] = []
     opening: list[str] = []
     number, size = skip, 0
@@ -221,7 +266,7 @@ def _without_prose(rows: list[Row], comment: str | None) -> list[Row]:
 
 
 def _is_padded(lines: list[str], ids: list[str], delimiter: str, integer_ids: bool) -> bool:
-    """Spaces are layout where ids are numbers, or where every row has them at the same place."""
+    """Whether spaces are padding: the ids are numbers, or every row has them at the same place."""
     stripped = {value.strip() for value in ids}
     if integer_ids:
         return any(value != value.strip() for value in ids)

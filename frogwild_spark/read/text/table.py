@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,11 +11,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.oddities import Oddity
 from frogwild_spark.options import Options
 from frogwild_spark.read.locate.head import Head
 from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.sample import Kind, Sample
-from frogwild_spark.read.sniff.adjacency import AdjacencyText
+from frogwild_spark.read.sniff.adjacency import AdjacencyReading
 from frogwild_spark.read.sniff.declarations import Declaration, declaration_in
 from frogwild_spark.read.sniff.text_file import sniff
 from frogwild_spark.read.table import Decoder, Size, Table
@@ -39,6 +41,7 @@ from frogwild_spark.runtime.files import Files
 from frogwild_spark.runtime.progress import log
 
 LARGEST_WHOLE_FILE = 128 << 20
+_IF_LISTS = "If each row is a vertex and its neighbours, pass --format adjacency"
 
 
 @dataclass
@@ -50,10 +53,14 @@ class TextTable(Table):
     dialect: Dialect
     columns: list[str]
     first_rows: Sample
-    adjacency: AdjacencyText | None
+    lists: AdjacencyReading | None
+    may_be_lists: bool
     declaration: Declaration | None
     for_edges: bool
     lines_per_byte: float
+    reopen: Callable[[Options], TextTable]
+    """Decides the same files again under other options, without fetching anything."""
+    doubts: tuple[str, ...] = ()
     fallbacks: list[Dialect] | None = None
     """Other readings of the quotes that are left to try, ending with the first one."""
 
@@ -67,8 +74,8 @@ class TextTable(Table):
         files: Files,
         listing: Listing,
         head: Head,
-        options: Options,
         for_edges: bool,
+        options: Options,
     ) -> TextTable:
         entries = listing.entries
         declaration = declaration_in(head.lines(head.encoding(options.encoding)), name, options)
@@ -86,7 +93,8 @@ class TextTable(Table):
                 skip_lines=declaration.skip_lines,
             )
         any_shape = for_edges and not declaration and None in (options.src, options.dst)
-        dialect, columns, sample, adjacency = sniff(head, name, options, for_edges, any_shape)
+        sniffed = sniff(head, name, options, for_edges, any_shape)
+        dialect, sample = sniffed.dialect, sniffed.sample
         if declaration:
             declaration.check_sample(sample)
             dialect = replace(dialect, short_rows=declaration.format == "konect")
@@ -102,16 +110,21 @@ class TextTable(Table):
             )
         dialect = with_route(dialect, spark, files, listing, head)
         sample = sample._replace(is_whole=sample.is_whole and len(entries) == 1)
-        sniffed = (dialect, columns, sample, adjacency)
         return cls(
-            spark,
-            name,
-            listing,
-            options,
-            *sniffed,
-            declaration,
-            for_edges,
-            head.lines_per_stored_byte,
+            spark=spark,
+            name=name,
+            listing=listing,
+            options=options,
+            dialect=dialect,
+            columns=sniffed.columns,
+            first_rows=sample,
+            lists=sniffed.lists,
+            may_be_lists=sniffed.may_be_lists,
+            declaration=declaration,
+            for_edges=for_edges,
+            lines_per_byte=head.lines_per_stored_byte,
+            reopen=partial(cls.open, spark, name, files, listing, head, for_edges),
+            doubts=sniffed.doubts,
         )
 
     def __post_init__(self) -> None:
@@ -161,18 +174,16 @@ class TextTable(Table):
 
     def rough_size(self) -> Size:
         rows = self.listing.bytes * self.lines_per_byte
-        if self.adjacency and self.adjacency.is_taken:
-            rows *= len(self.adjacency.lists.ids) / len(self.adjacency.lists.heads)
+        if self.lists:
+            rows *= len(self.lists.ids) / len(self.lists.heads)
         return Size(self.listing.bytes, round(rows))
 
     def advised(self, fault: Fault) -> Fault:
-        if fault != WRONG_WIDTH or not self.adjacency:
-            return fault
-        cure = (
-            "If each row is a vertex and its neighbours (an adjacency list), pass --format "
-            "adjacency. If each row is one edge, correct those rows, or pass --format csv"
-        )
-        return fault._replace(cure=cure, skippable=False)
+        if fault == WRONG_WIDTH and not self.for_edges:
+            return fault._replace(cure="Put one id on each line, with the same columns after each")
+        if fault == WRONG_WIDTH and self.may_be_lists:
+            return fault._replace(cure=f"{_IF_LISTS}. If each row is one edge, correct those rows")
+        return fault
 
     def decisions(self) -> dict[str, Any]:
         dialect = self.dialect
@@ -212,25 +223,30 @@ class TextTable(Table):
                 f"{count:,} {'row' if count == 1 else 'rows'} of {self.name} had fewer than "
                 f"{self.dialect.width} fields, for example {tally.examples[SHORT_ROWS]!r}. They "
                 "were read as lacking only their last, unused columns. Correct them if they are "
-                "cut off, or lack another field."
+                f"cut off, or lack another field. {Oddity.SHORT_ROWS.how_to_confirm}"
+            )
+        if self.may_be_lists and (tally.counts[SHORT_ROWS] or WRONG_WIDTH in tally.faults):
+            found.append(
+                f"The rows of {self.name} differ in length, and only one edge was read from each. "
+                f"{_IF_LISTS}. To confirm this reading, pass --format csv."
             )
         if tally.counts[COMMENTS]:
             log.info("Passed over %s comment lines in %s", f"{tally.counts[COMMENTS]:,}", self.name)
         if count := tally.counts[MARKED_IDS]:
             found.append(
                 f"{count:,} lines of {self.name} start with #, % or // and were read as data. If "
-                "they are comments, pass --comment with that mark."
+                "they are comments, pass --comment with that mark. If not, pass --comment none."
             )
         if (count := tally.counts[PADDED_IDS]) and self.options.trim is None:
             found.append(
                 f"{count:,} fields of {self.name} start or end with a space, which was kept as "
-                "part of the id. Pass --trim if it is padding."
+                "part of the id. Pass --trim if it is padding, and --no-trim if not."
             )
         if text_ids and self.for_edges and (odd := self.sample.odd_number(text_ids)) is not None:
             found.append(
                 f"The ids in {self.name} look like numbers, but are kept as text because not all "
                 f"are plain integers{f' (see {odd!r})' if odd else ''}. Look for a total row, or "
-                "for numbers that a spreadsheet changed."
+                f"for numbers that a spreadsheet changed. {Oddity.ODD_IDS.how_to_confirm}"
             )
         return found
 

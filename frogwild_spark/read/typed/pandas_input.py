@@ -10,9 +10,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.sniff.names import id_likeness, names_share
-from frogwild_spark.read.sniff.shapes import refuse_matrix
-from frogwild_spark.read.table import Size
+from frogwild_spark.read.sample import ID_KINDS, SAMPLE_ROWS
+from frogwild_spark.read.sniff.list_columns import MOSTLY, VERTICES, GraphIds, ListKind
+from frogwild_spark.read.sniff.names import named_ends, names_source_weight
+from frogwild_spark.read.sniff.shapes import check_for_matrix
+from frogwild_spark.read.table import ColumnFlags, Size
 from frogwild_spark.read.typed.arrow_types import as_storable, spark_type_of, storable
 from frogwild_spark.read.typed.table import TypedTable, first_values_of
 from frogwild_spark.runtime.arrow import to_frame
@@ -32,7 +34,7 @@ class PandasTable(TypedTable):
         if len(frame) == 0:
             raise InputError(f"{name} has no rows. Check the step that made it.")
         if frame.ndim == 1:
-            frame = _as_frame(frame, name, what)
+            frame = _edges_in_series(frame, name)
         self._labels = list(frame.columns)
         columns = [(label, frame.iloc[:, i]) for i, label in enumerate(self._labels)]
         levels = _index_columns(frame, what)
@@ -44,32 +46,52 @@ class PandasTable(TypedTable):
         super().__init__(spark, name, "pandas", fields)
         self._frame = frame
 
-    def refuse_matrix(self) -> None:
+    def check_for_matrix(self) -> tuple[str, ...]:
+        """Raise InputError if the frame is a dense adjacency matrix, or return a warning."""
+        if self._frame.shape[0] != self._frame.shape[1] or named_ends(self.columns):
+            return ()
         rows = self._frame.iloc[:_MATRIX_ROWS_SEEN]
-        if self._frame.shape[0] == self._frame.shape[1]:
-            cells = rows.astype(str).to_numpy().tolist()
+        cells = rows.astype(str).to_numpy().tolist()
+        if self._labels != list(range(len(self._labels))) and self._labels == list(
+            self._frame.index
+        ):
             labelled = [[str(label), *row] for label, row in zip(rows.index, cells, strict=True)]
-            if not all(isinstance(label, int) for label in self._labels):
-                cells = [["", *map(str, self._labels)], *labelled]
-            refuse_matrix(self.name, cells, len(rows) == len(self._frame))
+            cells = [["", *map(str, self._labels)], *labelled]
+        return check_for_matrix(self.name, cells, len(rows) == len(self._frame))
 
-    def column_flags(self, flags: dict[str, str | int | None]) -> dict[str, str | int | None]:
-        """An integer is a label if it can be one, and else a position from 1."""
+    def resolve_flags(self, flags: ColumnFlags) -> tuple[ColumnFlags, list[str]]:
+        """Decide whether integers are the labels of columns or their positions from 1.
+
+        They are whichever the frame has, with ids in the id columns. If both fit they are
+        positions, except for a weight alone that is the label of the last column.
+        """
         numbers = {flag: value for flag, value in flags.items() if isinstance(value, int)}
         if not numbers or any(number not in self._labels for number in numbers.values()):
-            return flags
-        moved = [n for n in numbers.values() if self._labels.index(n) != n - 1]
-        is_last_weight = numbers == {"--weight": self._labels[-1]}
-        if (
-            moved
-            and not is_last_weight
-            and all(0 < n <= len(self.columns) for n in numbers.values())
-        ):
-            raise InputError(
-                f"The columns of {self.name} have integers as labels, so {moved[0]} could be a "
-                f"label or a position from 1. Give labels as text, such as {str(moved[0])!r}."
-            )
-        return flags | {flag: str(number) for flag, number in numbers.items()}
+            return flags, []
+        as_labels = flags | {flag: str(number) for flag, number in numbers.items()}
+        by_label = {flag: self._labels.index(number) for flag, number in numbers.items()}
+        by_position = {flag: number - 1 for flag, number in numbers.items()}
+        if by_label == by_position or not self._can_be_read_as(by_position):
+            return as_labels, []
+        if not self._can_be_read_as(by_label):
+            return flags, []
+        is_label = numbers == {"--weight": self._labels[-1]}
+        flag, number = next(iter(numbers.items()))
+        label = str(number if is_label else self._labels[number - 1])
+        return as_labels if is_label else flags, [
+            f"The columns of {self.name} have integers as labels, and {flag} {number} was read as "
+            f"{'a label and not a position' if is_label else 'a position from 1 and not a label'}. "
+            f"Give labels as text to settle that: {label!r} confirms this reading."
+        ]
+
+    def _can_be_read_as(self, positions: dict[str, int]) -> bool:
+        """Whether these columns exist, and those that must hold ids have a type that can."""
+        if not all(0 <= i < len(self.columns) for i in positions.values()):
+            return False
+        ids = [i for flag, i in positions.items() if not flag.endswith("weight")]
+        if list(positions) == ["--weight"]:
+            ids = [i for i in range(len(self.columns)) if i != positions["--weight"]][:2]
+        return all(self.kind(i) in ID_KINDS for i in ids)
 
     def rough_size(self) -> Size:
         return Size(sum(values.nbytes for values in self._values), len(self._frame))
@@ -81,32 +103,52 @@ class PandasTable(TypedTable):
         return first_values_of([self._values[i] for i in positions])
 
 
-def _as_frame(series: Any, name: str, what: str) -> Any:
-    label = "" if series.name is None else str(series.name)
-    if what == "edges":
-        if series.index.nlevels == 1 and not pa.types.is_list(_to_arrow(series).type):
-            raise InputError(
-                f"{name} has neither a MultiIndex of edges nor lists of neighbours. Pass a "
-                "DataFrame with the columns src and dst."
-            )
-        return series.to_frame(label or "value")
+def list_in_series(series: Any, kind: ListKind, graph: GraphIds | None) -> tuple[Any, list[str]]:
+    """Return a Series as a frame of `id` and perhaps `weight`, and any warning.
+
+    Its values are ids, or they are weights for the ids in its index. For numbers, the graph
+    decides. A filtered Series of ids looks just like a Series of weights, so both may fit.
+    """
+    as_ids = series.reset_index(drop=True).to_frame("id")
     is_numbered = list(series.index) == list(range(len(series)))
-    is_column = bool(label) and series.index.name is None and not names_share(label)
-    is_number = series.dtype.kind in "iuf"
-    if what == "vertices" or not is_number or is_numbered or id_likeness(label) > 0:
-        return series.reset_index(drop=True).to_frame("id")
-    if series.dtype.kind == "f" or names_share(label):
-        return series.rename("weight").rename_axis("id").reset_index()
-    if is_column and series.index.dtype.kind in "iu":
-        return series.reset_index(drop=True).to_frame("id")
-    raise InputError(
-        f"{name} could hold ids, or weights for the ids in its index. Pass series.tolist() for "
-        "ids, or series.to_dict() for weights."
-    )
+    if (
+        kind is VERTICES
+        or series.dtype.kind not in "iuf"
+        or is_numbered
+        or series.index.nlevels > 1
+    ):
+        return as_ids, []
+    first = series.iloc[:SAMPLE_ROWS]
+    values, index = [str(v).removesuffix(".0") for v in first], list(map(str, first.index))
+    values_fit, index_fits = (not graph or graph.share_of(v) >= MOSTLY for v in (values, index))
+    is_named_weight = names_source_weight(str(series.name))
+    are_weights = is_named_weight or series.dtype.kind == "f"
+    if values_fit != index_fits:
+        are_weights = index_fits
+    frame = series.rename("weight").rename_axis("id").reset_index() if are_weights else as_ids
+    is_column = series.name is not None and series.index.name is None
+    # A column that was cut from a frame holds ids, and floats that were not are weights.
+    is_settled = is_named_weight or is_column != are_weights
+    if is_settled or not (graph and values_fit and index_fits):
+        return frame, []
+    reading = "weights for the ids in its index" if are_weights else "ids, and its index is unused"
+    return frame, [
+        f"The values of the pandas Series of {kind.what} were read as {reading}. To settle that, "
+        "pass series.tolist() for ids, or series.to_dict() for weights."
+    ]
+
+
+def _edges_in_series(series: Any, name: str) -> Any:
+    if series.index.nlevels == 1 and not pa.types.is_list(_to_arrow(series).type):
+        raise InputError(
+            f"{name} has neither a MultiIndex of edges nor lists of neighbours. Pass a "
+            "DataFrame with the columns src and dst."
+        )
+    return series.to_frame("value" if series.name in (None, "") else str(series.name))
 
 
 def _index_columns(frame: Any, what: str) -> list[tuple[Any, Any]]:
-    """The levels of the index, unless it only tells the rows apart."""
+    """Return the levels of the index as columns, unless it only tells the rows apart."""
     index, taken = frame.index, set(frame.columns)
     levels = [
         (f"index_{n}" if label is None else label, index.get_level_values(n).to_series())
