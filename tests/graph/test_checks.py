@@ -12,7 +12,7 @@ RING = "a,b\nb,c\nc,a\n"
 
 
 WORDS = "src,dst\n" + RING
-LAST_OF_MANY = "".join(f"{n},{5000 + n}\n" for n in range(1000, 2500)) + "7,1000\n"
+LAST_OF_MANY = "".join(f"{n // 2},{5000 + n}\n" for n in range(1500)) + "800,7\n"
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ LAST_OF_MANY = "".join(f"{n},{5000 + n}\n" for n in range(1000, 2500)) + "7,1000
         (WORDS + "a,b;c\nb,c;a\n", "look like lists, for example '.;.'"),
         (WORDS + "a,2021-01-01\n", "dates or times.*--src"),
         ("userId,movieId\n1,2\n2,3\n", "bipartite.*the id '2' is in both"),
-        pytest.param("user,item\n" + LAST_OF_MANY + "1000,7\n", "bipartite", id="late shared id"),
+        pytest.param("user,item\n" + LAST_OF_MANY, "bipartite.*id 7 is", id="late shared id"),
     ],
 )
 def test_a_graph_that_makes_no_sense_gets_one_warning(spark, tmp_path, content, warning):

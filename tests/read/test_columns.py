@@ -6,7 +6,7 @@ import shlex
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError
@@ -72,6 +72,10 @@ def stored_as(form, frame, folder):
 @given(st.sampled_from(ENDS), st.booleans(), UNUSED)
 def test_unused_columns_are_never_taken_for_an_end(spark, tmp_path, form, ends, as_text, unused):
     source = stored_as(form, with_unused_columns(ends, as_text, unused)[0], tmp_path)
+    names = {name for name, *_ in unused}
+    # Columns that are named as an edge's ends are the ends, whatever they hold.
+    assume(not (names & {"from", "source"} and names & {"to", "target"}))
+    assume(not {"start_id", "end_id"} <= names)
     try:
         assert decided(spark, source)[0] == ends
     except InputError as refusal:

@@ -168,21 +168,23 @@ def _by_names(named: list[_Pair], pairs: list[_Pair]) -> Choice:
     chosen = fitting[0]
     rivals = [pair for pair in named if chosen.id_names < 2 and pair.is_apart_from(chosen)]
     holds_labels = chosen.src.is_category and chosen.dst.is_category
-    if chosen.may_hold_times or holds_labels or not chosen.overlaps:
-        rivals += [
-            pair
-            for pair in pairs
-            if pair.overlaps_beyond_chance
-            and set(pair.ends) != set(chosen.ends)
-            and (chosen.may_hold_times or pair.id_names == 2 or pair.vertices > 2 * chosen.vertices)
-        ]
+    is_odd = chosen.may_hold_times or (chosen.src.counts_rows and chosen.dst.counts_rows)
+    for pair in pairs:
+        is_likelier = pair.id_names == 2 or pair.vertices > 2 * chosen.vertices
+        is_likelier &= holds_labels or not chosen.overlaps
+        if (
+            (is_odd or is_likelier)
+            and pair.overlaps_beyond_chance
+            and {*pair.ends} != {*chosen.ends}
+        ):
+            rivals.append(pair)
     return Choice(chosen.ends, _offers(rivals))
 
 
 def _by_names_of_attributes(named: _Pair, pairs: list[_Pair]) -> Choice:
     """Decide on a pair such as `source_type` and `target_type`, which may only describe edges."""
     others = [pair for pair in pairs if pair.is_apart_from(named)]
-    others = [pair for pair in others if pair.overlaps or pair.id_names == 2]
+    others = [p for p in others if p.overlaps] or [p for p in others if p.id_names == 2]
     if others and (not named.overlaps or (others[0].overlaps and others[0].ends < named.ends)):
         return Choice(oriented(named.table, others[0].ends), [named.ends, *_offers(others[1:])])
     return Choice(

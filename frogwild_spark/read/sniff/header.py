@@ -9,7 +9,14 @@ from typing import NamedTuple
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
 from frogwild_spark.read.patterns import is_number
-from frogwild_spark.read.sniff.names import Meaning, meaning_of, named_ends, named_id
+from frogwild_spark.read.sniff.names import (
+    Meaning,
+    meaning_of,
+    named_ends,
+    named_id,
+    names_dst,
+    names_src,
+)
 from frogwild_spark.read.text.dialect import looks_like_comment
 
 _MOST_TITLE_ROWS = 8
@@ -132,7 +139,8 @@ def opens_with_header(
         return False, ()  # Every id, the first row's too, has one pattern, such as v17.
     if not rest:
         return all(field.lower().endswith("_id") for field in fields[:2]), ()
-    if all(meaning_of(field) is Meaning.ID for field in fields[:2]):
+    name_ends = any(map(names_src, fields)) and any(map(names_dst, fields))
+    if name_ends or all(meaning_of(field) is Meaning.ID for field in fields[:2]):
         return True, ()
     doubt = f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge."
     if any(field.strip() in fields[:2] for row in rest for field in row.fields):

@@ -194,10 +194,11 @@ def _usual_id_column(table: Table, candidates: list[int]) -> int | None:
     if named is not None or len(candidates) < 2:
         return next(iter(candidates), None) if named is None else named
     first, keys = candidates[0], [i for i in candidates if _is_named_id(table, i)]
-    is_custom = table.is_text or len(table.columns) == 2
+    is_custom = first == 0 and (table.is_text or len(table.columns) == 2)
     is_other = _is_surely_no_id(table, first) or table.profile(first).holds_dates
     if is_custom and not (keys and is_other):
         return first
+    keys = keys or [i for i in candidates if not names_attribute(table.columns[i])]
     return keys[0] if len(keys) == 1 else None
 
 

@@ -129,7 +129,7 @@ class TextTable(Table):
 
     def __post_init__(self) -> None:
         self.files = self.listing.paths
-        self.has_names = not all(name.isdigit() for name in self.columns)
+        self.has_names = self.columns != [str(i + 1) for i in range(len(self.columns))]
         if self.declaration:
             self.undirected = self.declaration.undirected
             self.declared_vertices = self.declaration.vertices
