@@ -143,6 +143,7 @@ def opens_with_header(
     if name_ends or all(meaning_of(field) is Meaning.ID for field in fields[:2]):
         return True, ()
     doubt = f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge."
-    if any(field.strip() in fields[:2] for row in rest for field in row.fields):
+    # A word that comes again once in a later column may be an id. A label would come often.
+    if sum(field.strip() in fields[:2] for row in rest for field in row.fields) == 1:
         return False, (f"{doubt} It was read as an edge. Pass --header or --no-header.",)
     raise InputError(f"{doubt} Pass --header or --no-header.")
