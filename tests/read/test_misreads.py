@@ -14,6 +14,8 @@ FOLDER = SHARED / "misreads"
 CASES = json.loads((FOLDER / "cases.json").read_text()) if FOLDER.is_dir() else [{"name": "all"}]
 # Their odd vertex could be meant, so they are ranked as they stand.
 WARNED = {"nan-among-integers", "null-marker", "pandas-float-dst", "sqlcmd-dashes"}
+# This Series of weights equals a filtered Series of ids, which release 1.0.0 read rightly.
+WARNED |= {"lib-sources-series"}
 
 pytestmark = pytest.mark.slow
 

@@ -63,6 +63,12 @@ class _Pair:
     def names_an_attribute(self) -> bool:
         return any(names_attribute(self.table.columns[i]) for i in self.ends)
 
+    @property
+    def names_both_ends(self) -> bool:
+        """Whether one name has a word such as `source`, and the other one such as `target`."""
+        start, end = (self.table.columns[i] for i in oriented(self.table, self.ends))
+        return names_src(start) and names_dst(end)
+
     @cached_property
     def shared(self) -> int:
         """The number of ids in both columns. Loops do not count, or a copy would share all."""
@@ -136,14 +142,13 @@ def oriented(table: Table, ends: Ends) -> Ends:
 def _evident_from_the_schema(table: Table, free: list[int]) -> Ends | None:
     """Return the only pair that names and types leave. A sample would run a plan once more."""
     named = _named_pairs(table, free)
-    first = named[0].ends if named else (free[0], free[1])
-    rivals = [i for i in free if not (named and (i in first or names_attribute(table.columns[i])))]
     if not named:
-        return oriented(table, first) if _pairs_of_one_kind(table, rivals) == [first] else None
-    hold_ids = all(
-        table.kind(i) in ID_KINDS and not names_attribute(table.columns[i]) for i in first
-    )
-    return first if len(named) == 1 and hold_ids and not _pairs_of_one_kind(table, rivals) else None
+        first = (free[0], free[1])
+        return oriented(table, first) if _pairs_of_one_kind(table, free) == [first] else None
+    ends = named[0].ends
+    others = [i for i in free if i not in ends and not names_attribute(table.columns[i])]
+    hold_ids = all(table.kind(i) in ID_KINDS for i in ends) and not named[0].names_an_attribute
+    return ends if len(named) == 1 and hold_ids and not _pairs_of_one_kind(table, others) else None
 
 
 def _is_never_an_end(table: Table, position: int) -> bool:
@@ -167,29 +172,30 @@ def _by_names(named: list[_Pair], pairs: list[_Pair]) -> Choice:
         return Choice(None, [pair.ends for pair in fitting])
     chosen = fitting[0]
     rivals = [pair for pair in named if chosen.id_names < 2 and pair.is_apart_from(chosen)]
-    holds_labels = chosen.src.is_category and chosen.dst.is_category
-    is_odd = chosen.may_hold_times or (chosen.src.counts_rows and chosen.dst.counts_rows)
-    for pair in pairs:
-        is_likelier = pair.id_names == 2 or pair.vertices > 2 * chosen.vertices
-        is_likelier &= holds_labels or not chosen.overlaps
-        if (
-            (is_odd or is_likelier)
-            and pair.overlaps_beyond_chance
-            and {*pair.ends} != {*chosen.ends}
-        ):
-            rivals.append(pair)
+    rivals += [pair for pair in pairs if _is_rival_of_named(chosen, pair)]
     return Choice(chosen.ends, _offers(rivals))
+
+
+def _is_rival_of_named(named: _Pair, other: _Pair) -> bool:
+    """Whether `other` is a graph, while the named pair holds times, row numbers or labels."""
+    if set(other.ends) == set(named.ends) or not other.overlaps_beyond_chance:
+        return False
+    if named.may_hold_times or (named.src.counts_rows and named.dst.counts_rows):
+        return True
+    if named.overlaps and not (named.src.is_category and named.dst.is_category):
+        return False
+    return other.id_names == 2 or other.names_both_ends or other.vertices > 2 * named.vertices
 
 
 def _by_names_of_attributes(named: _Pair, pairs: list[_Pair]) -> Choice:
     """Decide on a pair such as `source_type` and `target_type`, which may only describe edges."""
     others = [pair for pair in pairs if pair.is_apart_from(named)]
     others = [p for p in others if p.overlaps] or [p for p in others if p.id_names == 2]
+    # Where both pairs share their ids, the one that comes first is the plain reading.
     if others and (not named.overlaps or (others[0].overlaps and others[0].ends < named.ends)):
         return Choice(oriented(named.table, others[0].ends), [named.ends, *_offers(others[1:])])
-    return Choice(
-        named.ends, _offers([pair for pair in others if pair.ends < named.ends or pair.overlaps])
-    )
+    rivals = [pair for pair in others if pair.overlaps or pair.ends < named.ends]
+    return Choice(named.ends, _offers(rivals))
 
 
 def _by_position(table: Table, free: list[int], usable: list[int], pairs: list[_Pair]) -> Choice:
@@ -216,9 +222,8 @@ def _loosely_named(pairs: list[_Pair]) -> _Pair | None:
     """Return the one pair such as `Referring page URL` and `Target URL`, if there is one."""
     found = []
     for pair in pairs:
-        start, end = (pair.table.columns[i] for i in oriented(pair.table, pair.ends))
-        are_alike = words_in(start)[-1:] == words_in(end)[-1:] or pair.overlaps_beyond_chance
-        if names_src(start) and names_dst(end) and are_alike:
+        first, second = (words_in(pair.table.columns[i])[-1:] for i in pair.ends)
+        if pair.names_both_ends and (first == second or pair.overlaps_beyond_chance):
             found.append(pair)
     return found[0] if len(found) == 1 else None
 
