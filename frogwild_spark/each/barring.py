@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from frogwild_spark.each.queries import Queries
 from frogwild_spark.each.tiles import IndexedTile
 from frogwild_spark.graph.among import Barred
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.zero_edges import ask_for_zero_edges, wanted_zero_edges
 from frogwild_spark.runtime.cells import Ascending, Counts, Integer
-from frogwild_spark.runtime.records import Record
+from frogwild_spark.runtime.exchange import FrameRecords
+from frogwild_spark.runtime.records import Inbox, Record, for_each_inbox
 from frogwild_spark.runtime.vectors import offsets_of, ranges, slices_between
 
 _EDGES_AT_ONCE = 1 << 20
@@ -47,6 +50,26 @@ def out_edges(tile: IndexedTile, wanted: EdgesWanted) -> OutEdges:
     replicas, srcs = ranges(low, high - low), np.repeat(wanted.vertices, high - low)
     sizes = tile.sizes[replicas] * tile.holds(replicas)
     return OutEdges(wanted.home, srcs, sizes, tile.edges.dsts(ranges(tile.starts[replicas], sizes)))
+
+
+def zero_weight_out_edges(
+    zero_edges: FrameRecords | None, layout: Layout, queries: FrameRecords
+) -> list[FrameRecords]:
+    """Send the receivers of these queries their sources' zero-weight edges, as `OutEdges`."""
+    if zero_edges is None:
+        return []
+    requests = queries.map(for_each_inbox(partial(_ask_tiles, layout)))
+    return [zero_edges.receiving([requests], layout.tiles).map(for_each_inbox(_reply))]
+
+
+def _ask_tiles(layout: Layout, inbox: Inbox) -> Iterator[Record]:
+    sources = np.unique(np.concatenate([queries.vertices for queries in inbox.each(Queries)]))
+    return ask_for_zero_edges(layout, inbox.number, sources)
+
+
+def _reply(inbox: Inbox) -> Iterator[Record]:
+    for edges in wanted_zero_edges(inbox):
+        yield OutEdges(edges.to, edges.srcs, edges.sizes, edges.dsts)
 
 
 @dataclass(frozen=True)

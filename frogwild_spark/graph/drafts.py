@@ -57,6 +57,22 @@ class Dsts(Record):
     keys: UInt64s
 
 
+@dataclass(frozen=True)
+class ZeroDraft(Record):
+    """A tile's zero-weight edges, grouped by src. Most tiles have none, and no such record."""
+
+    sizes: Counts
+    dst_positions: UInt32s
+
+
+@dataclass(frozen=True)
+class ZeroSrcs(Record):
+    """The vertices that a tile's zero-weight edges start on, for its shard."""
+
+    tile: Integer
+    keys: UInt64s
+
+
 def draft_tile(plan: Plan, rules: EdgeRules, inbox: Inbox) -> Iterator[Record]:
     """The ends of a dropped edge are vertices all the same."""
     tile, coded = inbox.number, CodedEdges.taken_from(inbox)
@@ -64,6 +80,8 @@ def draft_tile(plan: Plan, rules: EdgeRules, inbox: Inbox) -> Iterator[Record]:
     dst_keys, dst = dictionary_of(coded.dst)
     edges, weights = (src.astype(np.uint64) << _HALF) | dst, coded.weights
     kept = None if weights is None else weights > 0
+    if kept is not None and not kept.all():
+        yield from _draft_zero_edges(plan, tile, edges[~kept], src_keys)
     if rules.drop_self_loops:
         kept = (coded.src != coded.dst) & (True if kept is None else kept)
     del coded, src, dst
@@ -87,6 +105,16 @@ def draft_tile(plan: Plan, rules: EdgeRules, inbox: Inbox) -> Iterator[Record]:
     yield Srcs(plan.shard_of(tile), tile, src_keys, counts, sizes, largest, summed, conflicts)
     for shard, own in slices_by_shard(dst_keys, plan.shards):
         yield Dsts(shard, tile, dst_keys[own])
+
+
+def _draft_zero_edges(
+    plan: Plan, tile: int, edges: np.ndarray, src_keys: np.ndarray
+) -> Iterator[Record]:
+    edges = _sorted(edges, None, distinct=True)[0]
+    srcs = edges >> _HALF
+    firsts = np.flatnonzero(run_starts(srcs))
+    yield ZeroDraft(tile, np.diff(firsts, append=len(edges)), edges.astype(np.uint32))
+    yield ZeroSrcs(plan.shard_of(tile), tile, src_keys[srcs[firsts]])
 
 
 def _sorted(

@@ -11,10 +11,25 @@ import numpy as np
 from frogwild_spark.graph.census import Census, Question
 from frogwild_spark.graph.checks import warnings_about, with_better_vertex_ids
 from frogwild_spark.graph.distinct_ids import DistinctIds, keep_distinct
-from frogwild_spark.graph.drafts import Draft, Dsts, EdgeRules, Srcs, draft_tile
+from frogwild_spark.graph.drafts import (
+    Draft,
+    Dsts,
+    EdgeRules,
+    Srcs,
+    ZeroDraft,
+    ZeroSrcs,
+    draft_tile,
+)
 from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.numbering import Numbered, Numbers, finish_tile, number_vertices
+from frogwild_spark.graph.numbering import (
+    Numbered,
+    Numbers,
+    ZeroSrcNumbers,
+    finish_tile,
+    finish_zero_edges,
+    number_vertices,
+)
 from frogwild_spark.graph.parts import Ids, Parts, Shard
 from frogwild_spark.graph.pieces import (
     EDGE_PIECES,
@@ -24,9 +39,10 @@ from frogwild_spark.graph.pieces import (
     spread_over_tiles,
 )
 from frogwild_spark.graph.plan import Plan
-from frogwild_spark.graph.prepared import PreparedGraph, settle
+from frogwild_spark.graph.prepared import PreparedGraph, settle, settle_zero_edges
 from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.volume import Volume, refuse_too_large
+from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.oddities import Oddity, without_expected
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
 from frogwild_spark.read.graph_input import GraphInput
@@ -57,6 +73,7 @@ class Index(NamedTuple):
     census: Census
     conflicts: int
     collided: bool
+    has_zero_edges: bool
 
 
 def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGraph:
@@ -76,7 +93,8 @@ def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGr
             log.info("Read %s rows in %.1f s", f"{read.tallies[0].rows:,}", seconds["read"])
             with timed(seconds, "index"):
                 plan = _plan(read, rules, options)
-                index, parts, held = _index(read, plan, Coding(given.text_ids, salt), rules, store)
+                coding = Coding(given.text_ids, salt)
+                index, parts, zeros, held = _index(read, plan, coding, rules, store)
                 if index.collided:
                     log.info("Two ids share a hash; reading again with another")
                     salt += 1
@@ -88,6 +106,8 @@ def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGr
                     facts.warnings += warnings_about(given, index.census) + _conflicts(index)
                     facts.warnings = without_expected(facts.warnings, options.expect)
                     parts = parts if held else settle(parts, index.layout, plan.partitions, store)
+                    if zeros and not held:
+                        zeros = settle_zero_edges(zeros, index.layout, store)
                     break
                 if held:
                     held.release()
@@ -100,7 +120,9 @@ def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGr
         seconds["index"],
     )
     kept = (plan.partitions, parts, given.attributes(), store)
-    return PreparedGraph(given.spark, layout, facts, *kept, options, seconds, given.files)
+    return PreparedGraph(
+        given.spark, layout, facts, *kept, options, seconds, given.files, zero_edges=zeros
+    )
 
 
 def refuse_known_excess(given: GraphInput) -> None:
@@ -151,8 +173,11 @@ def _plan(read: Read, rules: EdgeRules, options: Options) -> Plan:
 
 def _index(
     read: Read, plan: Plan, coding: Coding, rules: EdgeRules, store: Store
-) -> tuple[Index, Parts, Records | None]:
-    """The parts are a plan yet, unless one task made them: then `store` has the last value."""
+) -> tuple[Index, Parts, Records | None, Records | None]:
+    """Build the parts and the zero-weight edges, if there are any.
+
+    They are lazy, except for a graph that fits one task. The last value is then what `store` holds.
+    """
     pieces = read.pieces[0].union(*read.pieces[1:])
     edges, is_spread = pieces.only(*EDGE_PIECES), plan.bucket_tiles > 1
     sent = edges.forwarded(np.where(is_spread, -1, plan.first_tiles))
@@ -167,12 +192,12 @@ def _index(
         index, held = in_one_task(
             lambda own: passes(own.only(*EDGE_PIECES), own.only(IdPiece)), both, FrameRecords.hold
         )
-        parts = Parts.among(held)
+        made: list[Records] = [*Parts.among(held), held.only(ZeroEdges)]
     else:
-        index, parts = passes(sent, ids)
+        index, made = passes(sent, ids)
     for records in read.pieces:
         records.release()
-    return index, parts, held
+    return index, Parts(*made[:3]), made[3] if index.has_zero_edges else None, held
 
 
 def index_pieces(
@@ -182,14 +207,14 @@ def index_pieces(
     weighted: bool,
     edges: Records,
     ids: Records | None,
-) -> tuple[Index, Parts]:
-    """From pieces that are addressed to their tiles and shards."""
+) -> tuple[Index, list[Records]]:
+    """Build the tiles, shards, ids and any zero-weight edges from pieces addressed to them."""
     built = edges.shuffled(plan.tiles).map(for_each_inbox(partial(draft_tile, plan, rules)))
     if ids:
         distinct = partial(keep_distinct, coding, plan.shards)
         built = built.union(ids.shuffled(plan.shards).map(distinct))
     built = built.hold()
-    asked = built.only(Srcs, Dsts, DistinctIds, Question).shuffled(plan.shards)
+    asked = built.only(Srcs, Dsts, ZeroSrcs, DistinctIds, Question).shuffled(plan.shards)
     numbered = asked.map(for_each_inbox(partial(number_vertices, coding.text_ids))).hold()
     reports = numbered.reports()
     shards = reports.of(Numbered)
@@ -207,10 +232,16 @@ def index_pieces(
         Census.merged(reports.of(Census)),
         conflicts=sum(shard.conflicts for shard in shards),
         collided=any(shard.collided for shard in shards),
+        has_zero_edges=any(shard.has_zero_edges for shard in shards),
     )
     answered = built.only(Draft).union(numbered.only(Numbers)).shuffled(plan.tiles)
     tiles = answered.map(for_each_inbox(partial(finish_tile, layout)))
-    return index, Parts(tiles, numbered.only(Shard), numbered.only(Ids))
+    made = [tiles, numbered.only(Shard), numbered.only(Ids)]
+    if index.has_zero_edges:
+        zeros = built.only(ZeroDraft).union(numbered.only(Numbers, ZeroSrcNumbers))
+        finish = for_each_inbox(partial(finish_zero_edges, layout))
+        made.append(zeros.shuffled(plan.tiles).map(finish))
+    return index, made
 
 
 def _conflicts(index: Index) -> list[str]:

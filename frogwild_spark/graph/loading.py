@@ -10,8 +10,8 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.graph import format_1
 from frogwild_spark.graph.parts import Parts
 from frogwild_spark.graph.plan import choose_partitions
-from frogwild_spark.graph.prepared import PreparedGraph, settle
-from frogwild_spark.graph.saved import SAVE_AGAIN, Manifest, checksums, read_manifest
+from frogwild_spark.graph.prepared import PreparedGraph, settle, settle_zero_edges
+from frogwild_spark.graph.saved import SAVE_AGAIN, ZERO_EDGES, Manifest, checksums, read_manifest
 from frogwild_spark.options import Options
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.exchange import FrameRecords, frame_of
@@ -42,6 +42,7 @@ def open_saved_graph(
             .parquet(literal(child(manifest.generation, name)))
             for name, schema in manifest.schemas.items()
         }
+        zeros = None
         if manifest.format_version == 1:
             _refuse_damage(frames, manifest, path)
             with Store(spark, options.scratch) as passing:
@@ -51,13 +52,35 @@ def open_saved_graph(
             parts = Parts(*(FrameRecords(_as_records(frames[n]), store) for n in Parts._fields))
             parts = settle(parts, layout, partitions, store)
             held = {name: frame_of(part) for name, part in parts._asdict().items()}
+            if ZERO_EDGES in frames:
+                stored = FrameRecords(_as_records(frames[ZERO_EDGES]), store)
+                zeros = settle_zero_edges(stored, layout, store)
+                held[ZERO_EDGES] = frame_of(zeros)
             _refuse_damage(frames | held, manifest, path)
     provenance.settings["saved_graph"] = path
     counts = f"{layout.vertices:,} vertices and {layout.edges:,} edges"
     log.info("Loaded %s from %s in %.1f s", counts, path, seconds["read"])
     kept = (partitions, parts, frames.get("attributes"), store)
     folder = open_files(spark, path)[1]
-    return PreparedGraph(spark, layout, provenance, *kept, options, seconds, [folder])
+    return PreparedGraph(
+        spark,
+        layout,
+        provenance,
+        *kept,
+        options,
+        seconds,
+        [folder],
+        zero_edges=zeros,
+        may_lack_zero_edges=_may_lack_zero_edges(manifest),
+    )
+
+
+def _may_lack_zero_edges(manifest: Manifest) -> bool:
+    """Return whether edges of weight 0 may have been dropped. None were if every row is an edge."""
+    if manifest.keeps_zero_edges or not manifest.layout.weighted:
+        return False
+    edges_per_row = 2 if manifest.provenance.settings["undirected"] else 1
+    return manifest.layout.edges != manifest.provenance.rows_read * edges_per_row
 
 
 def _refuse_damage(frames: dict[str, DataFrame], manifest: Manifest, path: str) -> None:

@@ -11,10 +11,11 @@ import numpy as np
 
 from frogwild_spark.graph.census import Question, Roles, take_census
 from frogwild_spark.graph.distinct_ids import DistinctIds
-from frogwild_spark.graph.drafts import Draft, Dsts, Srcs
+from frogwild_spark.graph.drafts import Draft, Dsts, Srcs, ZeroDraft, ZeroSrcs
 from frogwild_spark.graph.keys import buckets_of
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.parts import Edges, Ids, Shard, Tile, require_unchanged
+from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.runtime.cells import Ascending, Integer
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.runtime.vectors import Sparse, offsets_of, run_starts
@@ -31,6 +32,14 @@ class Numbers(Record):
     vertices: Ascending
 
 
+@dataclass(frozen=True)
+class ZeroSrcNumbers(Record):
+    """A shard's answer to `ZeroSrcs`."""
+
+    shard: Integer
+    vertices: Ascending
+
+
 class Numbered(NamedTuple):
     """What a shard adds to the layout."""
 
@@ -39,6 +48,7 @@ class Numbered(NamedTuple):
     replicas: int
     conflicts: int
     collided: bool
+    has_zero_edges: bool
 
 
 def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
@@ -50,6 +60,9 @@ def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
         vertices = np.searchsorted(keys, asked.keys)
         roles.is_dst[vertices] = True
         yield Numbers(asked.tile, number, len(keys), vertices)
+    zero_srcs = list(inbox.each(ZeroSrcs))
+    for wanted in zero_srcs:
+        yield ZeroSrcNumbers(wanted.tile, number, np.searchsorted(keys, wanted.keys))
 
     tiles = sorted(inbox.each(Srcs), key=lambda srcs: srcs.tile)
     owners = [np.zeros(0, np.int64)]
@@ -73,6 +86,7 @@ def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
         replicas=len(shard.replica_sizes),
         conflicts=sum(srcs.conflicts for srcs in tiles),
         collided=bool(known.collided),
+        has_zero_edges=bool(zero_srcs),
     )
     yield Report(number, numbered)
 
@@ -115,11 +129,22 @@ def _shard(number: int, size: int, owners: np.ndarray, tiles: list[Srcs]) -> Sha
 
 def finish_tile(layout: Layout, inbox: Inbox) -> Iterator[Tile]:
     (draft,), tile = inbox.each(Draft), inbox.number
-    answers = sorted(inbox.each(Numbers), key=lambda answer: answer.shard)
-    require_unchanged(
-        len(draft.dst_positions) == layout.tile_edges[tile]
-        and all(answer.shard_size == layout.size_of(answer.shard) for answer in answers)
-    )
-    numbers = np.concatenate([a.vertices + layout.first_vertices[a.shard] for a in answers])
-    dst = numbers.astype(np.int32).take(draft.dst_positions)
+    require_unchanged(len(draft.dst_positions) == layout.tile_edges[tile])
+    dst = _dst_numbers(layout, inbox).take(draft.dst_positions)
     yield Tile(tile, Edges.of(dst, draft.shares, layout), layout.page_size)
+
+
+def finish_zero_edges(layout: Layout, inbox: Inbox) -> Iterator[ZeroEdges]:
+    for draft in inbox.each(ZeroDraft):
+        (answer,) = inbox.each(ZeroSrcNumbers)
+        srcs = answer.vertices + layout.first_vertices[answer.shard]
+        dsts = _dst_numbers(layout, inbox).take(draft.dst_positions)
+        yield ZeroEdges(inbox.number, srcs, draft.sizes, dsts)
+
+
+def _dst_numbers(layout: Layout, inbox: Inbox) -> np.ndarray:
+    """Return the vertex numbers of a tile's distinct dsts, in key order."""
+    answers = sorted(inbox.each(Numbers), key=lambda answer: answer.shard)
+    require_unchanged(all(answer.shard_size == layout.size_of(answer.shard) for answer in answers))
+    numbers = np.concatenate([a.vertices + layout.first_vertices[a.shard] for a in answers])
+    return numbers.astype(np.int32)

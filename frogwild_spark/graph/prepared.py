@@ -12,9 +12,9 @@ from frogwild_spark.errors import OptionError
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.parts import Parts
 from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.graph.saved import save_graph
+from frogwild_spark.graph.saved import ZERO_EDGES, save_graph
 from frogwild_spark.options import Options
-from frogwild_spark.runtime.exchange import FrameRecords, frame_of, union_all
+from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of, union_all
 from frogwild_spark.runtime.store import Store
 
 
@@ -35,6 +35,10 @@ class PreparedGraph:
     edges: DataFrame | None = None
     """The caller's DataFrame, if the graph came from one."""
     closed: bool = False
+    zero_edges: Records | None = None
+    """The edges of weight 0, if there are any, in one partition for each tile."""
+    may_lack_zero_edges: bool = False
+    """Whether it was saved by a release that dropped such edges, and may have had some."""
 
     @property
     def vertex_count(self) -> int:
@@ -61,14 +65,27 @@ class PreparedGraph:
         tiles, shards, ids = (FrameRecords(frame_of(part), store) for part in self.parts)
         return tiles, shards, ids
 
+    def zero_edges_to_exclude(self, options: Options, store: Store) -> FrameRecords | None:
+        """Return the edges of weight 0, if the graph has some and the ranking needs them."""
+        if self.zero_edges is None or options.exclude != "neighbours":
+            return None
+        return FrameRecords(frame_of(self.zero_edges), store)
+
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
         self.require_open()
-        frames = {
-            name: frame_of(part).drop("strips") for name, part in self.parts._asdict().items()
-        }
+        parts = self.parts._asdict() | ({ZERO_EDGES: self.zero_edges} if self.zero_edges else {})
+        frames = {name: frame_of(part).drop("strips") for name, part in parts.items()}
         frames |= {} if self.attributes is None else {"attributes": self.attributes}
-        save_graph(frames, self.layout, self.provenance, str(path), overwrite, self.input_files)
+        save_graph(
+            frames,
+            self.layout,
+            self.provenance,
+            str(path),
+            overwrite,
+            self.input_files,
+            keeps_zero_edges=not self.may_lack_zero_edges,
+        )
 
     def close(self) -> None:
         self.closed = True
@@ -95,3 +112,10 @@ def settle(parts: Parts, layout: Layout, partitions: int, store: Store) -> Parts
     held = [store.hold(frame) for frame in placed]
     union_all([frame.select("address") for frame in held]).collect()
     return Parts(*(FrameRecords(frame, store) for frame in held))
+
+
+def settle_zero_edges(zero_edges: Records, layout: Layout, store: Store) -> Records:
+    """Keep the zero-weight edges in one partition for each tile, which is sure to fit a worker."""
+    held = store.hold(frame_of(zero_edges.shuffled(layout.tiles)))
+    held.select("address").collect()
+    return FrameRecords(held, store)

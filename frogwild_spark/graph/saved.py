@@ -2,6 +2,7 @@
 
     DIR/_FROGWILD_GRAPH
     DIR/generation-N/{tiles,shards,ids,attributes}/     Parquet
+    DIR/generation-N/zero_edges/                        Parquet, if some edges have the weight 0
     DIR/generation-N/manifest.json                      written last
 
 A new generation is finished before the old one is deleted, so a graph survives a failed save.
@@ -30,10 +31,11 @@ from frogwild_spark.runtime.store import write_cells
 from frogwild_spark.runtime.uris import child
 
 FORMAT_VERSION = 2
+ZERO_EDGES = "zero_edges"
 _MARKER, _MANIFEST = "_FROGWILD_GRAPH", "manifest.json"
 _OWN_FILE = re.compile(
     r"\.?_FROGWILD_GRAPH(\.crc)?|generation-\d+/(\.?manifest\.json.*"
-    r"|(shards|tiles|ids|attributes)/\.?(part-|_SUCCESS|_committed|_started).*"
+    r"|(shards|tiles|ids|attributes|zero_edges)/\.?(part-|_SUCCESS|_committed|_started).*"
     # What committers stage, and leave behind when they are killed.
     r"|(.*/)?(_temporary|__magic|\.emrfs_staging_|\.spark-staging-).*)"
 )
@@ -54,6 +56,8 @@ class Manifest(NamedTuple):
     checksums: dict[str, list[int]]
     old_tiles: list[int]
     """What format 1 called each tile."""
+    keeps_zero_edges: bool
+    """False for a graph that release 1.1 or earlier built or saved."""
 
 
 def is_saved_graph(spark: SparkSession, path: str) -> bool:
@@ -100,6 +104,7 @@ def save_graph(
     path: str,
     overwrite: bool,
     inputs: list[str],
+    keeps_zero_edges: bool,
 ) -> None:
     files, folder = claim_folder(frames["shards"].sparkSession, path, overwrite, inputs)
     with file_errors(OutputError, f"save the graph to {path}", _WRITABLE):
@@ -113,6 +118,8 @@ def save_graph(
             "provenance": asdict(provenance),
             "schemas": {name: frame.schema.jsonValue() for name, frame in frames.items()},
             "checksums": checksums(frames),
+            # Not in the provenance, which release 1.1 would copy when it saves a graph again.
+            "keeps_zero_edges": keeps_zero_edges,
         }
         manifest = {"format_version": FORMAT_VERSION, "crc32": _crc(contents), "graph": contents}
         files.write(child(new, _MANIFEST + ".new"), json.dumps(manifest).encode())
@@ -146,6 +153,7 @@ def read_manifest(spark: SparkSession, path: str) -> Manifest:
         {name: StructType.fromJson(schema) for name, schema in contents["schemas"].items()},
         contents["checksums"],
         stored.get("tile_slots", []),
+        contents.get("keeps_zero_edges", False),
     )
 
 
