@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -30,6 +31,7 @@ from frogwild_spark.report.tables import EACH, SCORES, tables_of, tables_of_each
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.sessions import active_session
 from frogwild_spark.runtime.store import Store
+from frogwild_spark.unused_options import Request, Task, names_in, option_warnings
 
 
 @called_like(TopKCall)
@@ -51,8 +53,8 @@ def top_k(
     on until all are. The same graph, options and seed give the same ranking on any cluster.
 
     Raises OptionError, InputError, ConvergenceError or PlatformError, and warns with
-    FrogWildWarning when the input or the answer is doubtful; `strict=True` raises InputError for
-    a doubtful input. The session is left as it was found.
+    FrogWildWarning when the input or the answer is doubtful, or an option has no effect;
+    `strict=True` raises InputError for a doubtful input. The session is left as it was found.
 
     >>> edges = spark.createDataFrame([("a", "b"), ("c", "b"), ("b", "a")], ["src", "dst"])
     >>> top_k(edges, k=2).to_pandas()["id"].tolist()
@@ -60,7 +62,10 @@ def top_k(
     """
     with graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked):
         is_own = graph is not edges
-        result, ranking = rank_to_result(graph, checked, graph.seconds if is_own else {})
+        unused = option_warnings(Request(Task.TOP_K, checked, names_in(options)), graph, is_own)
+        result, ranking = rank_to_result(
+            graph, checked, graph.seconds if is_own else {}, about_options=unused
+        )
     _warn(result.warnings if is_own else ranking.warnings)
     return result
 
@@ -97,9 +102,16 @@ def top_k_each(
     queries = os.fspath(queries) if isinstance(queries, os.PathLike) else queries
     with graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked):
         is_own = graph is not edges
+        request = Request(Task.EACH, checked, names_in(options), queries)
+        unused = option_warnings(request, graph, is_own)
         with handed_over(Store(graph.spark, checked.scratch)) as store:
             result, ranking = each_to_result(
-                graph, queries, checked, graph.seconds if is_own else {}, store
+                graph,
+                queries,
+                checked,
+                graph.seconds if is_own else {},
+                store,
+                about_options=unused,
             )
             _warn(result.warnings if is_own else ranking.warnings)
     ranking.answers.result = result  # type: ignore[attr-defined]
@@ -133,6 +145,8 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
         graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked),
         handed_over(Store(graph.spark, checked.scratch)) as store,
     ):
+        request = Request(Task.PAGERANK, checked, names_in(options))
+        _warn(option_warnings(request, graph, is_new=graph is not edges))
         with worker_errors():
             ranking = rank(graph, checked, store)
         _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
@@ -158,6 +172,9 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     graph = open_graph(edges, checked, spark)
     try:
         _warn(graph.provenance.warnings)
+        _warn(
+            option_warnings(Request(Task.PREPARE, checked, names_in(options)), graph, is_new=True)
+        )
     except BaseException:  # The caller turned warnings into errors.
         graph.close()
         raise
@@ -185,9 +202,12 @@ def rank_to_result(
     options: Options,
     ingress_seconds: dict[str, float],
     keep_scores_in: Store | None = None,
+    about_options: Sequence[str] = (),
 ) -> tuple[Result, Ranking]:
+    """Rank a graph and make its tables. The warnings `about_options` join the ranking's."""
     with worker_errors():
         ranking = rank(graph, options, keep_scores_in)
+        ranking.warnings = [*about_options, *ranking.warnings]
         tables = tables_of(graph, ranking, ingress_seconds | ranking.seconds)
     scores = ranking.scores
     kept = None if scores is None else lambda: LargeTable(SCORES, scores)
@@ -200,9 +220,12 @@ def each_to_result(
     options: Options,
     ingress_seconds: dict[str, float],
     keep_answers_in: Store,
+    about_options: Sequence[str] = (),
 ) -> tuple[Result, EachRanking]:
+    """Answer the queries and make the tables. The warnings `about_options` join the ranking's."""
     with worker_errors():
         ranking = rank_each(graph, queries, options, keep_answers_in)
+        ranking.warnings = [*about_options, *ranking.warnings]
         tables = tables_of_each(graph, ranking, ingress_seconds | ranking.seconds)
     answers = LargeTable(EACH, ranking.answers)
     return Result(tables, graph.spark, graph.edges, graph.input_files, lambda: answers), ranking

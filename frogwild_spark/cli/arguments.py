@@ -16,6 +16,7 @@ from frogwild_spark.runtime.files import refuse_credentials
 from frogwild_spark.runtime.sql import name_parts
 from frogwild_spark.runtime.uris import is_within, local_path
 from frogwild_spark.specs import flag
+from frogwild_spark.unused_options import Request, Task, names_in
 from frogwild_spark.version import __version__
 
 _DESCRIPTION = """\
@@ -64,6 +65,15 @@ class Job:
     check: bool = False
     all_scores: bool = False
     each: str | None = None
+    named: frozenset[str] = frozenset()
+    """The options that a flag or the config file gave."""
+
+    @property
+    def request(self) -> Request:
+        task = Task.EACH if self.each else Task.TOP_K
+        if self.save_graph and not (self.output or self.output_table):
+            task = Task.SAVE_GRAPH
+        return Request(task, self.options, self.named, self.each)
 
     @property
     def input_paths(self) -> list[str]:
@@ -197,13 +207,14 @@ def flags_given(parser: Parser, argv: Sequence[str] | None) -> dict[str, Any]:
 
 
 def job_of(given: dict[str, Any]) -> Job:
+    named = names_in(given)
     given = for_all_scores(given) if given.get("all_scores") else given
     if for_each := "each" in given:
         if given.get("all_scores"):
             raise OptionError("--all-scores is for one ranking. Leave it out, or --each.")
         given = {"k": K_FOR_EACH} | given
     options = Options.of({name: given.pop(name) for name in SPECS if name in given}, for_each)
-    job = Job(options, **given)
+    job = Job(options, named=named, **given)
     for name, value in given.items():
         if value == "":
             raise OptionError(f"{flag(name)} is empty. Give it a value, or leave it out.")

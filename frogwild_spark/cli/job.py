@@ -23,6 +23,7 @@ from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import EACH, SAMPLE, SCORES
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import Store
+from frogwild_spark.unused_options import option_warnings
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -38,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             _claim_outputs(spark, job)
             if job.check:
                 check_paths_and_size(spark, job, edges_of(spark, job))
+                _log_warnings(option_warnings(job.request))
             elif job.all_scores or job.each:
                 with Store(spark, job.options.scratch) as store:
                     _run(spark, job, store)
@@ -60,21 +62,24 @@ def _claim_outputs(spark: SparkSession, job: Job) -> None:
 
 
 def _rank(graph: PreparedGraph, job: Job, keep_large_in: Store | None) -> tuple[Result, list[str]]:
+    unused = option_warnings(job.request, graph, is_new=True)
     if job.each and keep_large_in:
-        result, each = each_to_result(graph, job.each, job.options, graph.seconds, keep_large_in)
+        result, each = each_to_result(
+            graph, job.each, job.options, graph.seconds, keep_large_in, unused
+        )
         return result, each.warnings
-    result, ranking = rank_to_result(graph, job.options, graph.seconds, keep_large_in)
+    result, ranking = rank_to_result(graph, job.options, graph.seconds, keep_large_in, unused)
     return result, ranking.warnings
 
 
 def _run(spark: SparkSession, job: Job, keep_large_in: Store | None) -> None:
     with open_graph(edges_of(spark, job), job.options, spark) as graph:
-        for warning in graph.provenance.warnings:
-            log.warning("%s", warning)
+        _log_warnings(graph.provenance.warnings)
         ranked = _rank(graph, job, keep_large_in) if job.output or job.output_table else None
         if job.save_graph:
             graph.save(job.save_graph, job.overwrite)
     if not ranked:
+        _log_warnings(option_warnings(job.request, graph, is_new=True))
         return
     result, doubts = ranked
     written = []
@@ -85,6 +90,10 @@ def _run(spark: SparkSession, job: Job, keep_large_in: Store | None) -> None:
         result.save_as_tables(job.output_table, job.overwrite)
         written.append(f"the catalog tables {job.output_table}_*")
     print(f"\n{summary(result)}\n", flush=True)
-    for doubt in doubts:
-        log.warning("%s", doubt)
+    _log_warnings(doubts)
     log.info("Wrote %s", ", and ".join(written))
+
+
+def _log_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        log.warning("%s", warning)

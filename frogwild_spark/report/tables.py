@@ -16,6 +16,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from frogwild_spark.each.answers import COLUMNS
 from frogwild_spark.each.ranking import EachRanking
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.options import SPECS
 from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
 from frogwild_spark.runtime.arrow import to_frame, to_table
@@ -159,13 +160,15 @@ def _run(
     graph: PreparedGraph, ranking: Ranking | EachRanking, seconds: dict[str, float]
 ) -> dict[str, Any]:
     options, facts = ranking.options, graph.provenance
+    # A column may be given by position, and a list as any object. What read them has their names.
+    plain = {name: value for name, value in vars(options).items() if SPECS[name].kind is not object}
     row = {
-        **vars(options),
+        **plain,
         **facts.settings,
         **ranking.lists.facts,
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
-        "max_iterations": most_hops(options),
+        "max_iterations": min(most_hops(options), np.iinfo(np.int64).max),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),
         "input": facts.input,
