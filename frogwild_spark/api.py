@@ -91,7 +91,7 @@ def top_k_each(
     `run`, and writes all as the job does.
 
     The answers are computed at once and stay on the executors, or in `scratch` if that is given.
-    Call the DataFrame's `unpersist()` to free them, after which it cannot be used.
+    They are freed as the scores of `pagerank` are, and at once by the DataFrame's `unpersist()`.
 
     >>> edges = spark.createDataFrame([("a", "b"), ("b", "c"), ("c", "a")], ["src", "dst"])
     >>> answers = top_k_each(edges, ["a", "c"], k=1, exclude="sources")
@@ -127,8 +127,10 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
     top `k` alone, and their lower scores are rough.
 
     The scores are computed at once and stay on the executors, or in `scratch` if that is given.
-    The DataFrame is yours: call its `unpersist()` to free them, after which it cannot be used.
-    Without `scratch` it does not outlive an executor, so write it out if you need it for long.
+    They are freed some time after the last DataFrame or view that uses them is gone, and at the
+    latest when the program ends. The DataFrame's `unpersist()` frees them at once, after which
+    nothing can use them; but if you have cached it, that call only undoes your `cache()`.
+    Without `scratch` they do not outlive an executor, so write them out if you need them for long.
 
     >>> edges = spark.createDataFrame([("a", "b"), ("c", "b"), ("b", "a")], ["src", "dst"])
     >>> scores = pagerank(edges)
@@ -159,7 +161,7 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     """Read and index a graph once, to rank it many times with `top_k`.
 
     It takes the inputs of `top_k`, and its options for reading and building a graph. The graph
-    stays cached until its `with` block ends or `close` is called.
+    stays cached until its `with` block ends, `close` is called, or nothing refers to it any more.
 
     >>> edges = spark.createDataFrame([("a", "b"), ("b", "c")], ["src", "dst"])
     >>> with prepare(edges) as graph:
@@ -178,6 +180,7 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     except BaseException:  # The caller turned warnings into errors.
         graph.close()
         raise
+    graph.store.close_when_unused()
     return graph
 
 

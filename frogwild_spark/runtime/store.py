@@ -8,23 +8,29 @@ so is the graph where Spark refuses to cache.
 
 from __future__ import annotations
 
+import copy
 import os
 import uuid
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError, PlatformError
+from frogwild_spark.runtime.cleaner import CLEANER, Watch, never, when_collected_in_jvm
 from frogwild_spark.runtime.failures import cause_of, file_errors
 from frogwild_spark.runtime.files import Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
-from frogwild_spark.runtime.tuning import for_records
+from frogwild_spark.runtime.tuning import for_records, moved
 from frogwild_spark.runtime.uris import child, literal
 
 _SCRATCH_CURE = "Give a scratch folder that the driver and every executor can write to."
+
+_Releases = dict[int, tuple[DataFrame, Callable[[], Any]]]
 
 
 class Store:
@@ -33,8 +39,9 @@ class Store:
     def __init__(self, spark: SparkSession, scratch: str | os.PathLike[str] | None) -> None:
         self._spark = spark
         self.cache_was_refused = False
-        self._releases: dict[int, tuple[DataFrame, Callable[[], Any]]] = {}
+        self._releases: _Releases = {}
         self._scratch = _Scratch(spark, os.fspath(scratch)) if scratch else None
+        self._watch: Watch | None = None
 
     def __enter__(self) -> Store:
         return self
@@ -70,27 +77,41 @@ class Store:
         return self._own(kept, lambda: context.unpersistRDD(blocks, False))
 
     def hand_over(self, frame: DataFrame) -> DataFrame:
-        """Make a frame's `unpersist` close this store. Spark's frees no checkpoint or file."""
+        """Give the caller a frame from `cut`, whose data lasts for as long as it is needed.
+
+        Its `unpersist` closes this store, since Spark's frees no checkpoint or file. If that is
+        never called, Spark frees a checkpoint once nothing refers to it, and we free the files.
+        """
+        if self._scratch:
+            self._watch = CLEANER.watch(self._scratch.when_unread(), self._scratch.remove)
+        uncache = frame.unpersist
 
         def unpersist(blocking: bool = False) -> DataFrame:
-            self.close()
+            # Code that caches a frame and then unpersists it expects to go on using it.
+            if _is_cached(frame):
+                uncache(blocking)
+            else:
+                self.close()
             return frame
 
         frame.unpersist = unpersist  # type: ignore[method-assign]
         return frame
+
+    def close_when_unused(self) -> None:
+        """Close this store once nothing refers to it, or at the latest when the program ends."""
+        store = weakref.ref(self)
+        self._watch = CLEANER.watch(
+            lambda: store() is None, partial(_release_all, self._releases, self._scratch)
+        )
 
     def release(self, *frames: DataFrame) -> None:
         for frame in frames:
             self._releases.pop(id(frame))[1]()
 
     def close(self) -> None:
-        # Cleaning up must not hide the error that ended the run.
-        for frame, _ in reversed(list(self._releases.values())):
-            with suppress(Exception):
-                self.release(frame)
-        if self._scratch:
-            with suppress(Exception):
-                self._scratch.remove()
+        _release_all(self._releases, self._scratch)
+        if self._watch:
+            CLEANER.forget(self._watch)
 
     def _own(self, frame: DataFrame, release: Callable[[], Any]) -> DataFrame:
         frame = for_records(frame)
@@ -108,6 +129,23 @@ class Store:
         return self._own(*self._scratch.write(frame))
 
 
+def _release_all(releases: _Releases, scratch: _Scratch | None) -> None:
+    # Cleaning up must not hide the error that ended the run.
+    while releases:
+        with suppress(Exception):
+            releases.popitem()[1][1]()
+    if scratch:
+        with suppress(Exception):
+            scratch.remove()
+
+
+def _is_cached(frame: DataFrame) -> bool:
+    with suppress(Exception):  # A session that refuses to cache may refuse the question too.
+        level = frame.storageLevel
+        return level.useMemory or level.useDisk
+    return False
+
+
 class _Scratch:
     """A folder of our own inside the one that the user named."""
 
@@ -117,15 +155,37 @@ class _Scratch:
             self._files, full = open_files(spark, parent)
             self._folder = child(full, f"frogwild-{uuid.uuid4().hex}")
             self._files.write(child(self._folder, "_IN_USE"), b"")
+        # It must not refer to this object, which keeps `_reader` alive.
+        self.remove = partial(self._files.delete, self._folder, recursive=True)
+
+    @cached_property
+    def _reader(self) -> Any:
+        """A copy of the session that only opens our files, or None where Spark allows no copy.
+
+        Every plan, view, cache entry and RDD that reads the files refers to the session that opened
+        them. So the JVM collects this one exactly when nothing can read them any more.
+        """
+        with suppress(Exception):
+            # Connect fails here, before the copy, which would close the connection when collected.
+            clone = self._spark._jsparkSession.cloneSession()
+            # Its copies of the caller's views would keep earlier results alive.
+            clone.sessionState().catalog().clearTempTables()
+            reader = copy.copy(self._spark)
+            reader._jsparkSession = clone
+            return reader
+        return None
+
+    def when_unread(self) -> Callable[[], bool]:
+        """Return a function that tells whether the files are sure to be read no more."""
+        with suppress(Exception):
+            return when_collected_in_jvm(self._reader._jvm, self._reader._jsparkSession)
+        return never  # Over Connect, the server may have a view of them that we cannot see.
 
     def write(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], None]]:
         path = child(self._folder, uuid.uuid4().hex)
         write_cells(frame, self._files, path)
-        read_back = self._spark.read.schema(frame.schema).parquet(literal(path))
-        return read_back, lambda: self._files.delete(path, recursive=True)
-
-    def remove(self) -> None:
-        self._files.delete(self._folder, recursive=True)
+        read_back = (self._reader or self._spark).read.schema(frame.schema).parquet(literal(path))
+        return moved(read_back, self._spark), lambda: self._files.delete(path, recursive=True)
 
 
 def write_cells(frame: DataFrame, files: Files, path: str) -> None:
