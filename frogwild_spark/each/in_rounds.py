@@ -15,7 +15,14 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from frogwild_spark.each.answers import Nominees, answers_of, to_shards, with_ids
-from frogwild_spark.each.barring import Barring, EdgesWanted, OutEdges, ask_for_edges, out_edges
+from frogwild_spark.each.barring import (
+    Barring,
+    EdgesWanted,
+    OutEdges,
+    ask_for_edges,
+    out_edges,
+    zero_weight_out_edges,
+)
 from frogwild_spark.each.effort import STEPS_SUMMED_AT_ONCE, Wave
 from frogwild_spark.each.pairs import Arrived, Leaving, Pairs, Swarm, Visited, taken_apart
 from frogwild_spark.each.queries import Queries
@@ -77,6 +84,7 @@ def run_in_rounds(ground: Ground, brief: Brief, wave: Wave) -> Finished:
             [ground.indexes, first.only(EdgesWanted)], ground.partitions
         )
         inbox = inbox.union(asking.map(for_each_inbox(partial(_reply, brief.layout))))
+    inbox = inbox.union(*zero_weight_out_edges(ground.zero_edges, brief.layout, wave.queries))
     placed = (
         ground.barred.copied_to(inbox, summing, True) if ground.barred else inbox.shuffled(summing)
     )

@@ -5,11 +5,18 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 
 import pyarrow as pa
 
 from frogwild_spark.each.answers import answers_of, to_shards, with_ids
-from frogwild_spark.each.barring import Barring, ask_for_edges, out_edges
+from frogwild_spark.each.barring import (
+    Barring,
+    OutEdges,
+    ask_for_edges,
+    out_edges,
+    zero_weight_out_edges,
+)
 from frogwild_spark.each.effort import STEPS_SUMMED_AT_ONCE, Wave, homes_of
 from frogwild_spark.each.pairs import Pairs, Swarm, Visited
 from frogwild_spark.each.queries import Queries
@@ -35,7 +42,8 @@ def fits_a_worker(layout: Layout, id_bytes: int) -> bool:
 
 def run_in_tasks(ground: Ground, brief: Brief, wave: Wave) -> Finished:
     graph = ground.tiles.union(ground.indexes, ground.ids, *filter(None, [ground.barred]))
-    copies = graph.copied_to(wave.queries, wave.receivers, by_receiver=True)
+    zeros = zero_weight_out_edges(ground.zero_edges, brief.layout, wave.queries)
+    copies = graph.copied_to(wave.queries.union(*zeros), wave.receivers, by_receiver=True)
     reports = (records := copies.map(partial(_run_task, brief)).cut()).reports()
     effects = [own._replace(seconds=own.seconds / wave.receivers) for own in reports.of(Effect)]
     return Finished(records, reports, effects)
@@ -58,13 +66,14 @@ class Task:
             if layout.size_of(shard)
         }
         self._barred = [own for inbox in inboxes.values() for own in inbox.each(Barred)]
+        self._zeros = [edges for inbox in inboxes.values() for edges in inbox.each(OutEdges)]
         self._effects: list[Effect] = []
 
     def answer(self, queries: Queries) -> Iterator[Record]:
         brief, layout, unsure = self._brief, self._brief.layout, []
         for home in homes_of(queries, brief.walk.effort):
             wanted = ask_for_edges(brief.walk.reach, home) if brief.exclude == "neighbours" else ()
-            neighbours = (out_edges(self._tiles[own.to], own) for own in wanted)
+            neighbours = chain((out_edges(self._tiles[own.to], own) for own in wanted), self._zeros)
             barring = Barring(layout, home, bool(brief.exclude), neighbours, self._barred)
             verdict = brief.jury.judge(home, *self.visits_of(home), barring)
             nominees = to_shards(layout, home.to, verdict.nominees)

@@ -152,6 +152,7 @@ def _rank_once(
                 ids,
                 lists.among.barred if lists.among else None,
                 graph.partitions,
+                graph.zero_edges_to_exclude(options, store),
             ),
             [Brief(layout, jury, options.exclude, graph.ordered_id_type) for jury in juries],
             in_tasks.fits_a_worker(layout, indexes.id_bytes),

@@ -40,6 +40,7 @@ class Ground(NamedTuple):
     ids: FrameRecords
     barred: FrameRecords | None
     partitions: int
+    zero_edges: FrameRecords | None = None
 
 
 class Effect(NamedTuple):

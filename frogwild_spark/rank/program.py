@@ -16,7 +16,7 @@ from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sources import SourceWeights
 from frogwild_spark.options import Options
 from frogwild_spark.rank.estimate import Estimate
-from frogwild_spark.rank.exclusion import excluded
+from frogwild_spark.rank.exclusion import excluded, zero_weight_neighbours
 from frogwild_spark.rank.leaders import ScoresOf, collect_scores
 from frogwild_spark.rank.lists import Lists
 from frogwild_spark.rank.methods import Method
@@ -123,9 +123,10 @@ def run_rounds(
         broadcast_mb(graph, options),
         also,
     )
+    listed = lists.records + zero_weight_neighbours(graph, options, lists.sources, store)
     if graph.partitions > 1:
-        outcome, records = program.run(parts, lists.records)
+        outcome, records = program.run(parts, listed)
         return outcome, State(records, outcome.read)
-    given = FrameRecords(frame_of(parts.tiles.union(*parts[1:], *lists.records)), store)
+    given = FrameRecords(frame_of(parts.tiles.union(*parts[1:], *listed)), store)
     outcome, made = in_one_task(program.run_here, given, FrameRecords.cut if keep_state else None)
     return outcome, State([made.without(Report)], outcome.read)
