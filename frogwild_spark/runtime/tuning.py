@@ -58,6 +58,8 @@ def _with_settings(frame: Any, settings: dict[str, str]) -> DataFrame:
         return cast(DataFrame, frame)
     private = copy.copy(frame.sparkSession)  # Its constructor would rebind `RDD.toDF`.
     private._jsparkSession = private._jsparkSession.cloneSession()
+    # Its copies of the caller's views would keep earlier results alive. Our plans are resolved.
+    private._jsparkSession.sessionState().catalog().clearTempTables()
     for name, value in settings.items():
         private._jsparkSession.conf().set(name, value)
     return moved(frame, private)

@@ -91,7 +91,7 @@ def test_scores_last_as_long_as_a_derived_frame_a_view_or_an_rdd(
 
 @slow
 @pytest.mark.core
-@pytest.mark.parametrize("has_scratch", [True])
+@pytest.mark.parametrize("has_scratch", [False, True])
 def test_a_view_that_is_replaced_keeps_only_the_last_scores(
     spark, leftovers, tmp_path, has_scratch
 ):
