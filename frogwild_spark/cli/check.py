@@ -19,16 +19,16 @@ from pyspark.sql import functions as F
 from frogwild_spark.cli.arguments import Job
 from frogwild_spark.cli.executors import Sizing, executor_count, is_one_process
 from frogwild_spark.errors import InputError, OutputError, PlatformError
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import refuse_known_excess
+from frogwild_spark.graph.lists.columns import AMONG, QUERIES, SOURCES
+from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.opening import names_saved_graph
 from frogwild_spark.graph.plan import edge_bytes
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
 from frogwild_spark.options import ALL
-from frogwild_spark.read.graph_input import GraphInput
-from frogwild_spark.read.id_lists import open_list
 from frogwild_spark.read.scan import Scan
-from frogwild_spark.read.sniff.list_columns import AMONG, QUERIES, SOURCES
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.failures import file_errors, worker_errors
 from frogwild_spark.runtime.files import open_files

@@ -13,12 +13,12 @@ import pyarrow as pa
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import codes_of_text
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lookup import Known, look_up
+from frogwild_spark.graph.lists.columns import QUERIES
+from frogwild_spark.graph.lists.lookup import Known, look_up
 from frogwild_spark.graph.parts import Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import ALL, Options
 from frogwild_spark.read.rows import plain_integers
-from frogwild_spark.read.sniff.list_columns import QUERIES
 from frogwild_spark.runtime.arrow import as_numpy
 from frogwild_spark.runtime.cells import Counts, Float64s, Texts
 from frogwild_spark.runtime.exchange import FrameRecords

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from frogwild_spark.each.answers import Drawn
 from frogwild_spark.each.queries import Queries, tickets_of
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lookup import Known
+from frogwild_spark.graph.lists.lookup import Known
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sources import Sources, weighed
 from frogwild_spark.options import Options

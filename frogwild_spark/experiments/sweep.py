@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from frogwild_spark.experiments.graphs import all_ids, replica_size_for, sparsified
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.graph.opening import open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
@@ -18,7 +19,6 @@ from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
 from frogwild_spark.rank.estimate import Estimate
 from frogwild_spark.rank.program import Truth
 from frogwild_spark.rank.ranking import measured, rank
-from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.progress import log, quietly
 from frogwild_spark.runtime.store import Store

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lookup import Known, look_up
+from frogwild_spark.graph.lists.columns import AMONG
+from frogwild_spark.graph.lists.lookup import Known, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
-from frogwild_spark.read.sniff.list_columns import AMONG
 from frogwild_spark.runtime.cells import Bytes
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.progress import log

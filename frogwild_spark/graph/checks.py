@@ -14,12 +14,12 @@ from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.census import FIRST_PART, LAST_PART, SIMILAR, Census
+from frogwild_spark.graph.graph_input import GraphInput
+from frogwild_spark.graph.lists.columns import VERTICES, id_column, is_set_aside, possible_ids
 from frogwild_spark.graph.similar_ids import difference
 from frogwild_spark.oddities import Oddity
-from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import flag_value
-from frogwild_spark.read.sniff.list_columns import VERTICES, id_column, is_set_aside, possible_ids
 from frogwild_spark.read.sniff.names import named_ends
 from frogwild_spark.runtime.progress import log
 

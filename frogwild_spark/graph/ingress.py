@@ -20,6 +20,7 @@ from frogwild_spark.graph.drafts import (
     ZeroSrcs,
     draft_tile,
 )
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.numbering import (
@@ -45,7 +46,6 @@ from frogwild_spark.graph.volume import Volume, refuse_too_large
 from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.oddities import Oddity, without_expected
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options
-from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.tally import NOT_INTEGERS, Tally
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports

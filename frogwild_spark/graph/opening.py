@@ -11,13 +11,13 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import OptionError
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import build_graph
 from frogwild_spark.graph.loading import open_saved_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import is_saved_graph
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.sessions import active_session, is_frame

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
+from frogwild_spark.graph.graph_input import SKIPPED
 from frogwild_spark.oddities import without_expected
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import SKIPPED
 from frogwild_spark.specs import flag
 
 

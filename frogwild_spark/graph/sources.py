@@ -13,10 +13,10 @@ import numpy as np
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lookup import Known, look_up
+from frogwild_spark.graph.lists.columns import SOURCES
+from frogwild_spark.graph.lists.lookup import Known, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
-from frogwild_spark.read.sniff.list_columns import SOURCES
 from frogwild_spark.runtime.cells import Ascending, Float64s
 from frogwild_spark.runtime.exchange import Records, Reports
 from frogwild_spark.runtime.progress import log

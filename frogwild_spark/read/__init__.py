@@ -4,5 +4,5 @@ A path, a DataFrame or a catalog table comes in, with the user's options. Out go
 DataFrame, and a function that turns its batches into checked ids and weights on the executors.
 
 `locate/` finds the files, `sniff/` decides how to read them, and `text/` and `typed/` read them.
-Start with `graph_input.py` for the edges, and with `id_lists.py` for the lists beside them.
+Start with `open_table.py`, and go on with `edges.py`.
 """

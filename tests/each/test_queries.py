@@ -3,9 +3,9 @@ import pytest
 
 from frogwild_spark import FrogWildWarning, InputError, OptionError, top_k, top_k_each
 from frogwild_spark.cli.arguments import parse_job
+from frogwild_spark.graph.lists.columns import QUERIES
+from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.options import Options
-from frogwild_spark.read.id_lists import open_list
-from frogwild_spark.read.sniff.list_columns import QUERIES
 from tests.read.reading import NumberedGraph
 from tests.support import LUMPY, pagerank, run_of
 

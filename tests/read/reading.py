@@ -1,7 +1,7 @@
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import read_input
+from frogwild_spark.graph.lists.columns import GraphIds
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import GraphInput
-from frogwild_spark.read.sniff.list_columns import GraphIds
 from frogwild_spark.runtime.store import Store
 
 

@@ -5,8 +5,8 @@ import pytest
 from pyspark.sql import functions as F
 
 from frogwild_spark import InputError, pagerank
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import GraphInput
 from tests.read.reading import read
 
 pytestmark = pytest.mark.core

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from frogwild_spark import InputError, top_k
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import GraphInput
 from tests.read.reading import decided, read, saved
 from tests.support import assert_scores, pagerank
 

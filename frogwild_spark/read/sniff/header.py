@@ -115,7 +115,7 @@ def opens_with_header(
     """Return whether the first row is a header, and any warning about that.
 
     `flagged_names` are the columns that the user gave by name. For a list of ids, this is only
-    the first answer: `list_rows.py` then asks the graph.
+    the first answer: `graph/lists/text_rows.py` then asks the graph.
     """
     first, rest = rows[0], rows[1:]
     fields = [field.strip() for field in first.fields]

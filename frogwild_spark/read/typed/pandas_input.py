@@ -10,9 +10,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.sample import ID_KINDS, SAMPLE_ROWS
-from frogwild_spark.read.sniff.list_columns import MOSTLY, VERTICES, GraphIds, ListKind
-from frogwild_spark.read.sniff.names import named_ends, names_source_weight
+from frogwild_spark.read.sample import ID_KINDS
+from frogwild_spark.read.sniff.names import named_ends
 from frogwild_spark.read.sniff.shapes import check_for_matrix
 from frogwild_spark.read.table import ColumnFlags, Size
 from frogwild_spark.read.typed.arrow_types import as_storable, spark_type_of, storable
@@ -101,41 +100,6 @@ class PandasTable(TypedTable):
 
     def first_values(self, positions: list[int]) -> list[tuple[str | None, ...]]:
         return first_values_of([self._values[i] for i in positions])
-
-
-def list_in_series(series: Any, kind: ListKind, graph: GraphIds | None) -> tuple[Any, list[str]]:
-    """Return a Series as a frame of `id` and perhaps `weight`, and any warning.
-
-    Its values are ids, or they are weights for the ids in its index. For numbers, the graph
-    decides. A filtered Series of ids looks just like a Series of weights, so both may fit.
-    """
-    as_ids = series.reset_index(drop=True).to_frame("id")
-    is_numbered = list(series.index) == list(range(len(series)))
-    if (
-        kind is VERTICES
-        or series.dtype.kind not in "iuf"
-        or is_numbered
-        or series.index.nlevels > 1
-    ):
-        return as_ids, []
-    first = series.iloc[:SAMPLE_ROWS]
-    values, index = [str(v).removesuffix(".0") for v in first], list(map(str, first.index))
-    values_fit, index_fits = (not graph or graph.share_of(v) >= MOSTLY for v in (values, index))
-    is_named_weight = names_source_weight(str(series.name))
-    are_weights = is_named_weight or series.dtype.kind == "f"
-    if values_fit != index_fits:
-        are_weights = index_fits
-    frame = series.rename("weight").rename_axis("id").reset_index() if are_weights else as_ids
-    is_column = series.name is not None and series.index.name is None
-    # A column that was cut from a frame holds ids, and floats that were not are weights.
-    is_settled = is_named_weight or is_column != are_weights
-    if is_settled or not (graph and values_fit and index_fits):
-        return frame, []
-    reading = "weights for the ids in its index" if are_weights else "ids, and its index is unused"
-    return frame, [
-        f"The values of the pandas Series of {kind.what} were read as {reading}. To settle that, "
-        "pass series.tolist() for ids, or series.to_dict() for weights."
-    ]
 
 
 def _edges_in_series(series: Any, name: str) -> Any:

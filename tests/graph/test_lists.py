@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from frogwild_spark import InputError, prepare, top_k, top_k_each
+from frogwild_spark.graph.lists.columns import AMONG, QUERIES, SOURCES
+from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.options import Options
-from frogwild_spark.read.id_lists import open_list
-from frogwild_spark.read.sniff.list_columns import AMONG, QUERIES, SOURCES
 from tests.read.reading import NumberedGraph, saved
 from tests.support import LUMPY, assert_scores, pagerank, rows_of
 

@@ -8,14 +8,14 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
+from frogwild_spark.graph.lists.columns import VERTICES, GraphIds
+from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.options import Options
 from frogwild_spark.read.edges import check_shared_ids, edge_scan, refuse_mixed_directions
-from frogwild_spark.read.id_lists import open_list
 from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.sample import Kind, pattern_of
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import likely_weight
-from frogwild_spark.read.sniff.list_columns import VERTICES, GraphIds
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log

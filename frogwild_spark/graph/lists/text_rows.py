@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.graph.lists.columns import MOSTLY, VERTICES, GraphIds, ListKind
 from frogwild_spark.read.patterns import is_number
 from frogwild_spark.read.sniff.columns import flag_value
 from frogwild_spark.read.sniff.delimiters import fields_of
 from frogwild_spark.read.sniff.header import COLUMN_NAME
-from frogwild_spark.read.sniff.list_columns import MOSTLY, VERTICES, GraphIds, ListKind
 from frogwild_spark.read.sniff.names import Meaning, meaning_of, named_id, words_in
 from frogwild_spark.read.sniff.text_file import FIRST_SPACE
 from frogwild_spark.read.text.dialect import NO_DELIMITER, SPACES

@@ -13,21 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.id_search import IdSearch
+from frogwild_spark.graph.graph_input import SKIPPED
 from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.lists.columns import GraphIds, ListKind
+from frogwild_spark.graph.lists.id_search import IdSearch
+from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.parts import NO_TEXTS, Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.similar_ids import difference
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import SKIPPED
-from frogwild_spark.read.id_lists import open_list
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.rows import RowReader, Rows
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.sniff.columns import columns_in_words
-from frogwild_spark.read.sniff.list_columns import GraphIds, ListKind
 from frogwild_spark.read.tally import Tally
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.cells import Float64s, Texts, UInt64s

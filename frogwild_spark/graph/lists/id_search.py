@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.lists.columns import GraphIds
 from frogwild_spark.graph.parts import Ids
 from frogwild_spark.graph.similar_ids import simplified
 from frogwild_spark.read.patterns import PLAIN_INTEGER
-from frogwild_spark.read.sniff.list_columns import GraphIds
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
 

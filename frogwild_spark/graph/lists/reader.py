@@ -6,24 +6,15 @@ whose values are vertices, and the first row is a header if it is no vertex.
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.options import Options
-from frogwild_spark.read.open_table import open_table
-from frogwild_spark.read.sample import ID_KINDS
-from frogwild_spark.read.scan import Scan, read_errors
-from frogwild_spark.read.sniff.columns import flagged_columns
-from frogwild_spark.read.sniff.list_columns import (
+from frogwild_spark.graph.lists.columns import (
     QUERIES,
     QUERY_FLAG,
-    SOURCES,
     VERTICES,
     GraphIds,
     ListKind,
@@ -33,10 +24,16 @@ from frogwild_spark.read.sniff.list_columns import (
     refuse_ids_on_one_line,
     weight_column,
 )
-from frogwild_spark.read.sniff.list_rows import with_best_delimiter, with_settled_header
+from frogwild_spark.graph.lists.python_objects import collection_as_arrow, list_in_series
+from frogwild_spark.graph.lists.text_rows import with_best_delimiter, with_settled_header
+from frogwild_spark.options import Options
+from frogwild_spark.read.open_table import open_table
+from frogwild_spark.read.sample import ID_KINDS
+from frogwild_spark.read.scan import Scan, read_errors
+from frogwild_spark.read.sniff.columns import flagged_columns
 from frogwild_spark.read.table import ColumnFlags, Table
 from frogwild_spark.read.text.table import TextTable
-from frogwild_spark.read.typed.pandas_input import is_pandas, list_in_series
+from frogwild_spark.read.typed.pandas_input import is_pandas
 from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.arrow import to_frame
 from frogwild_spark.runtime.sessions import is_frame
@@ -148,57 +145,7 @@ def _as_table(
     if is_pandas(given) and given.ndim == 1:
         given, doubts = list_in_series(given, kind, graph)
     if not (isinstance(given, str) or is_frame(given) or is_pandas(given)):
-        frame = to_frame(spark, _collection_as_arrow(given, kind))
+        frame = to_frame(spark, collection_as_arrow(given, kind))
         return FrameTable(frame, f"the list of {kind.what}", "list"), []
     shared = Options(**{name: getattr(options, name) for name in _OPTIONS_SHARED_WITH_EDGES})
     return open_table(spark, given, shared, kind.what, glance), doubts
-
-
-def _collection_as_arrow(given: Any, kind: ListKind) -> pa.Table:
-    """Convert a list of ids, a dict of weighted sources, or a dict of queries and their ids."""
-    forms = {SOURCES: "a dict from id to number, ", QUERIES: "a dict from query to its ids, "}
-    try:
-        if not isinstance(given, Mapping):
-            columns = {"id": _id_array(given)}
-        elif kind is SOURCES:
-            columns = {"id": _id_array(given), "weight": pa.array(given.values(), pa.float64())}
-        elif kind is QUERIES:
-            columns = _basket_columns(given)
-        else:
-            raise TypeError
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The {kind.what} must be a list of ids, {forms.get(kind, '')}a DataFrame or a path."
-        ) from None
-    if not len(columns["id"]):
-        other = ", or leave sources out for global PageRank" if kind is SOURCES else ""
-        raise InputError(f"The list of {kind.what} is empty. Name a vertex{other}.")
-    return pa.table(columns)
-
-
-def _basket_columns(baskets: Mapping[Any, Any]) -> dict[str, pa.Array]:
-    """Convert {"q1": ["a", "b"], "q2": {"a": 3, "c": 1}}. An id in a list weighs 1."""
-    rows = []
-    for query, basket in baskets.items():
-        basket = [basket] if isinstance(basket, str) else basket
-        weights = basket if isinstance(basket, Mapping) else dict.fromkeys(basket, 1)
-        if not weights:
-            raise InputError(f"The query {query!r} has no ids. Give it one, or remove it.")
-        rows += [(query, vertex, weight) for vertex, weight in weights.items()]
-    return {
-        "query": _id_array(row[0] for row in rows),
-        "id": _id_array(row[1] for row in rows),
-        "weight": pa.array([row[2] for row in rows], pa.float64()),
-    }
-
-
-def _id_array(given: Iterable[Any]) -> pa.Array:
-    """Return the ids as 64-bit integers if all are such, and else as text."""
-    ids = list(given)
-    if any(isinstance(vertex, (list, tuple, set, dict)) for vertex in ids):
-        raise TypeError
-    if all(isinstance(v, numbers.Integral) and abs(int(v)) < 2**63 for v in ids):
-        return pa.array(map(int, ids), pa.int64())
-    return pa.array([None if vertex is None else str(vertex) for vertex in ids], pa.string())
