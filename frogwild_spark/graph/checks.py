@@ -15,7 +15,12 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.census import FIRST_PART, LAST_PART, SIMILAR, Census
 from frogwild_spark.graph.graph_input import GraphInput
-from frogwild_spark.graph.lists.columns import VERTICES, id_column, is_set_aside, possible_ids
+from frogwild_spark.graph.lists.columns import (
+    VERTICES,
+    id_column,
+    matches_only_by_chance,
+    possible_ids,
+)
 from frogwild_spark.graph.similar_ids import difference
 from frogwild_spark.oddities import Oddity
 from frogwild_spark.read.scan import Scan, read_errors
@@ -36,7 +41,7 @@ def with_better_vertex_ids(given: GraphInput, census: Census) -> GraphInput | No
     if not vertices or given.options.vertex_id is not None or not sampled:
         return None
     table, (current,), listed = vertices.table, vertices.ids, sum(census.edge_ids.values())
-    is_doubtful = table.sample_is_free and is_set_aside(table, current, VERTICES)
+    is_doubtful = table.sample_is_free and matches_only_by_chance(table, current, VERTICES)
     if listed == sampled and not is_doubtful:
         return None
     found = _ids_found_by_column(vertices, list(census.edge_ids))

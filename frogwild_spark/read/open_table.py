@@ -13,7 +13,7 @@ from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options
 from frogwild_spark.read.locate.compression import ENDINGS, require_whole
 from frogwild_spark.read.locate.head import Head, read_head
-from frogwild_spark.read.locate.listing import Listing, list_data_files
+from frogwild_spark.read.locate.listing import list_data_files
 from frogwild_spark.read.locate.table_folders import STREAM, table_folder
 from frogwild_spark.read.sniff.names import named_ends
 from frogwild_spark.read.table import STRICT, Table
@@ -123,8 +123,10 @@ def _open_path(spark: SparkSession, name: str, options: Options, what: str, glan
     _require_whole_archives(files, listing.entries)
     if kind not in _TEXT_FORMATS:
         return JsonTable(spark, name, files, listing, head, head.encoding(options.encoding), glance)
-    _refuse_ends_in_folder_names(listing, name, options)
-    return TextTable.open(spark, name, files, listing, head, what == "edges", options)
+    table = TextTable.open(spark, name, files, listing, head, what == "edges", options)
+    if what == "edges":
+        _refuse_ends_in_folder_names(table, options)
+    return table
 
 
 def _open_format(spark: SparkSession, name: str, kind: str) -> Table:
@@ -138,16 +140,15 @@ def _require_whole_archives(files: Files, entries: list[Entry]) -> None:
     in_parallel(files, partial(require_whole, files), archives)
 
 
-def _refuse_ends_in_folder_names(listing: Listing, name: str, options: Options) -> None:
-    for key in listing.folder_values(listing.entries[0].path):
-        if (
-            key in (options.src, options.dst)
-            or named_ends([key, "dst"])
-            or named_ends(["src", key])
-        ):
+def _refuse_ends_in_folder_names(table: TextTable, options: Options) -> None:
+    """Raise InputError if the text files are partitioned by an end, as in `src=7/part-0.csv`."""
+    ends_are_stated = named_ends(table.columns) or None not in (options.src, options.dst)
+    for key in table.listing.folder_values(table.files[0]).keys() - set(table.columns):
+        is_named_end = named_ends([key, "dst"]) or named_ends(["src", key])
+        if key in (options.src, options.dst) or (is_named_end and not ends_are_stated):
             raise InputError(
-                f"{name} keeps the column {key!r} in folder names, which text files cannot use as "
-                "an edge's end. Write it as Parquet, or partition it by another column."
+                f"{table.name} keeps the column {key!r} in folder names, which text files cannot "
+                "use as an edge's end. Write it as Parquet, or partition it by another column."
             )
 
 

@@ -14,6 +14,9 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.patterns import DATE, INTEGER, NULL_MARKER, PLAIN_INTEGER, is_number
 
 SAMPLE_ROWS = 1000
+LARGEST_RATING = 10
+"""Integers up to this may be ratings or labels, which equal some small ids by chance."""
+
 _MOSTLY = 0.9
 _FEWEST_ROWS_FOR_A_KEY, _MOST_CATEGORIES = 5, 10
 _FEWEST_ROWS_TO_TRUST_A_COUNT, _ROWS_THAT_RULE_OUT_CHANCE = 10, 100
@@ -67,6 +70,10 @@ class Profile:
         return bool(self.filled) and all(map(_TIME_AS_NUMBER.fullmatch, self.filled))
 
     @property
+    def has_repeats(self) -> bool:
+        return len(self.values) < len(self.filled)
+
+    @property
     def is_unique(self) -> bool:
         return len(self.values) == len(self.cells) >= _FEWEST_ROWS_FOR_A_KEY
 
@@ -86,6 +93,11 @@ class Profile:
     @cached_property
     def integers(self) -> list[int]:
         return [int(cell) for cell in self.filled if len(cell) < 40 and re.match(INTEGER, cell)]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the values are integers no larger than a rating."""
+        return bool(self.integers) and max(self.integers) <= LARGEST_RATING
 
     @property
     def is_sorted(self) -> bool:

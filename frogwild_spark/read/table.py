@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -56,6 +56,8 @@ class Table(ABC):
     """The file itself says that its edges go both ways."""
     declared_vertices = 0
     """The file itself says that its vertices are 1 to this number."""
+    index_levels: Sequence[int] = ()
+    """The columns that came from a pandas index. pandas shows them first, wherever they stand."""
     doubts: tuple[str, ...] = ()
     """Warnings about what was decided when the table was opened."""
 
@@ -81,6 +83,7 @@ class Table(ABC):
 
     def is_index(self, position: int) -> bool:
         """Whether the column has the name, or the lack of one, that pandas or R gives its index."""
+        # An empty name in a text file's header has been replaced by its position.
         names = ("1", "unnamed: 0", "index", "row names", "__index_level_0__", "...1")
         name = self.columns[position].lower()
         return self.has_names and name in names and (position == 0 or "index" in name)

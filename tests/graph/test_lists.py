@@ -54,6 +54,8 @@ def test_the_ids_are_the_values_that_are_vertices(spark, tmp_path, kind, text, i
         ("name,0.5\nann,2\n", "name ann", "2"),
         (",count\n7,3\n5,1\n", "7 5", "count"),
         ("rank,id,score\n1,7,0.5\n2,5,0.2\n", "7 5", "score"),
+        ("id,score\n7,9\n5,NA\n", "7 5", "score"),
+        (pd.DataFrame({"weight": [3, 1]}, [10, 20]), "10 20", "weight"),
         ("700,2\n500,1\n", "700 500", "2"),
         ('7 "RED FOX"\n5 "OWL"\n', "7 5", None),
         ("7 the red fox\n5 owl\n", "7 5", None),
@@ -71,6 +73,8 @@ def test_weights_and_names_are_never_taken_for_the_ids(spark, tmp_path, text, id
         (AMONG, "ann,bob\ncy,ann\n", "ann cy", "one id on each line"),
         (AMONG, "id,user_id\n1,7\n2,5\n", "1 2", "If they are in 'user_id'"),
         (AMONG, "y,x\n0,70\n1,50\n0,90\n", "70 50 90", "If they are in 'y'"),
+        (SOURCES, "0,7\n1,5\n2,9\n", "0 1 2", "If they are in '2'"),
+        (SOURCES, "y,txId\n0,7\n1,5\n", "7 5", "'y' .* as the sources' weights"),
         (SOURCES, "id,rank\n7,0.5\n5,0.2\n", "7 5", "'rank' .* as the sources' weights"),
         (SOURCES, "label,wallet\n1,7\n1,5\n", "7 5", "weigh the same.*'label' is unused"),
         (QUERIES, "topic,id\nart,7\nart,5\n", "7 5", "may be grouped"),
@@ -108,6 +112,8 @@ def test_lists_with_two_readings_are_refused(spark, tmp_path, given, message):
         (pd.Series([7, 5], [3, 4], name="user"), "7 5", None, False),
         (pd.Series([7, 5], [3, 4]), "7 5", None, True),
         (pd.Series([7, 5], ["ann", "bob"], name="count"), "ann bob", "weight", False),
+        (pd.Series([2, 2, 1], name="weight"), "2 2 1", None, True),
+        (pd.Series([0.5, 0.5], name="weight"), "0 1", "weight", False),
         (pd.Series([700, 500], [3, 4]), "3 4", "weight", False),
         (pd.Series([0.7, 0.3], [3, 4], name="x"), "3 4", "weight", False),
     ],
@@ -115,6 +121,11 @@ def test_lists_with_two_readings_are_refused(spark, tmp_path, given, message):
 def test_a_series_holds_ids_or_weights(spark, tmp_path, series, ids, weight, is_doubtful):
     found = opened(spark, tmp_path, series, SOURCES)
     assert (found[0], found[1], bool(found[2])) == (ids, weight, is_doubtful)
+
+
+def test_one_source_and_its_weight_may_be_two_sources(spark, tmp_path):
+    ids, weight, (doubt,) = opened(spark, tmp_path, "3,7\n", SOURCES)
+    assert (ids, weight) == ("3", "2") and "one id on each line" in doubt
 
 
 def test_a_path_that_is_an_id_points_to_a_list(lumpy):
@@ -160,6 +171,7 @@ NUMBERS = [(0, 1), (1, 2), (2, 0), (0, 2)]
     ("edges", "listed", "isolated", "attributes"),
     [
         (WORDS, "login,land\nann,SE\nbob,DE\ncy,FR\nzed,SE\n", "zed", {"land": "SE"}),
+        (WORDS, "zed9,student\nann,student\nbob,x\ncy,x\n", "zed9", {"column_2": "student"}),
         (WORDS, ["ann", "bob", "cy", "zed"], "zed", {}),
         (NUMBERS, ",user\n0,2\n1,9\n2,0\n3,1\n", 9, {"column_1": "1"}),
         (NUMBERS, ",age\n0,2\n1,1\n2,0\n3,41\n", 3, {"age": "41"}),

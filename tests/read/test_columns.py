@@ -174,3 +174,27 @@ def test_a_reading_that_may_be_meant_is_kept_with_a_warning(spark, tmp_path):
     ends, (warning,) = decided(spark, path)
     assert ends == ("buyer_id", "seller_id") and "--src buyer_id --dst seller_id" in warning
     assert decided(spark, path, src="buyer_id", dst="seller_id")[1] == []
+
+
+def test_a_header_whose_names_are_also_ids_gets_a_warning(spark, tmp_path):
+    path = saved(tmp_path, "user1,user2\nuser2,user3\nuser3,user1\n")
+    assert "Pass --header or --no-header" in decided(spark, path)[1][0]
+    assert decided(spark, path, header=False) == (("1", "2"), [])
+
+
+def test_a_pandas_index_starts_the_edges(spark):
+    frame = pd.DataFrame(EDGES, columns=["u", "v"]).assign(weight=1).set_index("u")
+    assert decided(spark, frame)[0] == decided(spark, frame, weight="weight")[0] == ("u", "v")
+
+
+def test_a_weight_and_one_other_column_are_no_edge(spark):
+    with pytest.raises(InputError, match="Cannot tell which columns"):
+        decided(spark, spark.range(1).selectExpr("id", "id AS w"), weight="w")
+
+
+def test_a_folder_named_like_an_end_matters_only_if_the_files_lack_it(spark, tmp_path):
+    saved(tmp_path, "src,dst\n1,2\n", "named/source=web/a.csv")
+    assert decided(spark, tmp_path / "named") == (("src", "dst"), [])
+    saved(tmp_path, "2,5\n", "bare/src=1/a.csv")
+    with pytest.raises(InputError, match="keeps the column 'src' in folder names"):
+        decided(spark, tmp_path / "bare")

@@ -83,6 +83,8 @@ def test_one_column_among_others_may_hold_the_lists_of_either_end(spark, tmp_pat
         ("% a ring\n4 4\n2 4\n1 3\n2 4\n1 3\n", "METIS"),
         ("0 1 1 0\n0 0 1 1\n1 0 0 0\n0 1 0 0\n", "dense adjacency matrix"),
         ("a pp b c d\nb pp c\nc pd a d\nd pp a\n", "SIF"),
+        ("1: 2:0.5 3:1\n2: 3:2\n3: 1:1\n", "id:weight"),
+        ("ann knows bob\nbob likes cy\ncy knows ann\n", "--src 1 --dst 3"),
         ("1 2:0.5 3:1\n2 3:2\n3 1:1 2:4\n", "id:weight"),
         ("a\tb:3,c:1\nb\tc:2\nc\ta:1,b:1\n", "id:weight"),
         ("Source,Target,Type\na,b,Directed\nb,c,Undirected\n", "1 directed and 1 undirected"),
@@ -148,3 +150,26 @@ def test_double_colons_are_a_delimiter_only_where_nothing_else_is(spark, tmp_pat
     assert read(spark, saved(tmp_path, "1::11::5\n2::12::3\n"))[0] == [(1, 11), (2, 12)]
     scoped = [("a::f", "b::g"), ("b::g", "a::f")]
     assert read(spark, saved(tmp_path, "a::f b::g\nb::g a::f\n"))[0] == scoped
+
+
+def test_an_id_is_cut_if_its_parts_are_vertices(spark, tmp_path):
+    rows, edges = "a\tb,c\nb\tc\nc\ta,b\n", ["ab", "ac", "bc", "ca", "cb"]
+    found, facts = read(spark, saved(tmp_path, rows))
+    assert (found, facts["warnings"]) == (list(map(tuple, edges)), [])
+    named = saved(tmp_path, "src\tdst\n" + rows)
+    assert "If it is one id, pass --format csv" in decided(spark, named)[1][0]
+    assert ("a", "b,c") in read(spark, named, format="csv")[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "edges"),
+    [
+        ("1\t2,3\n2\t1,3\n3\t1,2\n", {}, "12 13 21 23 31 32"),
+        ("1 2 3\n2 3 1\n3 1 1\n", {"format": "adjacency", "src": 2, "dst": 1}, "12 13 13 21 31 32"),
+        ("1: 2 3\n2: 3\n", {"format": "adjacency", "src": 2, "dst": 1}, "21 31 32"),
+        ("p sp 3 2\na 1 2 5\na 2 3 1\n", {"src": 3, "dst": 2}, "21 32"),
+    ],
+)
+def test_lists_of_one_length_and_flags_leave_the_shape(spark, tmp_path, content, options, edges):
+    found = read(spark, saved(tmp_path, content), **options)[0]
+    assert " ".join(f"{src}{dst}" for src, dst in found) == edges

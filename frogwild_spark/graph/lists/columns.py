@@ -25,7 +25,6 @@ MOSTLY = 0.5
 
 QUERY_FLAG = "--each-query"
 _QUERY_WORDS = {"query", "qid", "basket", "cart", "session", "group", "set"}
-_LARGEST_LABEL = 10
 
 
 class ListKind(NamedTuple):
@@ -77,41 +76,48 @@ def id_column(
     """
     free = [i for i in range(len(table.columns)) if i not in taken]
     candidates = [i for i in free if table.kind(i) in ID_KINDS] or free[:1]
-    usual = _usual_id_column(table, candidates)
+    default = _default_id_column(table, candidates)
     if not candidates:
         raise _cannot_tell(table, kind)
-    if share is None or [i for i in candidates if not names_attribute(table.columns[i])] == [usual]:
-        return candidates[0] if usual is None else usual, []
+    if share is None or [i for i in candidates if not names_attribute(table.columns[i])] == [
+        default
+    ]:
+        return candidates[0] if default is None else default, []
 
-    fitting = [i for i in candidates if share(i) >= MOSTLY and not is_set_aside(table, i, kind)]
-    if usual is not None and (
-        not fitting or (share(usual) and not is_set_aside(table, usual, kind))
+    fitting = [
+        i for i in candidates if share(i) >= MOSTLY and not matches_only_by_chance(table, i, kind)
+    ]
+    if default is not None and (
+        not fitting or (share(default) and not matches_only_by_chance(table, default, kind))
     ):
-        return usual, _doubts_about_usual(table, kind, usual, fitting, share)
-    fitting = [i for i in fitting if _is_named_id(table, i)] or fitting
+        return default, _doubts_about_default(table, kind, default, fitting, share)
+    fitting = [i for i in fitting if _has_id_word(table, i)] or fitting
     if len(fitting) != 1:
         raise _cannot_tell(table, kind)
     (chosen,) = fitting
-    is_clear = (
-        usual is None or _is_named_id(table, chosen) or table.kind(usual) != table.kind(chosen)
-    )
-    if usual is None or is_clear or _is_surely_no_id(table, usual):
+    if default is None or _has_id_word(table, chosen) or _is_surely_no_id(table, default):
         return chosen, []
-    return chosen, [_doubt(table, kind, chosen, usual)]
+    # Integers can be vertices by chance, which words cannot.
+    is_by_chance = table.kind(default) is table.kind(chosen) is not Kind.TEXT
+    return chosen, [_doubt(table, kind, chosen, default)] if is_by_chance else []
 
 
-def is_set_aside(table: Table, position: int, kind: ListKind) -> bool:
+def matches_only_by_chance(table: Table, position: int, kind: ListKind) -> bool:
     """Whether a column holds row numbers, labels or weights, which are vertices only by chance."""
     profile = table.profile(position)
     if _is_surely_no_id(table, position) or (table.is_index(position) and profile.is_sorted):
         return True
-    if _is_named_id(table, position) or profile.kind is Kind.TEXT:
+    if _has_id_word(table, position) or profile.kind is Kind.TEXT:
         return False
     if not table.has_names:
-        return position > 0 and kind.weight_flag is not None and table.kind(0) is not Kind.TEXT
-    are_small = max(profile.integers, default=0) <= _LARGEST_LABEL
-    is_label = are_small and len(profile.values) < len(profile.cells)
-    return is_label or (profile.counts_rows and kind is not VERTICES)
+        may_be_weights = position > 0 and kind.weight_flag and table.kind(0) is not Kind.TEXT
+        # pandas also writes its row numbers when it writes no header.
+        follows_row_numbers = table.profile(0).integers[:3] == [0, 1, 2] and not profile.has_repeats
+        return bool(may_be_weights) and not follows_row_numbers
+    if profile.is_small and profile.has_repeats:
+        return True
+    has_id_column = any(_has_id_word(table, i) for i in possible_ids(table))
+    return kind is not VERTICES and (profile.counts_rows or (profile.is_small and has_id_column))
 
 
 def weight_column(table: Table, kind: ListKind, ids: list[int]) -> tuple[int | None, list[str]]:
@@ -121,9 +127,11 @@ def weight_column(table: Table, kind: ListKind, ids: list[int]) -> tuple[int | N
     plain = [i for i in names if names[i].lower() == "weight"]
     if not table.has_names and len(names) == 1 and min(names) > max(ids):
         plain = [i for i in names if table.kind(i) is not Kind.TEXT]
-    named = [i for i in numeric if names_edge_weight(names[i])]
-    named += [i for i in numeric if names_source_weight(names[i]) and i not in named]
-    if plain or len(named) == 1 or not numeric:
+    # A column that is named like a weight is one, even if a value such as NA must then be refused.
+    mostly_numeric = [i for i in names if i in numeric or _holds_numbers_and_gaps(table, i)]
+    named = [i for i in mostly_numeric if names_edge_weight(names[i])]
+    named += [i for i in mostly_numeric if names_source_weight(names[i]) and i not in named]
+    if plain or len(named) == 1 or not (numeric or named):
         return next(iter(plain + named), None), []
 
     flag = kind.weight_flag
@@ -168,56 +176,66 @@ def doubts_about_groups(table: Table, ids: int) -> list[str]:
     )
     if others and not table.has_names:
         raise InputError(f"Cannot tell whether {table.name} groups its ids into queries: {advice}")
-    samples = [table.sample.values(i) for i in [ids, *others]] if others else []
-    has_repeats = any(len(set(values)) < len(values) for values in samples)
+    has_repeats = bool(others) and any(table.profile(i).has_repeats for i in [ids, *others])
     if has_repeats or any(_QUERY_WORDS.intersection(words_in(table.columns[i])) for i in others):
         return [f"Each id of {table.name} is a query by itself, but they may be grouped: {advice}"]
     return []
 
 
-def refuse_ids_on_one_line(table: Table, kind: ListKind, graph: GraphIds) -> None:
-    """Raise InputError for a file such as `ann,bob,cy`, of which only `ann` would be read."""
+def check_single_line(table: Table, kind: ListKind, graph: GraphIds) -> list[str]:
+    """Raise InputError for a file such as `ann,bob,cy`, of which only `ann` would be read.
+
+    `3,7` may also be one source and its weight, so it only gets a warning, which is returned.
+    """
     if table.has_names or not table.is_text or len(table.sample.rows) != 1:
-        return
+        return []
     further = [cell.strip() for cell in table.sample.rows[0][1:] if cell.strip()]
-    may_be_a_weight = kind.weight_flag and len(further) == 1 and table.is_numeric(1)
-    if graph.share_of(further) >= MOSTLY and not may_be_a_weight:
-        raise InputError(
-            f"{table.name} has several vertices on its one line. Put one id on each line. If only "
-            f"the first field is an id, pass {kind.id_flag} 1."
-        )
+    if graph.share_of(further) < MOSTLY:
+        return []
+    doubt = (
+        f"{table.name} has several vertices on its one line. Put one id on each line. If only "
+        f"the first field is an id, pass {kind.id_flag} 1."
+    )
+    if kind.weight_flag and len(further) == 1 and table.is_numeric(1):
+        return [doubt]
+    raise InputError(doubt)
 
 
-def _usual_id_column(table: Table, candidates: list[int]) -> int | None:
+def _default_id_column(table: Table, candidates: list[int]) -> int | None:
     """Return the column that names and custom point to, before the graph is asked."""
     named = named_id([name if i in candidates else "" for i, name in enumerate(table.columns)])
     if named is not None or len(candidates) < 2:
         return next(iter(candidates), None) if named is None else named
-    first, keys = candidates[0], [i for i in candidates if _is_named_id(table, i)]
-    is_custom = first == 0 and (table.is_text or len(table.columns) == 2)
+    first, keys = candidates[0], [i for i in candidates if _has_id_word(table, i)]
+    comes_first_by_convention = first == 0 and (table.is_text or len(table.columns) == 2)
     is_other = _is_surely_no_id(table, first) or table.profile(first).holds_dates
-    if is_custom and not (keys and is_other):
+    if comes_first_by_convention and not (keys and is_other):
         return first
     keys = keys or [i for i in candidates if not names_attribute(table.columns[i])]
     return keys[0] if len(keys) == 1 else None
 
 
-def _doubts_about_usual(
-    table: Table, kind: ListKind, usual: int, fitting: list[int], share: Callable[[int], float]
+def _doubts_about_default(
+    table: Table, kind: ListKind, default: int, fitting: list[int], share: Callable[[int], float]
 ) -> list[str]:
-    """Warn of a column that fits as well as the usual one. Raise if one fits much better."""
-    rivals = [i for i in fitting if i != usual and share(i) >= share(usual)]
-    if any(share(i) > share(usual) for i in rivals):
-        if share(usual) < MOSTLY or kind is VERTICES:
+    """Warn of a column that fits as well as the default one. Raise if one fits much better."""
+    rivals = [i for i in fitting if i != default and share(i) >= share(default)]
+    if any(share(i) > share(default) for i in rivals):
+        if share(default) < MOSTLY or kind is VERTICES:
             raise _cannot_tell(table, kind, max(rivals, key=share))
-    elif _is_named_id(table, usual):
-        is_beyond_doubt = table.columns[usual].lower() == "id"
-        is_beyond_doubt &= not table.profile(usual).is_consecutive
-        rivals = [i for i in rivals if _is_named_id(table, i) and not is_beyond_doubt]
-    return [_doubt(table, kind, usual, rival) for rival in rivals[:1]]
+    elif _has_id_word(table, default):
+        is_beyond_doubt = table.columns[default].lower() == "id"
+        is_beyond_doubt &= not table.profile(default).is_consecutive
+        rivals = [i for i in rivals if _has_id_word(table, i) and not is_beyond_doubt]
+    return [_doubt(table, kind, default, rival) for rival in rivals[:1]]
 
 
-def _is_named_id(table: Table, position: int) -> bool:
+def _holds_numbers_and_gaps(table: Table, position: int) -> bool:
+    is_text = table.is_text and bool(table.profile(position).values)
+    return is_text and table.kind(position) is not Kind.TEXT
+
+
+def _has_id_word(table: Table, position: int) -> bool:
     return meaning_of(table.columns[position]) is Meaning.ID
 
 

@@ -28,26 +28,26 @@ def list_in_series(series: Any, kind: ListKind, graph: GraphIds | None) -> tuple
     decides. A filtered Series of ids looks just like a Series of weights, so both may fit.
     """
     as_ids = series.reset_index(drop=True).to_frame("id")
-    is_numbered = list(series.index) == list(range(len(series)))
-    if (
-        kind is VERTICES
-        or series.dtype.kind not in "iuf"
-        or is_numbered
-        or series.index.nlevels > 1
-    ):
+    is_named_weight = names_source_weight(str(series.name))
+    has_row_numbers = list(series.index) == list(range(len(series))) and series.index.name is None
+    may_be_weights = series.dtype.kind in "iuf" and series.index.nlevels == 1
+    if kind is VERTICES or not may_be_weights or (has_row_numbers and not is_named_weight):
         return as_ids, []
     first = series.iloc[:SAMPLE_ROWS]
     values, index = [str(v).removesuffix(".0") for v in first], list(map(str, first.index))
     values_fit, index_fits = (not graph or graph.share_of(v) >= MOSTLY for v in (values, index))
-    is_named_weight = names_source_weight(str(series.name))
-    are_weights = is_named_weight or series.dtype.kind == "f"
+    is_cut_from_a_frame = series.name is not None and series.index.name is None
     if values_fit != index_fits:
-        are_weights = index_fits
+        are_weights, is_settled = index_fits, True
+    elif is_named_weight:
+        are_weights = not has_row_numbers or series.dtype.kind == "f"
+        is_settled = are_weights
+    elif series.dtype.kind == "f":  # pandas also makes floats of a column of ids with gaps.
+        are_weights, is_settled = True, not is_cut_from_a_frame
+    else:
+        are_weights, is_settled = False, is_cut_from_a_frame
     frame = series.rename("weight").rename_axis("id").reset_index() if are_weights else as_ids
-    is_column = series.name is not None and series.index.name is None
-    # A column that was cut from a frame holds ids, and floats that were not are weights.
-    is_settled = is_named_weight or is_column != are_weights
-    if is_settled or not (graph and values_fit and index_fits):
+    if is_settled or not (graph and values_fit):
         return frame, []
     reading = "weights for the ids in its index" if are_weights else "ids, and its index is unused"
     return frame, [

@@ -18,10 +18,10 @@ from frogwild_spark.graph.lists.columns import (
     VERTICES,
     GraphIds,
     ListKind,
+    check_single_line,
     doubts_about_groups,
     id_column,
     query_column,
-    refuse_ids_on_one_line,
     weight_column,
 )
 from frogwild_spark.graph.lists.python_objects import collection_as_arrow, list_in_series
@@ -112,10 +112,12 @@ def _columns_of(
         )
     if ids is None:
         if graph and not taken:
-            refuse_ids_on_one_line(table, kind, graph)
+            doubts += check_single_line(table, kind, graph)
         # A vertex list is matched against the whole graph later, in `graph/checks.py`.
         share = partial(graph.share_in, table) if graph and kind is not VERTICES else None
-        ids, doubts = id_column(table, kind, taken if query is None else [*taken, query], share)
+        taken += [] if query is None else [query]
+        ids, more_doubts = id_column(table, kind, taken, share)
+        doubts += more_doubts
     id_columns = [ids] if query is None else [query, ids]
 
     if kind is QUERIES and query is None:

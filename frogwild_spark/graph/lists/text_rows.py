@@ -59,7 +59,8 @@ def with_settled_header(
     could_be_names = all(COLUMN_NAME.fullmatch(cell) for cell in first if cell)
     if not could_be_names or len(table.sample.rows) < 2 or graph.vertices_among(set(first)):
         return table, []
-    if any(map(_is_usual_name, first)):
+    # Beside an isolated vertex, a word such as `student` is an attribute and not a name.
+    if any(map(_is_usual_name, first[:1] if kind is VERTICES else first)):
         return _with_header(table, True), []
     # An unknown first id is what a vertex list is for, and is an error or skipped in other lists.
     may_be_an_id = kind is VERTICES or skips_unknown or flags or re.search(r"\d", first[0])

@@ -99,14 +99,14 @@ class AdjacencyReading:
         return Counter(map(len, self.neighbours))
 
     @property
-    def is_possible(self) -> bool:
-        """Each vertex has one row, and the rows differ in length as those of a table do not."""
+    def is_ragged_with_vertices(self) -> bool:
+        """Whether each vertex has one row, and the rows differ in length and hold vertices."""
         is_ragged = len(self.lengths) > 1 and max(self.lengths) > 1
         return _is_unique(self.heads) and is_ragged and self.parts_are_vertices
 
     @property
-    def is_certain(self) -> bool:
-        """Whether no table of edges would look like this."""
+    def cannot_be_a_table(self) -> bool:
+        """Whether the rows are read as lists unasked, as no table of edges would look like this."""
         longest = max(self.lengths)
         are_vertices = self.is_integer or self.share_with_a_row() >= _HALF
         if self.style.bracketed:
@@ -122,13 +122,15 @@ class AdjacencyReading:
             is_ragged &= max(self.lengths.values()) <= _ALMOST_ALL * len(self.heads)
             is_large = len(self.heads) >= _ROWS_THAT_RULE_OUT_CHANCE
             return (
-                self.is_possible and is_ragged and (is_large or self.share_with_a_row(1) >= _HALF)
+                self.is_ragged_with_vertices
+                and is_ragged
+                and (is_large or self.share_with_a_row(1) >= _HALF)
             )
         have_rows = self.share_with_a_row(skip=1) >= _ALMOST_ALL and self.parts_are_vertices
-        return self.is_possible or (_is_unique(self.heads) and have_rows)
+        return self.is_ragged_with_vertices or (_is_unique(self.heads) and have_rows)
 
     @property
-    def is_likely(self) -> bool:
+    def is_tabbed_with_long_lists(self) -> bool:
         """Whether rows are like `a<tab>b,c,d`, though the first rows do not show b to be a vertex.
 
         The first rows of a large graph cannot. Names with commas have fewer parts, or a space or
@@ -141,36 +143,50 @@ class AdjacencyReading:
         is_ragged &= self.lengths[0] + self.lengths[1] <= _MOST_SHORT_LISTS * len(self.heads)
         return is_tabbed and is_ragged and _is_unique(self.heads) and not is_prose
 
+    @property
+    def could_be_lists(self) -> bool:
+        return (
+            self.cannot_be_a_table or self.is_ragged_with_vertices or self.is_tabbed_with_long_lists
+        )
+
 
 class Adjacency(NamedTuple):
-    """What a file's first rows say about adjacency lists."""
+    """Whether a file is read as adjacency lists. Without a `reading`, it is read as a table."""
 
     reading: AdjacencyReading | None = None
-    """None if the file is read as a table."""
-    is_doubtful: bool = False
-    """The other of the two readings is possible too."""
+    may_be_table: bool = False
+    """It is read as lists, with a warning."""
+    may_be_lists: bool = False
+    """It is read as a table, and a row of another length is an error that names the lists."""
 
 
 def sniff_adjacency(rows: list[str], name: str, options: Options) -> Adjacency:
     """Decide between lists and a table. `rows` are the first lines that are no comments."""
     is_asked = options.format == "adjacency" or bool(re.search(r"(?i)\.adjlist(\.\w+)?$", name))
     is_table = options.format not in (None, "adjacency") or options.weight is not None
-    if is_table or options.src is not None or options.dst is not None:
+    holds_srcs = is_asked and (str(options.src), str(options.dst)) == ("2", "1")
+    if is_table or not (holds_srcs or options.src is options.dst is None):
         return Adjacency()
     if not is_asked and _is_a_plain_table(rows):
         return Adjacency()
     marks = (options.delimiter,) if options.delimiter else _MARKS
-    body = rows[1:] if len(rows) > 2 or options.header else rows
+    may_have_header = len(rows) > 2 if options.header is None else options.header
+    body = rows[1:] if may_have_header else rows
     quotes = options.quotes is not False
-    readings = [lists for mark in marks for lists in _readings(body, mark, quotes, is_asked)]
+    readings = [
+        lists for mark in marks if body for lists in _readings(body, mark, quotes, is_asked)
+    ]
     best = max(readings, key=lambda lists: lists.fit, default=None)
-    if best is None or not (is_asked or best.is_possible or best.is_certain or best.is_likely):
+    # With --src and --dst, any other row is that of a table with the lists in one of its columns.
+    if best is None or (holds_srcs and not (best.has_pointers or best.is_flat)):
         return Adjacency()
     whole = _split(rows, best.mark, best.style, quotes)
+    if not (is_asked or best.could_be_lists or whole.could_be_lists):
+        return Adjacency()
     header = [whole.heads[0], *whole.neighbours[0]]
     has_header = options.header
     if has_header is None:
-        has_header = _has_header(header, best, name, is_asked or best.is_certain)
+        has_header = _has_header(header, best, name, is_asked or best.cannot_be_a_table)
     if has_header and len(header) != 2:
         if options.format == "adjacency":
             raise InputError(
@@ -183,10 +199,16 @@ def sniff_adjacency(rows: list[str], name: str, options: Options) -> Adjacency:
     if has_header:
         lists = replace(_split(rows[1:], best.mark, best.style, quotes), header=header)
     names_ends = bool(has_header and named_ends(header))
-    if not (is_asked or lists.is_certain or (lists.is_likely and not names_ends)):
-        return Adjacency(is_doubtful=lists.is_possible)
+    if not (
+        is_asked or lists.cannot_be_a_table or (lists.is_tabbed_with_long_lists and not names_ends)
+    ):
+        return Adjacency(may_be_lists=lists.is_ragged_with_vertices)
     _refuse_other_values(lists, name, options)
-    return Adjacency(lists, is_doubtful=not (is_asked or lists.is_certain))
+    # Under `src` and `dst`, `Paris,Texas` may be one id though both parts are vertices.
+    may_be_ids = names_ends and not (lists.is_integer or lists.is_flat or lists.style.bracketed)
+    return Adjacency(
+        lists, may_be_table=not is_asked and (may_be_ids or not lists.cannot_be_a_table)
+    )
 
 
 def list_style(sample: Sample, ends: tuple[int, int], is_asked: bool) -> ListStyle | None:
@@ -200,14 +222,15 @@ def list_style(sample: Sample, ends: tuple[int, int], is_asked: bool) -> ListSty
     ]
     # Where no cell has several ids, either reading gives the same edges.
     best = max(readings, key=lambda lists: lists.fit, default=None)
-    return best.style if best and (is_asked or best.is_certain) else None
+    return best.style if best and (is_asked or best.cannot_be_a_table) else None
 
 
 def _is_a_plain_table(rows: list[str]) -> bool:
-    """Whether all rows have the same delimiters and no colon, arrow or bracket, as is usual."""
+    """Whether all rows have one delimiter equally often, and no colon, arrow or bracket."""
     body = rows[1:] or rows
-    shapes = {re.sub(r"[^\x01\x02\t ,;|]+", "x", row.strip()) for row in body}
-    return len(shapes) == 1 and not re.search(r"^\S+(:(?!//)|\s?->)|\[", body[0])
+    delimiters = {tuple(re.findall(r"[\x01\x02\t ,;|]+", row.strip())) for row in body}
+    is_even = len(delimiters) == 1 and len(set(delimiters.pop())) <= 1
+    return is_even and not re.search(r"^\S+(:(?!//)|\s?->)|\[", body[0])
 
 
 def _readings(

@@ -94,7 +94,7 @@ def _open_ends(
     if len(free) == 1 and end is not None:
         return (free[0], end), []
     others: list[Ends] = []
-    if is_open and not known:
+    if is_open and not known and len(free) > 1:
         with_lists = [] if named_ends(table.columns) else _vertices_and_lists(table, free)
         if len(free) == 2:
             pair = (with_lists or [oriented(table, (free[0], free[1]))])[0]

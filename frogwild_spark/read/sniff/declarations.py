@@ -104,7 +104,9 @@ def declaration_in(lines: list[str], name: str, options: Options) -> Declaration
             f"{name} does not open with {opening}, as --format {options.format} needs. Leave "
             "--format out."
         )
-    return _dimacs(lines, name) if options.src is None or options.dst is None else None
+    # A user who names the columns and skips the other lines reads DIMACS as a plain table.
+    skips_lines = options.skip_lines is not None or options.skip_bad_rows
+    return None if skips_lines and None not in (options.src, options.dst) else _dimacs(lines, name)
 
 
 def _dimacs(lines: list[str], name: str) -> Declaration | None:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from frogwild_spark.read.sample import ID_KINDS, Kind, Profile
+from frogwild_spark.read.sample import ID_KINDS, LARGEST_RATING, Kind, Profile
 from frogwild_spark.read.sniff.names import (
     Ends,
     Meaning,
@@ -28,8 +28,6 @@ from frogwild_spark.read.table import Table
 
 _MOST_COLUMNS_COMPARED = 60
 _SOME_OVERLAP, _LARGE_OVERLAP = 0.1, 0.5
-_LARGEST_RATING = 10
-"""Ratings and counts share about this many values with any small integer ids, by chance."""
 
 
 class Choice(NamedTuple):
@@ -41,7 +39,11 @@ class Choice(NamedTuple):
 
 @dataclass(eq=False)
 class _Pair:
-    """Two columns, judged as a graph by the table's first rows."""
+    """Two columns, judged as a graph by the table's first rows.
+
+    The two ends of a graph share ids. From the weakest sign of that to the strongest, a pair
+    `overlaps`, `is_a_graph`, or `overlaps_beyond_chance`.
+    """
 
     table: Table
     ends: Ends
@@ -80,22 +82,26 @@ class _Pair:
         return len(self.src.values | self.dst.values)
 
     @property
-    def overlap(self) -> float:
+    def shared_fraction(self) -> float:
+        """The share of the ids that are in both columns."""
         return self.shared / max(self.vertices, 1)
 
     @property
     def overlaps(self) -> bool:
-        return self.shared >= 2 and self.overlap >= _SOME_OVERLAP
+        return self.shared >= 2 and self.shared_fraction >= _SOME_OVERLAP
 
     @property
     def overlaps_beyond_chance(self) -> bool:
-        may_be_chance = self.src.kind is not Kind.TEXT and self.shared <= _LARGEST_RATING
+        """Whether the columns share more than a rating or a count would share with small ids."""
+        may_be_chance = self.src.kind is not Kind.TEXT and self.shared <= LARGEST_RATING
         return self.overlaps and (self.id_names == 2 or not may_be_chance)
 
     @property
     def is_a_graph(self) -> bool:
-        """Whether the two columns share so many ids that they are one set of vertices."""
-        return self.overlaps_beyond_chance or (self.overlaps and self.overlap >= _LARGE_OVERLAP)
+        """Whether the two columns overlap beyond chance, or else share half of their few ids."""
+        return self.overlaps_beyond_chance or (
+            self.overlaps and self.shared_fraction >= _LARGE_OVERLAP
+        )
 
     @property
     def looks_alike(self) -> bool:
@@ -105,7 +111,7 @@ class _Pair:
         if not (self.src.integers and self.dst.integers):
             return self.src.pattern is not None and self.src.pattern == self.dst.pattern
         low, high = sorted(statistics.median_low(side.integers) for side in (self.src, self.dst))
-        return _LARGEST_RATING < high <= 10 * low
+        return LARGEST_RATING < high <= 10 * low
 
     @property
     def may_hold_times(self) -> bool:
@@ -133,10 +139,15 @@ def choose_ends(table: Table, free: list[int]) -> Choice:
 
 
 def oriented(table: Table, ends: Ends) -> Ends:
-    """Turn a pair round if its names say so, as `Target URL` before `Referring page` does."""
+    """Turn a pair round if its names say so, or else if its second column is a pandas index.
+
+    An example of such names is `Target URL` before `Referring page`.
+    """
     first, second = (table.columns[i] for i in ends)
-    is_turned = names_dst(first) and names_src(second)
-    return ends[::-1] if is_turned and not (names_src(first) or names_dst(second)) else ends
+    if names_src(first) or names_dst(second):
+        return ends
+    starts_in_index = ends[1] in table.index_levels and ends[0] not in table.index_levels
+    return ends[::-1] if starts_in_index or (names_dst(first) and names_src(second)) else ends
 
 
 def _evident_from_the_schema(table: Table, free: list[int]) -> Ends | None:
@@ -182,9 +193,11 @@ def _is_rival_of_named(named: _Pair, other: _Pair) -> bool:
         return False
     if named.may_hold_times or (named.src.counts_rows and named.dst.counts_rows):
         return True
-    if named.overlaps and not (named.src.is_category and named.dst.is_category):
-        return False
-    return other.id_names == 2 or other.names_both_ends or other.vertices > 2 * named.vertices
+    is_larger = other.vertices > 2 * named.vertices
+    is_better_named = other.id_names == 2 > named.id_names
+    if named.overlaps:
+        return is_larger and is_better_named and other.is_apart_from(named)
+    return is_better_named or other.names_both_ends or (is_larger and other.src.kind is Kind.TEXT)
 
 
 def _by_names_of_attributes(named: _Pair, pairs: list[_Pair]) -> Choice:
@@ -204,15 +217,20 @@ def _by_position(table: Table, free: list[int], usable: list[int], pairs: list[_
         return Choice(None, [])
     plain = _Pair(table, (usable[0], usable[1]))
     others = [pair for pair in pairs if pair.ends != plain.ends]
-    following = next((pair for pair in others if pair.ends == tuple(usable[1:3])), None)
+    second_and_third = next((pair for pair in others if pair.ends == tuple(usable[1:3])), None)
     if not plain.overlaps and (loosely_named := _loosely_named(others)):
         return Choice(oriented(table, loosely_named.ends), [])
-    if following and _starts_with_times(plain, following):
-        return Choice(oriented(table, following.ends), [] if following.overlaps else [plain.ends])
+    if second_and_third and _starts_with_times(plain, second_and_third):
+        return Choice(
+            oriented(table, second_and_third.ends),
+            [] if second_and_third.overlaps else [plain.ends],
+        )
 
-    rivals = [pair for pair in others if _is_rival(plain, pair, pair is following)]
+    rivals = [pair for pair in others if _is_rival(plain, pair, pair is second_and_third)]
     passes_over_floats = any(table.kind(i) is Kind.OTHER for i in free if i < usable[1])
-    if (passes_over_floats and not plain.overlaps) or _is_plainly_wrong(plain, following, others):
+    if (passes_over_floats and not plain.overlaps) or _is_plainly_wrong(
+        plain, second_and_third, others
+    ):
         likely = [p for p in others if p.overlaps or p.id_names == 2 or p.looks_alike]
         return Choice(None, _offers(rivals or likely))
     return Choice(oriented(table, plain.ends), _offers(rivals))
@@ -228,51 +246,64 @@ def _loosely_named(pairs: list[_Pair]) -> _Pair | None:
     return found[0] if len(found) == 1 else None
 
 
-def _starts_with_times(plain: _Pair, following: _Pair) -> bool:
+def _starts_with_times(plain: _Pair, second_and_third: _Pair) -> bool:
     """Whether the first column holds rising Unix times, and the next two can be an edge."""
     is_named_id = meaning_of(plain.table.columns[plain.ends[0]]) is Meaning.ID
-    third_is_rating = max(following.dst.integers, default=_LARGEST_RATING + 1) <= _LARGEST_RATING
     rises = plain.src.may_hold_times and plain.src.is_sorted and not is_named_id
-    return rises and (following.overlap >= _LARGE_OVERLAP or not third_is_rating)
+    return rises and (
+        second_and_third.shared_fraction >= _LARGE_OVERLAP or not second_and_third.dst.is_small
+    )
 
 
-def _is_plainly_wrong(plain: _Pair, following: _Pair | None, others: list[_Pair]) -> bool:
+def _is_plainly_wrong(plain: _Pair, second_and_third: _Pair | None, others: list[_Pair]) -> bool:
     """Whether the first two columns hold row keys, times or labels, beside a likelier pair."""
     kinds = {plain.table.kind(i) for i in plain.ends}
     if len(kinds) > 1:
         # Users and titles may differ in kind, if the table has nothing else that could be ids.
-        return bool(others) or plain.names_an_attribute or Kind.NUMBER in kinds
-    if following and plain.src.counts_rows:
-        return following.is_a_graph or not plain.overlaps
+        rivals = [p for p in others if p.is_a_graph or not (p.src.is_small or p.dst.is_small)]
+        return bool(rivals) or plain.names_an_attribute or Kind.NUMBER in kinds
+    # Row numbers open `id,user,friend`, but in a tree's `id,parent,team` they are vertices.
+    if second_and_third and plain.src.counts_rows:
+        return second_and_third.is_a_graph or not plain.overlaps
     if plain.shared:
         return False
-    odd_ends = set()
+    # In rows such as `ann knows bob`, the kind of an edge stands between its ends.
+    has_other_end = any(pair.overlaps and not pair.is_apart_from(plain) for pair in others)
+    if has_other_end and kinds == {Kind.TEXT} and plain.table.sample.is_whole:
+        return True
+    # In `hash,sender,payee` or `kind,a,b`, a far likelier pair leaves the odd column out.
+    keys_or_labels = set()
     for position, side in zip(plain.ends, (plain.src, plain.dst), strict=True):
         if side.is_unique or side.is_category or side.may_hold_times:
-            odd_ends.add(position)
-    likelier = [pair for pair in others if pair.overlap >= _LARGE_OVERLAP]
-    if following and following.overlaps_beyond_chance and plain.src.is_sorted:
-        odd_ends.add(plain.ends[0])  # Times may count from any moment.
-    return any(odd_ends - set(pair.ends) and pair.is_a_graph for pair in likelier)
+            keys_or_labels.add(position)
+    likelier = [pair for pair in others if pair.shared_fraction >= _LARGE_OVERLAP]
+    if second_and_third and second_and_third.overlaps_beyond_chance and plain.src.is_sorted:
+        keys_or_labels.add(plain.ends[0])  # Times may count from any moment.
+    return any(keys_or_labels - set(pair.ends) and pair.is_a_graph for pair in likelier)
 
 
-def _is_rival(plain: _Pair, other: _Pair, is_following: bool) -> bool:
+def _is_rival(plain: _Pair, other: _Pair, is_second_and_third: bool) -> bool:
     """Whether `other` looks enough like a graph that the user should hear of it."""
-    if plain.overlaps:
+    if plain.overlaps:  # As in `buyer_id,seller_id,broker_id`.
         is_as_good = other.id_names >= plain.id_names and 2 * other.vertices >= plain.vertices
         # The names of the same vertices overlap just as their ids do, and are no other graph.
-        least_overlap = plain.overlap if other.is_apart_from(plain) else plain.overlap / 2
-        is_as_good &= other.overlaps_beyond_chance and other.overlap > least_overlap
+        least_overlap = (
+            plain.shared_fraction if other.is_apart_from(plain) else plain.shared_fraction / 2
+        )
+        is_as_good &= other.overlaps_beyond_chance and other.shared_fraction > least_overlap
         return is_as_good and plain.table.has_names
     if other.is_a_graph or (plain.names_an_attribute and not plain.shared):
-        return True
-    if other.id_names == 2:
-        return plain.id_names < 2 or (is_following and plain.src.is_unique)
-    return is_following and other.looks_alike and not plain.looks_alike
+        return True  # As in `user,kind,item`.
+    if other.id_names == 2:  # As in `title,language,page_id,link_id`.
+        return plain.id_names < 2 or (is_second_and_third and plain.src.is_unique)
+    # As in `20 815532 790211`, where a large graph's first rows share no ids.
+    return is_second_and_third and other.looks_alike and not plain.looks_alike
 
 
 def _offers(pairs: list[_Pair]) -> list[Ends]:
-    ranked = sorted(pairs, key=lambda pair: (pair.src.is_unique, -pair.id_names, -pair.overlap))
+    ranked = sorted(
+        pairs, key=lambda pair: (pair.src.is_unique, -pair.id_names, -pair.shared_fraction)
+    )
     return [oriented(pair.table, pair.ends) for pair in ranked]
 
 

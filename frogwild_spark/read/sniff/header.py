@@ -120,9 +120,14 @@ def opens_with_header(
     first, rest = rows[0], rows[1:]
     fields = [field.strip() for field in first.fields]
     is_flagged = any(field.lower() in map(str.lower, flagged_names) for field in fields)
-    if is_flagged or is_known_header(first, for_edges):
+    doubt = f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge."
+    if is_flagged:
         return True, ()
     recurs = _recurs(first, rest)
+    if is_known_header(first, for_edges):
+        if for_edges and recurs and set(named_ends(fields)[0]) == {0, 1}:  # As in user1,user2.
+            return True, (f"{doubt} It was read as a header. Pass --header or --no-header.",)
+        return True, ()
     if _words_over_numbers(first, rest) and not recurs:
         return True, ()
     # pandas numbers the columns that have no names, and leaves the index's name empty.
@@ -142,7 +147,6 @@ def opens_with_header(
     name_ends = any(map(names_src, fields)) and any(map(names_dst, fields))
     if name_ends or all(meaning_of(field) is Meaning.ID for field in fields[:2]):
         return True, ()
-    doubt = f"The first row of {name}, {first.text[:200]!r}, could be a header or an edge."
     # A word that comes again once in a later column may be an id. A label would come often.
     if sum(field.strip() in fields[:2] for row in rest for field in row.fields) == 1:
         return False, (f"{doubt} It was read as an edge. Pass --header or --no-header.",)

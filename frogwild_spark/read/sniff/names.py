@@ -31,7 +31,7 @@ _WORD_PAIRS = [
     ("follower", "followee|followed"),
     ("citing", "cited"),
 ]
-_SRC_WORDS = "source src origin from caller sender follower citing payer referring referrer"
+_SRC_WORDS = "source src origin orig from caller sender follower citing payer referring referrer"
 _DST_WORDS = "target destination dest dst tgt to callee receiver recipient followee cited payee"
 _NUMBERED = re.compile(r"(node|vertex|user|id)(id)?([1a])(id)?")
 _ID_COLUMN_NAMES = [

@@ -20,7 +20,7 @@ def refuse_other_shapes(lines: list[str], rows: list[str], name: str, is_whole: 
 
     `lines` open the file, and `rows` are the first of them that are not blank or comments.
     """
-    if _has_weighted_lists(rows[1:] or rows):
+    if _has_weighted_lists(rows) or _has_weighted_lists(rows[1:] or rows):
         raise InputError(
             f"{name} holds adjacency lists of id:weight pairs, such as {rows[-1][:100]!r}. "
             f"{_EDGE_LIST}, and its weight in a third column for --weight 3. {_IF_EDGES}."

@@ -60,10 +60,10 @@ class Sniffed(NamedTuple):
     """The file is read as a table, though its rows differ in length as adjacency lists do."""
 
 
-def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: bool) -> Sniffed:
+def sniff(head: Head, name: str, options: Options, for_edges: bool, shape_is_open: bool) -> Sniffed:
     """Decide all that `options` leave open.
 
-    `for_edges` is false for a list of ids. `any_shape` is true if neither the user nor a
+    `for_edges` is false for a list of ids. `shape_is_open` is true if neither the user nor a
     declaration in the file says that it is a table of edges.
     """
     encoding = head.encoding(options.encoding)
@@ -80,13 +80,13 @@ def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: b
             f"{name} is empty: it has no rows, so there is no graph. Check the step that made it."
         )
     mark = re.match(COMMENT_MARK, opening[0]) if opening else None
-    known = Dialect(encoding, delimiter or "", 0, skip, None, quotes, comment=comment)
-    known = replace(known, opening_mark=mark.group(1) if mark else "")
+    partial_dialect = Dialect(encoding, delimiter or "", 0, skip, None, quotes, comment=comment)
+    partial_dialect = replace(partial_dialect, opening_mark=mark.group(1) if mark else "")
     plain = [row for row in content if not looks_like_comment(row[1])] or content
-    texts, empty = [text for _, text in plain], Sample(name, [], is_all and head.is_whole)
+    texts, no_rows = [text for _, text in plain], Sample(name, [], is_all and head.is_whole)
 
     adjacency = Adjacency()
-    if any_shape:
+    if shape_is_open:
         is_named_sif = re.search(r"(?i)\.sif(\.\w+)?$", name) and options.format is None
         if is_named_sif and any(len(text.split()) > 2 for text in texts):
             raise sif_refusal(name, texts[0])
@@ -95,44 +95,57 @@ def sniff(head: Head, name: str, options: Options, for_edges: bool, any_shape: b
             refuse_names_above_edges(lines, name)
     if for_edges and all(re.search(r"[^ ,][ ,].*[^ ,]" + ATTRIBUTES, text) for text in texts):
         keys = (key for text in texts for key in re.findall(r"""[{ ]['"](\w+)['"]: """, text))
-        known = replace(known, attribute_keys=tuple(dict.fromkeys(keys)))
+        partial_dialect = replace(partial_dialect, attribute_keys=tuple(dict.fromkeys(keys)))
         content = [(number, re.sub(ATTRIBUTES, "", text)) for number, text in content]
-    elif any_shape:
+    elif shape_is_open or (for_edges and options.format == "adjacency"):
         adjacency = sniff_adjacency(texts, name, options)
     if adjacency.reading:
-        empty = empty._replace(first_line=plain[0][0])
-        return _as_lists(adjacency.reading, adjacency.is_doubtful, known, texts[0], empty)
+        no_rows = no_rows._replace(first_line=plain[0][0])
+        return _as_lists(
+            adjacency.reading, adjacency.may_be_table, partial_dialect, texts[0], no_rows
+        )
     if max(map(len, lines)) > LONGEST_LINE:
         raise InputError(
             f"{name} has a line of more than {LONGEST_LINE:,} bytes. Put one edge on each line. "
             "If each line is a vertex and its neighbours, pass --format adjacency."
         )
     # Every column of a vertex list is used, so its rows must be whole.
-    known = replace(known, short_rows=for_edges and not adjacency.is_doubtful)
-    rows, delimiter = _split(content, known, name, for_edges)
+    partial_dialect = replace(partial_dialect, short_rows=for_edges and not adjacency.may_be_lists)
+    rows, delimiter = _split(content, partial_dialect, name, for_edges)
     doubts: tuple[str, ...] = ()
-    if any_shape and options.weight is None and not is_known_header(rows[0], for_edges):
-        doubts = check_for_matrix(name, [row.fields for row in rows], empty.is_whole)
-    table = _as_table(rows, opening, replace(known, delimiter=delimiter), empty, options, for_edges)
+    if shape_is_open and options.weight is None and not is_known_header(rows[0], for_edges):
+        doubts = check_for_matrix(name, [row.fields for row in rows], no_rows.is_whole)
+    table = _as_table(
+        rows,
+        opening,
+        replace(partial_dialect, delimiter=delimiter),
+        no_rows,
+        options,
+        for_edges,
+    )
     is_ragged = len({row.filled for row in rows}) > 2 and not table.dialect.header
-    may_be_lists = adjacency.is_doubtful or (any_shape and is_ragged and not options.format)
+    may_be_lists = adjacency.may_be_lists or (shape_is_open and is_ragged and not options.format)
     return table._replace(doubts=doubts + table.doubts, may_be_lists=may_be_lists)
 
 
 def _as_lists(
-    lists: AdjacencyReading, is_doubtful: bool, known: Dialect, first_row: str, empty: Sample
+    lists: AdjacencyReading,
+    may_be_table: bool,
+    partial_dialect: Dialect,
+    first_row: str,
+    no_rows: Sample,
 ) -> Sniffed:
     """Describe the file as two columns: each row's vertex, and the text of its list."""
     rows = [[head, *row] for head, row in zip(lists.heads, lists.neighbours, strict=True)]
-    doubts = check_for_matrix(empty.name, rows, empty.is_whole)
-    if is_doubtful:
+    doubts = check_for_matrix(no_rows.name, rows, no_rows.is_whole)
+    if may_be_table:
         doubts += (
-            f"{empty.name} was read as adjacency lists, so {max(lists.cells, key=len)[:100]!r} is "
+            f"{no_rows.name} was read as adjacency lists, so {max(lists.cells, key=len)[:100]!r} is "
             "several ids. To confirm that, pass --format adjacency. If it is one id, pass "
             "--format csv.",
         )
     dialect = replace(
-        known,
+        partial_dialect,
         delimiter=lists.mark,
         width=2,
         header=first_row if lists.header else None,
@@ -140,40 +153,44 @@ def _as_lists(
         integer_ids=lists.is_integer,
     )
     edges = [[head, neighbour] for head, *neighbours in rows for neighbour in neighbours]
-    sample = empty._replace(rows=edges[:SAMPLE_ROWS])
+    sample = no_rows._replace(rows=edges[:SAMPLE_ROWS])
     return Sniffed(dialect, lists.header or ["1", "2"], sample, doubts, lists)
 
 
 def _split(
-    content: list[tuple[int, str]], known: Dialect, name: str, for_edges: bool
+    content: list[tuple[int, str]], partial_dialect: Dialect, name: str, for_edges: bool
 ) -> tuple[list[Row], str]:
     """Return the rows with their fields, and the delimiter that gave those."""
     texts = [text for _, text in content]
     plain = [text for text in texts if not looks_like_comment(text)] or texts
-    delimiter = known.delimiter or choose_delimiter(plain, name, known.quotes, for_edges)
+    delimiter = partial_dialect.delimiter or choose_delimiter(
+        plain, name, partial_dialect.quotes, for_edges
+    )
     if delimiter == FIRST_SPACE:
         rows = [Row(n, text, (text.split(maxsplit=1) + [""])[:2]) for n, text in content]
     else:
-        rows = [Row(n, text, fields_of(text, delimiter, known.quotes)) for n, text in content]
-    return _without_prose(rows, known.comment), delimiter
+        rows = [
+            Row(n, text, fields_of(text, delimiter, partial_dialect.quotes)) for n, text in content
+        ]
+    return _without_prose(rows, partial_dialect.comment), delimiter
 
 
 def _as_table(
     rows: list[Row],
     opening: list[str],
-    known: Dialect,
-    empty: Sample,
+    partial_dialect: Dialect,
+    no_rows: Sample,
     options: Options,
     for_edges: bool,
 ) -> Sniffed:
     """Find the title, the header and the columns. `opening` holds the comments above the rows."""
-    name, delimiter = empty.name, known.delimiter
+    name, delimiter = no_rows.name, partial_dialect.delimiter
     has_header = options.header
     doubts: tuple[str, ...] = ()
     if has_header is not False and has_row_names(rows):
         rows[0], has_header = rows[0]._replace(fields=["row names", *rows[0].fields]), True
     title = 0 if options.skip_lines is not None else title_rows(rows, name, options, for_edges)
-    skip, rows = rows[title - 1].number + 1 if title else known.skip_lines, rows[title:]
+    skip, rows = rows[title - 1].number + 1 if title else partial_dialect.skip_lines, rows[title:]
     if has_header is None:
         flags = (options.src, options.dst, options.weight)
         flagged = [flag for flag in flags if isinstance(flag, str) and not flag.isdigit()]
@@ -190,7 +207,9 @@ def _as_table(
         columns = [f.strip() or c for f, c in zip(header.fields, columns, strict=False)]
     elif opening and for_edges:
         last_comment = re.sub(COMMENT_MARK + r"\s*", "", opening[-1]).strip()
-        names = [field.strip() for field in fields_of(last_comment, delimiter, known.quotes)]
+        names = [
+            field.strip() for field in fields_of(last_comment, delimiter, partial_dialect.quotes)
+        ]
         columns = names if len(names) == width and len(named_ends(names)) == 1 else columns
     whole = [row.fields for row in data if len(row.fields) >= width]
     ends = (named_ends(columns) or [(0, 1)])[0] if for_edges else [named_id(columns) or 0]
@@ -199,18 +218,22 @@ def _as_table(
     trim = options.trim
     if trim is None:
         trim = _is_padded([row.text for row in rows], ids, delimiter, integer_ids)
-    dialect = replace(known, width=width, skip_lines=skip, header=header and header.text, trim=trim)
+    dialect = replace(
+        partial_dialect, width=width, skip_lines=skip, header=header and header.text, trim=trim
+    )
     dialect = replace(dialect, integer_ids=integer_ids and set(ends) <= {0, 1})
     if delimiter == FIRST_SPACE:  # The executors split adjacency lists in the same way.
         dialect = replace(dialect, delimiter=SPACES, has_lists=True)
-    columns += known.attribute_keys or ()
+    columns += partial_dialect.attribute_keys or ()
     blanks = [""] * len(columns)
     sample = [
         (row.fields[:width] + blanks)[: len(columns)]
         for row in data
         if len(row.fields) >= min(width, 2)
     ]
-    return Sniffed(dialect, columns, empty._replace(rows=sample, first_line=rows[0].number), doubts)
+    return Sniffed(
+        dialect, columns, no_rows._replace(rows=sample, first_line=rows[0].number), doubts
+    )
 
 
 def _sample(

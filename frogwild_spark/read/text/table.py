@@ -92,8 +92,8 @@ class TextTable(Table):
                 comment=declaration.comment,
                 skip_lines=declaration.skip_lines,
             )
-        any_shape = for_edges and not declaration and None in (options.src, options.dst)
-        sniffed = sniff(head, name, options, for_edges, any_shape)
+        shape_is_open = for_edges and not declaration and None in (options.src, options.dst)
+        sniffed = sniff(head, name, options, for_edges, shape_is_open)
         dialect, sample = sniffed.dialect, sniffed.sample
         if declaration:
             declaration.check_sample(sample)

@@ -39,6 +39,8 @@ class PandasTable(TypedTable):
         levels = _index_columns(frame, what)
         # Behind the columns, the index leaves their positions as they are.
         columns = levels + columns if what == "edges" and len(columns) < 2 else columns + levels
+        if what == "edges" and len(self._labels) >= 2:
+            self.index_levels = range(len(self._labels), len(columns))
         self._values = [_to_arrow(values) for _, values in columns]
         types = (spark_type_of(values.type) for values in self._values)
         fields = [T.StructField(str(c[0]), kind) for c, kind in zip(columns, types, strict=True)]
@@ -124,6 +126,8 @@ def _index_columns(frame: Any, what: str) -> list[tuple[Any, Any]]:
         # Keys from concat() number the parts, and then each part's rows from 0.
         is_pairs = is_pairs and not is_named and not _counts_within_parts(index)
         is_data = is_named or is_pairs or frame.shape[1] < 2
+    elif taken <= {"weight", "score"} and index.nlevels == 1:  # Only the index can hold the ids.
+        return [(index.name or "id", levels[0][1])]
     else:
         is_data = "id" not in taken and (is_named or index.dtype.kind == "O")
     return [level for level in levels if level[0] not in taken] if is_data else []

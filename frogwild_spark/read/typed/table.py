@@ -123,7 +123,7 @@ class TypedTable(Table):
         )
         raise InputError(
             f"Column {self.columns[position]!r} of {self.name} {cause}, and ids must be integers "
-            f"or strings{hint}. Cast it, or choose other columns with --src and --dst."
+            f"or strings{hint}. Cast it, or name another column, as with --src and --dst."
         )
 
     def decimal_mark(self, position: int) -> str | None:
