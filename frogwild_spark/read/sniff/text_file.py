@@ -140,8 +140,8 @@ def _as_lists(
     doubts = check_for_matrix(no_rows.name, rows, no_rows.is_whole)
     if may_be_table:
         doubts += (
-            f"{no_rows.name} was read as adjacency lists, so {max(lists.cells, key=len)[:100]!r} is "
-            "several ids. To confirm that, pass --format adjacency. If it is one id, pass "
+            f"{no_rows.name} was read as adjacency lists, so {max(lists.cells, key=len)[:100]!r} "
+            "is several ids. To confirm that, pass --format adjacency. If it is one id, pass "
             "--format csv.",
         )
     dialect = replace(
