@@ -182,6 +182,12 @@ def test_a_header_whose_names_are_also_ids_gets_a_warning(spark, tmp_path):
     assert decided(spark, path, header=False) == (("1", "2"), [])
 
 
+def test_a_typed_table_whose_first_columns_share_no_ids_gets_a_warning(spark):
+    frame = pd.DataFrame({"x": [1, 2], "y": [30, 40], "z": [500, 600]})
+    assert "--src y --dst z" in decided(spark, frame)[1][0]
+    assert decided(spark, frame.rename(columns={"z": "plays"})) == (("x", "y"), [])
+
+
 def test_a_pandas_index_starts_the_edges(spark):
     frame = pd.DataFrame(EDGES, columns=["u", "v"]).assign(weight=1).set_index("u")
     assert decided(spark, frame)[0] == decided(spark, frame, weight="weight")[0] == ("u", "v")

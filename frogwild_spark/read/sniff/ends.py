@@ -233,7 +233,21 @@ def _by_position(table: Table, free: list[int], usable: list[int], pairs: list[_
     ):
         likely = [p for p in others if p.overlaps or p.id_names == 2 or p.looks_alike]
         return Choice(None, _offers(rivals or likely))
-    return Choice(oriented(table, plain.ends), _offers(rivals))
+    return Choice(oriented(table, plain.ends), _offers(rivals or _equally_likely(plain, usable)))
+
+
+def _equally_likely(plain: _Pair, usable: list[int]) -> list[_Pair]:
+    """Return another pair, if neither shared ids, names nor custom speak for the first two columns.
+
+    Only in text files do the ends come first by custom.
+    """
+    table, (first, second) = plain.table, plain.ends
+    if plain.overlaps or (table.is_text and not plain.names_an_attribute):
+        return []
+    kept = first if names_attribute(table.columns[second]) else second
+    pairs = (_Pair(table, (kept, i)) for i in usable[2:] if not names_attribute(table.columns[i]))
+    alike = (pair for pair in pairs if table.kind(pair.ends[1]) is table.kind(kept))
+    return [pair for pair in alike if pair.src.may_hold_times == pair.dst.may_hold_times]
 
 
 def _loosely_named(pairs: list[_Pair]) -> _Pair | None:
