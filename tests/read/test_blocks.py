@@ -17,6 +17,7 @@ from frogwild_spark.read.text.dialect import Dialect
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.read.text.rows import decode_text
 from tests.read.reading import read, saved
+from tests.read.routes import flip_a_bit
 
 EDGES = [tuple(edge) for edge in np.random.default_rng(0).integers(9000, size=(30_000, 2)).tolist()]
 BODY = "".join(f"{src},{dst}\n" for src, dst in EDGES)
@@ -72,6 +73,25 @@ def test_a_file_that_belies_the_first_is_read_again(
     saved(tmp_path, "\n".join(["1,1"] * count) + "\n" * (count > 1), "in/b.csv")
     assert read(spark, tmp_path / "in")[0] == sorted(EDGES + [(1, 1)] * count)
     assert fetched()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fetched", ["by Spark"], indirect=True)
+def test_a_dropped_byte_order_mark_cannot_hide_an_added_ending(spark, tmp_path, fetched):
+    saved(tmp_path, BODY, "in/a.csv")
+    saved(tmp_path, "\ufeff1,1", "in/b.csv")
+    assert read(spark, tmp_path / "in")[0] == sorted([*EDGES, (1, 1)])
+
+
+@pytest.mark.slow
+@pytest.mark.core
+def test_a_flipped_bit_in_text_that_spark_wrote_is_refused(spark, tmp_path, fetched):
+    spark.createDataFrame(EDGES).coalesce(1).write.csv(str(tmp_path / "in"))
+    assert read(spark, tmp_path / "in")[0] == sorted(EDGES)
+    (part,) = tmp_path.glob("in/part-*")
+    flip_a_bit(part, part.read_bytes().index(b"\n", 200_000) - 1)
+    with pytest.raises(InputError, match=f"(?i)(?=.*checksum).*{part.name}"):
+        read(spark, tmp_path / "in", skip_bad_rows=True)
 
 
 def test_an_ending_is_rare_and_everywhere():

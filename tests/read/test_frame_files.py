@@ -1,13 +1,17 @@
 """A DataFrame is read from its files only where Spark would give just their rows."""
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from frogwild_spark import InputError, pagerank
 from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.options import Options
 from tests.read.reading import read
+from tests.read.routes import settings_of
 
 pytestmark = pytest.mark.core
 
@@ -70,6 +74,60 @@ def test_files_that_the_workers_refuse_are_read_by_spark(spark, folder):
     assert is_read_from_files(frame)
     with pytest.raises(InputError, match="1 row with a null or empty id"):
         read(spark, frame)
+
+
+def test_a_file_is_read_as_often_as_spark_reads_it(spark, tmp_path):
+    for n, name in enumerate(["a.parquet", "ab.parquet", "_day=1.parquet"]):
+        pq.write_table(pa.table({"src": [n], "dst": [9]}), tmp_path / name)
+    twice = spark.read.parquet(f"{tmp_path}/a*", f"{tmp_path}/*b.parquet")
+    assert read(spark, twice)[0] == [(0, 9), (1, 9), (1, 9)]
+    once = spark.read.parquet(str(tmp_path))
+    assert is_read_from_files(once) and read(spark, once)[0] == [(0, 9), (1, 9), (2, 9)]
+
+
+@pytest.mark.slow
+def test_a_stray_file_is_passed_over_under_a_base_path_that_looks_like_a_partition(spark, tmp_path):
+    base = tmp_path / "day=0" / "edges"
+    (base / "day=1").mkdir(parents=True)
+    pq.write_table(pa.table({"src": [1], "dst": [2]}), base / "day=1" / "part.parquet")
+    assert is_read_from_files(spark.read.parquet(str(base)))
+    pq.write_table(pa.table({"src": [8], "dst": [9]}), base / "stray.parquet")
+    assert_read_as_spark_does(spark.read.parquet(str(base)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("later", "case_sensitive", "message"),
+    [
+        ({"SRC": [3]}, False, None),
+        ({"src": [3], "SRC": [4]}, True, None),
+        ({"SRC": [3]}, True, "1 row with a null or empty id"),
+        ({"src": [3], "SRC": [4]}, False, "duplicate field"),
+        ({"src": [3.0]}, False, "Cannot read"),
+    ],
+)
+def test_columns_are_matched_as_spark_matches_them(spark, tmp_path, later, case_sensitive, message):
+    pq.write_table(pa.table({"src": [1], "dst": [2]}), tmp_path / "a.parquet")
+    pq.write_table(pa.table(later | {"dst": [1]}), tmp_path / "b.parquet")
+    with settings_of(spark, {"spark.sql.caseSensitive": case_sensitive}):
+        frame = spark.read.schema("src long, dst long").parquet(str(tmp_path))
+        if message is None:
+            assert_read_as_spark_does(frame)
+        else:
+            with pytest.raises(InputError, match=message):
+                read(spark, frame)
+
+
+@pytest.mark.slow
+def test_field_ids_outrank_names(spark, tmp_path):
+    field_ids = {"src": "1", "dst": "2"}
+    fields = [pa.field(n, pa.int64(), True, {"PARQUET:field_id": i}) for n, i in field_ids.items()]
+    pq.write_table(pa.table([[1], [2]], schema=pa.schema(fields)), tmp_path / "a.parquet")
+    swapped = T.StructType()
+    for name, field_id in (("src", 2), ("dst", 1)):
+        swapped.add(name, "long", metadata={"parquet.field.id": field_id})
+    with settings_of(spark, {"spark.sql.parquet.fieldId.read.enabled": True}):
+        assert read(spark, spark.read.schema(swapped).parquet(str(tmp_path)))[0] == [(2, 1)]
 
 
 def test_our_settings_stay_out_of_the_callers_session_and_frames(spark, folder):

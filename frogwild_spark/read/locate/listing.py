@@ -40,7 +40,7 @@ class Listing(NamedTuple):
         return self if entries == self.entries else Listing(entries, self.base)
 
     def folder_values(self, path: str) -> dict[str, str | None]:
-        """The values that the folders above a file give its columns, as they are written."""
+        """Return the values that the folders above a file give its columns, as written."""
         pairs = re.findall(r"/([^/=]+)=([^/]*)(?=/)", path[len(self.base) :]) if self.base else []
         return {unquote(k): None if v == _NO_VALUE else unquote(v) for k, v in pairs}
 
@@ -54,7 +54,7 @@ class Listing(NamedTuple):
 def list_data_files(
     spark: SparkSession, files: Files, roots: list[Entry], name: str
 ) -> tuple[Listing, list[TableFolder]]:
-    """The non-empty files under `roots`, and the tables in whose folders some of them lie."""
+    """Return the non-empty files under `roots`, and the tables in whose folders any lie."""
     only = roots[0] if len(roots) == 1 else None
     if only and not only.is_folder and _is_hidden(only):
         raise InputError(
@@ -80,12 +80,13 @@ def list_data_files(
         committed = {entry.path for entry in _listed_by_spark(spark, files, logged[folder])}
         found = [e for e in found if e.path in committed or not is_within(e.path, folder)]
         pattern = None
-    listing = Listing(_with_data(sorted(found), name), only.path if only and folders else None)
-    return listing._replace(pattern=pattern), [t for t in tables if t.format != STREAM]
+    entries = _with_data(sorted(set(found)), name)  # The branches of a glob may overlap.
+    listing = Listing(entries, only.path if only and folders else None, pattern)
+    return listing, [t for t in tables if t.format != STREAM]
 
 
 def listing_of_scan(frame: DataFrame) -> tuple[Files, Listing]:
-    """The files that a DataFrame has listed for itself."""
+    """Return the files that a DataFrame has listed for itself, each of them once."""
     spark, paths = frame.sparkSession, [unquote(path) for path in _input_files(frame)]
     files, _ = open_files(spark, paths[0])
     if local_path(paths[0]):
@@ -107,15 +108,15 @@ def _listed_by_spark(spark: SparkSession, files: Files, paths: str | list[str]) 
 
 
 def _input_files(frame: Any) -> list[str]:
-    """`inputFiles`, in one call to the JVM and not one for each file."""
+    """Return `inputFiles`, with one call to the JVM and not one for each file."""
     to_json = frame.sparkSession._jvm.com.fasterxml.jackson.databind.ObjectMapper()
     return json.loads(to_json.writeValueAsString(frame._jdf.inputFiles()))
 
 
 def _is_hidden(entry: Entry) -> bool:
-    is_partition = entry.is_folder and "=" in entry.name
-    is_marked = entry.name.startswith(("_", ".")) and not is_partition
-    return is_marked or entry.name.endswith("._COPYING_")
+    """Whether Spark passes over this name. It takes `_day=1` for a partition, file or folder."""
+    is_marked = entry.name.startswith("_") and "=" not in entry.name
+    return is_marked or entry.name.startswith(".") or entry.name.endswith("._COPYING_")
 
 
 def _with_data(found: list[Entry], name: str) -> list[Entry]:

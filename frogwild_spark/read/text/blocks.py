@@ -1,8 +1,15 @@
-"""Text reaches a worker in blocks of many lines, because Spark converts each row at a high price.
+"""Get text to the workers in blocks of many lines, since Spark converts each row at a high price.
 
-A small file is one row. In a large one, Spark is told that rows end with something that ends only
-about one line in a hundred, and the worker puts that ending back. The driver then compares the
-bytes of each file with its size, and reads line by line if they differ.
+There are four routes, and `with_route` chooses among them:
+
+- Whole files: a small file is one row of Spark's.
+- Byte ranges: the workers open a large local file themselves.
+- Long rows: Spark is told that rows end with bytes that end only about one line in a hundred, and
+  the worker puts that ending back.
+- Line by line, which always works.
+
+After the second and the third, the driver compares the bytes read of each file with its size, and
+reads again line by line if they differ.
 """
 
 from __future__ import annotations
@@ -23,7 +30,13 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.read.locate.compression import ENDINGS
-from frogwild_spark.read.locate.file_splits import workers_can_open
+from frogwild_spark.read.locate.file_splits import (
+    FileSplit,
+    open_local,
+    splits_in,
+    tasks_for,
+    workers_can_open,
+)
 from frogwild_spark.read.locate.head import Head
 from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.tally import Tally
@@ -33,10 +46,10 @@ from frogwild_spark.runtime.files import Files
 from frogwild_spark.runtime.vectors import run_starts
 
 LONGEST_ROW = 8 << 20
-"""Hadoop passes over a longer one, where it would otherwise run out of memory."""
+"""A longer row is passed over, so that it cannot exhaust a task's memory."""
 
 SMALL_FILE = 48 << 20
-_PARTITION_BYTES, _OPENING_BYTES = 128 << 20, 4 << 20
+_PARTITION_BYTES, _OPENING_BYTES, _BYTES_AT_ONCE = 128 << 20, 4 << 20, 8 << 20
 _BLOCK_BYTES, _FIRST_BLOCK_BYTES = LONGEST_LINE, 1 << 16
 _SAMPLED_LINES, _SAMPLE_PARTS, _FEWEST_LINES_PER_ROW, _LONGEST_ENDING = 20_000, 10, 32, 24
 _SPLIT = ("file", "start", "is_last")
@@ -72,7 +85,8 @@ def with_route(
 def for_large_files(
     dialect: Dialect, files: Files, listing: Listing, head: Head, by_workers: bool
 ) -> Dialect:
-    """Only files whose stored bytes are just their lines can be checked against their size."""
+    """Return the dialect with byte ranges or long rows, if the files allow either."""
+    # Only files whose stored bytes are just their lines can be checked against their size.
     is_packed = any(path.endswith(ENDINGS) for path in listing.paths)
     if dialect.whole_files or dialect.has_lists or is_packed or b"\n" not in head.content:
         return dialect
@@ -82,13 +96,22 @@ def for_large_files(
         return dialect
     path, size, _ = listing.entries[0]
     has_break = files.read(path, size - 1) == b"\n"
-    return replace(dialect, row_ending=rare_ending(head.content), ends_with_a_break=has_break)
+    ending = rare_ending(head.content, len(listing.entries))
+    return replace(dialect, row_ending=ending, ends_with_a_break=has_break)
 
 
-def rare_ending(head: bytes) -> str | None:
-    """The last bytes of a few lines in every part of a file's head, with their line break."""
+def ending_lengths(file_count: int) -> list[int]:
+    """Return the lengths that a row's ending may have, without its line break."""
+    # Hadoop drops a later file's byte-order mark. An ending of that size, put back where there was
+    # none, would make up for it, and the file's size would show neither.
+    mark_size = len(BOM_UTF8) if file_count > 1 else 0
+    return [length for length in range(1, _LONGEST_ENDING) if length + 1 != mark_size]
+
+
+def rare_ending(head: bytes, file_count: int = 1) -> str | None:
+    """Return the last bytes and the break of lines that are rare, but occur all over the head."""
     lines = head.split(b"\n")[:-1][-_SAMPLED_LINES:]
-    for length in range(1, _LONGEST_ENDING):
+    for length in ending_lengths(file_count):
         endings = [line[-length:] for line in lines]
         for ending, count in Counter(endings).most_common():
             if count < _SAMPLE_PARTS:
@@ -110,35 +133,63 @@ def rows_of_text(spark: SparkSession, listing: Listing, dialect: Dialect) -> Dat
     return listing.load(spark.read.format("text"), **options)
 
 
-def spark_blocks(
+def text_blocks(
     spark: SparkSession, listing: Listing, dialect: Dialect
 ) -> tuple[DataFrame, BlockReader]:
-    rows = rows_of_text(spark, listing, dialect)
+    """Return a frame for the dialect's route, and a function from its batches to blocks."""
+    if dialect.byte_ranges:
+        frame, tasks = tasks_for(spark, listing.entries)
+        return frame, partial(blocks_in_splits, tasks, dialect)
     value, start = "CAST(value AS BINARY)", "_metadata.file_block_start"
     if not (dialect.whole_files or dialect.row_ending):
         value = f"substring({value}, 1, {dialect.longest_line + 1})"
     columns = [f"{value} AS value", "xxhash64(_metadata.file_path) AS file", f"{start} AS start"]
-    is_last = f"{start} + _metadata.file_block_length >= _metadata.file_size AS is_last"
-    return rows.selectExpr(*columns, *[is_last] * bool(dialect.row_ending)), partial(
-        _blocks_in, dialect
-    )
+    if dialect.row_ending:
+        columns.append(f"{start} + _metadata.file_block_length >= _metadata.file_size AS is_last")
+    frame = rows_of_text(spark, listing, dialect).selectExpr(*columns)
+    return frame, partial(blocks_in_rows, dialect)
 
 
-def _blocks_in(
+def blocks_in_splits(
+    tasks: list[list[FileSplit]], dialect: Dialect, batches: Iterable[pa.RecordBatch], tally: Tally
+) -> Iterator[Block]:
+    """Yield the blocks of the local files' splits that belong to the tasks in the batches."""
+    for split in splits_in(tasks, batches):
+        contents = _lines_that_start_in(split)
+        yield from _cut_into_blocks(split.path, split.part == 0, contents, dialect, tally)
+
+
+def blocks_in_rows(
     dialect: Dialect, batches: Iterable[pa.RecordBatch], tally: Tally
 ) -> Iterator[Block]:
+    """Yield the blocks in the rows that Spark read: whole files, long rows or lines."""
     for (file, start, *is_last), runs in groupby(_runs(batches), itemgetter(0)):
         rows = map(itemgetter(1), runs)
         if dialect.whole_files:
-            contents: Iterable[bytes] = (bytes_of(own)[0].tobytes() for own in rows)
+            contents: Iterable[bytes] = (bytes_of(run)[0].tobytes() for run in rows)
         elif dialect.row_ending:
             contents = _with_endings(rows, dialect, is_last=is_last[0])
         else:
-            contents = (_joined(own, b"\n") for own in rows)
-        yield from cut_into_blocks(file, start == 0, contents, dialect, tally)
+            contents = (_joined(run, b"\n") for run in rows)
+        yield from _cut_into_blocks(file, start == 0, contents, dialect, tally)
 
 
-def cut_into_blocks(
+def _lines_that_start_in(split: FileSplit) -> Iterator[bytes]:
+    """Yield a split's lines. It stops at one that is too long, and the driver misses the rest."""
+    start, end = (split.size * part // split.parts for part in (split.part, split.part + 1))
+    with open_local(split.path) as file:
+        if start:
+            file.seek(start - 1)
+            if not file.readline(LONGEST_ROW).endswith(b"\n"):
+                return
+        while content := file.read(min(max(end - file.tell(), 0), _BYTES_AT_ONCE)):
+            rest = b"" if content.endswith(b"\n") else file.readline(LONGEST_ROW)
+            if len(rest) == LONGEST_ROW:
+                return
+            yield content + rest
+
+
+def _cut_into_blocks(
     file: int | str, from_the_top: bool, contents: Iterable[bytes], dialect: Dialect, tally: Tally
 ) -> Iterator[Block]:
     # Titles and headers keep a file's first block from the quick parser, so it is short.
@@ -153,7 +204,7 @@ def cut_into_blocks(
 
 
 def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[Any, ...], pa.Array]]:
-    """Consecutive rows of one split."""
+    """Yield runs of consecutive rows of one split, each with the values that name the split."""
     for batch in filter(len, batches):
         split = [batch[name] for name in _SPLIT if name in batch.schema.names]
         starts = np.flatnonzero(run_starts(as_numpy(split[0])) | run_starts(as_numpy(split[1])))
@@ -162,7 +213,10 @@ def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[Any, ...], 
 
 
 def _with_endings(runs: Iterable[pa.Array], dialect: Dialect, is_last: bool) -> Iterator[bytes]:
-    """Only a file's last row may have had no ending, so a wrong guess shows in the file's size."""
+    """Put back the endings that Spark cut off the rows of one split.
+
+    Only a file's last row may have had none, so a wrong guess shows in the file's size.
+    """
     assert dialect.row_ending
     ending, last = dialect.row_ending.encode(), None
     for rows in runs:
@@ -179,6 +233,6 @@ def _joined(rows: pa.Array, ending: bytes) -> bytes:
 
 
 def _cut(content: bytes, start: int, size: int) -> int:
-    """After the last line that ends within `size` bytes, or else after the first."""
+    """Return the end of the last line that fits in `size` bytes, or else of the first line."""
     found = content.rfind(b"\n", start, start + size)
     return (found if found >= 0 else content.find(b"\n", start)) + 1 or len(content)

@@ -21,9 +21,8 @@ from frogwild_spark.read.sniff.declarations import Declaration, declaration_in
 from frogwild_spark.read.sniff.text_file import sniff
 from frogwild_spark.read.table import Decoder, Size, Table
 from frogwild_spark.read.tally import Fault, Tally
-from frogwild_spark.read.text.blocks import rows_of_text, spark_blocks, with_route
+from frogwild_spark.read.text.blocks import rows_of_text, text_blocks, with_route
 from frogwild_spark.read.text.dialect import DELIMITER_NAMES, SPACES, Dialect
-from frogwild_spark.read.text.local_blocks import local_blocks
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.read.text.rows import (
     BROKEN_QUOTES,
@@ -253,8 +252,7 @@ class TextTable(Table):
     def _scan(
         self, positions: list[int], numeric: NumericBlocks | None
     ) -> tuple[DataFrame, Decoder]:
-        blocks = local_blocks if self.dialect.byte_ranges else spark_blocks
-        frame, blocks_in = blocks(self.spark, self.listing, self.dialect)
+        frame, blocks_in = text_blocks(self.spark, self.listing, self.dialect)
         return frame, partial(decode_text, self.dialect, positions, numeric, blocks_in)
 
     def _fits_in_memory(self) -> bool:

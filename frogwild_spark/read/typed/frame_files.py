@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
+from frogwild_spark.read.locate.file_splits import FAILS_CHECKSUM
 from frogwild_spark.read.locate.listing import listing_of_scan
 from frogwild_spark.read.table import Decoder, Table
 from frogwild_spark.read.typed.parquet import ParquetTable
 from frogwild_spark.read.typed.table import FrameTable
+from frogwild_spark.runtime.failures import text_of
 from frogwild_spark.runtime.progress import log
 
 _SOURCES = "org.apache.spark.sql.execution.datasources."
@@ -23,7 +25,8 @@ _HARMLESS_OPTIONS = {"path", "paths", "basepath", "mergeschema", "recursivefilel
 
 class _BareScan(NamedTuple):
     stored_names: list[str]
-    folder_keys: list[str]
+    file_count: int
+    """How many files Spark would read, with repeats."""
 
 
 class FrameOrFilesTable(FrameTable):
@@ -38,8 +41,8 @@ class FrameOrFilesTable(FrameTable):
         return super().scan(positions)
 
     def after_failure(self, failure: Exception) -> Table | None:
-        """Spark may accept files that the workers refuse, such as one that lacks a column."""
-        if not self._has_read_files:
+        """Leave to Spark what the workers refused, such as a file that lacks a column."""
+        if not self._has_read_files or FAILS_CHECKSUM in text_of(failure):
             return None
         table = FrameTable(self._frame, self.name, self.format)
         table.files, table.decimal = self.files, self.decimal
@@ -50,16 +53,20 @@ class FrameOrFilesTable(FrameTable):
         if (bare := _bare_scan(chosen)) is None:
             return None
         files, listing = listing_of_scan(chosen)
-        # Spark lists a file that lies above the folders of the partitions, and does not read it.
-        if not all(f"/{key}=" in path for key in bare.folder_keys for path in listing.paths):
+        # Spark reads a file once for each path that names it, and passes over one that lies above
+        # the folders of the partitions.
+        if bare.file_count != len(listing.entries):
             return None
         table = ParquetTable(self.spark, self.name, files, listing)
         stored = [table.columns.index(name) for name in bare.stored_names]
         is_alike = [table.types[i] for i in stored] == [self.types[i] for i in positions]
-        return table.scan(stored) if is_alike and table.workers_can_decode(stored) else None
+        if not (is_alike and table.workers_can_decode(stored)):
+            return None
+        return table.scan_by_workers(stored, as_frame=True)
 
 
 def _bare_scan(frame: Any) -> _BareScan | None:
+    """Describe the frame's scan, or return None if its plan does anything more."""
     plan = frame._jdf.queryExecution().optimizedPlan()
     if plan.nodeName() == "Project":
         columns, plan = _items(plan.projectList()), plan.child()
@@ -76,16 +83,21 @@ def _bare_scan(frame: Any) -> _BareScan | None:
     if not is_parquet:
         return None
     options = {key.lower() for key in _items(relation.options().keys().toList())}
-    sources = [own.child() if own.nodeName() == "Alias" else own for own in columns]
-    if options - _HARMLESS_OPTIONS or any(
-        own.nodeName() != "AttributeReference" for own in sources
-    ):
+    sources = [column.child() if column.nodeName() == "Alias" else column for column in columns]
+    if options - _HARMLESS_OPTIONS or any(s.nodeName() != "AttributeReference" for s in sources):
         return None
-    names, keys = [own.name() for own in sources], list(relation.partitionSchema().fieldNames())
-    # Metadata may map a column to another name in the files, or give it a default.
-    is_plain = all(own.metadata().json() == "{}" for own in sources)
-    is_stored = not {name.lower() for name in names} & {key.lower() for key in keys}
-    return _BareScan(names, keys) if is_plain and is_stored else None
+    # The plan may spell a name as the query did, and the relation spells it as the schema does.
+    by_id = {column.exprId().id(): column for column in _items(plan.output())}
+    stored = [by_id[source.exprId().id()] for source in sources]
+    names = [column.name() for column in stored]
+    keys = {key.lower() for key in relation.partitionSchema().fieldNames()}
+    # Metadata may map a column to a field id in the files, or give it a default.
+    has_metadata = any(column.metadata().json() != "{}" for column in stored)
+    if has_metadata or keys & {name.lower() for name in names}:
+        return None
+    no_filters = plan.children()
+    folders = _items(relation.location().listFiles(no_filters, no_filters).toVector())
+    return _BareScan(names, sum(folder.files().size() for folder in folders))
 
 
 def _items(sequence: Any) -> list[Any]:
@@ -93,5 +105,5 @@ def _items(sequence: Any) -> list[Any]:
 
 
 def _is_a(value: Any, name: str) -> bool:
-    """A subclass is no match: Delta's format is one of Parquet's."""
+    """Whether the value has exactly this class. Delta's format is a subclass of Parquet's."""
     return bool(value.getClass().getName() == _SOURCES + name)

@@ -40,7 +40,7 @@ Group = tuple[T.StructType, Listing]
 
 
 class StoredTable(TypedTable):
-    """The files are taken to share one schema, and are grouped by theirs if they do not."""
+    """Files that are taken to share one schema, and are grouped by schema if Spark objects."""
 
     _hides_files = _names_files = False
 
@@ -86,7 +86,7 @@ class StoredTable(TypedTable):
         return super().first_values(positions)
 
     def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        """A file's name on every row costs more than its ids, so only an error pays for it."""
+        """Scan without the file's name, which costs more than the ids, until a row proves bad."""
         frame, decode = self.scan(positions)
         self._hides_files = (
             FILE in frame.columns and not self._names_files and self.format != "json"
@@ -119,12 +119,15 @@ class StoredTable(TypedTable):
         entries = self.listing.entries
         for entry, text in zip(entries, in_parallel(self._files, schema_of, entries), strict=True):
             groups[text].append(entry)
-        self._groups = [(_parsed(text), self.listing.only(own)) for text, own in groups.items()]
+        self._groups = [
+            (T.StructType.fromJson(json.loads(text)), self.listing.only(alike))
+            for text, alike in groups.items()
+        ]
         self._is_sorted = True
 
     def _select_from(self, schema: T.StructType, files: Listing, positions: list[int]) -> DataFrame:
         stored = [self._stored_field(schema, files, i) for i in positions]
-        extras = [T.StructField(CORRUPT, T.StringType())] * (self.format == "json")
+        extras = [T.StructField(CORRUPT, T.StringType())] if self.format == "json" else []
         present = [field for field in stored if field]
         uses_folders = any(field.name in self.folder_keys for field in present)
         frame = files.load(self.reader().schema(T.StructType(present + extras)), uses_folders)
@@ -167,7 +170,7 @@ class StoredTable(TypedTable):
 
 
 def index_of(names: list[str], name: str) -> int | None:
-    """A column by its name, or else by its name in any case."""
+    """Find a column by its name, or else by its name in any letter case."""
     lowered = [other.lower() for other in names]
     if name in names:
         return names.index(name)
@@ -175,16 +178,34 @@ def index_of(names: list[str], name: str) -> int | None:
 
 
 def widest(kind: T.DataType) -> T.DataType:
-    """A type that holds the same column of a file that stores it wider."""
+    """Return a type that holds the same column of a file that stores it wider."""
     element = element_type(kind)
     if isinstance(element, T.IntegralType):
         return with_element(kind, T.LongType())
     return with_element(kind, T.DoubleType()) if isinstance(element, T.FloatType) else kind
 
 
+def union_of_unlike(frames: list[DataFrame]) -> DataFrame:
+    """Unite frames whose columns may differ in type. Where no type holds all values, text does."""
+    for name in frames[0].columns:
+        kinds = {frame.schema[name].dataType for frame in frames} - {T.NullType()}
+        if len(kinds) == 1:
+            continue
+        is_numeric = bool(kinds) and all(isinstance(kind, T.NumericType) for kind in kinds)
+        can_widen = is_numeric or len(set(map(_in_words, kinds))) == 1
+        frames = [
+            frame.withColumn(
+                name,
+                frame[name].cast(widest(frame.schema[name].dataType) if can_widen else "string"),
+            )
+            for frame in frames
+        ]
+    return union_all(frames)
+
+
 def require_same_kind(path: str, name: str, found: T.DataType | None, wanted: T.DataType) -> None:
     if found is None or _in_words(found) != _in_words(wanted):
-        instead = "" if found is None else f": its own holds {_in_words(found)}"
+        instead = "" if found is None else f": its column holds {_in_words(found)}"
         raise InputError(
             f"{path} has no column {name!r} of {_in_words(wanted)}, as the other files have"
             f"{instead}. Give the column one kind of type in all files, or pick the right files "
@@ -198,7 +219,3 @@ def _in_words(kind: T.DataType) -> str:
     if isinstance(kind, (T.FloatType, T.DoubleType)):
         return "floats"
     return kind.simpleString() if kind_of(kind) is Kind.OTHER else kind_of(kind).value
-
-
-def _parsed(schema: str) -> T.StructType:
-    return T.StructType.fromJson(json.loads(schema))
