@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import codecs
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from frogwild_spark.errors import OptionError
 
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
-_DELIMITER_NAMES |= {"space": " ", "spaces": " "}
-_DELIMITER_NAMES |= dict.fromkeys(("ctrl-a", "\\x01", "\\001", "\\u0001"), "\x01")
-DELIMITERS = "one character, or tab, comma, semicolon, pipe, space or ctrl-a"
+_DELIMITER_NAMES = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
+_DELIMITER_NAMES |= {"space": " ", "spaces": " ", "ctrl-a": "\x01"}
+_ESCAPE = re.compile(r"\\(t|x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|[0-3][0-7]{2})")
+DELIMITERS = "one or more characters, or tab, comma, semicolon, pipe, space or ctrl-a"
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,7 @@ def checked(name: str, value: Any, spec: Spec) -> Any:
     if spec.metavar == "COLUMN" and not isinstance(value, str):
         raise OptionError(f"{flag(name)} must be a column name or a position, not {value!r}.")
     if name == "delimiter":
-        value = _DELIMITER_NAMES.get(value.lower(), value)
-        if len(value) != 1 or value in '"\r\n':
-            raise OptionError(f"--delimiter must be {DELIMITERS}, not {value!r}.")
+        return _checked_delimiter(value)
     if name == "encoding":
         try:
             "".encode(value)
@@ -67,6 +66,18 @@ def checked(name: str, value: Any, spec: Spec) -> Any:
             ) from None
         return codecs.lookup(value).name
     return value.lower() if name == "format" and "." not in value else value
+
+
+def _checked_delimiter(given: str) -> str:
+    """Return the characters that a name such as `tab`, or an escape such as `\\x1f`, stands for."""
+    unescaped = _ESCAPE.sub(lambda escape: codecs.decode(escape.group(), "unicode_escape"), given)
+    delimiter = _DELIMITER_NAMES.get(given.lower().replace("\\t", "tab"), unescaped)
+    if re.search('["\r\n]', delimiter):
+        raise OptionError(
+            f"--delimiter cannot hold a quote or a line break, as {given!r} does. "
+            f"Give {DELIMITERS}."
+        )
+    return delimiter
 
 
 def _checked_texts(name: str, value: Any, choices: tuple[str, ...]) -> tuple[str, ...] | None:

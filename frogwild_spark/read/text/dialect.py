@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 SPACES = " "
 NO_DELIMITER = "\n"
+PADDING = " \t\u00a0"
 LONGEST_LINE, LONGEST_LIST = 1 << 20, 32 << 20
 COMMENT_MARK = r"^[ \t]*(#|%|//)"
 SPACED_COMMENT = COMMENT_MARK + r"(\s|$|[#%=*/-]{2}|[#%]\s)"
@@ -26,6 +27,7 @@ DELIMITER_NAMES |= {"\x01": "ctrl-a", SPACES: "spaces"}
 class Dialect:
     encoding: str
     delimiter: str
+    """One or more characters. `SPACES` stands for any run of spaces and tabs."""
     width: int
     skip_lines: int = 0
     header: str | None = None
@@ -70,23 +72,40 @@ class Dialect:
     def longest_line(self) -> int:
         return LONGEST_LIST if self.has_lists else LONGEST_LINE
 
-    @property
-    def separator(self) -> str:
-        """The delimiter, for use inside a character class."""
-        return r" \t" if self.delimiter == SPACES else rf"\x{{{ord(self.delimiter[-1]):x}}}"
-
-    def row_pattern(self, positions: list[int], fewest: int, most: int | None) -> str:
-        """An RE2 pattern for a whole row with quotes, which captures the fields at `positions`."""
-        spaces, separator = self.delimiter == SPACES, self.separator
-        pad, between = "" if spaces else " *", f"[{separator}]" + "+" * spaces
-        bare = rf'[^" \r\n{separator}][^\r\n{separator}]*'
-        quoted = QUOTED_WITH_ESCAPES if self.escapes else QUOTED
-        field = f"{pad}{quoted}{pad}|{pad}{bare}" + ("" if spaces else "| *")
-        fields = [f"(?P<c{i}>{field})" if i in positions else f"(?:{field})" for i in range(fewest)]
-        more = f"(?:{between}(?:{field}))"
-        rest = more + "*" if most is None else (more + "?") * (most - fewest)
-        return "^" + between.join(fields) + rest + f"[{separator}]*$"
-
 
 def looks_like_comment(line: str) -> bool:
     return bool(re.match(COMMENT_MARK, line)) and not re.match(URL_ESCAPE, line)
+
+
+class QuotePatterns:
+    """RE2 patterns for lines with quotes. The dialect's delimiter must be one character."""
+
+    def __init__(self, dialect: Dialect) -> None:
+        is_spaced = dialect.delimiter == SPACES
+        delimiters = " \t" if is_spaced else dialect.delimiter
+        separator = "".join(rf"\x{{{ord(character):x}}}" for character in delimiters)
+        padding = "".join(character for character in PADDING if character not in delimiters)
+        pad = self._pad = f"[{padding}]*"
+        self._between = f"[{separator}]+" if is_spaced else f"[{separator}]"
+        quoted = QUOTED_WITH_ESCAPES if dialect.escapes else QUOTED
+        bare = rf'[^"\r\n{padding}{separator}][^\r\n{separator}]*'
+        # Between runs of spaces, a field is never empty.
+        blank = f"[{padding}]+" if is_spaced else pad
+        self._field = f"(?:{pad}{quoted}{pad}|{pad}{bare}|{blank})"
+
+        inside = quoted[1:-1]
+        unclosed = inside + (r"\\?$" if dialect.escapes else "$")
+        last_is_open = f'(?:{self._field}{self._between})*{pad}"{unclosed}'
+        self.quoted_field = f'(^|{self._between}){pad}"'
+        self.opens_quotes = (r"^[ \t]*" if is_spaced else "^") + last_is_open
+        """A line that starts a row, and ends inside quotes."""
+        self.stays_in_quotes = f'^{unclosed}|^{inside}"{pad}{self._between}{last_is_open}'
+        """A line that starts inside quotes, and ends inside these or later ones."""
+
+    def row(self, positions: list[int], fewest: int, most: int | None) -> str:
+        """Return the pattern of a whole row, which captures the fields at `positions`."""
+        field, between, pad = self._field, self._between, self._pad
+        fields = [f"(?P<c{i}>{field})" if i in positions else field for i in range(fewest)]
+        more = f"(?:{between}{field})"
+        rest = f"{more}*" if most is None else f"{more}?" * (most - fewest)
+        return "^" + between.join(fields) + rest + f'(?:{between}(?:{pad}""{pad})?)*$'

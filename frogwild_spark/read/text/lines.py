@@ -1,7 +1,8 @@
-"""Inside the executors: from blocks of bytes to lines of text."""
+"""Decode blocks of bytes and cut them into lines. This runs in the workers."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ import pyarrow.compute as pc
 
 from frogwild_spark.read.tally import Example
 from frogwild_spark.read.text.blocks import Block
-from frogwild_spark.read.text.dialect import Dialect
+from frogwild_spark.read.text.dialect import SPACED_COMMENT, Dialect, QuotePatterns
+from frogwild_spark.read.text.fields import matches, with_short_delimiter
 from frogwild_spark.runtime.arrow import cells_of, mask_of
 
 _LINES_AT_ONCE = 1 << 17
-_QUOTE, _RETURN, _NEWLINE = b'"\r\n'
+_RETURN, _NEWLINE = b"\r\n"
 
 
 class Lines(NamedTuple):
@@ -39,11 +41,16 @@ class Lines(NamedTuple):
 
 
 def lines_in(block: Block, dialect: Dialect) -> Iterator[Lines]:
+    """Yield a block's lines. In a multiline dialect, a line break in quotes ends none."""
     data, is_damaged = _to_utf8(block.content, dialect.encoding)
-    lines = _cut_after(data, _line_ends(data, dialect))
+    ends = _line_ends(data)
+    lines = _cut_at(data, ends)
+    if dialect.multiline:
+        is_open = _end_inside_quotes(lines, dialect)
+        is_open[-1:] = False
+        lines = _cut_at(data, ends[~is_open])
     for start in range(0, len(lines), _LINES_AT_ONCE):
         text = lines[start : start + _LINES_AT_ONCE]
-        text = pc.utf8_ltrim(text, "\ufeff") if block.from_the_top else text
         damaged = np.zeros(len(text), bool)
         if is_damaged:
             damaged = mask_of(pc.match_substring(text, "\ufffd"))
@@ -58,17 +65,34 @@ def _to_utf8(content: bytes, encoding: str) -> tuple[np.ndarray, bool]:
     return np.frombuffer(text.encode(), np.uint8), is_damaged
 
 
-def _line_ends(data: np.ndarray, dialect: Dialect) -> np.ndarray:
-    ends = data == _NEWLINE
-    ends[:-1] |= (data[:-1] == _RETURN) & ~ends[1:]
-    if dialect.multiline:
-        unescaped = data.tobytes().replace(b"\\\\", b"..").replace(b'\\"', b"..")
-        quotes = (np.frombuffer(unescaped, np.uint8) if dialect.escapes else data) == _QUOTE
-        ends &= ~np.logical_xor.accumulate(quotes)
-    ends[-1:] = True
-    return ends
+def _line_ends(data: np.ndarray) -> np.ndarray:
+    is_last = data == _NEWLINE
+    is_last[:-1] |= (data[:-1] == _RETURN) & ~is_last[1:]
+    is_last[-1:] = True
+    return np.flatnonzero(is_last) + 1
 
 
-def _cut_after(data: np.ndarray, ends: np.ndarray) -> pa.Array:
-    cells = cells_of(data, np.append(0, np.flatnonzero(ends) + 1))
-    return pc.utf8_rtrim(cells.cast(pa.binary()).cast(pa.string()), "\r\n")
+def _cut_at(data: np.ndarray, ends: np.ndarray) -> pa.Array:
+    lines = cells_of(data, np.append(0, ends)).cast(pa.binary()).cast(pa.string())
+    # Files that were joined with `cat` have byte-order marks on any line.
+    return pc.utf8_ltrim(pc.utf8_rtrim(lines, "\r\n"), "\ufeff")
+
+
+def _end_inside_quotes(lines: pa.Array, dialect: Dialect) -> np.ndarray:
+    """Return which lines of a whole file end inside a quoted field.
+
+    Counting quotes would not do: titles, comments and ids such as `5" disk` have lone ones.
+    """
+    text, short = with_short_delimiter(lines, dialect)
+    patterns = QuotePatterns(short)
+    opens, stays = matches(text, patterns.opens_quotes), matches(text, patterns.stays_in_quotes)
+    opens[: dialect.skip_lines] = False
+    if dialect.comment is None:
+        opens &= ~matches(lines, SPACED_COMMENT)
+    elif dialect.comment:
+        opens &= ~matches(lines, rf"^[ \t]*{re.escape(dialect.comment)}")
+    # A line settles the state if it ends alike from inside and outside. Any other keeps the state
+    # or flips it, so count the flips since the last line that settled it.
+    settled = np.maximum.accumulate(np.where(opens == stays, np.arange(1, len(lines) + 1), 0))
+    flips = np.logical_xor.accumulate(np.append(False, opens & ~stays))
+    return np.append(False, opens)[settled] ^ flips[settled] ^ flips[1:]

@@ -1,11 +1,12 @@
-"""The quick way through a block of edges in which every field is a plain number.
+"""Parse a block of edges in which every field is a plain number with Arrow's CSV reader.
 
-Arrow's CSV reader is more lenient than `fields.py`, so it gets only blocks that both read alike.
+It is faster but more lenient than `fields.py`, so it gets only blocks that both read alike.
 """
 
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,12 @@ _RETURN, _NEWLINE, _QUOTE, _POINT, _ZERO = b'\r\n".0'
 class NumericBlocks(NamedTuple):
     dialect: Dialect
     positions: list[int]
-    """Of src, dst and any weight."""
+    """The positions of src, dst and any weight."""
     has_decimal_commas: bool
 
     @property
     def may_occur(self) -> bool:
+        """Whether a file in this dialect can have blocks of plain numbers."""
         dialect = self.dialect
         is_table = not (dialect.has_lists or dialect.needs_whole_files)
         is_table &= dialect.attribute_keys is None and len({*self.positions}) == len(self.positions)
@@ -35,13 +37,17 @@ class NumericBlocks(NamedTuple):
         are_unlike = not any(
             re.match(r"\d", text or "") for text in (dialect.header, dialect.comment)
         )
-        is_mark = dialect.delimiter in (SPACES, "\t", ",", ";", "|", "\x01")
-        return dialect.integer_ids and is_table and are_unlike and is_mark
+        return dialect.integer_ids and is_table and are_unlike and dialect.delimiter.isascii()
 
     def decode(self, block: Block) -> Decoded | None:
+        """Return the block's columns as numbers, or None if it needs the full parser."""
         content, delimiter = block.content, self.dialect.delimiter
         if delimiter == SPACES and b" " not in content:
             delimiter = "\t"
+        elif delimiter not in (SPACES, "\t", ",", ";", "|", "\x01"):
+            if b"\t" in content:
+                return None
+            content, delimiter = content.replace(delimiter.encode(), b"\t"), "\t"
         if len(content) > self.dialect.longest_line or not _is_plain(content, ord(delimiter)):
             return None
         names = list(map(str, self.positions))
@@ -64,7 +70,11 @@ class NumericBlocks(NamedTuple):
         except pa.ArrowInvalid:
             return None
         columns = [column.combine_chunks() for column in table.columns]
-        return Decoded(columns, lambda row: Example(block.file, content.splitlines()[row].decode()))
+        return Decoded(columns, partial(_describe, block))
+
+
+def _describe(block: Block, row: int) -> Example:
+    return Example(block.file, block.content.splitlines()[row].decode())
 
 
 def _is_plain(content: bytes, delimiter: int) -> bool:

@@ -1,7 +1,8 @@
-"""Inside the executors: from blocks to rows, refusing every line that does not fit."""
+"""Turn blocks into rows, and count every line that does not fit. This runs in the workers."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -19,8 +20,9 @@ from frogwild_spark.read.text.dialect import (
     SPACED_COMMENT,
     URL_ESCAPE,
     Dialect,
+    QuotePatterns,
 )
-from frogwild_spark.read.text.fields import matches, split_fields
+from frogwild_spark.read.text.fields import matches, split_fields, with_short_delimiter
 from frogwild_spark.read.text.lines import Lines, lines_in
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of, mask_of
@@ -60,6 +62,7 @@ def decode_text(
     batches: Iterable[pa.RecordBatch],
     tally: Tally,
 ) -> Iterator[Decoded]:
+    """Yield the columns at `positions` of the blocks that `blocks_in` finds in the batches."""
     opening = _Opening(dialect, tally)
     for block in blocks_in(batches, tally):
         if numeric and opening.is_over(block) and (decoded := numeric.decode(block)):
@@ -94,7 +97,7 @@ def _decode_rows(lines: Lines, dialect: Dialect, positions: list[int], tally: Ta
 
 @dataclass
 class _Opening:
-    """What is left of the title and the header of the file that a task is reading."""
+    """Tracks what is left of the title and the header of the file that a task is reading."""
 
     dialect: Dialect
     tally: Tally
@@ -107,7 +110,7 @@ class _Opening:
         return is_passed or not block.from_the_top
 
     def rows_among(self, lines: Lines) -> Lines:
-        """The lines without titles, comments, blanks and headers."""
+        """Return the lines without titles, comments, blanks and headers."""
         header, tally = self.dialect.header, self.tally
         if lines.from_the_top and lines.file != self.file:
             self.file, self.to_skip = lines.file, self.dialect.skip_lines
@@ -132,8 +135,10 @@ class _Opening:
 
 
 def _refuse_misfits(lines: Lines, dialect: Dialect, tally: Tally) -> None:
-    quoted = matches(lines.text, rf'(^|[{dialect.separator}]) *"|[\r\n]') & dialect.quotes
-    broken = quoted & ~matches(lines.text, dialect.row_pattern([], 1, None))
+    text, dialect = with_short_delimiter(lines.text, dialect)
+    patterns = QuotePatterns(dialect)
+    quoted = matches(text, patterns.quoted_field + r"|[\r\n]") & dialect.quotes
+    broken = quoted & ~matches(text, patterns.row([], 1, None))
     tally.counts[QUOTED_MISFITS] += int(quoted.sum())
     tally.counts[ESCAPED_MISFITS] += int(np.sum(quoted & matches(lines.text, r'\\"')))
     tally.refuse(BROKEN_QUOTES, broken, lines.describe)
@@ -150,22 +155,28 @@ def _without_comments(lines: Lines, dialect: Dialect, tally: Tally) -> Lines:
     few = lines.only(suspects)
     if dialect.comment is None:
         comments = _judge_comments(few, dialect, tally)
+    elif dialect.comment:
+        comments = mask_of(pc.starts_with(pc.utf8_ltrim(few.text, " \t"), dialect.comment))
     else:
-        comments = mask_of(pc.starts_with(pc.utf8_ltrim(few.text, " \t"), dialect.comment)) & bool(
-            dialect.comment
-        )
+        comments = np.zeros(len(few.text), bool)
     comments = comments & ~mask_of(pc.equal(few.text, dialect.header or ""))
     tally.counts[COMMENTS] += int(comments.sum())
-    blank = matches(few.text, rf"^[ \t\x1a{dialect.separator}]*$" if dialect.width > 1 else BLANK)
+    empty_fields = rf"^({re.escape(dialect.delimiter)}|[ \t\x1a])*$"
+    blank = matches(few.text, empty_fields if dialect.width > 1 else BLANK)
     kept = ~suspects
     kept[suspects] = ~(comments | blank)
     return lines.only(kept)
 
 
 def _judge_comments(lines: Lines, dialect: Dialect, tally: Tally) -> np.ndarray:
-    """Ids may start with #, % or //, so a line with a row's shape needs evidence either way."""
+    """Return which lines are comments, and refuse those that could be comments or rows.
+
+    Ids may start with #, % or //, so a line with a row's shape needs evidence either way.
+    """
     marked = matches(lines.text, COMMENT_MARK) & ~matches(lines.text, URL_ESCAPE)
     marked &= ~mask_of(pc.equal(lines.text, dialect.header or ""))
+    if dialect.multiline:  # A quote in a comment must not take the next rows with it.
+        marked &= ~matches(lines.text, r"[\r\n]")
     whole_rows = replace(dialect, short_rows=False)
     (second,), fits, *_ = split_fields(lines.text, whole_rows, [min(1, dialect.width - 1)])
     spaced = matches(lines.text, SPACED_COMMENT)
