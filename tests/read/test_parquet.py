@@ -110,9 +110,11 @@ def test_files_with_types_that_spark_lacks_keep_times_and_folder_values(spark, t
     )
     pq.write_table(odd, tmp_path / "day=1/a.parquet", use_deprecated_int96_timestamps=True)
     pq.write_table(pa.table({"id": [2], "x": ["b"]}), tmp_path / "day=2/b.parquet")
+    pq.write_table(pa.table({"id": [3], "x": ["c"]}), tmp_path / "stray.parquet")
     assert attributes_of(spark, tmp_path) == [
         ("1", "9999-12-31 00:00:00", "12:00:00", None, "1"),
         ("2", None, None, "b", "2"),
+        ("3", None, None, "c", None),
     ]
 
 

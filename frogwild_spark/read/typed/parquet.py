@@ -146,59 +146,59 @@ class ParquetTable(StoredTable):
         entries, groups = self.listing.entries, defaultdict(list)
         footers = in_parallel(self._files, partial(_footer, self._files), entries)
         for entry, footer in zip(entries, footers, strict=True):
-            groups[str(footer.schema).partition("\n")[2]].append(entry)  # Line 1 is an address.
+            schema = str(footer.schema).partition("\n")[2]  # The first line has an address.
+            groups[schema, tuple(self.listing.folder_values(entry.path))].append(entry)
         listings = map(self.listing.only, groups.values())
         return union_of_unlike([self._attributes_in(files, positions) for files in listings])
 
     def _attributes_in(self, files: Listing, positions: list[int]) -> DataFrame:
         """Read files that share a schema. A column that they lack, or that is empty, is null."""
-        schema = self.schema_of(files)
-        found = (index_of(schema.names, self.columns[i]) for i in positions)
-        names = {
-            position: schema[index].name
-            for position, index in zip(positions, found, strict=True)
-            if index is not None and schema[index].dataType != T.NullType()
-        }
-        keys = {i: self.columns[i] for i in positions if self.columns[i] in self.folder_keys}
-        stored = [name for position, name in names.items() if position not in keys]
+        schema, folders = self.schema_of(files), files.folder_values(files.entries[0].path)
+        keys = {f"c{i}": self.columns[i] for i in positions if self.columns[i] in folders}
+        stored = {}
+        for i in positions:
+            index = index_of(schema.names, self.columns[i])
+            if f"c{i}" not in keys and index is not None and schema[index].dataType != T.NullType():
+                stored[f"c{i}"] = schema[index]
         try:
             by_spark = Listing(files.entries[:1]).load(self.reader()).schema
         except Exception as failure:
             if not _SPARK_LACKS_TYPE.search(text_of(failure)):
                 raise
-            frame = self._load_by_workers(files, [schema[name] for name in stored])
+            frame = self._load_by_workers(files, stored, keys)
         else:
-            fields = [field for field in by_spark if field.name in stored]
-            fields += [T.StructField(key, T.StringType()) for key in keys.values()]
-            frame = files.load(self.reader().schema(T.StructType(fields)), bool(keys))
-        columns = {i: F.col(quoted(name)) for i, name in names.items()}
-        columns |= {i: F.col(quoted(key)).cast(self.types[i]) for i, key in keys.items()}
-        return frame.select(*(columns.get(i, F.lit(None)).alias(f"c{i}") for i in positions))
-
-    def _load_by_workers(self, files: Listing, stored: list[T.StructField]) -> DataFrame:
-        """Read these columns and the folders' from files with a type that Spark lacks."""
-        kinds = {
-            field.name: T.StringType() if field.dataType == T.StructType() else field.dataType
-            for field in stored
+            fields = {alias: by_spark[field.name] for alias, field in stored.items()}
+            fields |= {alias: T.StructField(key, T.StringType()) for alias, key in keys.items()}
+            frame = files.load(self.reader().schema(T.StructType([*fields.values()])), bool(keys))
+            frame = frame.select(*(F.col(quoted(f.name)).alias(a) for a, f in fields.items()))
+        columns = {alias: F.col(alias) for alias in stored}
+        columns |= {
+            f"c{i}": F.col(f"c{i}").cast(self.types[i]) for i in positions if f"c{i}" in keys
         }
-        keys, folder_values = self.folder_keys, Listing([], files.base).folder_values
+        return frame.select(*(columns.get(f"c{i}", F.lit(None)).alias(f"c{i}") for i in positions))
+
+    def _load_by_workers(
+        self, files: Listing, stored: dict[str, T.StructField], keys: dict[str, str]
+    ) -> DataFrame:
+        """Read files with a type that Spark lacks. Both dictionaries go by the output's names."""
+        names = [field.name for field in stored.values()]
+        kinds = [widest(field.dataType) for field in stored.values()]
+        kinds = [T.StringType() if kind == T.StructType() else kind for kind in kinds]
+        folder_values = Listing([], files.base).folder_values
         frame, splits = self._splits(files)
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for split, content in splits(batches):
-                values = [pa.scalar(folder_values(split.path).get(k), pa.string()) for k in keys]
+                values = [pa.scalar(folder_values(split.path)[k], "string") for k in keys.values()]
                 with _opened(split.path, content) as file:
-                    for batch in _batches(file, split, list(kinds), _ROWS_PER_BATCH):
-                        columns = [
-                            as_storable(batch[name]).cast(to_arrow_type(widest(kind)))
-                            for name, kind in kinds.items()
-                        ]
+                    for batch in _batches(file, split, names, _ROWS_PER_BATCH):
+                        pairs = zip(names, map(to_arrow_type, kinds), strict=True)
+                        columns = [as_storable(batch[name]).cast(kind) for name, kind in pairs]
                         columns += [pa.repeat(value, len(batch)) for value in values]
-                        yield pa.RecordBatch.from_arrays(columns, [*kinds, *keys])
+                        yield pa.RecordBatch.from_arrays(columns, [*stored, *keys])
 
-        fields = [T.StructField(name, widest(kind)) for name, kind in kinds.items()]
-        fields += [T.StructField(key, T.StringType()) for key in keys]
-        return map_batches(frame, parse, T.StructType(fields))
+        fields = map(T.StructField, [*stored, *keys], kinds + [T.StringType()] * len(keys))
+        return map_batches(frame, parse, T.StructType(list(fields)))
 
     def _is_worth_fetching(self, positions: list[int]) -> bool:
         """Whether each file fits in a row of Spark's, and these columns are enough of its bytes."""
