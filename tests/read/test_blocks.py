@@ -16,6 +16,8 @@ from frogwild_spark.read.text.blocks import Block, rare_ending
 from frogwild_spark.read.text.dialect import Dialect
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.read.text.rows import decode_text
+from frogwild_spark.runtime.files import Entry
+from tests.read.fuzz import write_with_checksums
 from tests.read.reading import read, saved
 from tests.read.routes import flip_a_bit
 
@@ -92,6 +94,30 @@ def test_a_flipped_bit_in_text_that_spark_wrote_is_refused(spark, tmp_path, fetc
     flip_a_bit(part, part.read_bytes().index(b"\n", 200_000) - 1)
     with pytest.raises(InputError, match=f"(?i)(?=.*checksum).*{part.name}"):
         read(spark, tmp_path / "in", skip_bad_rows=True)
+
+
+@pytest.mark.core
+def test_any_flipped_bit_fails_the_read_of_its_chunk_and_of_no_other(tmp_path):
+    path, content = tmp_path / "edges", BODY.encode()[:100_000]
+    for offset in [0, 511, 512, 50_000, len(content) - 1]:
+        write_with_checksums(path, content)
+        flip_a_bit(path, offset)
+        with file_splits.open_local(str(path)) as file:
+            file.seek(20_001)
+            assert file.read(20_000) == content[20_001:40_001]
+            file.seek(0)
+            with pytest.raises(InputError, match="edges does not match its checksum"):
+                file.read(len(content))
+    write_with_checksums(path, content[:1024])
+    path.write_bytes(content)
+    with file_splits.open_local(str(path)) as file, pytest.raises(InputError, match="checksum"):
+        file.read(len(content))
+
+
+def test_files_of_nearly_equal_size_go_to_different_tasks(spark):
+    entries = [Entry("file:/a", 77_000_001, False), Entry("file:/b", 77_000_000, False)]
+    _, tasks = file_splits.tasks_for(spark, entries)
+    assert [[split.path for split in task] for task in tasks] == [["file:/a"], ["file:/b"]]
 
 
 def test_an_ending_is_rare_and_everywhere():

@@ -21,7 +21,9 @@ from frogwild_spark.runtime.uris import local_path, scheme_of
 BYTES_PER_TASK = 128 << 20
 FAILS_CHECKSUM = "does not match its checksum"
 _FEWEST_BYTES_FOR_A_CORE = 1 << 20
+_VERIFIED_AT_ONCE = 1 << 18  # So few bytes stay in the cache between the steps.
 _CRC_MAGIC, _CRC_HEADER_BYTES = b"crc\0", 8
+_CRC_RESET = 0x6DD90A9D  # In little-endian order, its bytes have the CRC-32 0.
 
 
 class FileSplit(NamedTuple):
@@ -45,7 +47,8 @@ def tasks_for(spark: SparkSession, entries: list[Entry]) -> tuple[DataFrame, lis
     count = max(1, min(waves * cores, total // _FEWEST_BYTES_FOR_A_CORE))
     splits: list[FileSplit] = []
     for entry in entries:
-        parts = -(-entry.size * count // total)
+        # Rounding up would cut files of nearly equal size unequally, and leave some tasks idle.
+        parts = max(1, round(entry.size * count / total))
         splits += [FileSplit(entry.path, entry.size, part, parts) for part in range(parts)]
     return spark.range(0, count, 1, count), [splits[task::count] for task in range(count)]
 
@@ -95,15 +98,31 @@ class _VerifiedFile(io.RawIOBase):
         start, size = self._file.tell(), self._chunk_bytes
         first_chunk, offset = divmod(start, size)
         self._file.seek(start - offset)
-        content = memoryview(self._file.read(-(-(offset + len(buffer)) // size) * size))
-        found = [zlib.crc32(content[at : at + size]) for at in range(0, len(content), size)]
+        length = min(len(buffer), _VERIFIED_AT_ONCE)
+        content = memoryview(self._file.read(-(-(offset + length) // size) * size))
         self._checksums.seek(_CRC_HEADER_BYTES + 4 * first_chunk)
-        if self._checksums.read(4 * len(found)) != np.array(found, ">u4").tobytes():
+        if not _matches(content, size, self._checksums):
             raise InputError(
                 f"{self._file.name} {FAILS_CHECKSUM}, so it was damaged or changed after it was "
                 f"written. Write or copy it again. If you edited it, delete {self._checksums.name}."
             )
-        wanted = content[offset : offset + len(buffer)]
+        wanted = content[offset : offset + length]
         buffer[: len(wanted)] = wanted
         self._file.seek(start + len(wanted))
         return len(wanted)
+
+
+def _matches(content: memoryview, chunk_bytes: int, checksums: BinaryIO) -> bool:
+    """Whether the chunks of `content` have the next CRCs in the file of checksums."""
+    count, whole = -(-len(content) // chunk_bytes), len(content) // chunk_bytes
+    stored = checksums.read(4 * count)
+    if len(stored) < 4 * count:
+        return False
+    crcs = np.frombuffer(stored, ">u4")
+    # A call for each chunk would be much slower. Behind a sound chunk, these four bytes
+    # return a running CRC to 0, so one call checks all.
+    resets = (crcs[:whole] ^ np.uint32(_CRC_RESET)).astype("<u4").view(np.uint8).reshape(whole, 4)
+    chunks = np.frombuffer(content, np.uint8, whole * chunk_bytes).reshape(whole, chunk_bytes)
+    if zlib.crc32(np.hstack([chunks, resets]).ravel().data):
+        return False
+    return whole == count or zlib.crc32(content[whole * chunk_bytes :]) == crcs[-1]
