@@ -108,6 +108,12 @@ def test_numbers_between_double_colons_take_the_quick_way():
     assert [column.to_pylist() for column in decoded.columns] == [[1, 4], [20, 50], [3.5, 1]]
 
 
+def test_a_space_at_the_end_of_a_file_is_no_third_column():
+    numeric = NumericBlocks(Dialect("utf-8", SPACES, 3, integer_ids=True), [0, 1], False)
+    assert numeric.decode(Block(0, False, b"1 2 3\n4 5 6"))
+    assert numeric.decode(Block(0, False, b"1 2 3\n4 5 ")) is None
+
+
 def test_a_delimiter_may_be_any_text_without_quotes_and_line_breaks(spark, tmp_path):
     path = saved(tmp_path, 'src::dst\na:1::"b::c"\n"b::c"::a:1\n')
     assert read(spark, path, delimiter="::")[0] == [("a:1", "b::c"), ("b::c", "a:1")]

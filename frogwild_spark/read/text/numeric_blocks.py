@@ -79,7 +79,8 @@ def _describe(block: Block, row: int) -> Example:
 
 def _is_plain(content: bytes, delimiter: int) -> bool:
     """Whether all is ASCII with no quote or padding, and fields start as numbers are printed."""
-    data = np.frombuffer(b"\n" + content, np.uint8)
+    last_break = b"" if content.endswith(b"\n") else b"\n"  # An empty last field needs one to show.
+    data = np.frombuffer(b"\n" + content + last_break, np.uint8)
     is_return, is_newline = data == _RETURN, data == _NEWLINE
     separates = (data == delimiter) | is_newline | is_return
     if ((data.view(np.int8) <= _QUOTE) & ~separates).any():
