@@ -22,9 +22,9 @@ from pyspark.sql import SparkSession
 from benchmarks.inputs import CACHE, ROOT, as_text
 from benchmarks.rmat import EDGES_PER_VERTEX, write_rmat
 from benchmarks.tables import markdown
+from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.options import Options
-from frogwild_spark.read.graph_input import GraphInput
 from frogwild_spark.read.text import blocks
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.read.typed import parquet
