@@ -22,7 +22,7 @@ from frogwild_spark.read.sniff.text_file import sniff
 from frogwild_spark.read.table import Decoder, Size, Table
 from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.read.text.blocks import rows_of_text, text_blocks, with_route
-from frogwild_spark.read.text.dialect import DELIMITER_NAMES, SPACES, Dialect
+from frogwild_spark.read.text.dialect import DELIMITER_NAMES, NO_DELIMITER, SPACES, Dialect
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
 from frogwild_spark.read.text.rows import (
     BROKEN_QUOTES,
@@ -188,9 +188,7 @@ class TextTable(Table):
         dialect = self.dialect
         return {
             "format": self.declaration.format if self.declaration else "csv",
-            "delimiter": DELIMITER_NAMES.get(
-                dialect.delimiter, dialect.delimiter.strip() or "none"
-            ),
+            "delimiter": _delimiter_in_words(dialect.delimiter),
             "header": dialect.header is not None,
             "skip_lines": dialect.skip_lines,
             "encoding": dialect.encoding,
@@ -300,3 +298,10 @@ class TextTable(Table):
             return None
         log.info("The first row of %s counts vertices and edges; reading it again", self.name)
         return replace(self, dialect=replace(self.dialect, skip_lines=self.sample.first_line + 1))
+
+
+def _delimiter_in_words(delimiter: str) -> str:
+    if delimiter == NO_DELIMITER:
+        return "none"
+    escaped = delimiter if delimiter.isprintable() else repr(delimiter)[1:-1]
+    return DELIMITER_NAMES.get(delimiter, escaped)
