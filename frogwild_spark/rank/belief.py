@@ -28,10 +28,15 @@ class Belief:
 
     def found(self, k: int) -> np.ndarray:
         """For each plausible truth, the share of its top k that is in the first k."""
+        k = min(k, self._draws.shape[1])
+        return self.hits(k) / k if k else np.ones(1)
+
+    def hits(self, k: int) -> np.ndarray:
+        """For each plausible truth, count the vertices of its top k that are in the first k."""
         if (k := min(k, self._draws.shape[1])) == 0:
-            return np.ones(1)
+            return np.zeros(1)
         kth = np.partition(self._draws, -k, axis=1)[:, [-k]]
-        return np.asarray((self._draws[:, : min(k, len(self.low))] >= kth * (1 - TIE)).sum(1) / k)
+        return np.asarray((self._draws[:, : min(k, len(self.low))] >= kth * (1 - TIE)).sum(1))
 
 
 def watched(k: int) -> int:

@@ -23,8 +23,10 @@ def doubts_about(estimate: Estimate, ending: Ending, options: Options) -> list[s
     k, may_lack_some = min(options.k, len(estimate.scores)), estimate.may_lack_some(options.k)
     doubts = [_too_few(estimate, ending, options)] * may_lack_some
     if k == 0 and options.sources is not None and ending is Ending.AS_ASKED:
-        further = " --method exact looks further from the sources." * (not estimate.has_converged)
-        return [f"No vertex that --among and --exclude allow got a score.{further}"]
+        empty = "No vertex that --among and --exclude allow got a score."
+        if may_lack_some and not estimate.has_converged:
+            empty += " --method exact without --steps looks further from the sources."
+        return [empty]
     found, width = estimate.identification(options.k), estimate.relative_width(k)
     share = f"an estimated {as_percent(found)} of the true top {min(options.k, estimate.allowed):,}"
     standing = f"{share} was found, and scores may be off by {width:.0%}"

@@ -20,10 +20,8 @@ from frogwild_spark.walk.bound import Bound
 @dataclass
 class Estimate:
     leaders: Leaders[Any]
-    allowed: int
-    """How many vertices may be in the answer, at most."""
     is_open: bool
-    """Whether vertices without a score may have a true one."""
+    """Whether vertices without a score may have a true one. After a walk alone it is a guess."""
     teleport: float
     frogs: int | None
     steps: int
@@ -39,6 +37,11 @@ class Estimate:
     @property
     def scores(self) -> np.ndarray:
         return self.leaders.values.score
+
+    @property
+    def allowed(self) -> int:
+        """How many vertices may be in the answer."""
+        return self.leaders.allowed
 
     @property
     def has_converged(self) -> bool:
@@ -70,14 +73,16 @@ class Estimate:
 
     def identification(self, k: int) -> float:
         """The estimated share of the true top k that is in the first k."""
-        return max(float(self.belief.found(k).mean()) * self._scored(k), self.certain_share(k))
+        size = min(k, self.allowed if self.is_open else len(self.scores))
+        found = float(self.belief.hits(size).mean()) / size if size else 1.0
+        return max(found, self.certain_share(k))
 
     def certain_share(self, k: int) -> float:
-        proved = self.certain(k)
-        return (float(proved.mean()) if len(proved) else 1) * self._scored(k)
-
-    def _scored(self, k: int) -> float:
-        return len(self.scores) / min(k, self.allowed) if self.may_lack_some(k) else 1.0
+        """The share of the true top k that is proved to be in the first k."""
+        # Only an exact hop can prove that the vertices without a score have no true one.
+        has_all = self.bound is not None and not self.is_open
+        size = min(k, len(self.scores) if has_all else self.allowed)
+        return int(self.certain(k).sum()) / size if size else 1.0
 
     def relative_width(self, k: int) -> float:
         """The half-widths of the top k's intervals, as a share of their scores."""

@@ -35,6 +35,8 @@ class Leaders(Generic[Scores]):
     ids: pa.Array
     vertices: np.ndarray
     values: Scores
+    allowed: int
+    """How many of the graph's vertices --among and --exclude allow, with or without a score."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Candidates(Generic[Scores]):
     ids: pa.Array
     vertices: np.ndarray
     values: Scores
+    allowed: int
+    """How many of the shard's vertices --among and --exclude allow."""
 
 
 class ScoresOf(NamedTuple):
@@ -100,7 +104,8 @@ def collect_leaders(
         }
         if not quotas:
             vertices = np.concatenate([own.vertices for own in shards])
-            return Leaders(ids.take(best), vertices[best], scores_at(values, best))
+            allowed = sum(shard.allowed for shard in shards)
+            return Leaders(ids.take(best), vertices[best], scores_at(values, best), allowed)
 
 
 def collect_scores(engine: Engine, state: State[Any], vertices: np.ndarray) -> ScoresOf:
@@ -128,7 +133,8 @@ def _candidates(
     layout: Layout, inbox: Inbox, quota: int, values: Scores, ids: pa.Array | None
 ) -> Candidates[Scores]:
     shard, first = inbox.number, layout.first_vertices[inbox.number]
-    score = np.where(barred_in(inbox, len(values.score)), 0, values.score)
+    is_barred = barred_in(inbox, len(values.score))
+    score, allowed = np.where(is_barred, 0, values.score), int(np.count_nonzero(~is_barred))
 
     def ids_of(own: np.ndarray) -> pa.Array:
         return pa.array(mix((own + first).astype(np.uint64))) if ids is None else ids.take(own)
@@ -141,4 +147,4 @@ def _candidates(
             best, tied[as_numpy(pc.bottom_k_unstable(ids_of(tied), quota - len(best)))]
         )
     vertices = (best + first).astype(np.int32)
-    return Candidates(shard, quota, ids_of(best), vertices, scores_at(values, best))
+    return Candidates(shard, quota, ids_of(best), vertices, scores_at(values, best), allowed)

@@ -26,6 +26,7 @@ from frogwild_spark.runtime.progress import timed
 from frogwild_spark.walk.correction import Correction
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.frogs import Counted, Standing, Survivors, walk
+from frogwild_spark.walk.frontier import Frontier
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.hops import Hop
 from frogwild_spark.walk.iterates import from_sparse_walk, from_walk
@@ -48,8 +49,6 @@ class Method:
     teleports: Teleports
     options: Options
     id_type: pa.DataType
-    allowed: int
-    """How many vertices may be in the answer, at most."""
     ending: Ending = Ending.AS_ASKED
     history: History = field(default_factory=History)
     seconds: dict[str, float] = field(default_factory=dict)
@@ -101,11 +100,21 @@ class Method:
             )
         records = walked.last.records.only(Standing, Counted, Survivors)
         counts = State([records], partial(WalkScores.read, rules))
-        described = (self.allowed, self.teleports.source_weights is None, teleport, frogs)
-        estimate = Estimate(self._select(counts), *described, self.history.walked, 0)
-        estimate.histogram = Histogram.total(walked.last.reports)
-        estimate.dispersion = walked.dispersion
+        estimate = Estimate(
+            self._select(counts),
+            is_open=self._is_open(Frontier.total(walked.last.reports)),
+            teleport=teleport,
+            frogs=frogs,
+            steps=self.history.walked,
+            hops=0,
+            histogram=Histogram.total(walked.last.reports),
+            dispersion=walked.dispersion,
+        )
         return estimate, counts
+
+    def _is_open(self, frontier: Frontier) -> bool:
+        """Tell whether a vertex without a score may have a true one. Without sources, all have."""
+        return self.teleports.source_weights is None or any(frontier)
 
     def _refine(self, hopper: Hopper, rules: Rules | None) -> tuple[Estimate, State[Any]]:
         if self.options.refine:
@@ -117,11 +126,16 @@ class Method:
         return self._after_hops(self._select(state), hopper, rules), state
 
     def _after_hops(self, leaders: Leaders[Any], hopper: Hopper, rules: Rules | None) -> Estimate:
-        is_open = self.teleports.source_weights is None or any(hopper.frontier)
-        counted = (rules.frogs if rules else None, self.history.walked, hopper.count)
-        trend = Trend(hopper.slowest_rate, hopper.uncorrected)
-        described = (self.allowed, is_open, self.options.teleport, *counted)
-        return Estimate(leaders, *described, hopper.bound, trend)
+        return Estimate(
+            leaders,
+            is_open=self._is_open(hopper.frontier),
+            teleport=self.options.teleport,
+            frogs=rules.frogs if rules else None,
+            steps=self.history.walked,
+            hops=hopper.count,
+            bound=hopper.bound,
+            trend=Trend(hopper.slowest_rate, hopper.uncorrected),
+        )
 
     def _hop_until_done(self, hopper: Hopper, rules: Rules | None) -> Ending:
         layout, options, most = self.engine.layout, self.options, most_hops(self.options)

@@ -61,7 +61,6 @@ class _Program:
     teleports: Teleports
     options: Options
     id_type: pa.DataType
-    allowed: int
     broadcast_mb: float
     also: np.ndarray | None
 
@@ -71,7 +70,7 @@ class _Program:
         )
         if exclude := self.options.exclude:
             engine = replace(engine, lists=[*lists, *excluded(engine, exclude == "neighbours")])
-        method = Method(engine, self.teleports, self.options, self.id_type, self.allowed)
+        method = Method(engine, self.teleports, self.options, self.id_type)
         estimate, state = method.run()
         truth = None
         if self.options.evaluate:
@@ -89,7 +88,7 @@ class _Program:
             log.info("Evaluating against exact PageRank")
             tolerance = min(options.tolerance, Options.tolerance)
             exact = replace(options, method="exact", steps=None, tolerance=tolerance, certify=False)
-            method = Method(engine, self.teleports, exact, self.id_type, self.allowed)
+            method = Method(engine, self.teleports, exact, self.id_type)
             estimate, state = method.run()
         judged = judged if self.also is None else np.append(judged, self.also)
         return Truth(estimate.scores[: options.k], collect_scores(engine, state, judged))
@@ -119,7 +118,6 @@ def run_rounds(
         Teleports(layout, lists.sources.bucket_weights if lists.sources else None),
         replace(options, sources=None, vertices=None, among=None),
         graph.ordered_id_type,
-        lists.among.size if lists.among else layout.vertices,
         broadcast_mb(graph, options),
         also,
     )

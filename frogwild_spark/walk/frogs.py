@@ -12,6 +12,7 @@ from frogwild_spark.graph.among import barred_in
 from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.engine import Engine, Round
+from frogwild_spark.walk.frontier import Frontier
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.length import SETTLED_DRIFT, most_steps_to_settle
 from frogwild_spark.walk.messages import FrogsToTile, OnVertices, total_of
@@ -98,8 +99,11 @@ def halt(step: Superstep, shard: Shard, inbox: Inbox) -> Iterator[Record]:
     frogs, counted = step.gather(inbox), total_of(inbox.each(Counted))
     yield from (Standing(shard.to, *frogs), Counted(shard.to, *counted), *inbox.each(Survivors))
     yield Report(shard.to, Crowd.at_rest(frogs))
-    stopped = step.rules.stopped(frogs.dense(shard.size), counted.dense(shard.size))
+    standing, earlier = frogs.dense(shard.size), counted.dense(shard.size)
+    stopped = step.rules.stopped(standing, earlier)
     yield Report(shard.to, Histogram.of(stopped[~barred_in(inbox, shard.size)]))
+    if step.rules.teleports.source_weights is not None:
+        yield Report(shard.to, Frontier.after_walk(shard, standing, earlier))
 
 
 def _hand_over(

@@ -6,17 +6,17 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.parts import Shard
-from frogwild_spark.runtime.exchange import Records, summed
+from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.walk.bound import Bound, Changes
 from frogwild_spark.walk.engine import Engine, Round
 from frogwild_spark.walk.extrapolation import WINDOW, Products, blend, extrapolated
+from frogwild_spark.walk.frontier import Frontier
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.hops import ONE, Hop
 from frogwild_spark.walk.iterates import Iterate, Spread, from_teleports, masses_in, publish
@@ -26,19 +26,9 @@ TREND = 3
 """How many iterates show the last two changes."""
 _SLOW = 0.4
 """Extrapolation repays its traffic once a hop leaves more than this of the change."""
-_FAINT = 1 << 16
 
 Observer = Callable[[Inbox, list[np.ndarray]], object]
 """From a shard's inbox and its last iterates to a report."""
-
-
-class Frontier(NamedTuple):
-    """Signs that vertices without a score may have a true one."""
-
-    reached: int
-    """Vertices that got their first mass in this hop."""
-    faint: int
-    """Vertices with so little that it may round to nothing on their edges."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +44,7 @@ class HopKernel:
         masses = [*masses_in(inbox), mass := self.hop.gather(shard, inbox, self.dangling)]
         yield Report(shard.to, Changes.of(masses[-2], mass))
         if self.hop.teleports.source_weights is not None:
-            held = np.flatnonzero(mass)
-            faint = (mass[held] < _FAINT) & (shard.replica_counts[held] > 0)
-            yield Report(shard.to, Frontier(int((masses[-2][held] == 0).sum()), int(faint.sum())))
+            yield Report(shard.to, Frontier.after_hop(shard, masses[-2], mass))
         yield from (Report(shard.to, observe(inbox, masses)) for observe in self.observers)
         if self.coefficients is not None:
             mass = extrapolated(masses, self.coefficients)
@@ -104,7 +92,7 @@ class Hopper:
 
     @property
     def frontier(self) -> Frontier:
-        return summed([Frontier(0, 0), *self.last.reports.of(Frontier)])
+        return Frontier.total(self.last.reports)
 
     @property
     def will_jump(self) -> bool:

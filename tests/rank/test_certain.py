@@ -51,7 +51,7 @@ def runs(spark):
             engines = [(sources, engine_of(graph, sources)) for sources in (None, basket)]
         for sources, engine in engines * 12:
             options = random_options(rng)
-            estimate = Method(*engine, options, pa.int64(), graph.vertex_count).run()[0]
+            estimate = Method(*engine, options, pa.int64()).run()[0]
             truth = pagerank(edges, teleport=options.teleport, sources=sources)
             true = np.array([truth[v] for v in estimate.leaders.ids.to_pylist()])
             made.append((estimate, true, np.array([*truth.values()])))
