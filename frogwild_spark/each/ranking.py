@@ -21,10 +21,13 @@ from frogwild_spark.each.step import Walk
 from frogwild_spark.each.tiles import index_tiles
 from frogwild_spark.each.verdict import DOUBTFUL_IDENTIFICATION, Judged, Jury
 from frogwild_spark.each.wave import Brief, Effect, Ground, by_step
+from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.all_scores import keep_rows
+from frogwild_spark.rank.doubts import as_percent, not_evaluated
 from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.program import evaluation_options
 from frogwild_spark.rank.ranking import cut_offs, with_replays
 from frogwild_spark.runtime.exchange import FrameRecords, summed
 from frogwild_spark.runtime.progress import log, timed
@@ -32,6 +35,7 @@ from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import map_batches
 from frogwild_spark.walk.history import Step
+from frogwild_spark.walk.length import most_hops
 
 _ROWS_PER_PARTITION = 2_000_000
 _DOUBTFUL_MEAN = 0.9
@@ -171,10 +175,16 @@ def _rank_once(
     accuracy = [
         {"k": k, "estimated_identification": own} for k, own in zip(rows, found, strict=True)
     ]
+    doubts, evaluated = _doubts(judged, found[-1], options), 0
     if options.evaluate:
-        with timed(seconds, "evaluate"):
-            measured = evaluate(graph, options, lists, asked.pending.records, sample, ks)
-        accuracy = [estimated | own for estimated, own in zip(accuracy, measured, strict=True)]
+        try:
+            with timed(seconds, "evaluate"):
+                measured = evaluate(graph, options, lists, asked.pending.records, sample, ks)
+        except ConvergenceError:  # The answers are worth more than their evaluation.
+            doubts.append(not_evaluated(most_hops(evaluation_options(options))))
+        else:
+            accuracy = [row | more for row, more in zip(accuracy, measured, strict=True)]
+            evaluated = len(sample)
     with timed(seconds, "select"):
         partitions = max(
             judged.queries * ks[-1] // _ROWS_PER_PARTITION + 1, min(waves.cores, judged.queries)
@@ -191,9 +201,9 @@ def _rank_once(
         "ranked_by": waves.in_words(),
         "queries_empty": judged.empty,
         "queries_doubtful": judged.doubtful,
-        "queries_evaluated": len(sample) * options.evaluate,
+        "queries_evaluated": evaluated,
     }
-    warnings = lists.warnings + _doubts(judged, found[-1], options)
+    warnings = lists.warnings + doubts
     described = (sample, asked.label_type, steps, accuracy, lists, warnings)
     return EachRanking(options, answers, *described, seconds, replays)
 
@@ -207,8 +217,8 @@ def _doubts(judged: Judged, found: float, options: Options) -> list[str]:
     if found >= _DOUBTFUL_MEAN:
         return []
     return [
-        f"The answers are doubtful: on average an estimated {found:.0%} of each true top "
-        f"{options.k:,} was found, and for {judged.doubtful:,} of the queries under "
+        f"The answers are doubtful: on average an estimated {as_percent(found)} of each true "
+        f"top {options.k:,} was found, and for {judged.doubtful:,} of the queries under "
         f"{DOUBTFUL_IDENTIFICATION:.0%}. Raise --frogs, or on a graph of long paths --steps."
     ]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +19,7 @@ from frogwild_spark.graph.sources import Sources, weighed
 from frogwild_spark.options import Options
 from frogwild_spark.rank.lists import Lists
 from frogwild_spark.rank.metrics import Accuracy
-from frogwild_spark.rank.program import run_rounds
+from frogwild_spark.rank.program import evaluation_options, run_rounds
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.exchange import FrameRecords, frame_of
 from frogwild_spark.runtime.progress import log, quietly
@@ -50,14 +49,7 @@ def evaluate(
     cut_offs: list[int],
 ) -> list[dict[str, Any]]:
     """For each cut-off, the sample's mean accuracy. Each query takes one exact ranking."""
-    exact = replace(
-        options,
-        method="exact",
-        steps=None,
-        tolerance=min(options.tolerance, Options.tolerance),
-        evaluate=True,
-    )
-    measured = []
+    exact, measured = evaluation_options(options), []
     for number, answer in enumerate(sample, 1):
         log.info("Evaluating query %d of %d against exact PageRank", number, len(sample))
         vertices = as_numpy(answer["vertex"].combine_chunks())

@@ -19,9 +19,14 @@ _FLAT = 1.25
 _STILL_MOVING = 0.03
 
 
-def doubts_about(estimate: Estimate, ending: Ending, options: Options) -> list[str]:
+def doubts_about(
+    estimate: Estimate, ending: Ending, options: Options, has_top_k: bool = True
+) -> list[str]:
+    """Return the warnings about an answer. Without `has_top_k`, it is every vertex's score."""
+    if estimate.has_converged and not has_top_k:
+        return []  # The scores are within --tolerance, which is all that was asked.
     k, may_lack_some = min(options.k, len(estimate.scores)), estimate.may_lack_some(options.k)
-    doubts = [_too_few(estimate, ending, options)] * may_lack_some
+    doubts = [_too_few(estimate, ending, options, has_top_k)] if may_lack_some else []
     if k == 0 and options.sources is not None and ending is Ending.AS_ASKED:
         empty = "No vertex that --among and --exclude allow got a score."
         if may_lack_some and not estimate.has_converged:
@@ -42,7 +47,7 @@ def doubts_about(estimate: Estimate, ending: Ending, options: Options) -> list[s
         return doubts or [
             f"Rounding hides the last ranks, whose scores are about {estimate.scores[k - 1]:.0e}: "
             f"{share} was found, and a score may be off by {estimate.widest(k):.0%}. More hops "
-            "would not help. Lower --k."
+            f"would not help.{' Lower --k.' if has_top_k else ''}"
         ]
     if options.certify:
         if (widest := estimate.widest(k)) > WIDEST:
@@ -61,15 +66,28 @@ def as_percent(share: float) -> str:
     return f"{math.floor(round(share * 1000, 6)) / 10:.1f}%"
 
 
-def _too_few(estimate: Estimate, ending: Ending, options: Options) -> str:
-    if estimate.has_converged or ending is not Ending.AS_ASKED:
-        cause = "the others are too far from the sources. Lower --k or --teleport"
+def not_evaluated(hops: int) -> str:
+    """Return the warning for an evaluation whose exact run did not converge in so many hops."""
+    return (
+        f"The answer was not evaluated, because exact PageRank did not converge in {hops:,} "
+        "iterations. Raise --max-iterations or --teleport."
+    )
+
+
+def _too_few(estimate: Estimate, ending: Ending, options: Options, has_top_k: bool) -> str:
+    if ending is not Ending.AS_ASKED:
+        cure = "--k or --teleport" if has_top_k else "--teleport"
+        cause = f"the others are too far from the sources. Lower {cure}"
+    elif estimate.has_converged:
+        cause = "the others are too far from the sources. Lower --tolerance, --k or --teleport"
     elif options.sources is None:
         cause = "too few frogs. Raise --frogs"
+    elif estimate.frogs is None:
+        cause = "the iteration did not reach the others. Raise --steps"
     else:
-        cause = "the walk did not reach the others. Raise --steps"
-    count = len(estimate.scores)
-    return f"Only {count:,} vertices got a score, fewer than k = {options.k:,}: {cause}."
+        cause = "the walk did not reach the others. Raise --steps or --frogs"
+    fewer = f", fewer than k = {options.k:,}" if has_top_k else ""
+    return f"Only {len(estimate.scores):,} vertices got a score{fewer}: {cause}."
 
 
 def _tie(estimate: Estimate, k: int) -> str:

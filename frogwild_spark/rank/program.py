@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.among import Barred
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.parts import Parts
@@ -30,6 +31,7 @@ from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.history import Step
+from frogwild_spark.walk.length import most_hops
 from frogwild_spark.walk.teleports import Teleports
 
 _BROADCAST_MB_WITHOUT_A_CACHE = 8.0
@@ -47,6 +49,7 @@ class Outcome(NamedTuple):
     ending: Ending
     steps: list[Step]
     truth: Truth | None
+    """None without --evaluate, and if exact PageRank did not converge for it."""
     seconds: dict[str, float]
     read: Callable[[Inbox, int], Any]
 
@@ -82,16 +85,32 @@ class _Program:
     def run_here(self, records: Records) -> tuple[Outcome, Sequence[Records]]:
         return self.run(Parts.among(records), [records.only(SourceWeights, Barred)])
 
-    def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> Truth:
+    def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> Truth | None:
         options, judged = self.options, estimate.leaders.vertices[: self.options.k]
         if not estimate.has_converged or options.tolerance > Options.tolerance:
             log.info("Evaluating against exact PageRank")
-            tolerance = min(options.tolerance, Options.tolerance)
-            exact = replace(options, method="exact", steps=None, tolerance=tolerance, certify=False)
-            method = Method(engine, self.teleports, exact, self.id_type)
-            estimate, state = method.run()
+            method = Method(engine, self.teleports, evaluation_options(options), self.id_type)
+            try:
+                estimate, state = method.run()
+            except ConvergenceError:  # The answer is worth more than its evaluation.
+                return None
         judged = judged if self.also is None else np.append(judged, self.also)
         return Truth(estimate.scores[: options.k], collect_scores(engine, state, judged))
+
+
+def evaluation_options(options: Options) -> Options:
+    """Return the options of the exact run that --evaluate compares with.
+
+    A limit that cuts the answer's run short does not apply to it, but a more careful one does.
+    """
+    return replace(
+        options,
+        method="exact",
+        steps=None,
+        certify=False,
+        tolerance=min(options.tolerance, Options.tolerance),
+        max_iterations=max(most_hops(options), most_hops(replace(options, max_iterations=None))),
+    )
 
 
 def broadcast_mb(graph: PreparedGraph, options: Options) -> float:

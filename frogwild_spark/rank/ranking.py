@@ -15,16 +15,17 @@ from frogwild_spark.errors import PlatformError
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.all_scores import keep_scores
-from frogwild_spark.rank.doubts import doubts_about
+from frogwild_spark.rank.doubts import doubts_about, not_evaluated
 from frogwild_spark.rank.estimate import Estimate
 from frogwild_spark.rank.lists import Lists
 from frogwild_spark.rank.metrics import Accuracy
-from frogwild_spark.rank.program import Truth, run_rounds
+from frogwild_spark.rank.program import Truth, evaluation_options, run_rounds
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
 from frogwild_spark.runtime.failures import MORE_MEMORY, lost_checkpoint
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.history import Step, in_words
+from frogwild_spark.walk.length import most_hops
 
 _CUT_OFFS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _ATTEMPTS = 4
@@ -51,9 +52,14 @@ def rank(
     options: Options,
     keep_scores_in: Store | None = None,
     also: np.ndarray | None = None,
+    has_top_k: bool = True,
 ) -> Ranking:
-    """An evaluation also finds the true scores of the vertices numbered in `also`."""
-    return with_replays(graph, options, partial(_rank_once, graph, options, keep_scores_in, also))
+    """Rank a graph. An evaluation also finds the true scores of the vertices numbered in `also`.
+
+    A caller that shows only the kept scores turns `has_top_k` off, so that no warning is about k.
+    """
+    attempt = partial(_rank_once, graph, options, keep_scores_in, also, has_top_k)
+    return with_replays(graph, options, attempt)
 
 
 def with_replays(
@@ -86,6 +92,7 @@ def _rank_once(
     options: Options,
     keep_scores_in: Store | None,
     also: np.ndarray | None,
+    has_top_k: bool,
     store: Store,
     seconds: dict[str, float],
     replays: int,
@@ -114,7 +121,9 @@ def _rank_once(
         }
         for k in cut_offs(options.k, graph.vertex_count)
     ]
-    warnings = lists.warnings + doubts_about(estimate, outcome.ending, options)
+    warnings = lists.warnings + doubts_about(estimate, outcome.ending, options, has_top_k)
+    if options.evaluate and truth is None:
+        warnings.append(not_evaluated(most_hops(evaluation_options(options))))
     found = (estimate, outcome.steps, accuracy, lists, warnings)
     return Ranking(options, *found, seconds, replays, truth, scores)
 
