@@ -165,8 +165,8 @@ def _publish(moved: Moved) -> Iterator[Record | Row]:
         size += row.size
     if frogs:
         yield Report(home, Load(sum(frogs.values()), dict(frogs.most_common(_TILES_REPORTED))))
-        step, pairs = moved.visited.step + 1, len(moved.visited.at)
-        yield Report(home, Effect(step, moved.frogs, pairs, shuffle_bytes=size))
+        step = moved.visited.step + 1
+        yield Report(home, Effect(step, moved.frogs, moved.occupied, shuffle_bytes=size))
 
 
 def _reply(layout: Layout, inbox: Inbox) -> Iterator[Record]:

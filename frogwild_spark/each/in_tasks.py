@@ -98,6 +98,6 @@ class Task:
             if step % STEPS_SUMMED_AT_ONCE == 0:
                 visits = Visited.compacted(visits)
             visits.append(moved.visited)
-            counts = (sent.frogs, len(sent.visited.at), sum(count for _, count in replies))
+            counts = (sent.frogs, sent.occupied, sum(count for _, count in replies))
             self._effects.append(Effect(step, *counts, time.perf_counter() - start))
         return moved.swarm, visits

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.runtime.cells import Ascending, Float64s, Integer, Repeating, UInt64s
+from frogwild_spark.runtime.cells import Ascending, Counts, Float64s, Integer, Repeating, UInt64s
 from frogwild_spark.runtime.records import Record
 from frogwild_spark.runtime.vectors import offsets_of, run_starts, sorted_with_order
 
@@ -49,6 +49,11 @@ class Pairs(NamedTuple):
 
 def slot_bits(queries: int) -> int:
     return (queries - 1).bit_length()
+
+
+def pairs_of_sources(vertices: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Pair the sources of some queries with their slots. `sizes` counts each query's sources."""
+    return np.asarray(vertices << slot_bits(len(sizes)) | np.repeat(np.arange(len(sizes)), sizes))
 
 
 def taken_apart(at: np.ndarray, queries: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,3 +114,6 @@ class Swarm(Record):
     frog_mass: Float64s
     grain: Float64s
     """A frog's mass when the query first sampled, or 0. A vertex may have missed so much."""
+    sources: Counts = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The pairs on which teleports land, for a power iteration. A walk needs none."""
+    source_weights: Float64s = field(default_factory=lambda: np.zeros(0))

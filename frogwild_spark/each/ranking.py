@@ -15,6 +15,7 @@ from pyspark.sql import functions as F
 from frogwild_spark.each import in_rounds, in_tasks
 from frogwild_spark.each.answers import Answers, Drawn, as_rows, row_schema
 from frogwild_spark.each.effort import PAIRS_PER_HOME, Effort, efforts, waves_of
+from frogwild_spark.each.iteration import PowerIteration
 from frogwild_spark.each.queries import Pending, Queries, QueryCount, locate_queries
 from frogwild_spark.each.sample import evaluate, sample_of
 from frogwild_spark.each.step import Walk
@@ -144,11 +145,16 @@ def _rank_once(
         lists = Lists.located(graph, options, store)
         lists.note(asked.facts, asked.warnings)
     rows = cut_offs(options.k, layout.vertices)
-    ks = [min(k, lists.among.size if lists.among else layout.vertices) for k in rows]
+    allowed = lists.among.size if lists.among else layout.vertices
+    ks = [min(k, allowed) for k in rows]
     with timed(seconds, "walk"):
         indexes = index_tiles(layout, shards, ids, options.share_synced)
-        walk = partial(Walk, options.teleport, options.share_synced, options.seed, indexes.reach)
-        juries = [Jury(walk(own), ks, own is tries[-1], asked.last_ticket) for own in tries]
+        kind = PowerIteration if options.method == "exact" and options.steps else Walk
+        walk = partial(kind, options.teleport, options.share_synced, options.seed, indexes.reach)
+        juries = [
+            Jury(walk(effort), ks, allowed, effort is tries[-1], asked.last_ticket)
+            for effort in tries
+        ]
         waves = _Waves(
             Ground(
                 tiles,
@@ -167,11 +173,7 @@ def _rank_once(
     log.info("Ranked by %s", waves.in_words())
 
     sample, judged = sample_of(waves.drawn, options.seed), summed(waves.judged)
-    found = (
-        (judged.found / counted).tolist()
-        if (counted := judged.queries - judged.empty)
-        else [1.0] * len(ks)
-    )
+    found = (judged.found / judged.counted).tolist() if judged.counted else [1.0] * len(ks)
     accuracy = [
         {"k": k, "estimated_identification": own} for k, own in zip(rows, found, strict=True)
     ]
@@ -209,17 +211,20 @@ def _rank_once(
 
 
 def _doubts(judged: Judged, found: float, options: Options) -> list[str]:
-    if judged.empty == judged.queries:
+    if judged.counted == 0:
         return [
             "No query has an answer: their sources reach no vertex that --among and --exclude "
             "allow. For a graph of users and items, pass --undirected."
         ]
     if found >= _DOUBTFUL_MEAN:
         return []
+    cure = "Raise --frogs, or on a graph of long paths --steps."
+    if options.method == "exact":
+        cure = "Raise --steps, or leave it out." if options.steps else "Lower --tolerance."
     return [
         f"The answers are doubtful: on average an estimated {as_percent(found)} of each true "
         f"top {options.k:,} was found, and for {judged.doubtful:,} of the queries under "
-        f"{DOUBTFUL_IDENTIFICATION:.0%}. Raise --frogs, or on a graph of long paths --steps."
+        f"{DOUBTFUL_IDENTIFICATION:.0%}. {cure}"
     ]
 
 

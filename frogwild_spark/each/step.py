@@ -7,13 +7,21 @@ scatters them. A count need not be whole: a vertex with a frog for each edge giv
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from frogwild_spark.each.effort import Effort
-from frogwild_spark.each.pairs import Leaving, Pairs, Swarm, Visited, slot_bits, taken_apart
+from frogwild_spark.each.pairs import (
+    Leaving,
+    Pairs,
+    Swarm,
+    Visited,
+    pairs_of_sources,
+    slot_bits,
+    taken_apart,
+)
 from frogwild_spark.each.queries import Queries
 from frogwild_spark.each.tiles import IndexedTile
 from frogwild_spark.runtime.hashing import GOLDEN, mix
@@ -32,6 +40,8 @@ class Moved(NamedTuple):
     swarm: Swarm
     messages: list[Leaving]
     frogs: int
+    occupied: int
+    """How many pairs the step reached."""
 
 
 class _Flow(NamedTuple):
@@ -57,22 +67,25 @@ class Walk:
     effort: Effort
 
     def start(self, queries: Queries) -> Moved:
-        slots = np.repeat(np.arange(len(queries)), queries.sizes)
         amount = np.rint(queries.weights * self.teleport * ONE).astype(np.int64)
-        born = Pairs(queries.vertices << slot_bits(len(queries)) | slots, amount, amount * 0)
+        born = Pairs(pairs_of_sources(queries.vertices, queries.sizes), amount, amount * 0)
+        return self.gather(0, self.swarm_of(queries), Pairs.summed([born]))
+
+    def swarm_of(self, queries: Queries) -> Swarm:
+        """Return the state of some queries before their first step."""
         keys = np.add.reduceat(
             mix(queries.vertices.astype(np.uint64) + GOLDEN), offsets_of(queries.sizes)[:-1]
         )
         nothing = np.zeros(len(queries))
-        return self.gather(0, Swarm(queries.to, mix(keys), nothing, nothing), Pairs.summed([born]))
+        return Swarm(queries.to, mix(keys), nothing, nothing)
 
     def gather(self, step: int, swarm: Swarm, arrived: Pairs) -> Moved:
         """A query's survivors share the rest of its mass, so they grow lighter as it leaks."""
-        home, follow, visited = swarm.to, 1 - self.teleport, Visited(swarm.to, *arrived, step)
+        follow, visited = 1 - self.teleport, Visited(swarm.to, *arrived, step)
         vertices, slots = taken_apart(arrived.at, len(swarm.keys))
         grain = _with_grain(swarm.grain, swarm.frog_mass, slots, arrived.variance > 0)
         if step == self.effort.steps or follow == 0:
-            return Moved(visited, Swarm(home, swarm.keys, swarm.frog_mass, grain), [], 0)
+            return Moved(visited, replace(swarm, grain=grain), [], 0, len(arrived.at))
         totals, frogs = np.zeros(len(grain), np.int64), 0
         add_at(totals, slots, arrived.amount)
         frog_mass = np.ones(len(grain))
@@ -89,10 +102,9 @@ class Walk:
             amount < whole, whole * whole / ONE, arrived.variance[alive] * follow**2
         )
         leaving = Pairs(arrived.at[alive], *map(_whole, (np.maximum(amount, whole), variance)))
-        swarm = Swarm(home, swarm.keys, frog_mass, grain)
-        return Moved(
-            visited, swarm, self.send(swarm, leaving), frogs * int(totals.astype(bool).sum())
-        )
+        swarm = replace(swarm, frog_mass=frog_mass, grain=grain)
+        frogs *= int(np.count_nonzero(totals))
+        return Moved(visited, swarm, self.send(swarm, leaving), frogs, len(arrived.at))
 
     def send(self, swarm: Swarm, leaving: Pairs) -> list[Leaving]:
         bounds = np.searchsorted(leaving.at, self.reach[:, 1:] << slot_bits(len(swarm.keys)))

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.each.barring import Barring
+from frogwild_spark.each.iteration import PowerIteration
 from frogwild_spark.each.pairs import Pairs, Swarm, Visited, taken_apart
 from frogwild_spark.each.queries import Queries, tickets_of
+from frogwild_spark.each.scores import LastIterate, SummedVisits
 from frogwild_spark.each.step import Walk
 from frogwild_spark.rank.metrics import TIE
-from frogwild_spark.runtime.vectors import add_at, offsets_of
+from frogwild_spark.runtime.vectors import offsets_of
 from frogwild_spark.walk.hops import ONE
 
-_Z, _DRAWS, _BINS = 1.96, 16, 256
-_REVISITS = 2.0
-"""A frog that comes back adds the same noise again, which the sum of the steps' variances lacks."""
+_DRAWS, _BINS = 16, 256
 _SURE_IDENTIFICATION, _SURE_WIDTH = 0.97, 0.3
 DOUBTFUL_IDENTIFICATION = 0.8
 _BARELY_SEEN = 3
-_ROUNDING = 1e-12
 
 
 class Judged(NamedTuple):
@@ -30,9 +29,12 @@ class Judged(NamedTuple):
 
     queries: int
     empty: int
+    """Those without a row."""
+    counted: int
+    """Those that have a row, or may have one that their walk did not reach."""
     doubtful: int
     found: np.ndarray
-    """For each cut-off, the sum of the estimated identifications of those that are not empty."""
+    """For each cut-off, the sum of the estimated identifications of those that are counted."""
 
 
 class Verdict(NamedTuple):
@@ -56,44 +58,35 @@ class _Leaders(NamedTuple):
 class Jury:
     walk: Walk
     cut_offs: list[int]
-    """The last is k, or the number of vertices that may be in an answer."""
+    """The last is k, or `allowed` if that is less."""
+    allowed: int
+    """How many vertices --among allows. A query's --exclude may leave fewer."""
     is_last_try: bool
     last_ticket: int
 
     def judge(
         self, queries: Queries, swarm: Swarm, visits: list[Visited], barred: Barring
     ) -> Verdict:
-        count, k, follow = len(queries), self.cut_offs[-1], 1 - self.walk.teleport
-        total = Pairs.summed(own.pairs for own in visits)
-        slots, steps = taken_apart(total.at, count)[1], self.walk.effort.steps
-        last, before = (
-            Pairs.summed(v.pairs for v in visits if v.step == steps - back) for back in (0, 1)
-        )
-        mass, noise = (_by_slot(slots, values, count) for values in total[1:])
-        # The steps not made would add at most so much, and perhaps where the last two did.
-        rest = _by_slot(taken_apart(last.at, count)[1], last.amount, count) * follow / (1 - follow)
-        leaders = _best(total.only(~barred(total.at) & (total.amount > 0)), count, 3 * k + 20)
-        own, at, amount = leaders.slots, leaders.pairs.at, leaders.pairs.amount.astype(float)
-        tail = (last.amounts_at(at) + before.amounts_at(at)) * follow**2 / (1 - follow**2)
-        deviation = np.sqrt(
-            _REVISITS * (leaders.pairs.variance * float(ONE) + swarm.grain[own] ** 2)
-        )
-        together = ((_Z * np.sqrt(noise * float(ONE)) + rest) / mass + _ROUNDING)[own]
-        half = _Z * deviation + amount * together
-        if self.walk.effort.frogs is None:
-            tail = rest[own]
+        count, k = len(queries), self.cut_offs[-1]
+        kind = LastIterate if isinstance(self.walk, PowerIteration) else SummedVisits
+        amounts = kind(self.walk, swarm, visits)
+        total, is_barred = amounts.total, barred(amounts.total.at)
+        leaders = _best(total.only(~is_barred & (total.amount > 0)), count, 3 * k + 20)
+        own, intervals = leaders.slots, amounts.intervals(leaders.pairs)
         scores = {
-            "score": amount / mass[own],
-            "score_low": np.maximum(amount - half, 0) / mass[own],
-            "score_high": np.minimum((amount + half + tail) / mass[own], 1),
+            "score": intervals.score,
+            "score_low": intervals.low,
+            "score_high": intervals.high,
         }
 
-        is_open = np.zeros(count, bool)
-        short = total.only((np.bincount(own, minlength=count) < k)[slots] & (total.amount > 0))
-        is_new = short.amount == last.amounts_at(short.at)
+        sizes = np.bincount(own, minlength=count)
+        is_short = (sizes < k)[taken_apart(total.at, count)[1]] & (total.amount > 0)
+        short = total.only(is_short)
         is_rare = short.variance * float(ONE) * _BARELY_SEEN > short.amount.astype(float) ** 2
-        is_open[taken_apart(short.at[is_new | is_rare], count)[1]] = True
-        found = self._found(leaders, tail, deviation, is_open)
+        is_open = _count(short.at[amounts.is_new(short) | is_rare], count) > 0
+        allowed = self.allowed - _count_excluded(total.at[is_short & is_barred], barred, count)
+        true_sizes = np.where(is_open, allowed, sizes)
+        found = self._found(leaders, intervals.tail, intervals.deviation, true_sizes)
         is_top = leaders.ranks < k
         widths, sums = (
             np.bincount(own[is_top], values[is_top], count)
@@ -108,24 +101,25 @@ class Jury:
         columns = {"query": queries.labels.take(own[named]), "slot": own[named]}
         columns |= {"vertex": leaders.vertices[named], "is_drawn": is_drawn[own[named]]}
         nominees = pa.table(columns | {name: values[named] for name, values in scores.items()})
-        is_counted = is_final & ((sums > 0) | is_open)
+        is_counted = is_final & (true_sizes > 0)
         judged = Judged(
-            int(is_final.sum()),
-            int((is_final & ~is_counted).sum()),
-            int((is_final & (found[-1] < DOUBTFUL_IDENTIFICATION)).sum()),
-            found[:, is_counted].sum(axis=1),
+            queries=int(is_final.sum()),
+            empty=int((is_final & (sizes == 0)).sum()),
+            counted=int(is_counted.sum()),
+            doubtful=int((is_final & (found[-1] < DOUBTFUL_IDENTIFICATION)).sum()),
+            found=found[:, is_counted].sum(axis=1),
         )
         return Verdict(nominees, queries.only(queries.to, np.flatnonzero(~is_final)), judged)
 
     def _found(
-        self, leaders: _Leaders, tail: np.ndarray, deviation: np.ndarray, is_open: np.ndarray
+        self, leaders: _Leaders, tail: np.ndarray, deviation: np.ndarray, true_sizes: np.ndarray
     ) -> np.ndarray:
         """For each cut-off and query, the share of plausible true leaders that it has.
 
-        A query `is_open` if it has fewer than k, and may have more that its frogs have not seen.
+        `true_sizes` has how many vertices may be in each one's true answer, if that is under k.
         """
         count, width = (
-            len(is_open),
+            len(true_sizes),
             min(int(leaders.ranks.max(initial=0)) + 1, 3 * self.cut_offs[-1] + 20),
         )
         seen = np.flatnonzero(leaders.ranks < width)
@@ -150,14 +144,19 @@ class Jury:
             for row, k in enumerate(self.cut_offs):
                 kth = ordered[:, [-min(k, width)]] * (1 - TIE)
                 hits[row] += ((draws[:, :k] >= kth) & is_real[:, :k]).sum(axis=1)
-        wanted = np.array([np.where(is_open, k, np.minimum(k, sizes)) for k in self.cut_offs])
+        wanted = np.minimum.outer(self.cut_offs, true_sizes)
         return np.where(wanted > 0, hits / _DRAWS / np.maximum(wanted, 1), 1.0)
 
 
-def _by_slot(slots: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    totals = np.zeros(count, np.int64)
-    add_at(totals, slots, values)
-    return totals.astype(float)
+def _count(at: np.ndarray, count: int) -> np.ndarray:
+    """Count these pairs for each of `count` queries."""
+    return np.bincount(taken_apart(at, count)[1], minlength=count)
+
+
+def _count_excluded(at: np.ndarray, barred: Barring, count: int) -> np.ndarray:
+    """Count, for each query, those of its barred pairs that --among allows but --exclude bars."""
+    is_unlisted = replace(barred, bars_sources=False, neighbours=())(at)
+    return _count(at[~is_unlisted], count)
 
 
 def _best(pairs: Pairs, count: int, watched: int) -> _Leaders:

@@ -39,7 +39,9 @@ class Bench:
 
     def task(self, frogs, steps, sync_prob=1.0, seed=0):
         walk = Walk(0.15, sync_prob, seed, self.reach, Effort(frogs, steps, 1000))
-        return Task(Brief(self.layout, Jury(walk, [5], True, 0), None, pa.int64()), self.inboxes)
+        return Task(
+            Brief(self.layout, Jury(walk, [5], 30, True, 0), None, pa.int64()), self.inboxes
+        )
 
     def queries(self, sources):
         labels = pa.array(list(map(str, sources)), pa.large_string())
