@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -129,6 +130,20 @@ def rank_each(
     return with_replays(graph, options, attempt)
 
 
+def juries_for(
+    options: Options,
+    tries: list[Effort],
+    reach: np.ndarray,
+    ks: list[int],
+    allowed: int,
+    last_ticket: int,
+) -> list[Jury]:
+    """Return a jury for each try, with the walk that the options ask for."""
+    kind = PowerIteration if options.method == "exact" and options.steps else Walk
+    walk = partial(kind, options.teleport, options.share_synced, options.seed, reach)
+    return [Jury(walk(effort), ks, allowed, effort is tries[-1], last_ticket) for effort in tries]
+
+
 def _rank_once(
     graph: PreparedGraph,
     queries: Any,
@@ -149,12 +164,7 @@ def _rank_once(
     ks = [min(k, allowed) for k in rows]
     with timed(seconds, "walk"):
         indexes = index_tiles(layout, shards, ids, options.share_synced)
-        kind = PowerIteration if options.method == "exact" and options.steps else Walk
-        walk = partial(kind, options.teleport, options.share_synced, options.seed, indexes.reach)
-        juries = [
-            Jury(walk(effort), ks, allowed, effort is tries[-1], asked.last_ticket)
-            for effort in tries
-        ]
+        juries = juries_for(options, tries, indexes.reach, ks, allowed, asked.last_ticket)
         waves = _Waves(
             Ground(
                 tiles,
@@ -173,7 +183,7 @@ def _rank_once(
     log.info("Ranked by %s", waves.in_words())
 
     sample, judged = sample_of(waves.drawn, options.seed), summed(waves.judged)
-    found = (judged.found / judged.counted).tolist() if judged.counted else [1.0] * len(ks)
+    found = judged.mean_found
     accuracy = [
         {"k": k, "estimated_identification": own} for k, own in zip(rows, found, strict=True)
     ]

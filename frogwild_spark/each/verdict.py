@@ -36,6 +36,11 @@ class Judged(NamedTuple):
     found: np.ndarray
     """For each cut-off, the sum of the estimated identifications of those that are counted."""
 
+    @property
+    def mean_found(self) -> list[float]:
+        """For each cut-off, the mean estimated identification. With nothing to find, it is 1."""
+        return (self.found / self.counted).tolist() if self.counted else [1.0] * len(self.found)
+
 
 class Verdict(NamedTuple):
     nominees: pa.Table
