@@ -143,3 +143,33 @@ def test_the_default_meets_its_targets_on_public_graphs(spark, shared, name, tmp
     figures = each.judged(answers.toPandas(), truth)
     answers.unpersist()
     assert figures["Found"] >= 0.95 and figures["Mass"] >= 0.995 and figures["Coverage"] >= 0.9
+
+
+def test_queries_without_a_row_are_counted_though_a_longer_walk_would_answer_them(spark):
+    chain = frame_of(spark, [(v, v + 1) for v in range(30)])
+    with pytest.warns(FrogWildWarning, match="doubtful.*for 2 of the queries"):
+        answers = top_k_each(chain, [0, 1, 19], among=[20], steps=3)
+    assert [row[:3] for row in collected(answers)] == [(19, 1, 20)]
+    assert run_of(answers.result)["queries_empty"] == 2
+    assert rows_of(answers.result, "accuracy")[-1]["estimated_identification"] == 1 / 3
+
+
+@pytest.mark.parametrize("in_one_task", [True, pytest.param(False, marks=slow)])
+def test_exact_with_steps_makes_that_many_power_iterations(lumpy, monkeypatch, in_one_task):
+    if not in_one_task:
+        monkeypatch.setattr(in_tasks, "_MOST_GRAPH_BYTES", 0)
+        monkeypatch.setattr(in_rounds, "STEPS_SUMMED_AT_ONCE", 3)
+    answers = top_k_each(lumpy, AS_TABLE, 30, method="exact", steps=3)
+    rows, steps = collected(answers), rows_of(answers.result, "supersteps")
+    iterates = [{q: pagerank(LUMPY, t, sources=BASKETS[q]) for q in BASKETS} for t in range(4)]
+    held = [{(q, v): s for q in BASKETS for v, s in at[q].items() if s} for at in iterates]
+    assert {(row[0], row[2]): row[3] for row in rows} == pytest.approx(held[3], abs=1e-14)
+    assert [step["occupied_vertices"] for step in steps] == [*map(len, held[:3])]
+
+
+@slow
+def test_a_limit_on_the_hops_does_not_apply_to_the_evaluation_of_queries(lumpy):
+    answers = top_k_each(lumpy, [0], 3, max_iterations=2, evaluate=True)
+    optimal = sum(sorted(pagerank(LUMPY, sources={0: 1}).values())[-3:])
+    assert len(collected(answers)) == 3
+    assert rows_of(answers.result, "accuracy")[-1]["mass_optimal"] == pytest.approx(optimal)
