@@ -80,8 +80,8 @@ class LastIterate:
         score, half = pairs.amount / ONE, risen * to_come + _ROUNDING
         low, high = np.maximum(score - half, 0), np.minimum(score + half, 1)
         # A score may go on as it has changed, and may get its share of the changes elsewhere.
-        change = np.abs(pairs.amount - self._before.amounts_at(pairs.at)) + pairs.amount * risen
-        return Intervals(score, low, high, np.zeros(len(score)), change / _Z)
+        deviation = np.abs(pairs.amount - self._before.amounts_at(pairs.at)) + pairs.amount * risen
+        return Intervals(score, low, high, np.zeros(len(score)), deviation)
 
 
 def _by_query(at: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

@@ -1,14 +1,14 @@
 """Seeded small graphs and mixes of options, each with its truth from a dense solver."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from tests.support import pagerank
 
 ENTRY_POINTS = ("top_k", "top_k_each", "pagerank")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Graph:
     edges: list
     isolated: tuple = ()
@@ -40,8 +40,8 @@ class Case:
 
     def scores(self, steps=None):
         """Return PageRank, or the iterate after so many steps."""
-        teleport, sources = self.options.get("teleport", 0.15), self.options.get("sources")
-        return pagerank(self.graph.edges, steps, teleport, sources, self.graph.isolated)
+        teleport, sources = self.options.get("teleport", 0.15), self.options.get("sources", {})
+        return _solved(self.graph, steps, teleport, tuple(sources.items()))
 
     @cached_property
     def truth(self):
@@ -82,6 +82,11 @@ class Case:
     @property
     def _sources(self):
         return set(self.options.get("sources", self.graph.ids))
+
+
+@lru_cache(256)
+def _solved(graph, steps, teleport, sources):
+    return pagerank(graph.edges, steps, teleport, dict(sources), graph.isolated)
 
 
 def draw_graph(rng):

@@ -1,0 +1,95 @@
+"""Intervals and the estimated share found are near the truth, on graphs where they can be wrong."""
+
+import numpy as np
+import pytest
+
+from tests.figures.checks import answers_by_query, check_each, holds_truth
+from tests.figures.graphs import PIECES, RING, SKEWED
+
+
+def estimated(reported):
+    return reported.accuracy[-1]["estimated_identification"]
+
+
+def judged(answers, k):
+    """Return the true share found, the coverage, and the median width over the median error."""
+    found = np.mean([case.found([row["id"] for row in rows], k) for case, rows in answers])
+    pairs = [(case, row) for case, rows in answers for row in rows]
+    width = np.median([(row["score_high"] - row["score_low"]) / row["score"] for _, row in pairs])
+    error = np.median([abs(case.truth[row["id"]] / row["score"] - 1) for case, row in pairs])
+    return found, np.mean([holds_truth(*pair) for pair in pairs]), width / error
+
+
+def for_each(ranked, graph, sources, **options):
+    case, reported = ranked(graph, sources, **options)
+    queries = {str(source): {source: 1.0} for source in sources}
+    check_each(case, queries, reported)
+    return reported, answers_by_query(case, queries, reported)
+
+
+@pytest.mark.parametrize(
+    ("graph", "options", "most_too_low", "most_slack"),
+    [
+        (SKEWED, {"method": "paper", "frogs": 3000, "steps": 8}, 0.1, 9),
+        (SKEWED, {"method": "paper", "frogs": 100_000, "steps": 8}, 0.03, 9),
+        (SKEWED, {"method": "paper", "frogs": 100_000, "steps": 8, "sync_prob": 0.4}, 0.5, 13),
+        (SKEWED, {"method": "paper", "frogs": 200_000, "steps": 2}, 0.15, 25),
+        (SKEWED, {"method": "paper", "frogs": 3000, "refine": 2}, 0.33, 130),
+        (SKEWED, {"method": "exact", "steps": 3}, 0.33, 130),
+        (RING, {"method": "paper", "frogs": 30_000, "refine": 8}, 0.42, 105),
+        (RING, {"method": "exact", "steps": 8}, 0.1, 20),
+    ],
+)
+def test_a_rough_ranking_knows_how_rough_it_is(ranked, graph, options, most_too_low, most_slack):
+    """The estimates err on the safe side. Each case says how far they may."""
+    runs = [ranked(graph, k=60, seed=seed, **options) for seed in range(2)]
+    found, coverage, slack = judged([(case, reported.rows) for case, reported in runs], 60)
+    assert 0 <= found - np.mean([estimated(reported) for _, reported in runs]) <= most_too_low
+    assert coverage >= 0.97 and slack <= most_slack
+
+
+def test_a_walk_that_has_seen_all_that_its_sources_reach_estimates_so_and_proves_nothing(ranked):
+    _, reported = ranked(PIECES, k=10, sources={100: 1.0}, method="paper", frogs=1000, steps=20)
+    assert len(reported.rows) == 3 and not reported.says("Only")
+    assert (estimated(reported), reported.accuracy[-1]["certain_share"]) == (1, 0)
+
+
+def test_a_walk_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph(ranked):
+    _, reported = ranked(PIECES, k=60, sources={0: 1.0}, method="paper", frogs=100, steps=80)
+    assert reported.says("Only") and estimated(reported) <= len(reported.rows) / 60 < 0.7
+
+
+@pytest.mark.parametrize(
+    ("graph", "options", "most_off", "most_slack"),
+    [
+        (SKEWED, {"frogs": 60}, 0.14, 17),
+        (SKEWED, {"frogs": 600}, 0.08, 24),
+        (SKEWED, {"frogs": 600, "sync_prob": 0.4}, 0.14, 10),
+        (SKEWED, {"frogs": 100_000, "steps": 5}, 0.1, 9),
+        (SKEWED, {"method": "exact", "steps": 3}, 0.1, 200),
+        (SKEWED, {"method": "exact", "tolerance": 0.1}, 0.07, 350),
+        (RING, {"method": "exact", "steps": 14}, 0.07, 370),
+        (RING, {"frogs": 30}, 0.04, 15),
+    ],
+)
+def test_rough_answers_to_queries_know_how_rough_they_are(
+    ranked, graph, options, most_off, most_slack
+):
+    reported, answers = for_each(ranked, graph, range(0, 400, 40), k=20, **options)
+    found, coverage, slack = judged(answers, 20)
+    assert estimated(reported) == pytest.approx(found, abs=most_off)
+    assert coverage >= 0.97 and slack <= most_slack
+
+
+def test_a_querys_upper_end_allows_for_the_steps_that_were_not_made(ranked):
+    """The loop at the fork's end has 72% of the true score, and 3 steps bring it half of that."""
+    _, [(case, rows)] = for_each(ranked, PIECES, [120], k=4, frogs=10**6, steps=3)
+    (loop,) = (row for row in rows if row["id"] == 123)
+    assert 1.5 * loop["score"] < case.truth[123] <= loop["score_high"]
+
+
+def test_a_querys_excluded_vertices_are_not_missing_from_its_answer(ranked):
+    options = {"k": 5, "among": [0, 1, 2, 3], "exclude": "neighbours"}
+    reported, [(_, rows)] = for_each(ranked, PIECES, [0], **options)
+    assert [row["id"] for row in rows] == [2, 3]
+    assert (estimated(reported), reported.run["tries"]) == (1, 1)

@@ -1,0 +1,104 @@
+"""The hops stop when they have done what was asked, and neither before nor long after."""
+
+import pytest
+
+from tests.figures.checks import check_top_k, holds_truth
+from tests.figures.graphs import PIECES, RING, SKEWED, TRAP
+
+
+def half_widths(rows):
+    return [(row["score_high"] - row["score_low"]) / 2 for row in rows]
+
+
+def test_a_trap_that_is_not_yet_among_the_leaders_is_waited_for(ranked):
+    case, reported = ranked(TRAP, k=3, teleport=0.002)
+    assert reported.ids == case.candidates[:3] and reported.ids[0] == 800
+    assert not reported.run["warnings"]
+    others = case.graph.ids[:-1]
+    _, without = ranked(TRAP, k=3, teleport=0.002, among=others)
+    assert without.ids == case.candidates[1:4]
+    assert without.run["refine"] < reported.run["refine"]
+
+
+@pytest.mark.parametrize(
+    ("graph", "options"),
+    [
+        (SKEWED, {"k": 1}),
+        (SKEWED, {"k": 100}),
+        (SKEWED, {"k": 600}),
+        (SKEWED, {"k": 20, "sources": {7: 1.0}}),
+        (RING, {"k": 100}),
+        (RING, {"k": 30, "sources": {7: 1.0}}),
+    ],
+)
+def test_the_default_meets_its_target_and_its_widths_sooner_than_exact(ranked, graph, options):
+    case, reported = ranked(graph, **options)
+    check_top_k(case, reported)
+    rows, estimated = reported.rows, reported.accuracy[-1]["estimated_identification"]
+    assert not reported.run["warnings"]
+    assert min(case.found(reported.ids, options["k"]), estimated) >= 0.99
+    assert all(holds_truth(case, row) for row in rows)
+    assert sum(half_widths(rows)) <= 0.03 * sum(row["score"] for row in rows)
+    assert all(row["score"] <= 1.1 * row["score_low"] for row in rows)
+    assert all(row["score"] >= 0.9 * row["score_high"] for row in rows)
+    assert reported.run["refine"] < ranked(graph, method="exact", **options)[1].run["steps"] / 2
+
+
+def test_the_hops_go_on_while_they_reach_new_vertices(ranked):
+    _, reported = ranked(PIECES, k=40, sources={0: 1.0}, frogs=1000, steps=1, teleport=0.4)
+    assert reported.ids == list(range(40)) and not reported.run["warnings"]
+
+
+def test_an_iteration_that_is_cut_short_is_not_sure_of_what_it_has_not_reached(ranked):
+    _, reported = ranked(PIECES, k=30, sources={0: 1.0}, method="exact", steps=14, teleport=0.5)
+    assert len(reported.rows) == 15 and reported.says("Only 15 vertices")
+    assert reported.accuracy[-1]["estimated_identification"] == 0.5
+    assert reported.accuracy[-1]["certain_share"] <= 0.5
+
+
+def test_vertices_whose_scores_round_to_nothing_are_said_to_be_missing(ranked):
+    case, reported = ranked(PIECES, k=60, sources={0: 1.0}, teleport=0.75)
+    check_top_k(case, reported)
+    assert reported.says("too far from the sources") and len(reported.rows) < 60
+
+
+@pytest.mark.parametrize("method", ["refined", "exact"])
+@pytest.mark.parametrize(("source", "size"), [(100, 3), (78, 3), (80, 1)])
+def test_all_that_the_sources_reach_is_a_whole_answer(ranked, method, source, size):
+    _, reported = ranked(PIECES, k=10, sources={source: 1.0}, method=method)
+    assert len(reported.rows) == size and not reported.run["warnings"]
+    assert reported.accuracy[-1]["certain_share"] == 1
+
+
+def test_a_list_of_allowed_vertices_proves_nothing_unless_all_fit_the_answer(ranked):
+    for k, proved in ((6, 0), (7, 7)):
+        _, reported = ranked(SKEWED, k=k, among=list(range(7)), method="paper", frogs=5000)
+        assert sum(row["certain"] for row in reported.rows) == proved
+
+
+@pytest.mark.parametrize("method", ["refined", "paper"])
+def test_certify_stops_at_the_first_hop_that_proves_all(ranked, method):
+    case, reported = ranked(SKEWED, k=50, certify=True, method=method, frogs=5000)
+    assert set(reported.ids) == set(case.candidates[:50])
+    assert all(row["certain"] for row in reported.rows)
+    _, short = ranked(SKEWED, **case.options, max_iterations=reported.run["refine"] - 1)
+    assert not all(row["certain"] for row in short.rows) and short.says("ran out before the proof")
+
+
+def test_certify_hops_on_from_a_loose_tolerance(ranked):
+    case, reported = ranked(SKEWED, k=50, certify=True, method="exact", tolerance=0.5)
+    check_top_k(case, reported)
+    assert all(row["certain"] for row in reported.rows)
+
+
+def test_a_proof_without_a_rival_still_waits_for_the_scores(ranked):
+    case, reported = ranked(RING, k=3, among=[1, 2, 3], certify=True, frogs=10)
+    assert not reported.run["warnings"]
+    assert all(row["score"] == pytest.approx(case.truth[row["id"]], 0.1) for row in reported.rows)
+
+
+def test_a_tie_ends_the_proof_once_it_is_within_a_billionth(ranked):
+    case, reported = ranked(PIECES, k=3, sources={110: 1.0}, certify=True, teleport=0.5)
+    assert [row["certain"] for row in reported.rows] == [True, False, False]
+    assert reported.says("ranks 2 to 4")
+    assert half_widths(reported.rows)[1] <= 1e-9 * case.truth[111]
