@@ -93,3 +93,50 @@ def test_a_querys_excluded_vertices_are_not_missing_from_its_answer(ranked):
     reported, [(_, rows)] = for_each(ranked, PIECES, [0], **options)
     assert [row["id"] for row in rows] == [2, 3]
     assert (estimated(reported), reported.run["tries"]) == (1, 1)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 5])
+def test_iterations_for_queries_are_bounded_by_the_rises_of_the_last(ranked, steps):
+    """Vertex 80 has no edge, and from 78 the mass reaches it and teleports."""
+    _, answers = for_each(
+        ranked, PIECES, [78, 80, 120], k=9, method="exact", steps=steps, teleport=0.8
+    )
+    for case, rows in answers:
+        before, after = case.scores(steps - 1), case.scores(steps)
+        half = sum(max(after[v] - before[v], 0) for v in after) * 0.2 / 0.8
+        for row in rows:
+            expected = (max(row["score"] - half, 0), min(row["score"] + half, 1))
+            assert (row["score_low"], row["score_high"]) == pytest.approx(expected, abs=1e-11)
+
+
+def test_the_exact_bounds_of_a_query_are_what_the_hops_not_made_could_add(ranked):
+    """The tolerance asks for 3 hops. They place 15/16 of the mass, and 1/16 is left."""
+    options = {"k": 4, "method": "exact", "teleport": 0.5, "tolerance": 0.6}
+    _, [(_, rows)] = for_each(ranked, PIECES, [0], **options)
+    scores = np.array([8, 4, 2, 1]) / 15
+    assert [row["score"] for row in rows] == pytest.approx(scores)
+    assert [row["score_low"] for row in rows] == pytest.approx(scores * 14 / 15)
+    assert [row["score_high"] for row in rows] == pytest.approx(scores * 16 / 15 + 1 / 15)
+
+
+@pytest.mark.parametrize("method", ["refined", "exact"])
+def test_queries_that_are_cut_short_count_what_they_lack(ranked, method):
+    """From 0 and 30 the chain goes on, from 100 there is only a cycle, and from 80 nothing."""
+    options = {"k": 10, "steps": 4, "teleport": 0.8, "method": method, "exclude": "sources"}
+    options |= {"frogs": 10**6} if method == "refined" else {}
+    reported, answers = for_each(ranked, PIECES, [0, 30, 100, 80], **options)
+    assert [len(rows) for _, rows in answers] == [4, 4, 2, 0]
+    assert estimated(reported) == pytest.approx((0.4 + 0.4 + 1) / 3)
+    assert (reported.run["queries_empty"], reported.run["queries_doubtful"]) == (1, 2)
+
+
+def test_a_query_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph(ranked):
+    reported, answers = for_each(ranked, SKEWED, [0], k=600, frogs=2, steps=6, teleport=0.5)
+    assert estimated(reported) <= len(answers[0][1]) / 500
+
+
+def test_only_a_query_that_is_unsure_walks_again(ranked):
+    assert for_each(ranked, PIECES, [100], k=3)[0].run["tries"] == 1
+    assert for_each(ranked, PIECES, [0], k=30)[0].run["tries"] == 2
+    # Its order is plain, but the scores of vertices that so few frogs reach are not.
+    assert for_each(ranked, PIECES, [0], k=2, among=[20, 21])[0].run["tries"] == 2

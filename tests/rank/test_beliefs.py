@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from frogwild_spark.rank.climbers import Prospects, count_climbers
-from frogwild_spark.rank.hop_belief import Trend, after_hops
+from frogwild_spark.rank.hop_belief import Trend, after_hops, within_bound
 from frogwild_spark.rank.scores import HopScores, WalkScores
 from frogwild_spark.rank.walk_belief import after_walk
 from frogwild_spark.walk.bound import Bound, Changes
@@ -76,3 +76,56 @@ def test_after_a_walk_the_estimate_matches_sampled_counts():
         covered.append(np.mean((belief.low <= truth[best]) & (truth[best] <= belief.high)))
     assert np.mean(estimated) == pytest.approx(np.mean(found), abs=0.025)
     assert np.mean(found) < 0.97 and 0.92 < np.mean(covered) < 0.99
+
+
+@pytest.mark.parametrize("dispersion", [1, 20])
+def test_after_a_walk_small_counts_that_lead_are_known_to_be_lucky(dispersion):
+    """The scores are nearly flat, and each vertex gets about five clumps of frogs."""
+    rng, frogs, k = np.random.default_rng(3), 25_000 * dispersion, 100
+    truth = (weights := np.arange(1, 5001) ** -0.25) / weights.sum()
+    counts = rng.poisson(truth * frogs / dispersion) * dispersion
+    best = np.lexsort((rng.random(len(counts)), -counts))[:400]
+    values = WalkScores(counts[best] / frogs, counts[best] / 2, counts[best] / 2)
+    histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
+    belief = after_walk(values, histogram, frogs, dispersion, 0.15)
+    assert belief.found(k).mean() == pytest.approx(np.mean(best[:k] < k), abs=0.08)
+    assert np.mean((belief.low <= truth[best]) & (truth[best] <= belief.high)) > 0.9
+
+
+def test_after_a_walk_a_large_count_gets_its_sampling_noise_and_half_of_its_trend():
+    """The first count rose by 1% in the last step, and at p_T = 0.2 that could go on 4 times."""
+    counts, frogs = np.array([4e8, 1e8, 1e8]), 10**9
+    values = WalkScores(counts / frogs, np.array([5e6, 1e6, 1e6]), np.full(3, 1e6))
+    histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
+    belief = after_walk(values, histogram, frogs, 4, 0.2)
+    noise = 1 + 1.96 * np.sqrt(4 / counts)
+    assert belief.high / values.score == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
+    assert values.score / belief.low == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
+
+
+def test_after_hops_the_margin_is_the_series_and_its_peers_and_what_is_adrift():
+    """Each score changed by 0.4% and then 0.1%, so 1/30 of a percent is to come at that rate."""
+    scores, signs = np.full(4, 0.25), np.array([1, 1, -1, -1])
+    values = HopScores(scores, scores * signs * 0.001, scores * signs * 0.004)
+    masses = (np.rint(np.array(x) * ONE).astype(np.int64) for x in ([0.1, 0.9], [0.9, 0.1]))
+    loose, adrift = Bound(Changes.of(*masses), 0.5, 0), 0.002
+    belief = after_hops(values, loose, Trend(rate=0.25, uncorrected=adrift))
+    # This graph mixes twice as fast as the slowest, so a quarter of what is adrift may arrive.
+    margin = 2 * 0.001 / 3 + adrift / 4
+    assert belief.high / scores - 1 == pytest.approx(np.full(4, margin + adrift / 2))
+    assert 1 - belief.low / scores == pytest.approx(np.full(4, margin + adrift / 2))
+    assert np.std(belief.draw() / scores) == pytest.approx(margin / 3, rel=0.1)
+    rising = values._replace(change=scores * 0.001, earlier_change=scores * 0.004)
+    together = after_hops(rising, loose, Trend(rate=0.25, uncorrected=adrift))
+    assert (together.high - belief.high) / scores == pytest.approx(np.full(4, 0.001))
+
+
+def test_no_estimated_interval_reaches_beyond_the_true_bound():
+    scores = np.array([0.6, 0.4])
+    masses = (np.rint(x * ONE).astype(np.int64) for x in (scores + [1e-6, -1e-6], scores))
+    tight = Bound(Changes.of(*masses), 0.15, 1e-15)
+    belief = after_hops(HopScores(scores, scores / 2, scores / 2), tight, Trend(0.85, math.inf))
+    assert np.all(belief.low == tight.low(scores)) and np.all(belief.high == tight.high(scores))
+    for bounded in (belief, within_bound(scores, tight)):
+        spread = np.std(bounded.draw(), axis=0) / (belief.high - belief.low)
+        assert np.all((spread > 1 / 7) & (spread < 1 / 3))

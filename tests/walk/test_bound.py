@@ -9,6 +9,7 @@ from frogwild_spark.walk.hops import ONE
 pytestmark = pytest.mark.core
 GRID = 2 ** (1 / 8)
 """The bound for a score is that of a score at most so many times as large."""
+ROUNDING = 1e-6
 
 
 def one_hop(seed):
@@ -22,7 +23,8 @@ def one_hop(seed):
     born = teleport * rng.dirichlet(np.full(size, 0.5))
     truth = np.linalg.solve(np.eye(size) - follow, born)
     before = truth * rng.lognormal(0, 10 ** rng.uniform(-3, 0.7), size)
-    before /= before.sum()
+    # After a walk or a jump, the scores need not sum to 1.
+    before *= rng.choice([1, 0.8]) / before.sum()
     return before, follow @ before + born, truth, teleport
 
 
@@ -35,12 +37,12 @@ def most_still_to_come(moves, falls, after, teleport, true_scores):
     """Sum steps 2 to 4 of the argument term by term, for the rises or for the falls."""
     follow = 1 - teleport
     octaves = 2 ** np.floor(np.log2(moves[moves > 0] / after[moves > 0]))
-    ratios = np.array([0, *octaves, 2 * octaves.max()])
+    ratios = np.array([0, *octaves, 2 * octaves.max(initial=0)])
     rests = np.maximum(moves - ratios[:, None] * after, 0).sum(axis=1)
-    rests += ratios * falls.sum() * follow / teleport
+    rests += ratios * (falls.sum() * follow / teleport + 2 * ROUNDING)
     decay = follow ** np.arange(1, 1500)
     terms = np.outer(true_scores, ratios)[:, None, :] + np.outer(decay, rests)
-    return terms.min(axis=2).sum(axis=1)
+    return terms.min(axis=2).sum(axis=1) + ROUNDING
 
 
 def test_the_bounds_hold_the_true_scores_from_any_start():
@@ -54,7 +56,7 @@ def test_the_bounds_hold_the_true_scores_from_any_start():
 def test_the_bounds_are_those_of_the_argument_and_no_tighter():
     for seed in range(60):
         before, after, _, teleport = one_hop(seed)
-        bound = bound_of(before, after, teleport)
+        bound = bound_of(before, after, teleport, ROUNDING)
         rises, falls = np.maximum(after - before, 0), np.maximum(before - after, 0)
         low, high = bound.low(after), bound.high(after)
         least, most = (
@@ -69,7 +71,7 @@ def test_the_bounds_are_those_of_the_argument_and_no_tighter():
             most = most_still_to_come(rises, falls, after, teleport, loosest * GRID)
             loosest = np.minimum(after + most * 1.001, 1)
         assert np.all(high <= loosest + 1e-13), seed
-        l1 = min(np.abs(after - before).sum() * (1 - teleport) / teleport, 2)
+        l1 = min(np.abs(after - before).sum() * (1 - teleport) / teleport + ROUNDING, 2)
         assert bound.l1 == pytest.approx(l1), seed
 
 
@@ -85,3 +87,4 @@ def test_rounding_widens_every_bound(teleport):
     assert bound.l1 == 1e-3
     assert bound.low(scores) == pytest.approx(scores - 1e-3)
     assert bound.high(scores) == pytest.approx(scores + 1e-3)
+    assert bound.high(np.array([1 + 1e-12])) == 1 + 1e-12
