@@ -30,6 +30,13 @@ def _ring():
     return Graph(edges + [*map(tuple, rng.integers(400, size=(12, 2)).tolist())])
 
 
+def _funnel():
+    edges = [edge for v in range(100, 400) for edge in ((0, v, 1.0), (v, 1, 1.0))]
+    return Graph([*edges, *((1, leaf, 1.0) for leaf in range(10, 16)), (1, 2, 1e-30)])
+
+
+FUNNEL = _funnel()
+"""300 paths lead from 0 to 1, and on to six leaves from 10. No mass crosses the edge to 2."""
 PIECES = _chain_and_others()
 """A chain from 0 to 80, a cycle at 100, a star at 110, and a fork at 120 that ends in a loop."""
 TRAP = _with_trap()

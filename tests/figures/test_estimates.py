@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.figures.checks import answers_by_query, check_each, holds_truth
-from tests.figures.graphs import PIECES, RING, SKEWED
+from tests.figures.graphs import FUNNEL, PIECES, RING, SKEWED
 
 
 def estimated(reported):
@@ -140,3 +140,41 @@ def test_only_a_query_that_is_unsure_walks_again(ranked):
     assert for_each(ranked, PIECES, [0], k=30)[0].run["tries"] == 2
     # Its order is plain, but the scores of vertices that so few frogs reach are not.
     assert for_each(ranked, PIECES, [0], k=2, among=[20, 21])[0].run["tries"] == 2
+
+
+def test_a_query_that_walks_twice_is_counted_once(ranked):
+    """The first try makes 22 steps and the second 33. Only from 25 does one reach vertex 50."""
+    reported, answers = for_each(ranked, PIECES, [0, 25, 100], k=1, among=[50])
+    assert [len(rows) for _, rows in answers] == [0, 1, 0] and reported.run["tries"] == 2
+    assert (reported.run["queries_empty"], reported.run["queries_doubtful"]) == (2, 1)
+    assert estimated(reported) == 0.5
+
+
+def test_a_query_lacks_only_what_is_listed_and_not_excluded(ranked):
+    options = {"k": 9, "among": [1, 2, 3, 70], "exclude": "neighbours", "steps": 8}
+    assert estimated(for_each(ranked, PIECES, [0], **options)[0]) == pytest.approx(2 / 3)
+
+
+def test_a_query_on_a_vertex_without_edges_has_only_that_vertex(ranked):
+    _, [(_, rows)] = for_each(ranked, PIECES, [80], k=3, method="exact", steps=4)
+    assert [(row["id"], row["score"]) for row in rows] == [(80, 1)]
+    reported, _ = for_each(ranked, PIECES, [80], k=3, exclude="sources")
+    assert (reported.rows, estimated(reported)) == ([], 1)
+
+
+@pytest.mark.parametrize("options", [{"frogs": 100}, {"method": "exact"}])
+def test_true_ties_across_a_querys_cut_do_not_lower_its_estimate(ranked, options):
+    reported, _ = for_each(ranked, FUNNEL, [0], k=3, among=list(range(10, 16)), **options)
+    assert [row["id"] for row in reported.rows] == [10, 11, 12] and estimated(reported) == 1
+    reported, _ = for_each(ranked, PIECES, [110], k=3, method="exact")
+    assert estimated(reported) == 1
+
+
+def test_a_query_has_no_row_for_a_score_that_rounds_to_nothing(ranked):
+    reported, _ = for_each(ranked, FUNNEL, [1], k=9, method="exact")
+    assert [row["id"] for row in reported.rows] == [1, *range(10, 16)]
+
+
+def test_a_query_doubts_a_leader_that_a_rising_vertex_will_pass(ranked):
+    reported, [(case, rows)] = for_each(ranked, PIECES, [120], k=1, frogs=10**6, steps=2)
+    assert rows[0]["id"] != case.candidates[0] and estimated(reported) < 0.2

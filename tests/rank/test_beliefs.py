@@ -83,13 +83,17 @@ def test_after_a_walk_small_counts_that_lead_are_known_to_be_lucky(dispersion):
     """The scores are nearly flat, and each vertex gets about five clumps of frogs."""
     rng, frogs, k = np.random.default_rng(3), 25_000 * dispersion, 100
     truth = (weights := np.arange(1, 5001) ** -0.25) / weights.sum()
-    counts = rng.poisson(truth * frogs / dispersion) * dispersion
-    best = np.lexsort((rng.random(len(counts)), -counts))[:400]
-    values = WalkScores(counts[best] / frogs, counts[best] / 2, counts[best] / 2)
-    histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
-    belief = after_walk(values, histogram, frogs, dispersion, 0.15)
-    assert belief.found(k).mean() == pytest.approx(np.mean(best[:k] < k), abs=0.08)
-    assert np.mean((belief.low <= truth[best]) & (truth[best] <= belief.high)) > 0.9
+    excess, covered = [], []
+    for _ in range(5):
+        counts = rng.poisson(truth * frogs / dispersion) * dispersion
+        best = np.lexsort((rng.random(len(counts)), -counts))[:400]
+        values = WalkScores(counts[best] / frogs, counts[best] / 2, counts[best] / 2)
+        histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
+        belief = after_walk(values, histogram, frogs, dispersion, 0.15)
+        excess.append(belief.found(k).mean() - np.mean(best[:k] < k))
+        covered.append(np.mean((belief.low <= truth[best]) & (truth[best] <= belief.high)))
+    # docs/accuracy.md allows the estimate to be 10 points too low.
+    assert -0.1 < np.mean(excess) < 0.03 and np.mean(covered) > 0.9
 
 
 def test_after_a_walk_a_large_count_gets_its_sampling_noise_and_half_of_its_trend():
@@ -103,21 +107,54 @@ def test_after_a_walk_a_large_count_gets_its_sampling_noise_and_half_of_its_tren
     assert values.score / belief.low == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
 
 
-def test_after_hops_the_margin_is_the_series_and_its_peers_and_what_is_adrift():
-    """Each score changed by 0.4% and then 0.1%, so 1/30 of a percent is to come at that rate."""
-    scores, signs = np.full(4, 0.25), np.array([1, 1, -1, -1])
-    values = HopScores(scores, scores * signs * 0.001, scores * signs * 0.004)
+def after_changes(change, earlier, rate=0.25, adrift=0.0):
+    """Return the margins of equal scores that changed by these shares, and the draws' spread.
+
+    p_T is 0.5, and the true bound is too wide to matter.
+    """
+    scores = np.full(len(change), 0.01)
     masses = (np.rint(np.array(x) * ONE).astype(np.int64) for x in ([0.1, 0.9], [0.9, 0.1]))
-    loose, adrift = Bound(Changes.of(*masses), 0.5, 0), 0.002
-    belief = after_hops(values, loose, Trend(rate=0.25, uncorrected=adrift))
+    values = HopScores(scores, scores * change, scores * earlier)
+    belief = after_hops(values, Bound(Changes.of(*masses), 0.5, 1e-9), Trend(rate, adrift))
+    assert belief.high - scores == pytest.approx(scores - belief.low)
+    return (belief.high - 1e-9) / scores - 1, np.std(belief.draw() / scores)
+
+
+def test_after_hops_the_margin_is_the_series_twice_and_what_is_adrift():
+    """After changes of 0.4% and 0.1%, a third of 0.1% is to come, and as much for the peers."""
+    signs = np.array([1, 1, -1, -1])
+    margins, spread = after_changes(signs * 0.001, signs * 0.004, adrift=0.002)
     # This graph mixes twice as fast as the slowest, so a quarter of what is adrift may arrive.
-    margin = 2 * 0.001 / 3 + adrift / 4
-    assert belief.high / scores - 1 == pytest.approx(np.full(4, margin + adrift / 2))
-    assert 1 - belief.low / scores == pytest.approx(np.full(4, margin + adrift / 2))
-    assert np.std(belief.draw() / scores) == pytest.approx(margin / 3, rel=0.1)
-    rising = values._replace(change=scores * 0.001, earlier_change=scores * 0.004)
-    together = after_hops(rising, loose, Trend(rate=0.25, uncorrected=adrift))
-    assert (together.high - belief.high) / scores == pytest.approx(np.full(4, 0.001))
+    apart = 2 * 0.001 / 3 + 0.002 / 4
+    assert margins == pytest.approx(np.full(4, apart + 0.002 / 2))
+    assert spread == pytest.approx(apart / 3, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("change", "earlier", "rate", "series"),
+    [
+        (-0.001, -0.004, 0.1, 0.001 / 3),
+        (0.0, -0.004, 0.25, 0.001 / 3),
+        (0.001, 0.0, 0.25, 0.001),
+        (0.001, 0.004, 0.9, 0.002),
+        (0.004, 0.004, 0.25, 0.004),
+    ],
+    ids=["its own rate", "turning", "first hop", "a graph at its slowest", "no slower than that"],
+)
+def test_a_series_goes_on_at_a_rate_between_the_graphs_and_the_slowest(
+    change, earlier, rate, series
+):
+    """All scores move alike, which could go on at the slowest rate and add one more change."""
+    margins, _ = after_changes(np.full(3, change), np.full(3, earlier), rate)
+    assert margins == pytest.approx(np.full(3, 2 * series + abs(change)))
+
+
+def test_a_score_that_moves_far_more_than_its_peers_is_continued_at_the_slowest_rate():
+    """It moved by 11%, of which 6 medians are usual. At p_T = 0.5, a third of the rest may come."""
+    signs = np.array([1, -1] * 10)
+    change, earlier = np.append(signs * 0.0001, -0.01), np.append(signs * 0.0009, -0.1)
+    margins, _ = after_changes(change, earlier, rate=0.1)
+    assert margins[-1] - margins[0] == pytest.approx((0.11 - 0.006) / 3 - 0.0001 / 8)
 
 
 def test_no_estimated_interval_reaches_beyond_the_true_bound():

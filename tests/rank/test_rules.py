@@ -83,6 +83,7 @@ def test_an_empty_answer_is_whole_only_if_there_is_nothing_to_find(is_open, allo
     estimate = estimate_of([], Margin(0.1), is_open=is_open, allowed=allowed)
     assert estimate.certain_share(3) == estimate.identification(3) == share
     assert estimate.relative_width(3) == estimate.widest(3) == 0
+    assert estimate.belief.found(3).tolist() == [1]
 
 
 def test_the_estimate_is_the_mean_over_the_plausible_truths_and_never_below_the_proof():

@@ -16,5 +16,5 @@ def test_a_hops_frontier_is_the_newly_reached_and_those_too_faint_to_pass_mass_o
 
 def test_a_walks_frontier_is_the_newly_reached_with_edges_and_those_with_a_frog_or_two():
     shard = shard_with([1, 1, 0, 1, 1, 1, 1, 1])
-    standing, counted = np.array([[9, 9, 9, 0, 0, 1, 1, 9], [9, 0, 0, 0, 1, 1, 2, 0]])
+    standing, counted = np.array([[9, 9, 9, 0, 0, 0, 1, 9], [9, 0, 0, 0, 1, 2, 2, 0]])
     assert Frontier.after_walk(shard, standing, counted) == (2, 2)
