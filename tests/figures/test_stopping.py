@@ -1,9 +1,12 @@
 """The hops stop when they have done what was asked, and neither before nor long after."""
 
+from collections import Counter
+
 import pytest
 
+from frogwild_spark import ConvergenceError
 from tests.figures.checks import check_top_k, holds_truth
-from tests.figures.graphs import PIECES, RING, SKEWED, TRAP
+from tests.figures.graphs import FUNNEL, PIECES, RING, SKEWED, TRAP
 
 
 def half_widths(rows):
@@ -102,3 +105,47 @@ def test_a_tie_ends_the_proof_once_it_is_within_a_billionth(ranked):
     assert [row["certain"] for row in reported.rows] == [True, False, False]
     assert reported.says("ranks 2 to 4")
     assert half_widths(reported.rows)[1] <= 1e-9 * case.truth[111]
+
+
+@pytest.mark.parametrize(("graph", "dangling"), [(PIECES, 80), (FUNNEL, 10)])
+def test_the_least_bound_is_half_a_unit_for_each_rounding(ranked, graph, dangling):
+    """No mass moves. With weights, a replica of up to two edges rounds too."""
+    _, reported = ranked(graph, sources={dangling: 1.0}, method="exact", teleport=0.25)
+    roundings = len(graph.edges) + 2 * len(graph.ids)
+    if graph.is_weighted:
+        roundings += sum(-(-n // 2) for n in Counter(src for src, _ in graph.links).values())
+    expected = (roundings / 2 / 2**61 + 2**-50) / 0.25
+    assert reported.run["l1_error_bound"] == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("tolerance", [0.02, 1e-3, 1e-5])
+def test_exact_stops_at_the_first_hop_within_the_tolerance(ranked, tolerance):
+    options = {"k": 5, "method": "exact", "teleport": 0.5, "tolerance": tolerance}
+    case, reported = ranked(PIECES, **options)
+    check_top_k(case, reported)
+    assert ranked(PIECES, **options, max_iterations=reported.run["steps"])[1].rows == reported.rows
+    with pytest.raises(ConvergenceError):
+        ranked(PIECES, **options, max_iterations=reported.run["steps"] - 1)
+
+
+@pytest.mark.parametrize("most", [1, 2, 8, 9, 10])
+def test_a_limit_on_the_hops_is_kept_and_the_last_hop_is_a_plain_one(ranked, most):
+    """The ninth hop would end in a jump, after which the bound would not hold."""
+    options = {"k": 40, "sources": {0: 1.0}, "steps": 1, "frogs": 100}
+    _, limited = ranked(PIECES, **options, max_iterations=most)
+    assert limited.run["refine"] == most and limited.says("hops ran out")
+    if most < 10:
+        assert limited.rows == ranked(PIECES, **options, refine=most)[1].rows
+
+
+def test_a_proof_can_take_one_hop_and_an_estimate_takes_three(ranked):
+    options = {"k": 1, "sources": {120: 1.0}, "teleport": 0.9, "frogs": 1000}
+    assert ranked(PIECES, **options, certify=True)[1].run["refine"] == 1
+    assert ranked(PIECES, **options)[1].run["refine"] == 3
+
+
+def test_exact_gives_true_bounds_and_with_steps_a_narrower_estimate(ranked):
+    _, converged = ranked(SKEWED, k=3, method="exact", tolerance=0.1)
+    _, iterated = ranked(SKEWED, k=3, method="exact", steps=converged.run["steps"])
+    assert [row["score"] for row in iterated.rows] == [row["score"] for row in converged.rows]
+    assert sum(half_widths(iterated.rows)) < sum(half_widths(converged.rows))
