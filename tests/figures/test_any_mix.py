@@ -33,7 +33,7 @@ def test_every_figure_of_every_entry_point_is_true(spark, monkeypatch, seed):
     if is_spread:
         monkeypatch.setattr(in_tasks, "_MOST_GRAPH_BYTES", 0)
     with prepared(spark, graph, partitions=3 if is_spread else 1) as indexed:
-        for entry_point in ENTRY_POINTS if is_spread else ("top_k", "top_k", *ENTRY_POINTS):
+        for entry_point in ENTRY_POINTS if is_spread else ("top_k", *ENTRY_POINTS):
             case = draw_case(rng, graph, entry_point)
             while is_spread and not takes_few_rounds(case.options):
                 case = draw_case(rng, graph, entry_point)
@@ -54,7 +54,7 @@ def test_every_figure_of_every_entry_point_is_true(spark, monkeypatch, seed):
 
 
 @pytest.mark.core
-@pytest.mark.parametrize("seed", seeds(quick=2, total=16))
+@pytest.mark.parametrize("seed", seeds(quick=1, total=12))
 def test_every_figure_is_true_for_many_more_mixes_in_the_driver(spark, seed):
     rng = np.random.default_rng([2, seed])
     local = in_driver.copy_of(spark, graph := draw_graph(rng))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.figures.cases import Graph
 from tests.figures.checks import answers_by_query, check_each, holds_truth
 from tests.figures.graphs import FUNNEL, PIECES, RING, SKEWED
 
@@ -27,6 +28,7 @@ def for_each(ranked, graph, sources, **options):
     return reported, answers_by_query(case, queries, reported)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "options", "most_too_low", "most_slack"),
     [
@@ -59,6 +61,7 @@ def test_a_walk_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph(
     assert reported.says("Only") and estimated(reported) <= len(reported.rows) / 60 < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "options", "most_off", "most_slack"),
     [
@@ -155,13 +158,12 @@ def test_a_query_lacks_only_what_is_listed_and_not_excluded(ranked):
     assert estimated(for_each(ranked, PIECES, [0], **options)[0]) == pytest.approx(2 / 3)
 
 
-def test_a_query_on_a_vertex_without_edges_has_only_that_vertex(ranked):
-    _, [(_, rows)] = for_each(ranked, PIECES, [80], k=3, method="exact", steps=4)
-    assert [(row["id"], row["score"]) for row in rows] == [(80, 1)]
+def test_a_query_with_nothing_to_find_lacks_nothing(ranked):
     reported, _ = for_each(ranked, PIECES, [80], k=3, exclude="sources")
     assert (reported.rows, estimated(reported)) == ([], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"frogs": 100}, {"method": "exact"}])
 def test_true_ties_across_a_querys_cut_do_not_lower_its_estimate(ranked, options):
     reported, _ = for_each(ranked, FUNNEL, [0], k=3, among=list(range(10, 16)), **options)
@@ -170,6 +172,7 @@ def test_true_ties_across_a_querys_cut_do_not_lower_its_estimate(ranked, options
     assert estimated(reported) == 1
 
 
+@pytest.mark.slow
 def test_a_query_has_no_row_for_a_score_that_rounds_to_nothing(ranked):
     reported, _ = for_each(ranked, FUNNEL, [1], k=9, method="exact")
     assert [row["id"] for row in reported.rows] == [1, *range(10, 16)]
@@ -178,3 +181,34 @@ def test_a_query_has_no_row_for_a_score_that_rounds_to_nothing(ranked):
 def test_a_query_doubts_a_leader_that_a_rising_vertex_will_pass(ranked):
     reported, [(case, rows)] = for_each(ranked, PIECES, [120], k=1, frogs=10**6, steps=2)
     assert rows[0]["id"] != case.candidates[0] and estimated(reported) < 0.2
+
+
+def test_without_sources_every_vertex_that_no_frog_stopped_on_is_missing(ranked):
+    _, reported = ranked(PIECES, k=50, method="paper", frogs=5)
+    assert reported.says("too few frogs") and estimated(reported) <= 5 / 50
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"method": "exact", "tolerance": 1}, "--tolerance 1 is too loose"),
+        ({"method": "exact", "steps": 1}, "The iteration was cut short"),
+        ({"method": "paper", "frogs": 500}, "raise --frogs"),
+    ],
+)
+def test_a_doubtful_answer_names_its_cause(ranked, options, cause):
+    assert ranked(SKEWED, k=60, **options)[1].says(cause)
+
+
+@pytest.mark.slow
+def test_a_query_is_short_of_k_if_some_vertices_had_one_frog_and_not_if_all_had_many(ranked):
+    reported, [(case, rows)] = for_each(ranked, FUNNEL, [0], k=400, frogs=100)
+    assert estimated(reported) == len(rows) / len(case.candidates) < 0.5
+    reported, [(_, rows)] = for_each(ranked, PIECES, [110], k=10, frogs=6, teleport=0.01)
+    assert len(rows) == 7 and estimated(reported) == 1
+
+
+@pytest.mark.slow
+def test_iterations_end_at_once_for_a_query_that_sends_nothing(ranked):
+    _, [(_, rows)] = for_each(ranked, Graph([(0, 1)]), [1], k=3, method="exact", steps=4)
+    assert [(row["id"], row["score"]) for row in rows] == [(1, 1)]

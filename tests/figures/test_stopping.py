@@ -23,6 +23,7 @@ def test_a_trap_that_is_not_yet_among_the_leaders_is_waited_for(ranked):
     assert without.run["refine"] < reported.run["refine"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "options"),
     [
@@ -95,7 +96,7 @@ def test_certify_hops_on_from_a_loose_tolerance(ranked):
 
 
 def test_a_proof_without_a_rival_still_waits_for_the_scores(ranked):
-    case, reported = ranked(RING, k=3, among=[1, 2, 3], certify=True, frogs=10)
+    case, reported = ranked(SKEWED, k=3, among=[1, 2, 3], certify=True, frogs=10)
     assert not reported.run["warnings"]
     assert all(row["score"] == pytest.approx(case.truth[row["id"]], 0.1) for row in reported.rows)
 
@@ -107,7 +108,9 @@ def test_a_tie_ends_the_proof_once_it_is_within_a_billionth(ranked):
     assert half_widths(reported.rows)[1] <= 1e-9 * case.truth[111]
 
 
-@pytest.mark.parametrize(("graph", "dangling"), [(PIECES, 80), (FUNNEL, 10)])
+@pytest.mark.parametrize(
+    ("graph", "dangling"), [(PIECES, 80), pytest.param(FUNNEL, 10, marks=pytest.mark.slow)]
+)
 def test_the_least_bound_is_half_a_unit_for_each_rounding(ranked, graph, dangling):
     """No mass moves. With weights, a replica of up to two edges rounds too."""
     _, reported = ranked(graph, sources={dangling: 1.0}, method="exact", teleport=0.25)
@@ -149,3 +152,30 @@ def test_exact_gives_true_bounds_and_with_steps_a_narrower_estimate(ranked):
     _, iterated = ranked(SKEWED, k=3, method="exact", steps=converged.run["steps"])
     assert [row["score"] for row in iterated.rows] == [row["score"] for row in converged.rows]
     assert sum(half_widths(iterated.rows)) < sum(half_widths(converged.rows))
+
+
+@pytest.mark.slow
+def test_no_run_stops_on_a_jump(ranked):
+    """A limit makes its last hop a plain one, so it changes only a run that ended in a jump."""
+    mixes = [{"method": "exact", "tolerance": 0.5**power} for power in range(3, 14)]
+    mixes += [{"k": k, "certify": True, "frogs": 1000} for k in range(1, 14)]
+    for options in mixes:
+        _, free = ranked(SKEWED, **options, teleport=0.05)
+        hops = free.run["refine"] or free.run["steps"]
+        assert ranked(SKEWED, **options, teleport=0.05, max_iterations=hops)[1].rows == free.rows
+
+
+def test_the_last_hop_that_is_allowed_may_meet_the_target(ranked):
+    _, reported = ranked(PIECES, k=1, sources={120: 1.0}, teleport=0.9, max_iterations=2)
+    assert not reported.run["warnings"]
+
+
+@pytest.mark.slow
+def test_only_the_default_corrects_and_only_with_hops_to_spare(ranked, monkeypatch):
+    monkeypatch.setattr("frogwild_spark.walk.length.FEWEST_EDGES_FOR_CHEAP_STEPS", 0)
+    options = {"k": 20, "frogs": 5000}
+    assert ranked(PIECES, **options, steps=1)[1].run["steps"] == 1
+    for most, is_corrected in ((3, False), (5, False), (6, True)):
+        case, reported = ranked(PIECES, **options, max_iterations=most)
+        check_top_k(case, reported)
+        assert (reported.run["steps"] > 1) == is_corrected
