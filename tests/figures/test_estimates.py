@@ -84,9 +84,14 @@ def test_rough_answers_to_queries_know_how_rough_they_are(
     assert coverage >= 0.97 and slack <= most_slack
 
 
+def test_near_ties_across_a_querys_cut_lower_its_estimate(ranked):
+    reported, answers = for_each(ranked, SKEWED, range(0, 400, 40), k=20, frogs=600)
+    assert estimated(reported) < judged(answers, 20)[0] < 1
+
+
 def test_a_querys_upper_end_allows_for_the_steps_that_were_not_made(ranked):
-    """The loop at the fork's end has 72% of the true score, and 3 steps bring it half of that."""
-    _, [(case, rows)] = for_each(ranked, PIECES, [120], k=4, frogs=10**6, steps=3)
+    """The loop at the fork's end has a true score of 1/4, and 2 steps bring it half of that."""
+    _, [(case, rows)] = for_each(ranked, PIECES, [120], k=4, frogs=10**6, steps=2, teleport=0.5)
     (loop,) = (row for row in rows if row["id"] == 123)
     assert 1.5 * loop["score"] < case.truth[123] <= loop["score_high"]
 
@@ -212,3 +217,9 @@ def test_a_query_is_short_of_k_if_some_vertices_had_one_frog_and_not_if_all_had_
 def test_iterations_end_at_once_for_a_query_that_sends_nothing(ranked):
     _, [(_, rows)] = for_each(ranked, Graph([(0, 1)]), [1], k=3, method="exact", steps=4)
     assert [(row["id"], row["score"]) for row in rows] == [(1, 1)]
+
+
+@pytest.mark.slow
+def test_vertices_that_got_one_frog_each_are_not_taken_for_a_true_tie(ranked):
+    reported, _ = for_each(ranked, FUNNEL, [0], k=5, among=list(range(100, 400)), frogs=100)
+    assert estimated(reported) < 0.5

@@ -49,8 +49,8 @@ def test_the_default_meets_its_target_and_its_widths_sooner_than_exact(ranked, g
 
 
 def test_the_hops_go_on_while_they_reach_new_vertices(ranked):
-    _, reported = ranked(PIECES, k=40, sources={0: 1.0}, frogs=1000, steps=1, teleport=0.4)
-    assert reported.ids == list(range(40)) and not reported.run["warnings"]
+    _, reported = ranked(PIECES, among=[12], sources={0: 1.0}, frogs=1000, steps=1, teleport=0.5)
+    assert reported.ids == [12] and not reported.run["warnings"]
 
 
 def test_an_iteration_that_is_cut_short_is_not_sure_of_what_it_has_not_reached(ranked):
