@@ -90,10 +90,10 @@ def test_near_ties_across_a_querys_cut_lower_its_estimate(ranked):
 
 
 def test_a_querys_upper_end_allows_for_the_steps_that_were_not_made(ranked):
-    """The loop at the fork's end has a true score of 1/4, and 2 steps bring it half of that."""
-    _, [(case, rows)] = for_each(ranked, PIECES, [120], k=4, frogs=10**6, steps=2, teleport=0.5)
+    """The loop at the fork's end has a true score of 1/4, and 3 steps bring it 1/5."""
+    _, [(case, rows)] = for_each(ranked, PIECES, [120], k=4, frogs=10**6, steps=3, teleport=0.5)
     (loop,) = (row for row in rows if row["id"] == 123)
-    assert 1.5 * loop["score"] < case.truth[123] <= loop["score_high"]
+    assert 1.2 * loop["score"] < case.truth[123] <= loop["score_high"]
 
 
 def test_a_querys_excluded_vertices_are_not_missing_from_its_answer(ranked):
