@@ -150,7 +150,7 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
         request = Request(Task.PAGERANK, checked, names_in(options))
         _warn(option_warnings(request, graph, is_new=graph is not edges))
         with worker_errors():
-            ranking = rank(graph, checked, store)
+            ranking = rank(graph, checked, store, has_top_k=False)
         _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
     assert ranking.scores is not None
     return store.hand_over(ranking.scores)

@@ -64,11 +64,11 @@ def recorded(case: Case) -> Recording:
     options = Options.of(case.options | {"seed": case.seed})
     with case.prepared() as graph:
         layout, (engine, teleports) = graph.layout, engine_of(graph, case.sources)
-    method = Recorder(engine, teleports, options, pa.int64(), layout.vertices)
+    method = Recorder(engine, teleports, options, pa.int64())
     everyone = collect_leaders(engine, method.run()[1], layout.vertices, pa.int64())
     truth = np.zeros(layout.vertices)
     truth[everyone.vertices] = case.truth[everyone.ids.to_numpy()]
-    paper = Method(engine, teleports, replace(options, method="paper"), pa.int64(), layout.vertices)
+    paper = Method(engine, teleports, replace(options, method="paper"), pa.int64())
     return Recording(options, method.estimates, paper.run()[0], truth)
 
 

@@ -134,9 +134,6 @@ def draw_case(rng, graph, entry_point):
         options["among"] = rng.choice(graph.ids, size, replace=False).tolist()
     if (entry_point == "top_k_each" or "sources" in options) and rng.random() < 0.6:
         options["exclude"] = _one_of(rng, ["sources", "neighbours"])
-    # REMOVE THIS CONDITION once exclude="neighbours" leaves out the ends of zero-weight edges.
-    if options.get("exclude") == "neighbours" and len(graph.links) < len(graph.edges):
-        options["exclude"] = "sources"
     if rng.random() < 0.3:
         options["evaluate"] = True
     return Case(graph, options)

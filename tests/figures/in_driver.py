@@ -15,7 +15,7 @@ from frogwild_spark.each.tiles import index_tiles
 from frogwild_spark.each.verdict import Judged
 from frogwild_spark.each.wave import Brief
 from frogwild_spark.graph.among import Barred
-from frogwild_spark.graph.lookup import Known
+from frogwild_spark.graph.lists.lookup import Known
 from frogwild_spark.graph.parts import Ids, Parts
 from frogwild_spark.graph.sources import Sources, weighed
 from frogwild_spark.options import Options
