@@ -53,7 +53,7 @@ class LocalGraph:
         lists, weights = [TaskRecords.of(batches_of([self._all_but(case.allowed)]))], None
         if options.sources:
             known = Known(0, *self._numbered(options.sources), None)
-            records = TaskRecords.of(batches_of(weighed(layout, True, known)))
+            records = TaskRecords.of(batches_of(weighed(layout, known)))
             listed, weights, _ = Sources.of(records, records.reports())
             lists.append(listed)
         engine = Engine(layout, 1, Parts.among(TaskRecords.of(self._batches)), lists, 0, 1)

@@ -34,11 +34,12 @@ def run_each(graph, case, queries):
 
 
 def run_pagerank(graph, case):
-    """Return the rows and the warnings."""
+    """Return the rows, and the warnings other than those for the case's needless options."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FrogWildWarning)
         scores = pagerank(graph, **case.options)
-    return _taken(scores), [str(w.message) for w in caught if w.category is FrogWildWarning]
+    messages = [str(w.message) for w in caught if w.category is FrogWildWarning]
+    return _taken(scores), [message for message in messages if "has no effect" not in message]
 
 
 def _taken(frame):
