@@ -61,12 +61,12 @@ def top_k(
     ['b', 'a']
     """
     with graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked):
-        is_own = graph is not edges
-        unused = option_warnings(Request(Task.TOP_K, checked, names_in(options)), graph, is_own)
+        is_new = graph is not edges
+        unused = option_warnings(Request(Task.TOP_K, checked, names_in(options)), graph, is_new)
         result, ranking = rank_to_result(
-            graph, checked, graph.seconds if is_own else {}, about_options=unused
+            graph, checked, graph.seconds if is_new else {}, about_options=unused
         )
-    _warn(result.warnings if is_own else ranking.warnings)
+    _warn(result.warnings if is_new else ranking.warnings)
     return result
 
 
@@ -101,19 +101,19 @@ def top_k_each(
     """
     queries = os.fspath(queries) if isinstance(queries, os.PathLike) else queries
     with graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked):
-        is_own = graph is not edges
+        is_new = graph is not edges
         request = Request(Task.EACH, checked, names_in(options), queries)
-        unused = option_warnings(request, graph, is_own)
+        unused = option_warnings(request, graph, is_new)
         with handed_over(Store(graph.spark, checked.scratch)) as store:
             result, ranking = each_to_result(
                 graph,
                 queries,
                 checked,
-                graph.seconds if is_own else {},
+                graph.seconds if is_new else {},
                 store,
                 about_options=unused,
             )
-            _warn(result.warnings if is_own else ranking.warnings)
+            _warn(result.warnings if is_new else ranking.warnings)
     ranking.answers.result = result  # type: ignore[attr-defined]
     return store.hand_over(ranking.answers)
 

@@ -53,7 +53,7 @@ class RankingOptions:
         "refined hops until it has its --target)"
     )] = None
     target: Annotated[float | None, Spec(
-        "ranking", float, low=0, high=1, open_end=0,
+        "ranking", float, low=0, high=1, excluded_bound=0,
         help=f"the share of the true top k that refined works for (default: {DEFAULT_TARGET}). "
         "Given to another method, it is the estimate below which that warns"
     )] = None
@@ -61,15 +61,15 @@ class RankingOptions:
         "ranking", bool, "hop until a true error bound proves every vertex of the top k"
     )] = False
     teleport: Annotated[float, Spec(
-        "ranking", float, low=0, high=1, open_end=0,
+        "ranking", float, low=0, high=1, excluded_bound=0,
         help="p_T, the chance of a random jump: GraphFrames' resetProbability"
     )] = 0.15
     sync_prob: Annotated[float | None, Spec(
-        "ranking", float, low=0, high=1, open_end=0,
+        "ranking", float, low=0, high=1, excluded_bound=0,
         help="p_s, the share of a vertex's replicas KEPT in each superstep (default: 1)"
     )] = None
     drop_fraction: Annotated[float | None, Spec(
-        "ranking", float, low=0, high=1, open_end=1,
+        "ranking", float, low=0, high=1, excluded_bound=1,
         help="1 - p_s, the share of replicas DROPPED; give this or --sync-prob"
     )] = None
     erasure: Annotated[str, Spec(

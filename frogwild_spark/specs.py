@@ -26,7 +26,7 @@ class Spec:
     choices: tuple[str, ...] = ()
     low: float | None = None
     high: float | None = None
-    open_end: float | None = None
+    excluded_bound: float | None = None
     metavar: str | None = None
 
 
@@ -60,7 +60,7 @@ def checked(name: str, value: Any, spec: Spec) -> Any:
     if name == "encoding":
         try:
             "".encode(value)
-        except LookupError:
+        except (LookupError, UnicodeError):
             raise OptionError(
                 f"--encoding {value!r} is unknown. Try utf-8, utf-16 or cp1252."
             ) from None
@@ -82,7 +82,7 @@ def _checked_delimiter(given: str) -> str:
 
 def _checked_texts(name: str, value: Any, choices: tuple[str, ...]) -> tuple[str, ...] | None:
     values = list(value) if isinstance(value, (list, tuple, set, frozenset)) else [value]
-    if not all(type(one) in (str, int) for one in values):
+    if not all(isinstance(v, (str, numbers.Integral)) and not isinstance(v, bool) for v in values):
         raise OptionError(f"{flag(name)} must be text or a list of texts, not {value!r}.")
     if choices and not set(values) <= set(choices):
         raise OptionError(f"{flag(name)} must be among {', '.join(choices)}, not {value!r}.")
@@ -92,12 +92,12 @@ def _checked_texts(name: str, value: Any, choices: tuple[str, ...]) -> tuple[str
 def _checked_number(name: str, value: Any, spec: Spec) -> int | float:
     low, high = spec.low, float("inf") if spec.high is None else spec.high
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    in_range = is_number and low <= value <= high and value != spec.open_end
+    in_range = is_number and low <= value <= high and value != spec.excluded_bound
     if in_range and (spec.kind is float or value % 1 == 0):
         number: int | float = spec.kind(value)
         return number
-    limits = f"{'above' if spec.open_end == low else 'at least'} {low:,}"
+    limits = f"{'above' if spec.excluded_bound == low else 'at least'} {low:,}"
     if spec.high is not None:
-        limits += f" and {'below' if spec.open_end == high else 'at most'} {high:,}"
+        limits += f" and {'below' if spec.excluded_bound == high else 'at most'} {high:,}"
     noun = "a whole number" if spec.kind is int else "a number"
     raise OptionError(f"{flag(name)} must be {noun}, {limits}, not {value!r}.")

@@ -92,7 +92,7 @@ def _why_unused(name: str, request: Request) -> str | None:
     if request.ranks:
         return _RULES[name](request) if name in _RULES else None
     is_for_ranking = SPECS[name].stage in ("ranking", "queries")
-    if request.task is Task.PREPARE:
+    if request.task is Task.PREPARE:  # It refuses such options, unless they are at their defaults.
         return "it shapes a ranking, not a graph. Pass it to top_k()" if is_for_ranking else None
     if is_for_ranking or name == "broadcast_mb":
         return "nothing is ranked without --output or --output-table"
@@ -129,8 +129,8 @@ def _tolerance(request: Request) -> str | None:
 
 def _max_iterations(request: Request) -> str | None:
     options = request.options
-    is_raised = most_hops(options) > most_hops(replace(options, max_iterations=None))
-    if request.converges or options.certify or (options.evaluate and is_raised):
+    exceeds_default_limit = most_hops(options) > most_hops(replace(options, max_iterations=None))
+    if request.converges or options.certify or (options.evaluate and exceeds_default_limit):
         return None
     if options.method == "exact":
         return "--steps fixes the number of iterations"
@@ -185,7 +185,8 @@ def _unused_in_reading(request: Request, graph: PreparedGraph) -> dict[str, str]
         reasons["format"] = f"the edges are a {settings['format']}, not files"
     if graph.options.vertex_id != options.vertex_id:
         reasons["vertex_id"] = "the ids of a GraphFrame's vertices are in the column id"
-    # These hold for lists too, and a later ranking may pass only what the graph was built with.
+    # --encoding and --decimal also apply to lists of ids, which a later ranking may read. So
+    # prepare() never warns of them.
     if request.ranks:
         has_files = any(isinstance(ids, str) for ids in (options.vertices, *request.lists))
         if "encoding" not in settings and settings["format"] != "json" and not has_files:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,7 +55,7 @@ def out_edges(tile: IndexedTile, wanted: EdgesWanted) -> OutEdges:
 def zero_weight_out_edges(
     zero_edges: FrameRecords | None, layout: Layout, queries: FrameRecords
 ) -> list[FrameRecords]:
-    """Send the receivers of these queries their sources' zero-weight edges, as `OutEdges`."""
+    """Send the zero-weight edges of the queries' sources to where the queries are answered."""
     if zero_edges is None:
         return []
     requests = queries.map(for_each_inbox(partial(_ask_tiles, layout)))
@@ -78,7 +78,7 @@ class Barring:
     queries: Queries
     bars_sources: bool
     neighbours: Iterable[OutEdges]
-    others: Iterable[Barred]
+    others: Sequence[Barred]
 
     def __call__(self, at: np.ndarray) -> np.ndarray:
         """A mask of these ascending pairs."""

@@ -18,7 +18,10 @@ _ROUNDING = 1e-12
 
 
 class Intervals(NamedTuple):
-    """The scores of some pairs, and how far the true ones may be from them."""
+    """The scores of some pairs, and how far the true ones may be from them.
+
+    `tail` and `deviation` are in fixed-point mass, unlike the other three.
+    """
 
     score: np.ndarray
     low: np.ndarray

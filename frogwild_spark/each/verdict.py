@@ -16,6 +16,7 @@ from frogwild_spark.each.scores import LastIterate, SummedVisits
 from frogwild_spark.each.step import Walk
 from frogwild_spark.rank.metrics import TIE
 from frogwild_spark.runtime.vectors import offsets_of
+from frogwild_spark.walk.frontier import FAINT_MASS
 from frogwild_spark.walk.hops import ONE
 
 _DRAWS, _BINS = 16, 256
@@ -88,10 +89,12 @@ class Jury:
         is_short = (sizes < k)[taken_apart(total.at, count)[1]] & (total.amount > 0)
         short = total.only(is_short)
         is_rare = short.variance * float(ONE) * _BARELY_SEEN > short.amount.astype(float) ** 2
-        is_open = _count(short.at[amounts.is_new(short) | is_rare], count) > 0
+        # Beyond a vertex that is new, rarely seen or nearly without mass, there may be others.
+        is_frontier = amounts.is_new(short) | is_rare | (short.amount < FAINT_MASS)
+        may_have_unseen = _count(short.at[is_frontier], count) > 0
         allowed = self.allowed - _count_excluded(total.at[is_short & is_barred], barred, count)
-        true_sizes = np.where(is_open, allowed, sizes)
-        found = self._found(leaders, intervals.tail, intervals.deviation, true_sizes)
+        most_in_true_answer = np.where(may_have_unseen, allowed, sizes)
+        found = self._found(leaders, intervals.tail, intervals.deviation, most_in_true_answer)
         is_top = leaders.ranks < k
         widths, sums = (
             np.bincount(own[is_top], values[is_top], count)
@@ -106,7 +109,7 @@ class Jury:
         columns = {"query": queries.labels.take(own[named]), "slot": own[named]}
         columns |= {"vertex": leaders.vertices[named], "is_drawn": is_drawn[own[named]]}
         nominees = pa.table(columns | {name: values[named] for name, values in scores.items()})
-        is_counted = is_final & (true_sizes > 0)
+        is_counted = is_final & (most_in_true_answer > 0)
         judged = Judged(
             queries=int(is_final.sum()),
             empty=int((is_final & (sizes == 0)).sum()),
@@ -117,14 +120,18 @@ class Jury:
         return Verdict(nominees, queries.only(queries.to, np.flatnonzero(~is_final)), judged)
 
     def _found(
-        self, leaders: _Leaders, tail: np.ndarray, deviation: np.ndarray, true_sizes: np.ndarray
+        self,
+        leaders: _Leaders,
+        tail: np.ndarray,
+        deviation: np.ndarray,
+        most_in_true_answer: np.ndarray,
     ) -> np.ndarray:
         """For each cut-off and query, the share of plausible true leaders that it has.
 
-        `true_sizes` has how many vertices may be in each one's true answer, if that is under k.
+        `most_in_true_answer` bounds the size of each query's true answer, if that is under k.
         """
         count, width = (
-            len(true_sizes),
+            len(most_in_true_answer),
             min(int(leaders.ranks.max(initial=0)) + 1, 3 * self.cut_offs[-1] + 20),
         )
         seen = np.flatnonzero(leaders.ranks < width)
@@ -149,7 +156,7 @@ class Jury:
             for row, k in enumerate(self.cut_offs):
                 kth = ordered[:, [-min(k, width)]] * (1 - TIE)
                 hits[row] += ((draws[:, :k] >= kth) & is_real[:, :k]).sum(axis=1)
-        wanted = np.minimum.outer(self.cut_offs, true_sizes)
+        wanted = np.minimum.outer(self.cut_offs, most_in_true_answer)
         return np.where(wanted > 0, hits / _DRAWS / np.maximum(wanted, 1), 1.0)
 
 

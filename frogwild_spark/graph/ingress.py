@@ -76,6 +76,15 @@ class Index(NamedTuple):
     has_zero_edges: bool
 
 
+class _Built(NamedTuple):
+    """The records of an indexed graph. They are lazy, except for a graph that fits one task."""
+
+    parts: Parts
+    zero_edges: Records | None
+    held_from_one_task: Records | None
+    """For a graph that fits one task, all of its records, which the store holds already."""
+
+
 def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGraph:
     refuse_known_excess(given)
     rules = EdgeRules(
@@ -94,7 +103,7 @@ def build_graph(given: GraphInput, options: Options, store: Store) -> PreparedGr
             with timed(seconds, "index"):
                 plan = _plan(read, rules, options)
                 coding = Coding(given.text_ids, salt)
-                index, parts, zeros, held = _index(read, plan, coding, rules, store)
+                index, (parts, zeros, held) = _index(read, plan, coding, rules, store)
                 if index.collided:
                     log.info("Two ids share a hash; reading again with another")
                     salt += 1
@@ -173,11 +182,8 @@ def _plan(read: Read, rules: EdgeRules, options: Options) -> Plan:
 
 def _index(
     read: Read, plan: Plan, coding: Coding, rules: EdgeRules, store: Store
-) -> tuple[Index, Parts, Records | None, Records | None]:
-    """Build the parts and the zero-weight edges, if there are any.
-
-    They are lazy, except for a graph that fits one task. The last value is then what `store` holds.
-    """
+) -> tuple[Index, _Built]:
+    """Build the parts and the zero-weight edges, if there are any."""
     pieces = read.pieces[0].union(*read.pieces[1:])
     edges, is_spread = pieces.only(*EDGE_PIECES), plan.bucket_tiles > 1
     sent = edges.forwarded(np.where(is_spread, -1, plan.first_tiles))
@@ -197,7 +203,9 @@ def _index(
         index, made = passes(sent, ids)
     for records in read.pieces:
         records.release()
-    return index, Parts(*made[:3]), made[3] if index.has_zero_edges else None, held
+    tiles, shards, vertex_ids, *zero_edges = made
+    parts = Parts(tiles, shards, vertex_ids)
+    return index, _Built(parts, zero_edges[0] if index.has_zero_edges else None, held)
 
 
 def index_pieces(

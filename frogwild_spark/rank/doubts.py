@@ -31,9 +31,11 @@ def doubts_about(
         empty = "No vertex that --among and --exclude allow got a score."
         if may_lack_some and not estimate.has_converged:
             empty += " --method exact without --steps looks further from the sources."
+        elif may_lack_some:
+            empty += " Some may be too far from the sources: lower --tolerance or --teleport."
         return [empty]
     found, width = estimate.identification(options.k), estimate.relative_width(k)
-    share = f"an estimated {as_percent(found)} of the true top {min(options.k, estimate.allowed):,}"
+    share = f"an estimated {as_percent(found)} of the true top {estimate.true_size(options.k):,}"
     standing = f"{share} was found, and scores may be off by {width:.0%}"
     if ending is Ending.OUT_OF_HOPS:
         goal = "the proof" if options.certify else f"--target {options.target_share:g}"

@@ -71,17 +71,21 @@ class Estimate:
     def may_lack_some(self, k: int) -> bool:
         return self.is_open and len(self.scores) < min(k, self.allowed)
 
+    def true_size(self, k: int) -> int:
+        """The likely size of the true top k, which is under k if few vertices can be in it."""
+        return min(k, self.allowed if self.is_open else len(self.scores))
+
     def identification(self, k: int) -> float:
         """The estimated share of the true top k that is in the first k."""
-        size = min(k, self.allowed if self.is_open else len(self.scores))
+        size = self.true_size(k)
         found = float(self.belief.hits(size).mean()) / size if size else 1.0
         return max(found, self.certain_share(k))
 
     def certain_share(self, k: int) -> float:
         """The share of the true top k that is proved to be in the first k."""
-        # Only an exact hop can prove that the vertices without a score have no true one.
-        has_all = self.bound is not None and not self.is_open
-        size = min(k, len(self.scores) if has_all else self.allowed)
+        # An estimate may trust a walk's guess that no vertex is missing. A proof needs a hop.
+        proved_none_missing = self.bound is not None and not self.is_open
+        size = min(k, len(self.scores) if proved_none_missing else self.allowed)
         return int(self.certain(k).sum()) / size if size else 1.0
 
     def relative_width(self, k: int) -> float:

@@ -101,7 +101,7 @@ class _Program:
 def evaluation_options(options: Options) -> Options:
     """Return the options of the exact run that --evaluate compares with.
 
-    A limit that cuts the answer's run short does not apply to it, but a more careful one does.
+    It takes the tighter tolerance, and the higher limit on hops, of the caller's and the defaults.
     """
     return replace(
         options,

@@ -92,7 +92,7 @@ class Cleaner:
 
 
 CLEANER = Cleaner()
-# Registered on import, so that it runs after the handlers of a program that uses the library.
+# Registered on import, so that it runs after any handler that a program registers later.
 atexit.register(CLEANER.sweep, everything=True)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=CLEANER.start_afresh)

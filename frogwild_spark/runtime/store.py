@@ -141,6 +141,8 @@ def _release_all(releases: _Releases, scratch: _Scratch | None) -> None:
 
 def _is_cached(frame: DataFrame) -> bool:
     with suppress(Exception):  # A session that refuses to cache may refuse the question too.
+        if frame.is_cached:  # It remembers the caller's cache(), even after clearCache().
+            return True
         level = frame.storageLevel
         return level.useMemory or level.useDisk
     return False

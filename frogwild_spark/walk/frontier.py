@@ -9,7 +9,7 @@ import numpy as np
 from frogwild_spark.graph.parts import Shard
 from frogwild_spark.runtime.exchange import Reports, summed
 
-_FAINT_MASS, _FAINT_FROGS = 1 << 16, 3
+FAINT_MASS, _FAINT_FROGS = 1 << 16, 3
 
 
 class Frontier(NamedTuple):
@@ -19,7 +19,7 @@ class Frontier(NamedTuple):
     so, because frogs can miss an edge.
     """
 
-    reached: int
+    newly_reached: int
     """Vertices that got their first mass or frog in the last step."""
     faint: int
     """Vertices with so little mass that it may round to nothing, or with very few frogs."""
@@ -28,7 +28,7 @@ class Frontier(NamedTuple):
     def after_hop(cls, shard: Shard, before: np.ndarray, after: np.ndarray) -> Frontier:
         """Count them from a shard's mass before and after the hop."""
         held = np.flatnonzero(after)
-        faint = (after[held] < _FAINT_MASS) & (shard.replica_counts[held] > 0)
+        faint = (after[held] < FAINT_MASS) & (shard.replica_counts[held] > 0)
         return cls(int((before[held] == 0).sum()), int(faint.sum()))
 
     @classmethod

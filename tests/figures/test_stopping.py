@@ -179,3 +179,19 @@ def test_only_the_default_corrects_and_only_with_hops_to_spare(ranked, monkeypat
         case, reported = ranked(PIECES, **options, max_iterations=most)
         check_top_k(case, reported)
         assert (reported.run["steps"] > 1) == is_corrected
+
+
+def test_a_query_whose_mass_rounds_to_nothing_is_not_called_complete(ranked):
+    _, reported = ranked(PIECES, queries=[0], k=25, teleport=0.9, method="exact", steps=40)
+    assert 10 < len(reported.rows) < 25
+    assert reported.accuracy[-1]["estimated_identification"] <= len(reported.rows) / 25
+
+
+def test_a_warning_gives_the_size_of_a_true_top_that_is_short(ranked):
+    _, reported = ranked(PIECES, k=10, sources={100: 1.0}, method="exact", steps=5)
+    assert len(reported.rows) == 3 and reported.says("of the true top 3 was found")
+
+
+def test_an_allowed_vertex_that_is_too_far_is_not_called_unreachable(ranked):
+    _, reported = ranked(PIECES, sources={0: 1.0}, among=[60], method="exact", teleport=0.75)
+    assert not reported.rows and reported.says("too far from the sources")

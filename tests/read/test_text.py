@@ -223,3 +223,25 @@ def test_any_ids_written_as_csv_come_back_whole(spark, tmp_path, edges, quoting)
     edges, content = [("x", "y"), *edges], io.StringIO()
     csv.writer(content, quoting=quoting).writerows([("src", "dst"), *edges])
     assert read(spark, saved(tmp_path, content.getvalue()), comment="none")[0] == sorted(edges)
+
+
+def test_only_an_edges_own_attributes_are_read_and_each_whole(spark, tmp_path):
+    rows = "1 2 {'meta': {'weight': 9}, 'weight': 2}\n2 3 {'weight': '1,500'}\n"
+    edges = read(spark, saved(tmp_path, rows), weight="weight", decimal="point")[0]
+    assert edges == [(1, 2, 2.0), (2, 3, 1500.0)]
+
+
+def test_a_colon_inside_a_vertex_does_not_end_it(spark, tmp_path):
+    path = saved(tmp_path, "u:1: u:2 u:3\nu:2: u:3\n")
+    edges = read(spark, path, format="adjacency", delimiter=":")[0]
+    assert edges == [("u:1", "u:2"), ("u:1", "u:3"), ("u:2", "u:3")]
+
+
+def test_only_documents_are_no_data(spark, tmp_path):
+    for number in (1, 2):
+        saved(tmp_path, f"{number},7\n", f"in/licensee_{number}.csv")
+    assert read(spark, tmp_path / "in")[0] == [(1, 7), (2, 7)]
+    saved(tmp_path, "", "bare/edges.csv")
+    saved(tmp_path, "my graph\nsee edges\n", "bare/README.md")
+    with pytest.raises(InputError, match="also holds README.md"):
+        read(spark, tmp_path / "bare")

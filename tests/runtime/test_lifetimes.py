@@ -72,6 +72,16 @@ def test_unpersist_first_undoes_the_callers_cache(lumpy, leftovers, tmp_path, ha
 
 
 @slow
+def test_unpersist_undoes_a_cache_that_was_cleared_since(spark):
+    edges = spark.createDataFrame([(1, 2), (2, 1)], "src long, dst long")
+    scores = frogwild_spark.pagerank(edges, **ONE_HOP).cache()
+    scores._jdf.unpersist(True)  # As clearCache() does, without touching other tests' caches.
+    scores.unpersist()
+    assert dict(scores.select("id", "score").collect()) == pytest.approx({1: 0.5, 2: 0.5})
+    scores.unpersist()
+
+
+@slow
 @pytest.mark.core
 @pytest.mark.parametrize("has_scratch", [False, True])
 def test_scores_last_as_long_as_a_derived_frame_a_view_or_an_rdd(

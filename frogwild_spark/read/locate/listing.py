@@ -17,7 +17,7 @@ from frogwild_spark.runtime.files import Entry, Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import child, is_within, literal, local_path, parent
 
-_DOCUMENT = re.compile(r"^(readme|licen[cs]e)|\.(md|xlsx?|pdf|zip|html)$")
+_DOCUMENT = re.compile(r"^readme|^licen[cs]e(\.txt)?$|\.(md|xlsx?|pdf|zip|html)$")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -72,12 +72,16 @@ def list_data_files(
         found += _listed_by_spark(spark, files, pattern or [literal(path) for path in folders])
 
     tables = table_folders(files, [parent(entry.path) for entry in found])
-    logged = {table.path: table.path for table in tables if table.format == STREAM}
+    folders_to_relist = {table.path: table.path for table in tables if table.format == STREAM}
     if found and not pattern and files.glob(child(literal(parent(found[0].path)), "_started_*")):
         # Databricks hides a failed write's files from a folder's listing, but not from a glob's.
-        logged |= {parent(entry.path): literal(parent(entry.path)) for entry in found}
-    for folder in logged.keys() - {only and only.path}:
-        committed = {entry.path for entry in _listed_by_spark(spark, files, logged[folder])}
+        folders_to_relist |= {parent(entry.path): literal(parent(entry.path)) for entry in found}
+    if only:  # The folder that the user named has just been listed in this way.
+        folders_to_relist.pop(only.path, None)
+    for folder in folders_to_relist:
+        committed = {
+            entry.path for entry in _listed_by_spark(spark, files, folders_to_relist[folder])
+        }
         found = [e for e in found if e.path in committed or not is_within(e.path, folder)]
         pattern = None
     entries = _with_data(sorted(set(found)), name)  # The branches of a glob may overlap.
@@ -129,7 +133,7 @@ def _with_data(found: list[Entry], name: str) -> list[Entry]:
             f"{name} is empty: it holds no data, so there is no graph. Check the step that made it."
         )
     documents = [entry for entry in entries if _DOCUMENT.search(entry.name.lower())]
-    if documents and len(entries) > 1:
+    if documents and len(found) > 1:
         raise InputError(
             f"{name} also holds {documents[0].name}, which is not data. Pick the data files with a "
             "glob."

@@ -245,11 +245,13 @@ def _readings(
     has_brackets = any(cell.startswith(("[", '"[')) for cell in plain.cells)
     if not (is_asked or plain.has_pointers or has_brackets or _is_unique(plain.heads)):
         return
+    # Behind `1: `, a colon with no space after it is part of an id.
+    ending = ": " if mark == ":" and plain.has_pointers else mark
     is_enclosed = quotes and any(re.fullmatch(QUOTED, cell) for cell in plain.cells)
     for enclosed in (False, True)[: 1 + is_enclosed]:
         inner = [cell.strip('"') if enclosed else cell for cell in plain.cells]
         has_more_columns = mark != SPACES and any(
-            mark in cell and not re.fullmatch(QUOTED, cell) for cell in plain.cells
+            ending in cell and not re.fullmatch(QUOTED, cell) for cell in plain.cells
         )
         for style in _styles(plain.heads, inner, mark):
             if (
@@ -278,7 +280,7 @@ def _are_bracketed(heads: list[str], cells: list[str], pattern: str) -> bool:
 def _split(rows: list[str], mark: str, style: ListStyle, quotes: bool) -> AdjacencyReading:
     columns = split_at_mark(pa.array(rows, pa.string()), mark, quotes)
     heads, cells = ([(value or "").strip() for value in c.to_pylist()] for c in columns)
-    pointer = {":": r"[^:]*[^:\s] ?:(\s|$)", "->": r".*\s->(\s|$)"}.get(mark)
+    pointer = {":": r"([^:]*[^:\s] ?|\S+):(\s|$)", "->": r".*\s->(\s|$)"}.get(mark)
     return AdjacencyReading(
         heads, cells, style, mark, all(pointer and re.match(pointer, r) for r in rows)
     )

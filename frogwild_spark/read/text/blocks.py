@@ -102,10 +102,10 @@ def for_large_files(
 
 def ending_lengths(file_count: int) -> list[int]:
     """Return the lengths that a row's ending may have, without its line break."""
-    # Hadoop drops a later file's byte-order mark. An ending of that size, put back where there was
-    # none, would make up for it, and the file's size would show neither.
-    mark_size = len(BOM_UTF8) if file_count > 1 else 0
-    return [length for length in range(1, _LONGEST_ENDING) if length + 1 != mark_size]
+    # Hadoop drops a later file's 3-byte byte-order mark. A 3-byte ending, put back where there
+    # was none, would cancel that loss in the check of the file's size.
+    bom_size = len(BOM_UTF8) if file_count > 1 else 0
+    return [length for length in range(1, _LONGEST_ENDING) if length + 1 != bom_size]
 
 
 def rare_ending(head: bytes, file_count: int = 1) -> str | None:

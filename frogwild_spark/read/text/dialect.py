@@ -48,6 +48,7 @@ class Dialect:
     opening_mark: str = ""
     """What the comments at the top of the file start with."""
     integer_ids: bool = False
+    """The first rows have integer ids in their first two columns, whatever --src and --dst say."""
     small_files: bool = False
     """Small files are read whole, which is several times faster than line by line."""
     row_ending: str | None = None

@@ -60,7 +60,8 @@ def split_at_mark(text: pa.Array, mark: str, quotes: bool) -> list[pa.Array]:
     split = pc.split_pattern_regex(text, r":([ \t]+|$)" if mark == ":" else end, max_splits=1)
     if mark == ":":
         tight = pc.split_pattern(text, mark, max_splits=1)
-        split = pc.if_else(pc.match_substring_regex(text, r"^\w+:[^ \t/]"), tight, split)
+        is_tight = matches(text, r"^\w+:[^ \t/]") & ~matches(text, r"^\S+:([ \t]|$)")
+        split = pc.if_else(is_tight, tight, split)
     offsets = as_numpy(split.offsets).astype(np.int64)
     heads = pc.utf8_trim(split.values.take(offsets[:-1]), " ")
     rest = split.values.take(pa.array(offsets[:-1] + 1, mask=np.diff(offsets) < 2))
@@ -153,8 +154,10 @@ def _unquoted(column: pa.Array, escapes: bool) -> pa.Array:
 
 def _attribute(text: pa.Array, key: str) -> pa.Array:
     """Return a value of each line's dictionary. NumPy prints a number as np.float64(0.5)."""
-    value = r"(?:np\.\w+\()?['\"]?(?P<value>[^,})'\"]*)"
-    return pc.extract_regex(text, rf"""[{{ ]['"]{re.escape(key)}['"]: {value}""").flatten()[0]
+    flat = pc.replace_substring_regex(text, r": \{[^{}]*\}", ": None")  # Inner keys do not count.
+    value = r"""(?:np\.\w+\()?(?P<value>'[^']*'|"[^"]*"|[^,})]*)"""
+    found = pc.extract_regex(flat, rf"""[{{ ]['"]{re.escape(key)}['"]: {value}""")
+    return pc.utf8_trim(found.flatten()[0], "'\"")
 
 
 def _null_if_empty(column: pa.Array) -> pa.Array:

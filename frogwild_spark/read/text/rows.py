@@ -171,7 +171,8 @@ def _without_comments(lines: Lines, dialect: Dialect, tally: Tally) -> Lines:
 def _judge_comments(lines: Lines, dialect: Dialect, tally: Tally) -> np.ndarray:
     """Return which lines are comments, and refuse those that could be comments or rows.
 
-    Ids may start with #, % or //, so a line with a row's shape needs evidence either way.
+    Ids may start with #, % or //, so a line with a row's shape needs evidence either way. It is
+    skipped if it surely is a comment, refused if that is ambiguous, and else read with a warning.
     """
     marked = matches(lines.text, COMMENT_MARK) & ~matches(lines.text, URL_ESCAPE)
     marked &= ~mask_of(pc.equal(lines.text, dialect.header or ""))
@@ -180,14 +181,14 @@ def _judge_comments(lines: Lines, dialect: Dialect, tally: Tally) -> np.ndarray:
     whole_rows = replace(dialect, short_rows=False)
     (second,), fits, *_ = split_fields(lines.text, whole_rows, [min(1, dialect.width - 1)])
     spaced = matches(lines.text, SPACED_COMMENT)
-    comment = ~fits | (spaced & bool(dialect.opening_mark))
+    is_comment = ~fits | (spaced & bool(dialect.opening_mark))
     if dialect.has_lists:  # Any line has a list's shape.
-        comment |= spaced | dialect.integer_ids
+        is_comment |= spaced | dialect.integer_ids
     elif dialect.integer_ids:
-        comment |= ~matches(second, INTEGER)
-    doubtful = spaced | dialect.integer_ids
+        is_comment |= ~matches(second, INTEGER)
+    is_ambiguous = spaced | dialect.integer_ids
     if dialect.opening_mark:
-        doubtful |= mask_of(pc.starts_with(lines.text, dialect.opening_mark))
-    tally.refuse(_COMMENT_OR_ROW, marked & ~comment & doubtful, lines.describe)
-    tally.counts[MARKED_IDS] += int(np.sum(marked & ~comment & ~doubtful))
-    return marked & comment
+        is_ambiguous |= mask_of(pc.starts_with(lines.text, dialect.opening_mark))
+    tally.refuse(_COMMENT_OR_ROW, marked & ~is_comment & is_ambiguous, lines.describe)
+    tally.counts[MARKED_IDS] += int(np.sum(marked & ~is_comment & ~is_ambiguous))
+    return marked & is_comment

@@ -266,25 +266,29 @@ class TextTable(Table):
         return replace(self, dialect=replace(self.dialect.line_by_line(), small_files=True))
 
     def _with_other_quoting(self, tally: Tally) -> TextTable | None:
-        """Quotes may be escaped, be part of the ids, or hold line breaks. One must fit all rows."""
-        first, fallbacks = self.dialect, self.fallbacks
-        if not first.quotes:
+        """Return the next way to read quotes, if some rows did not fit the current one.
+
+        The ways are backslash escapes, quotes as parts of ids, and line breaks inside quotes. If
+        none fits all rows, the first reading is made again, to report its faults. `fallbacks` is
+        None before any of this, and empty at the end.
+        """
+        current, fallbacks = self.dialect, self.fallbacks
+        if not current.quotes:
             failed = WRONG_WIDTH in tally.faults
+        elif current.escapes and not current.multiline:
+            failed = BROKEN_QUOTES in tally.faults
         else:
-            is_escaped = first.escapes and not first.multiline
-            failed = (
-                BROKEN_QUOTES in tally.faults if is_escaped else tally.counts[QUOTED_MISFITS] > 0
-            )
-        if failed and fallbacks is None and first.quotes:
-            escaped = [replace(first, escapes=True)] * bool(tally.counts[ESCAPED_MISFITS])
+            failed = tally.counts[QUOTED_MISFITS] > 0
+        if failed and fallbacks is None and current.quotes:
+            escaped = [replace(current, escapes=True)] if tally.counts[ESCAPED_MISFITS] else []
             fallbacks = list(escaped)
-            if self.options.quotes is None and first.delimiter not in ",;":
-                fallbacks.append(replace(first, quotes=False, short_rows=False))
+            if self.options.quotes is None and current.delimiter not in ",;":
+                fallbacks.append(replace(current, quotes=False, short_rows=False))
             if self._fits_in_memory():
-                fallbacks += [
-                    replace(dialect.line_by_line(), multiline=True) for dialect in (first, *escaped)
-                ]
-            fallbacks += [first] if fallbacks else []
+                for dialect in (current, *escaped):
+                    fallbacks.append(replace(dialect.line_by_line(), multiline=True))
+            if fallbacks:
+                fallbacks.append(current)
         if not (failed and fallbacks):
             return None
         return replace(self, dialect=fallbacks[0], fallbacks=fallbacks[1:])

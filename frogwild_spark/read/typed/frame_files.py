@@ -95,7 +95,7 @@ def _bare_scan(frame: Any) -> _BareScan | None:
     has_metadata = any(column.metadata().json() != "{}" for column in stored)
     if has_metadata or keys & {name.lower() for name in names}:
         return None
-    no_filters = plan.children()
+    no_filters = plan.children()  # A leaf's children are an empty Scala Seq.
     folders = _items(relation.location().listFiles(no_filters, no_filters).toVector())
     return _BareScan(names, sum(folder.files().size() for folder in folders))
 

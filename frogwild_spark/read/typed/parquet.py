@@ -115,8 +115,8 @@ class ParquetTable(StoredTable):
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
         if self.workers_can_decode(positions):
             return self.scan_by_workers(positions, as_frame=False)
-        if self._case_sensitive and not self._is_sorted:
-            self._sort_files()  # Spark would give nulls for a name in another letter case.
+        if self._case_sensitive and not self._is_grouped:
+            self._group_by_schema()  # Spark would give nulls for a name in another letter case.
         return super().scan(positions)
 
     def workers_can_decode(self, positions: list[int]) -> bool:

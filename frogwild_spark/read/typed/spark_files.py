@@ -42,19 +42,19 @@ Group = tuple[T.StructType, Listing]
 class StoredTable(TypedTable):
     """Files that are taken to share one schema, and are grouped by schema if Spark objects."""
 
-    _hides_files = _names_files = False
+    _dropped_file_column = _keeps_file_column = False
 
     def __init__(
         self, spark: SparkSession, name: str, format: str, files: Files, listing: Listing
     ) -> None:
         self.spark, self.format, self._files, self.listing = spark, format, files, listing
-        self._is_sorted = False
+        self._is_grouped = False
         try:
             self._groups: list[Group] = [(self.schema_of(listing), listing)]
         except Exception as failure:
-            if not self._may_be_unsorted(failure):
+            if not self._schemas_may_differ(failure):
                 raise
-            self._sort_files()
+            self._group_by_schema()
         self.folder_keys = list(listing.folder_values(listing.entries[0].path))
         keys = {key.lower() for key in self.folder_keys}
         fields = [field for field in self._groups[0][0].fields if field.name.lower() not in keys]
@@ -80,38 +80,38 @@ class StoredTable(TypedTable):
         try:
             return super().first_values(positions)
         except Exception as failure:
-            if not self._may_be_unsorted(failure):
+            if not self._schemas_may_differ(failure):
                 raise
-        self._sort_files()
+        self._group_by_schema()
         return super().first_values(positions)
 
     def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
         """Scan without the file's name, which costs more than the ids, until a row proves bad."""
         frame, decode = self.scan(positions)
-        self._hides_files = (
-            FILE in frame.columns and not self._names_files and self.format != "json"
+        self._dropped_file_column = (
+            FILE in frame.columns and not self._keeps_file_column and self.format != "json"
         )
-        return frame.drop(FILE) if self._hides_files else frame, decode
+        return frame.drop(FILE) if self._dropped_file_column else frame, decode
 
     def revised(self, tally: Tally) -> StoredTable | None:
-        if not (tally.faults and self._hides_files) or self.skips_bad_rows:
+        if not (tally.faults and self._dropped_file_column) or self.skips_bad_rows:
             return None
         table = copy.copy(self)
-        table._names_files = True
+        table._keeps_file_column = True
         return table
 
     def after_failure(self, failure: Exception) -> StoredTable | None:
-        if not self._may_be_unsorted(failure):
+        if not self._schemas_may_differ(failure):
             return None
         table = copy.copy(self)
-        table._sort_files()
+        table._group_by_schema()
         return table
 
-    def _may_be_unsorted(self, failure: Exception) -> bool:
-        is_open = len(self.listing.entries) > 1 and not self._is_sorted
+    def _schemas_may_differ(self, failure: Exception) -> bool:
+        is_open = len(self.listing.entries) > 1 and not self._is_grouped
         return is_open and bool(_SCHEMAS_DIFFER.search(text_of(failure)))
 
-    def _sort_files(self) -> None:
+    def _group_by_schema(self) -> None:
         def schema_of(entry: Entry) -> str:
             return self.schema_of(Listing([entry])).json()
 
@@ -123,7 +123,7 @@ class StoredTable(TypedTable):
             (T.StructType.fromJson(json.loads(text)), self.listing.only(alike))
             for text, alike in groups.items()
         ]
-        self._is_sorted = True
+        self._is_grouped = True
 
     def _select_from(self, schema: T.StructType, files: Listing, positions: list[int]) -> DataFrame:
         stored = [self._stored_field(schema, files, i) for i in positions]
@@ -186,7 +186,7 @@ def widest(kind: T.DataType) -> T.DataType:
 
 
 def union_of_unlike(frames: list[DataFrame]) -> DataFrame:
-    """Unite frames whose columns may differ in type. Where no type holds all values, text does."""
+    """Unite frames whose columns may differ in type. Numbers are widened; others become text."""
     for name in frames[0].columns:
         kinds = {frame.schema[name].dataType for frame in frames} - {T.NullType()}
         if len(kinds) == 1:
