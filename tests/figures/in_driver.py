@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.each.answers import Answers
+from frogwild_spark.each.barring import zero_weight_out_edges
 from frogwild_spark.each.effort import efforts
 from frogwild_spark.each.in_tasks import Task
 from frogwild_spark.each.queries import Queries
@@ -18,6 +19,7 @@ from frogwild_spark.graph.among import Barred
 from frogwild_spark.graph.lists.lookup import Known
 from frogwild_spark.graph.parts import Ids, Parts
 from frogwild_spark.graph.sources import Sources, weighed
+from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.options import Options
 from frogwild_spark.rank.doubts import doubts_about
 from frogwild_spark.rank.methods import Method
@@ -37,7 +39,8 @@ def copy_of(spark, graph):
     with prepared(spark, graph) as indexed:
         tiles, shards, ids = indexed.parts_in(indexed.store)
         indexes = index_tiles(indexed.layout, shards, ids, sync_prob=0.5)
-        batches = to_table(tiles.union(shards, ids, indexes.records).frame).to_batches()
+        records = tiles.union(shards, ids, indexes.records, *filter(None, [indexed.zero_edges]))
+        batches = to_table(records.frame).to_batches()
         return LocalGraph(indexed.layout, batches, indexes.reach)
 
 
@@ -88,8 +91,6 @@ class LocalGraph:
         """`queries` is a dict from a label to its sources. `run` also has the number of `tries`."""
         layout, options = self._layout, Options.of(case.options, for_each=True)
         among = set(options.among or self._numbers)
-        batches = [*self._batches, *batches_of([self._all_but(among)])]
-        inboxes = {inbox.number: inbox for inbox in inboxes_in(batches)}
         vertices, weights = zip(*map(self._numbered, queries.values()), strict=True)
         labels, sizes = pa.array(queries, pa.large_string()), np.array([*map(len, vertices)])
         shares = np.concatenate([basket / basket.sum() for basket in weights])
@@ -98,6 +99,14 @@ class LocalGraph:
             [],
             0,
         )
+        batches = [*self._batches, *batches_of([self._all_but(among)])]
+        if options.exclude == "neighbours":
+            zero_edges = TaskRecords.of(self._batches).only(ZeroEdges)
+            (zeros,) = zero_weight_out_edges(
+                zero_edges, layout, TaskRecords.of(batches_of(pending))
+            )
+            batches += zeros.batches
+        inboxes = {inbox.number: inbox for inbox in inboxes_in(batches)}
         ks = [min(k, len(among)) for k in cut_offs(options.k, layout.vertices)]
         for jury in juries_for(options, efforts(options, layout), self._reach, ks, len(among), 0):
             if pending:
