@@ -71,6 +71,7 @@ def test_weights_and_names_are_never_taken_for_the_ids(spark, tmp_path, text, id
         (AMONG, "fruit\nann\nbob\n", "ann bob", "read as a header, because 'fruit' is no vertex"),
         (AMONG, "name\nann\n", "ann", "read as a header, though 'name' is a vertex"),
         (AMONG, "ann,bob\ncy,ann\n", "ann cy", "one id on each line"),
+        (AMONG, "ann,bob\ncy,zed\n", "ann cy", "one id on each line"),
         (AMONG, "id,user_id\n1,7\n2,5\n", "1 2", "If they are in 'user_id'"),
         (AMONG, "y,x\n0,70\n1,50\n0,90\n", "70 50 90", "If they are in 'y'"),
         (SOURCES, "0,7\n1,5\n2,9\n", "0 1 2", "If they are in '2'"),

@@ -79,17 +79,13 @@ def id_column(
     default = _default_id_column(table, candidates)
     if not candidates:
         raise _cannot_tell(table, kind)
-    if share is None or [i for i in candidates if not names_attribute(table.columns[i])] == [
-        default
-    ]:
+    may_be_ids = [i for i in candidates if not names_attribute(table.columns[i])]
+    if share is None or may_be_ids == [default]:
         return candidates[0] if default is None else default, []
 
-    fitting = [
-        i for i in candidates if share(i) >= MOSTLY and not matches_only_by_chance(table, i, kind)
-    ]
-    if default is not None and (
-        not fitting or (share(default) and not matches_only_by_chance(table, default, kind))
-    ):
+    meant = [i for i in candidates if not matches_only_by_chance(table, i, kind)]
+    fitting = [i for i in meant if share(i) >= MOSTLY]
+    if default is not None and (not fitting or (default in meant and share(default))):
         return default, _doubts_about_default(table, kind, default, fitting, share)
     fitting = [i for i in fitting if _has_id_word(table, i)] or fitting
     if len(fitting) != 1:
@@ -219,7 +215,9 @@ def _doubts_about_default(
     table: Table, kind: ListKind, default: int, fitting: list[int], share: Callable[[int], float]
 ) -> list[str]:
     """Warn of a column that fits as well as the default one. Raise if one fits much better."""
-    rivals = [i for i in fitting if i != default and share(i) >= share(default)]
+    # With no header, words that are mostly vertices are further ids, even if some are unknown.
+    words = [i for i in fitting if table.kind(i) is Kind.TEXT and not table.has_names]
+    rivals = [i for i in fitting if i != default and (i in words or share(i) >= share(default))]
     if any(share(i) > share(default) for i in rivals):
         if share(default) < MOSTLY or kind is VERTICES:
             raise _cannot_tell(table, kind, max(rivals, key=share))
