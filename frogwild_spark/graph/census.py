@@ -101,7 +101,8 @@ def questions_about(
 def _ids_to_compare(texts: pa.Array, salt: int) -> tuple[pa.Array, np.ndarray]:
     """Return the ids that `simplified` changes, and the keys of what it makes of them.
 
-    Too many are sampled by those keys, so that all spellings of one id are asked about together.
+    If there are too many, a sample is chosen by those keys, so that it holds either all the
+    spellings of an id or none.
     """
     positions, keys = [np.zeros(0, np.int64)], [np.zeros(0, np.uint64)]
     for start in range(0, len(texts), _IDS_AT_ONCE):

@@ -16,7 +16,7 @@ def simplified(ids: pa.Array) -> pa.Array:
         simple = pc.utf8_lower(pc.utf8_normalize(ids, "NFD"))
         simple = pc.replace_substring_regex(simple, r"\p{Z}", " ")
         simple = pc.replace_substring_regex(simple, r"[\x{200b}\x{feff}]", "")
-    # Few ids need the patterns, which cost several times as much as all of the above.
+    # Few graphs have such ids, so one search usually spares the two replacements.
     if pc.any(pc.match_substring_regex(simple, r"\t|  |^-?\d+\.0+$")).as_py():
         simple = pc.replace_substring_regex(simple, r"[ \t]+", " ")
         simple = pc.replace_substring_regex(simple, r"^(-?\d+)\.0+$", r"\1")

@@ -39,10 +39,10 @@ class IdSearch(GraphIds):
         return ids & self._found
 
     def similar_to(self, text: str) -> str | None:
-        wanted = _loosely(pa.array([text]))[0].as_py()
+        wanted = _comparable(pa.array([text]))[0].as_py()
         if not self._layout.text_ids:
             return min(self.vertices_among({wanted}), default=None)
-        return min(self._search(lambda ids: pc.equal(_loosely(ids), wanted)), default=None)
+        return min(self._search(lambda ids: pc.equal(_comparable(ids), wanted)), default=None)
 
     def _search(self, matches: Callable[[pa.Array], pa.Array]) -> list[str]:
         """Return the ids for which `matches` is true. They must be few."""
@@ -57,5 +57,6 @@ def _matching(
     yield Report(inbox.number, ids.filter(matches(ids)).to_pylist())
 
 
-def _loosely(ids: pa.Array) -> pa.Array:
+def _comparable(ids: pa.Array) -> pa.Array:
+    """Return the ids trimmed and simplified, so that similar ones are equal."""
     return simplified(pc.utf8_trim_whitespace(ids))

@@ -23,10 +23,12 @@ def with_best_delimiter(table: TextTable, kind: ListKind, graph: GraphIds) -> Te
 
     `Austin, Texas` may be one id, and `7 red fox` an id and a name.
     """
+    # In `whole` each line is one id. In `split` it is an id, a space, and then a name.
     whole, split = (_reopened(table, delimiter=d) for d in (NO_DELIMITER, FIRST_SPACE))
     names = [row[1] for row in split.sample.rows if row[1:] and row[1]] if split else []
     next_words = [name.split()[0] for name in names]
     readings = [reading for reading in (table, whole, split) if reading]
+    # Asking about all readings now takes one Spark job, and the later questions then take none.
     graph.vertices_among({*next_words, *(cell for t in readings for cell in _cells(t))})
 
     best = max(graph.share_in(table, i) for i in range(len(table.columns)))
