@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from frogwild_spark import PreparedGraph
-from frogwild_spark.graph.parts import Parts
+from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.options import Options
-from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.runtime.arrow import to_table
 from frogwild_spark.runtime.exchange import Records, frame_of
 from frogwild_spark.runtime.one_task import TaskRecords
@@ -18,8 +18,8 @@ from frogwild_spark.walk.teleports import Teleports
 
 def engine_of(graph: PreparedGraph, sources: Any = None) -> tuple[Engine, Teleports]:
     with Store(graph.spark, None) as store:
-        lists = Lists.located(graph, Options(sources=sources), store)
-        parts, listed = Parts(*map(_here, graph.parts)), [*map(_here, lists.records)]
+        lists = VertexLists.located(graph, Options(sources=sources), store)
+        parts, listed = GraphRecords(*map(_here, graph.parts)), [*map(_here, lists.records)]
     weights = lists.sources.bucket_weights if lists.sources else None
     return Engine(graph.layout, 1, parts, listed, 0, 1), Teleports(graph.layout, weights)
 

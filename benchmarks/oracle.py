@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import scipy.sparse
 
 TELEPORT, TOP = 0.15, 100
-_JUDGE_TOLERANCE, _MOST_ITERATIONS = 1e-6, 200
+_JUDGE_TOLERANCE, _MAX_ITERATIONS = 1e-6, 200
 
 
 def numbered_edges(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -92,8 +92,8 @@ class Judge:
         matrix = Matrix(self._path)
 
         def fewest(iterates: Iterator[np.ndarray]) -> int:
-            numbered = zip(range(1, _MOST_ITERATIONS), iterates, strict=False)
+            numbered = zip(range(1, _MAX_ITERATIONS), iterates, strict=False)
             enough = (n for n, x in numbered if self.score(matrix.top(x))["found"] >= found)
-            return next(enough, _MOST_ITERATIONS)
+            return next(enough, _MAX_ITERATIONS)
 
         return [fewest(matrix.iterates()), fewest(matrix.leaking())]

@@ -85,7 +85,7 @@ def _seconds(spark: SparkSession, case: Case, edge_count: int) -> float:
         start = time.perf_counter()
         read = read_input(GraphInput.open(spark, given, Options()), 0, store)
         seconds = time.perf_counter() - start
-    assert read.tallies[0].rows == edge_count
+    assert read.all_row_counts[0].rows == edge_count
     return seconds
 
 

@@ -14,7 +14,7 @@ from benchmarks.scale_model import DST_SKEW, SRC_SKEW, Model
 from benchmarks.tables import markdown
 from frogwild_spark import prepare, top_k
 from frogwild_spark.cli.session import TUNING
-from frogwild_spark.graph.volume import MOST_EDGES, MOST_VERTICES
+from frogwild_spark.graph.input_size import MAX_EDGES, MAX_VERTICES
 from frogwild_spark.options import PAPER_STEPS
 from frogwild_spark.walk.engine import Engine
 
@@ -23,7 +23,7 @@ MODELLED = [
     (42_000_000, 1_400_000_000, 200),
     (42_000_000, 1_400_000_000, 2000),
     (1_000_000_000, 20_000_000_000, None),
-    (MOST_VERTICES, MOST_EDGES, None),
+    (MAX_VERTICES, MAX_EDGES, None),
 ]
 
 
@@ -47,7 +47,7 @@ def real_run(spark: Any, vertices: int, edges: int, partitions: int) -> tuple[fl
     frame = spark.range(0, edges, 1, 2).selectExpr(*ends)
     graph = prepare(frame, vertices=spark.range(vertices), partitions=partitions)
     # Only a walk that chooses its own length carries the survivors, as the model assumes.
-    four_at_most = patch("frogwild_spark.walk.frogs.MOST_STEPS", PAPER_STEPS)
+    four_at_most = patch("frogwild_spark.walk.frog_walk.MAX_STEPS", PAPER_STEPS)
     open_ended = patch("frogwild_spark.rank.methods.PAPER_STEPS", None)
     with graph, patch.object(Engine, "advance", metered), four_at_most, open_ended:
         steps = top_k(graph, method="paper", refine=1).to_pandas("supersteps")
@@ -84,7 +84,7 @@ def project() -> str:
             {
                 "Vertices, edges": f"{size[0] / 1e6:,.0f}M, {size[1] / 1e9:g}B",
                 "Partitions": f"{plan.partitions:,}",
-                "Tiles; shards": f"{plan.tiles:,}; {plan.shards:,}",
+                "Tiles; shards": f"{plan.edge_block_count:,}; {plan.vertex_block_count:,}",
                 "Bytes a frog and step (dearest step)": f"{mean:.1f} ({most:.1f})",
                 "GB shuffled in an exact hop, at most": f"{hop / 1e9:,.1f}",
                 "Largest row, MB": f"{max(task.largest_row for task in tasks) / 1e6:.0f}",

@@ -1,7 +1,7 @@
-"""One shard, one partition and one relay of a graph too large to build, run by the real kernels.
+"""One vertex block, one partition and one relay of a graph too large to build, run by the real kernels.
 
 The graph is Chung-Lu with Twitter's skew: an edge starts on vertex n * u^2.3 and ends on vertex
-n * v^2.8, for uniform u and v. All other shards and partitions are taken to be like these.
+n * v^2.8, for uniform u and v. All other vertex blocks and partitions are taken to be like these.
 """
 
 from __future__ import annotations
@@ -22,42 +22,54 @@ import pyarrow.compute as pc
 from pyspark import cloudpickle
 
 from benchmarks.measure import high_water_mark
+from frogwild_spark.graph.batches import CodedEdges, edge_batches, spread_over_edge_blocks
+from frogwild_spark.graph.blocks import NO_TEXTS, EdgeBlock, Edges, VertexBlock, segment_layout_of
 from frogwild_spark.graph.distinct_ids import DistinctIds
-from frogwild_spark.graph.drafts import Draft, Dsts, EdgeRules, Srcs, draft_tile
+from frogwild_spark.graph.input_size import InputSize
 from frogwild_spark.graph.keys import BUCKETS, buckets_of, first_buckets, keys_of
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.numbering import Numbered, number_vertices
-from frogwild_spark.graph.parts import NO_TEXTS, Edges, Shard, Tile, strips_of
-from frogwild_spark.graph.pieces import CodedEdges, edge_pieces, spread_over_tiles
 from frogwild_spark.graph.plan import Plan
-from frogwild_spark.graph.volume import Volume
+from frogwild_spark.graph.unnumbered import (
+    Dsts,
+    EdgeRules,
+    Srcs,
+    UnnumberedEdgeBlock,
+    draft_edge_block,
+)
 from frogwild_spark.options import DEFAULT_REPLICA_SIZE, PAPER_FROGS, PAPER_STEPS, Options
 from frogwild_spark.runtime.one_task import TaskRecords
 from frogwild_spark.runtime.records import (
     Record,
-    batches_of,
     cell_bytes,
-    decoded,
+    decode_records,
+    encode_records,
     for_each_inbox,
-    inboxes_in,
+    group_into_inboxes,
 )
-from frogwild_spark.runtime.vectors import Sparse
+from frogwild_spark.runtime.vectors import SparseVector
 from frogwild_spark.runtime.workers import BatchKernel
-from frogwild_spark.walk.engine import Gather, gather_shard, relay, relay_count, scatter_tiles
+from frogwild_spark.walk.engine import (
+    Gather,
+    gather_vertex_block,
+    relay,
+    relay_count,
+    scatter_edge_blocks,
+)
+from frogwild_spark.walk.exact_hop import TOTAL_MASS, Hop
 from frogwild_spark.walk.extrapolation import WINDOW, Products
-from frogwild_spark.walk.frogs import Counted, Survivors, move
-from frogwild_spark.walk.hops import ONE, Hop
+from frogwild_spark.walk.frog_walk import Counted, Survivors, move
 from frogwild_spark.walk.iterates import Iterate
-from frogwild_spark.walk.messages import Arrivals, FrogsToTile, MassToTile
-from frogwild_spark.walk.power import HopKernel
-from frogwild_spark.walk.sampling import Dice
-from frogwild_spark.walk.statistics import Crowd
-from frogwild_spark.walk.superstep import Rules, Superstep
+from frogwild_spark.walk.messages import Arrivals, FrogMessage, MassMessage
+from frogwild_spark.walk.power_iteration import HopKernel
+from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk.statistics import FrogCounts
+from frogwild_spark.walk.superstep import Superstep, WalkSettings
 from frogwild_spark.walk.teleports import Teleports
 
 SRC_SKEW, DST_SKEW = 2.3, 2.8
-_SHARD = 1
-"""Shard 0 has vertex 0, the largest hub, and is like no other."""
+_VERTEX_BLOCK = 1
+"""Vertex block 0 has vertex 0, the largest hub, and is like no other."""
 _IDS_AT_ONCE = 1 << 22
 _LZ4_FRAME = 42
 
@@ -81,14 +93,14 @@ class Model:
         self._rng = np.random.default_rng(0)
         counts = np.full(BUCKETS, self.edges // BUCKETS)
         smallest = np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // self.vertices)
-        volume = Volume(counts, smallest)
-        self.plan = Plan.of(volume, False, DEFAULT_REPLICA_SIZE, self.partitions, cores=1)
+        input_size = InputSize(counts, smallest)
+        self.plan = Plan.of(input_size, False, DEFAULT_REPLICA_SIZE, self.partitions, cores=1)
         self._find_vertices()
-        self._build_shard()
+        self._build_vertex_block()
 
     @property
     def driver_bytes(self) -> int:
-        """The plan and the layout. Reports add a few hundred bytes for each shard."""
+        """The plan and the layout. Reports add a few hundred bytes for each vertex block."""
         return len(pickle.dumps((self.plan, self.layout)))
 
     def frog_bytes(self) -> list[float]:
@@ -97,40 +109,52 @@ class Model:
         The survivors that the default method compares with the next arrivals are counted too.
         """
         layout, plan, frogs, costs = self.layout, self.plan, PAPER_FROGS, []
-        rules = Rules(frogs, Options.teleport, 1.0, False, False, Teleports(layout))
+        rules = WalkSettings(frogs, Options.teleport, 1.0, False, False, Teleports(layout))
         arrived: list[Record] = []
         entering = frogs
         for number in range(PAPER_STEPS):
-            step = Superstep.of(rules, Dice(Options.seed, number), entering)
+            step = Superstep.of(rules, RandomKeys(Options.seed, number), entering)
             sent = self._gather("frog step, shard", partial(move, step), arrived)
-            frogs, crowd = round(frogs * (1 - rules.teleport)), sent.reports().total(Crowd)
+            frogs, crowd = (
+                round(frogs * (1 - rules.teleport)),
+                sent.collect_reports().total(FrogCounts),
+            )
             entering = frogs * crowd.dangling // crowd.alive
-            relays = relay_count(plan.partitions, plan.shards, frogs)
-            kernel = partial(scatter_tiles, layout, FrogsToTile, step.scatter, relays)
-            hopped = self._scatter("frog step, partition", sent, FrogsToTile, kernel)
-            size = _shuffled(sent.only(FrogsToTile, Counted, Survivors)) * plan.shards + hopped
+            relays = relay_count(plan.partitions, plan.vertex_block_count, frogs)
+            kernel = partial(scatter_edge_blocks, layout, FrogMessage, step.scatter, relays)
+            hopped = self._scatter("frog step, partition", sent, FrogMessage, kernel)
+            size = (
+                _shuffled(sent.of_kind(FrogMessage, Counted, Survivors)) * plan.vertex_block_count
+                + hopped
+            )
             size += self._relayed(frogs - entering) if relays else 0
             costs.append(size / frogs)
-            landed = Sparse.counted(self._own_dsts((frogs - entering) // plan.shards))
-            arrived = [Arrivals(_SHARD, *landed)]
+            landed = SparseVector.counted(
+                self._own_dsts((frogs - entering) // plan.vertex_block_count)
+            )
+            arrived = [Arrivals(_VERTEX_BLOCK, *landed)]
         return costs
 
     def hop_bytes(self) -> float:
-        """All that one exact hop shuffles. Its shard is measured while it extrapolates."""
+        """All that one exact hop shuffles. Its vertex block is measured while it extrapolates."""
         layout, hop = self.layout, Hop(self.layout, Teleports(self.layout), Options.teleport)
-        scale = ONE / self.edges
+        scale = TOTAL_MASS / self.edges
         masses = (self._rng.random(len(self._keys)) * scale * 20 for _ in range(WINDOW))
-        inbox: list[Record] = [Iterate(_SHARD, n, m.astype(np.int64)) for n, m in enumerate(masses)]
-        for at in self._dsts_from_each(self.plan.tiles):
-            inbox.append(Arrivals(_SHARD, at, (self._rng.random(len(at)) * scale).astype(np.int64)))
+        inbox: list[Record] = [
+            Iterate(_VERTEX_BLOCK, n, m.astype(np.int64)) for n, m in enumerate(masses)
+        ]
+        for at in self._dsts_from_each(self.plan.edge_block_count):
+            inbox.append(
+                Arrivals(_VERTEX_BLOCK, at, (self._rng.random(len(at)) * scale).astype(np.int64))
+            )
         gather = HopKernel(hop, WINDOW, 0, observers=[partial(Products.of, layout)])
         sent = self._gather("exact hop, shard", gather, inbox)
-        kernel = partial(scatter_tiles, layout, MassToTile, hop.scatter, 0)
-        hopped = self._scatter("exact hop, partition", sent, MassToTile, kernel)
-        return _shuffled(sent.only(MassToTile, Iterate)) * self.plan.shards + hopped
+        kernel = partial(scatter_edge_blocks, layout, MassMessage, hop.scatter, 0)
+        hopped = self._scatter("exact hop, partition", sent, MassMessage, kernel)
+        return _shuffled(sent.of_kind(MassMessage, Iterate)) * self.plan.vertex_block_count + hopped
 
     def _find_vertices(self) -> None:
-        low, high = first_buckets(self.plan.shards)[_SHARD : _SHARD + 2]
+        low, high = first_buckets(self.plan.vertex_block_count)[_VERTEX_BLOCK : _VERTEX_BLOCK + 2]
         found = []
         for start in range(0, self.vertices, _IDS_AT_ONCE):
             ids = np.arange(start, min(start + _IDS_AT_ONCE, self.vertices))
@@ -152,77 +176,101 @@ class Model:
         draws = np.sort(self._rng.random(count)) * self._dst_chances[-1]
         return np.searchsorted(self._dst_chances, draws)
 
-    def _dsts_from_each(self, tiles: int) -> Iterator[np.ndarray]:
-        """The tiles of a bucket that has several each reach only some of the shards."""
-        senders = tiles // int(self.plan.bucket_tiles[0])
+    def _dsts_from_each(self, edge_blocks: int) -> Iterator[np.ndarray]:
+        """The edge blocks of a bucket that has several each reach only some of the vertex blocks."""
+        senders = edge_blocks // int(self.plan.bucket_edge_blocks[0])
         for _ in range(senders):
-            yield Sparse.counted(self._own_dsts(self.edges // self.plan.shards // senders)).at
+            yield SparseVector.counted(
+                self._own_dsts(self.edges // self.plan.vertex_block_count // senders)
+            ).indices
 
     def _numbers_of(self, keys: np.ndarray) -> np.ndarray:
         return (keys >> np.uint64(32)).astype(np.int64) * self.vertices >> 32
 
-    def _build_shard(self) -> None:
-        plan, count = self.plan, self.edges // self.plan.shards
+    def _build_vertex_block(self) -> None:
+        plan, count = self.plan, self.edges // self.plan.vertex_block_count
         src = np.repeat(self._ids, self._rng.multinomial(count, self._chances(SRC_SKEW)))
-        pieces = edge_pieces(CodedEdges(src, self._any_dsts(count), None), buckets_of(keys_of(src)))
-        by_tile = TaskRecords.of(spread_over_tiles(plan, [pieces]))
+        pieces = edge_batches(
+            CodedEdges(src, self._any_dsts(count), None), buckets_of(keys_of(src))
+        )
+        by_edge_block = TaskRecords.of(spread_over_edge_blocks(plan, [pieces]))
         rules = EdgeRules(DEFAULT_REPLICA_SIZE, False, False)
-        draft = for_each_inbox(partial(draft_tile, plan, rules))
-        first = by_tile.rows[0][1]
-        self._run("ingress, tile", draft, TaskRecords([r for r in by_tile.rows if r[1] == first]))
-        built = by_tile.map(draft)
+        draft = for_each_inbox(partial(draft_edge_block, plan, rules))
+        first = by_edge_block.rows[0][1]
+        self._run(
+            "ingress, tile", draft, TaskRecords([r for r in by_edge_block.rows if r[1] == first])
+        )
+        built = by_edge_block.map(draft)
 
         flags = np.ones(len(self._keys), np.uint8)
-        asked: list[Record] = [DistinctIds(_SHARD, self._keys, flags, flags, NO_TEXTS, False)]
-        dsts = enumerate(self._dsts_from_each(plan.tiles))
-        asked += [Dsts(_SHARD, tile, self._keys[at]) for tile, at in dsts]
-        inbox = built.only(Srcs).union(TaskRecords.of(batches_of(asked)))
+        asked: list[Record] = [
+            DistinctIds(_VERTEX_BLOCK, self._keys, flags, flags, NO_TEXTS, False)
+        ]
+        dsts = enumerate(self._dsts_from_each(plan.edge_block_count))
+        asked += [Dsts(_VERTEX_BLOCK, edge_block, self._keys[at]) for edge_block, at in dsts]
+        inbox = built.of_kind(Srcs).union(TaskRecords.of(encode_records(asked)))
         numbered = self._run(
             "ingress, shard", for_each_inbox(partial(number_vertices, False)), inbox
         )
-        self._shard, (own,) = numbered.only(Shard), numbered.reports().of(Numbered)
+        self._vertex_block, (own,) = (
+            numbered.of_kind(VertexBlock),
+            numbered.collect_reports().of(Numbered),
+        )
 
         sizes = np.full(BUCKETS, self.vertices // BUCKETS + 1)
-        sizes[own.bucket_sizes.at] = own.bucket_sizes.amount
-        usual = self.edges // plan.tiles
-        tile_edges = [own.tile_edges.get(tile, usual) for tile in range(plan.tiles)]
-        replicas = own.replicas * plan.shards
+        sizes[own.bucket_sizes.indices] = own.bucket_sizes.values
+        usual = self.edges // plan.edge_block_count
+        edge_block_sizes = [
+            own.edge_block_sizes.get(edge_block, usual)
+            for edge_block in range(plan.edge_block_count)
+        ]
+        replicas = own.replicas * plan.vertex_block_count
         self.layout = Layout(
-            False, 0, False, sizes.tolist(), plan.shard_tiles, tile_edges, replicas
+            False, 0, False, sizes.tolist(), plan.edge_block_counts, edge_block_sizes, replicas
         )
-        self._tiles = TaskRecords.of(batches_of(self._finished(built)))
+        self._edge_blocks = TaskRecords.of(encode_records(self._finished(built)))
 
-    def _finished(self, built: TaskRecords) -> Iterator[Tile]:
-        dsts = [d for _, to, rows in built.only(Dsts).rows for d in decoded(Dsts, to, rows)]
-        for inbox in inboxes_in(built.only(Draft).batches):
-            (draft,), tile = inbox.each(Draft), inbox.number
-            keys = np.concatenate([own.keys for own in dsts if own.tile == tile])
+    def _finished(self, built: TaskRecords) -> Iterator[EdgeBlock]:
+        dsts = [
+            d
+            for _, block_id, rows in built.of_kind(Dsts).rows
+            for d in decode_records(Dsts, block_id, rows)
+        ]
+        for inbox in group_into_inboxes(built.of_kind(UnnumberedEdgeBlock).batches):
+            (draft,), edge_block = inbox.of_kind(UnnumberedEdgeBlock), inbox.block_id
+            keys = np.concatenate([own.keys for own in dsts if own.edge_block == edge_block])
             numbers = np.minimum(self._numbers_of(keys), self.layout.vertices - 1)
-            yield Tile(
-                tile,
+            yield EdgeBlock(
+                edge_block,
                 Edges.of(numbers[draft.dst_positions], None, self.layout),
                 self.layout.page_size,
             )
 
     def _gather(self, name: str, gather: Gather, inbox: list[Record]) -> TaskRecords:
-        records = self._shard.union(TaskRecords.of(batches_of(inbox)))
-        return self._run(name, for_each_inbox(gather_shard(self.layout, gather)), records)
+        records = self._vertex_block.union(TaskRecords.of(encode_records(inbox)))
+        return self._run(name, for_each_inbox(gather_vertex_block(self.layout, gather)), records)
 
     def _scatter(
         self, name: str, sent: TaskRecords, kind: type[Record], kernel: BatchKernel
     ) -> float:
-        """The bytes that all partitions send. If one has more tiles than a shard, some repeat."""
-        strips = strips_of(self.layout) if kind is FrogsToTile else None
-        met = sent.only(kind).at_tiles(self._tiles, self.plan.partitions, False, strips).rows
-        count = -(-self.plan.tiles // self.plan.partitions)
+        """The bytes that all partitions send. If one has more edge blocks than a vertex block, some repeat."""
+        segments = segment_layout_of(self.layout) if kind is FrogMessage else None
+        met = (
+            sent.of_kind(kind)
+            .join_edges(self._edge_blocks, self.plan.partitions, False, segments)
+            .rows
+        )
+        count = -(-self.plan.edge_block_count // self.plan.partitions)
         rows = [met[number % len(met)] for number in range(count)]
-        edges = sum(self.layout.tile_edges[tile] for _, tile, _ in rows)
+        edges = sum(self.layout.edge_block_sizes[edge_block] for _, edge_block, _ in rows)
         return _shuffled(self._run(name, kernel, TaskRecords(rows))) * self.edges / edges
 
     def _relayed(self, frogs: int) -> int:
         numbers = self._numbers_of(keys_of(self._any_dsts(frogs)))
         parts = np.array_split(numbers, self.plan.partitions)
-        inbox = TaskRecords.of(batches_of(Arrivals(0, *Sparse.counted(part)) for part in parts))
+        inbox = TaskRecords.of(
+            encode_records(Arrivals(0, *SparseVector.counted(part)) for part in parts)
+        )
         return _shuffled(self._run("relay", for_each_inbox(partial(relay, self.layout)), inbox))
 
     def _run(self, name: str, kernel: BatchKernel, inbox: TaskRecords) -> TaskRecords:
@@ -244,9 +292,9 @@ def _shuffled(records: TaskRecords) -> int:
     size = 0
     for kind, _, rows in records.rows:
         cells = len(rows["cells"].flatten())
-        strips = pc.sum(pc.list_value_length(rows["strips"])).as_py() or 0
-        envelope = _LZ4_FRAME + 4 + 40 + -(-len(kind) // 8) * 8 + 16 + 16 * bool(strips)
-        size += len(rows) * envelope + 12 * cells + cell_bytes(rows) + 4 * strips
+        segments = pc.sum(pc.list_value_length(rows["segments"])).as_py() or 0
+        envelope = _LZ4_FRAME + 4 + 40 + -(-len(kind) // 8) * 8 + 16 + 16 * bool(segments)
+        size += len(rows) * envelope + 12 * cells + cell_bytes(rows) + 4 * segments
     return size
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.each.ranking import EachRanking, rank_each
 from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.opening import graph_to_rank, handed_over, open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import is_saved_graph
-from frogwild_spark.keywords import (
+from frogwild_spark.options import K_FOR_EACH, Options
+from frogwild_spark.options.keywords import (
     LoadCall,
     PageRankCall,
     PrepareCall,
@@ -23,8 +23,8 @@ from frogwild_spark.keywords import (
     called_like,
     for_all_scores,
 )
-from frogwild_spark.options import K_FOR_EACH, Options
 from frogwild_spark.rank.ranking import Ranking, rank
+from frogwild_spark.rank.ranking_each import EachRanking, rank_each
 from frogwild_spark.report.large_files import LargeTable
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import EACH, SCORES, tables_of, tables_of_each

@@ -13,9 +13,8 @@ from typing import Any
 
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import SAVE_AGAIN
-from frogwild_spark.options import ALL, SPECS, Options
-from frogwild_spark.specs import flag
-from frogwild_spark.walk.length import most_hops
+from frogwild_spark.options import ALL, SPECS, Options, flag
+from frogwild_spark.walk.limits import max_hops
 
 
 class Task(Enum):
@@ -129,7 +128,7 @@ def _tolerance(request: Request) -> str | None:
 
 def _max_iterations(request: Request) -> str | None:
     options = request.options
-    exceeds_default_limit = most_hops(options) > most_hops(replace(options, max_iterations=None))
+    exceeds_default_limit = max_hops(options) > max_hops(replace(options, max_iterations=None))
     if request.converges or options.certify or (options.evaluate and exceeds_default_limit):
         return None
     if options.method == "exact":
@@ -191,8 +190,10 @@ def _unused_in_reading(request: Request, graph: PreparedGraph) -> dict[str, str]
         has_files = any(isinstance(ids, str) for ids in (options.vertices, *request.lists))
         if "encoding" not in settings and settings["format"] != "json" and not has_files:
             reasons["encoding"] = "no text file is read"
-        weighed = (options.sources, None if request.asks_all else request.queries)
-        has_tables = any(ids is not None and not _is_plain_list(ids) for ids in weighed)
+        source_weight_records = (options.sources, None if request.asks_all else request.queries)
+        has_tables = any(
+            ids is not None and not _is_plain_list(ids) for ids in source_weight_records
+        )
         if settings["decimal"] is None and not has_tables:
             reasons["decimal"] = "no weights are read from text"
     return reasons

@@ -18,8 +18,7 @@ from frogwild_spark import (
 )
 from frogwild_spark.cli.arguments import parse_job
 from frogwild_spark.cli.job import main
-from frogwild_spark.options import SPECS
-from frogwild_spark.specs import flag
+from frogwild_spark.options import SPECS, flag
 from frogwild_spark.unused_options import option_warnings
 from tests.support import LUMPY, ROOT, frame_of, rows_of, run_of
 

@@ -1,4 +1,4 @@
-"""Fit the constants of `rank/hop_belief.py` and `rank/walk_belief.py` on one half of the suite.
+"""Fit the constants of `rank/after_hops.py` and `rank/after_walk.py` on one half of the suite.
 
 Each case is ranked once, until a true bound would stop it. Every candidate then replays those hops.
 """
@@ -19,12 +19,12 @@ from benchmarks.inputs import CACHE
 from benchmarks.suite.cases import FITTED, Case, Judged, suite_session
 from benchmarks.tables import markdown
 from frogwild_spark.options import Options
-from frogwild_spark.rank import hop_belief, walk_belief
-from frogwild_spark.rank.estimate import Estimate
-from frogwild_spark.rank.hop_belief import Margins
+from frogwild_spark.rank.estimate import after_hops, after_walk
+from frogwild_spark.rank.estimate.after_hops import Margins
+from frogwild_spark.rank.estimate.stopping import StopReason, stop_reason_of
+from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.leaders import collect_leaders
 from frogwild_spark.rank.methods import Method
-from frogwild_spark.rank.stopping import Ending, ending_of
 
 _QUANTILES, _DEVIATIONS = (0.97, 0.9, 0.75, 0.5), (1, 2, 3, 4)
 """From careful to bold."""
@@ -35,9 +35,9 @@ _CUT_OFF_SHARES = (0.1, 0.2, 0.35, 0.5, 0.7, 1)
 class Recorder(Method):
     estimates: list[Estimate] = field(default_factory=list)
 
-    def _ending_of(self, estimate: Estimate) -> Ending | None:
+    def _ending_of(self, estimate: Estimate) -> StopReason | None:
         self.estimates.append(estimate)
-        return ending_of(replace(estimate, trend=None), self.options)
+        return stop_reason_of(replace(estimate, trend=None), self.options)
 
 
 class Recording(NamedTuple):
@@ -50,13 +50,13 @@ class Recording(NamedTuple):
 
     def replayed(self) -> tuple[Estimate, Judged]:
         for own in self.estimates:
-            if ending_of(estimate := replace(own), self.options):
+            if stop_reason_of(estimate := replace(own), self.options):
                 break
         return estimate, self.judged(estimate)
 
     def judged(self, estimate: Estimate) -> Judged:
-        k, belief = self.options.k, estimate.belief
-        top = (estimate.leaders.vertices, estimate.scores, belief.low, belief.high)
+        k, error_model = self.options.k, estimate.error_model
+        top = (estimate.leaders.vertices, estimate.scores, error_model.low, error_model.high)
         return Judged.of(self.truth, k, *(column[:k] for column in top))
 
 
@@ -89,7 +89,7 @@ def fit_hops(runs: list[Recording]) -> None:
     rows, (failed, coverage, hops) = [], np.zeros((3, len(_QUANTILES), len(_DEVIATIONS)))
     for i, j in np.ndindex(hops.shape):
         margins = Margins(_QUANTILES[i], _DEVIATIONS[j])
-        with mock.patch.object(hop_belief, "MARGINS", margins):
+        with mock.patch.object(after_hops, "MARGINS", margins):
             ends = [run.replayed() for run in runs]
         failed[i, j] = sum(not judged.is_good for _, judged in ends)
         coverage[i, j] = min(judged.coverage for _, judged in ends)
@@ -110,7 +110,7 @@ def fit_walk(runs: list[Recording]) -> None:
 
     bias = {}
     for share in _CUT_OFF_SHARES:
-        with mock.patch.object(walk_belief, "CUT_OFF_SHARE", share):
+        with mock.patch.object(after_walk, "CUT_OFF_SHARE", share):
             bias[share] = float(np.median([excess(run) for run in runs]))
     rows = [[str(share), f"{own:+.3f}"] for share, own in bias.items()]
     print(markdown(["Share", "Estimated less found, median"], rows))

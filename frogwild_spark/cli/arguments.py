@@ -10,12 +10,11 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from frogwild_spark.errors import OptionError
-from frogwild_spark.keywords import for_all_scores
-from frogwild_spark.options import ALL, K_FOR_EACH, SPECS, Options
+from frogwild_spark.options import ALL, K_FOR_EACH, SPECS, Options, flag
+from frogwild_spark.options.keywords import for_all_scores
 from frogwild_spark.runtime.files import refuse_credentials
 from frogwild_spark.runtime.sql import name_parts
 from frogwild_spark.runtime.uris import is_within, local_path
-from frogwild_spark.specs import flag
 from frogwild_spark.unused_options import Request, Task, names_in
 from frogwild_spark.version import __version__
 

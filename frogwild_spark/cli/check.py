@@ -190,7 +190,7 @@ def _check_scratch(spark: SparkSession, scratch: str | os.PathLike[str] | None) 
     cure = "Give a scratch folder that the driver and every executor can write to."
     with Store(spark, scratch) as store, file_errors(OutputError, "keep a superstep's state", cure):
         rows = map_batches(spark.range(0, core_count(spark), 1, core_count(spark)), iter, "id long")
-        if store.cut(store.hold(rows)).count() != core_count(spark):
+        if store.checkpoint(store.cache(rows)).count() != core_count(spark):
             raise OutputError(f"Some executors do not share {scratch} with the driver. {cure}")
     if scratch:
         _say("Scratch", f"the executors can write and read {scratch}")

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import FrogWildError, OptionError
-from frogwild_spark.rank.doubts import as_percent
+from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import SAMPLE, shortened
 from frogwild_spark.runtime.failures import cause_of

@@ -26,7 +26,7 @@ from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import OWN_WORKERS
 
 _PROGRESS_BAR = "spark.ui.showConsoleProgress"
-_MOST_LOCAL_HEAP_MB = 16 << 10
+_MAX_LOCAL_HEAP_MB = 16 << 10
 INSTALL_JAVA = (
     "Spark needs Java 17 or 21. Install it with `sudo apt-get install -y openjdk-17-jre-headless` "
     "(Debian, Ubuntu) or `brew install --cask temurin@17` (macOS)."
@@ -155,7 +155,7 @@ def _young_mb() -> int:
 
 def _local_heap_mb() -> int:
     """A third of the machine's or the container's memory, which leaves room for the workers."""
-    limits = [3 * _MOST_LOCAL_HEAP_MB << 20]
+    limits = [3 * _MAX_LOCAL_HEAP_MB << 20]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(ValueError, OSError):

@@ -17,13 +17,13 @@ from frogwild_spark.options import Options
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.records import Inbox, Record, for_each_inbox
 from frogwild_spark.runtime.vectors import offsets_of, slices_between
-from frogwild_spark.walk.length import most_hops, steps_until
+from frogwild_spark.walk.limits import max_hops, steps_until
 
 PAIRS_PER_HOME = 5_000_000
 STEPS_SUMMED_AT_ONCE = 40
 
-_FROGS_FOR_EACH_RANK, _FEWEST_FROGS, _SECOND_TRY = 100, 2_000, 16
-_MOST_CHOSEN_FROGS, _MOST_CROSSINGS = 600_000, 4_000_000
+_FROGS_FOR_EACH_RANK, _MIN_FROGS, _SECOND_TRY = 100, 2_000, 16
+_MAX_CHOSEN_FROGS, _MAX_CROSSINGS = 600_000, 4_000_000
 _LEFT_BY_FIRST_TRY, _LEFT_BY_SECOND_TRY = 0.03, 0.005
 
 
@@ -42,13 +42,13 @@ def efforts(options: Options, layout: Layout) -> list[Effort]:
     def effort(frogs: int | None, left: float) -> Effort:
         steps = options.steps or steps_until(left, teleport)
         crossings = min(frogs or layout.edges, layout.edges)
-        if crossings > _MOST_CROSSINGS:
+        if crossings > _MAX_CROSSINGS:
             raise OptionError(
-                f"One query would cross more than {_MOST_CROSSINGS:,} edges in a step, which is "
+                f"One query would cross more than {_MAX_CROSSINGS:,} edges in a step, which is "
                 f"too many for a worker. {'Lower --frogs' if frogs else 'Leave out --method exact'}"
                 ", or rank a few sources with --source."
             )
-        if not (frogs or options.steps) and steps > most_hops(options):
+        if not (frogs or options.steps) and steps > max_hops(options):
             raise ConvergenceError(
                 f"Exact PageRank for each query takes {steps:,} iterations. Raise "
                 "--max-iterations, --tolerance or --teleport."
@@ -64,9 +64,9 @@ def efforts(options: Options, layout: Layout) -> list[Effort]:
         return [effort(None, options.tolerance * teleport / 2)]
     if options.frogs:
         return [effort(options.frogs, _LEFT_BY_SECOND_TRY)]
-    frogs = max(_FEWEST_FROGS, _FROGS_FOR_EACH_RANK * min(options.k, layout.vertices))
-    second = effort(min(frogs * _SECOND_TRY, _MOST_CHOSEN_FROGS), _LEFT_BY_SECOND_TRY)
-    return [effort(frogs, _LEFT_BY_FIRST_TRY), second] if frogs < _MOST_CHOSEN_FROGS else [second]
+    frogs = max(_MIN_FROGS, _FROGS_FOR_EACH_RANK * min(options.k, layout.vertices))
+    second = effort(min(frogs * _SECOND_TRY, _MAX_CHOSEN_FROGS), _LEFT_BY_SECOND_TRY)
+    return [effort(frogs, _LEFT_BY_FIRST_TRY), second] if frogs < _MAX_CHOSEN_FROGS else [second]
 
 
 class Wave(NamedTuple):
@@ -105,10 +105,10 @@ class _Deal:
     receivers: int
 
     def __call__(self, inbox: Inbox) -> Iterator[Record]:
-        (queries,) = inbox.each(Queries)
-        starts = offsets_of(queries.sizes + self.pairs)[:-1] + self.starts[inbox.number]
+        (queries,) = inbox.of_kind(Queries)
+        starts = offsets_of(queries.sizes + self.pairs)[:-1] + self.starts[inbox.block_id]
         for receiver, own in slices_between(starts, np.arange(self.receivers + 1) * self.load):
-            yield queries.only(receiver, np.arange(own.start, own.stop))
+            yield queries.subset(receiver, np.arange(own.start, own.stop))
 
 
 def homes_of(queries: Queries, effort: Effort) -> Iterator[Queries]:
@@ -116,4 +116,4 @@ def homes_of(queries: Queries, effort: Effort) -> Iterator[Queries]:
     starts = offsets_of(queries.sizes + effort.pairs)
     bounds = np.arange(0, starts[-1] + PAIRS_PER_HOME, PAIRS_PER_HOME)
     for _, own in slices_between(starts[:-1], bounds):
-        yield queries.only(queries.to, np.arange(own.start, own.stop))
+        yield queries.subset(queries.block_id, np.arange(own.start, own.stop))

@@ -10,11 +10,11 @@ from frogwild_spark.each.pairs import Pairs, Swarm, Visited, pairs_of_sources, t
 from frogwild_spark.each.queries import Queries
 from frogwild_spark.each.step import Moved, Walk
 from frogwild_spark.runtime.vectors import add_at
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 
 
 @dataclass(frozen=True)
-class PowerIteration(Walk):
+class QueryPowerIteration(Walk):
     """Each step moves a query's whole mass, and the last iterate is its scores.
 
     A `Walk` lets the mass on dangling vertices vanish and scales the rest at the end. That has the
@@ -33,12 +33,12 @@ class PowerIteration(Walk):
         """Teleport the mass that crossed no edge to the sources, and send the new iterate on."""
         count = len(swarm.keys)
         crossed = np.zeros(count, np.int64)
-        add_at(crossed, taken_apart(arrived.at, count)[1], arrived.amount)
-        teleported = np.maximum(ONE - crossed, 0)[taken_apart(swarm.sources, count)[1]]
+        add_at(crossed, taken_apart(arrived.indices, count)[1], arrived.values)
+        teleported = np.maximum(TOTAL_MASS - crossed, 0)[taken_apart(swarm.sources, count)[1]]
         amount = np.rint(swarm.source_weights * teleported).astype(np.int64)
         iterate = Pairs.summed([arrived, Pairs(swarm.sources, amount, np.zeros_like(amount))])
         moved = super().gather(step, swarm, iterate)
         if moved.messages and step < self.effort.steps - 1:
             # Only the last two iterates are needed for the answer.
-            return moved._replace(visited=Visited(swarm.to, *Pairs.summed([]), step))
+            return moved._replace(visited=Visited(swarm.block_id, *Pairs.summed([]), step))
         return moved

@@ -8,28 +8,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.runtime.cells import Ascending, Counts, Float64s, Integer, Repeating, UInt64s
+from frogwild_spark.runtime.cells import (
+    Float64s,
+    Integer,
+    RepeatedInts,
+    SmallInts,
+    SortedInts,
+    UInt64s,
+)
 from frogwild_spark.runtime.records import Record
-from frogwild_spark.runtime.vectors import offsets_of, run_starts, sorted_with_order
+from frogwild_spark.runtime.vectors import is_run_start, offsets_of, sorted_with_order
 
 
 class Pairs(NamedTuple):
     """Whole numbers, whose sums do not depend on their order."""
 
-    at: np.ndarray
+    indices: np.ndarray
     """A vertex in the high bits, and a query's slot in the low ones."""
-    amount: np.ndarray
+    values: np.ndarray
     variance: np.ndarray
     """What sampling has given the amount, over the whole mass."""
 
     @classmethod
     def summed(cls, parts: Iterable[Pairs]) -> Pairs:
         """Distinct and ascending."""
-        parts = [part for part in parts if len(part.at)]
+        parts = [part for part in parts if len(part.indices)]
         if not parts:
             return cls(*np.zeros((3, 0), np.int64))
-        at, order = sorted_with_order(np.concatenate([part.at for part in parts]))
-        bounds = np.append(np.flatnonzero(run_starts(at)), len(at))
+        at, order = sorted_with_order(np.concatenate([part.indices for part in parts]))
+        bounds = np.append(np.flatnonzero(is_run_start(at)), len(at))
 
         def sums(field: int) -> np.ndarray:
             running = offsets_of(np.concatenate([part[field] for part in parts]).take(order))
@@ -37,14 +44,14 @@ class Pairs(NamedTuple):
 
         return cls(at.take(bounds[:-1]), sums(1), sums(2))
 
-    def only(self, chosen: np.ndarray | slice) -> Pairs:
+    def subset(self, chosen: np.ndarray | slice) -> Pairs:
         return Pairs(*(values[chosen] for values in self))
 
     def amounts_at(self, places: np.ndarray) -> np.ndarray:
-        if len(self.at) == 0:
+        if len(self.indices) == 0:
             return np.zeros(len(places), np.int64)
-        found = np.minimum(np.searchsorted(self.at, places), len(self.at) - 1)
-        return np.where(self.at[found] == places, self.amount[found], 0)
+        found = np.minimum(np.searchsorted(self.indices, places), len(self.indices) - 1)
+        return np.where(self.indices[found] == places, self.values[found], 0)
 
 
 def slot_bits(queries: int) -> int:
@@ -64,18 +71,18 @@ def taken_apart(at: np.ndarray, queries: int) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class OnPairs(Record):
-    at: Ascending
-    amount: Repeating
-    variance: Repeating
+    indices: SortedInts
+    values: RepeatedInts
+    variance: RepeatedInts
 
     @property
     def pairs(self) -> Pairs:
-        return Pairs(self.at, self.amount, self.variance)
+        return Pairs(self.indices, self.values, self.variance)
 
 
 @dataclass(frozen=True)
 class Leaving(OnPairs):
-    """A home's message to a tile."""
+    """A home's message to an edge block."""
 
     home: Integer
     keys: UInt64s
@@ -84,7 +91,7 @@ class Leaving(OnPairs):
 
 @dataclass(frozen=True)
 class Arrived(OnPairs):
-    """A tile's reply."""
+    """An edge block's reply."""
 
     replica_messages: Integer
 
@@ -102,7 +109,7 @@ class Visited(OnPairs):
         if len(visits) < 3:
             return visits
         earlier = Pairs.summed(own.pairs for own in visits[:-1])
-        return [cls(visits[0].to, *earlier, -1), visits[-1]]
+        return [cls(visits[0].block_id, *earlier, -1), visits[-1]]
 
 
 @dataclass(frozen=True)
@@ -114,6 +121,6 @@ class Swarm(Record):
     frog_mass: Float64s
     grain: Float64s
     """A frog's mass when the query first sampled, or 0. A vertex may have missed so much."""
-    sources: Counts = field(default_factory=lambda: np.zeros(0, np.int64))
+    sources: SmallInts = field(default_factory=lambda: np.zeros(0, np.int64))
     """The pairs on which teleports land, for a power iteration. A walk needs none."""
     source_weights: Float64s = field(default_factory=lambda: np.zeros(0))

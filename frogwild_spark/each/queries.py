@@ -11,21 +11,26 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.keys import codes_of_text
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import QUERIES
-from frogwild_spark.graph.lists.lookup import Known, look_up
-from frogwild_spark.graph.parts import Ids
+from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import ALL, Options
 from frogwild_spark.read.rows import plain_integers
 from frogwild_spark.runtime.arrow import as_numpy
-from frogwild_spark.runtime.cells import Counts, Float64s, Texts
+from frogwild_spark.runtime.cells import Float64s, SmallInts, Texts
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.vectors import offsets_of, ranges, run_starts, slices_between
-from frogwild_spark.walk.sampling import Dice
+from frogwild_spark.runtime.vectors import (
+    concatenated_ranges,
+    is_run_start,
+    offsets_of,
+    slices_between,
+)
+from frogwild_spark.walk.sampling import RandomKeys
 
 _ROWS_PER_GROUP = 1 << 20
 _DRAWN = 40
@@ -38,34 +43,34 @@ class Queries(Record):
     """A query's place in this record is its *slot*."""
 
     labels: Texts
-    sizes: Counts
+    sizes: SmallInts
     """How many sources each has."""
-    vertices: Counts
+    vertices: SmallInts
     weights: Float64s
 
     @classmethod
     def single(
-        cls, to: int, labels: pa.Array, vertices: np.ndarray, weights: np.ndarray
+        cls, block_id: int, labels: pa.Array, vertices: np.ndarray, weights: np.ndarray
     ) -> Queries:
-        return cls(to, labels, np.ones(len(labels), np.int64), vertices, weights)
+        return cls(block_id, labels, np.ones(len(labels), np.int64), vertices, weights)
 
     @classmethod
-    def joined(cls, to: int, parts: Iterable[Queries]) -> Queries:
+    def joined(cls, block_id: int, parts: Iterable[Queries]) -> Queries:
         labels, *vectors = zip(
             *((p.labels, p.sizes, p.vertices, p.weights) for p in parts), strict=True
         )
-        return cls(to, pa.concat_arrays(labels), *map(np.concatenate, vectors))
+        return cls(block_id, pa.concat_arrays(labels), *map(np.concatenate, vectors))
 
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def only(self, to: int, slots: np.ndarray) -> Queries:
-        own = ranges(offsets_of(self.sizes)[slots], self.sizes[slots])
+    def subset(self, block_id: int, slots: np.ndarray) -> Queries:
+        own = concatenated_ranges(offsets_of(self.sizes)[slots], self.sizes[slots])
         labels = self.labels.take(slots)
-        return Queries(to, labels, self.sizes[slots], self.vertices[own], self.weights[own])
+        return Queries(block_id, labels, self.sizes[slots], self.vertices[own], self.weights[own])
 
     def counted(self) -> Report:
-        return Report(self.to, QueryCount(self.to, len(self), len(self.vertices)))
+        return Report(self.block_id, QueryCount(self.block_id, len(self), len(self.vertices)))
 
 
 class QueryCount(NamedTuple):
@@ -103,11 +108,11 @@ class Asked(NamedTuple):
 
 def tickets_of(labels: pa.Array, seed: int) -> np.ndarray:
     """The queries with the lowest ones are the sample."""
-    return Dice(seed, 0).keys("sample", codes_of_text(labels, 0))
+    return RandomKeys(seed, 0).keys("sample", codes_of_text(labels, 0))
 
 
 def locate_queries(graph: PreparedGraph, given: Any, options: Options, store: Store) -> Asked:
-    layout, (*_, ids) = graph.layout, graph.parts_in(store)
+    layout, (*_, ids) = graph.layout, graph.records_in(store)
     label_type: str | None = graph.provenance.id_type
     facts: dict[str, object] = {"each": ALL}
     warnings = []
@@ -117,9 +122,9 @@ def locate_queries(graph: PreparedGraph, given: Any, options: Options, store: St
         found = look_up(graph, given, QUERIES, options, store, partial(_members, layout))
         warnings, scan = found.accepted(options.skip_unknown), found.scan
         groups = found.known // _ROWS_PER_GROUP + 1
-        members = found.records.only(Queries).map(for_each_inbox(partial(_to_groups, groups)))
+        members = found.records.of_kind(Queries).map(for_each_inbox(partial(_to_groups, groups)))
         group = partial(_group, scan.name, scan.reader.weighted, options.seed)
-        records = members.shuffled(groups).map(for_each_inbox(group))
+        records = members.repartition(groups).map(for_each_inbox(group))
         *query, each_id = (scan.table.columns[position] for position in scan.ids)
         label_type = scan.id_types[0] if query else label_type
         facts = {
@@ -129,8 +134,8 @@ def locate_queries(graph: PreparedGraph, given: Any, options: Options, store: St
             "each_weight": None if scan.weight is None else scan.table.columns[scan.weight],
             "unknown_ids": found.unknown,
         }
-    reports = (records := records.cut()).reports()
-    labels, pending = reports.of(_Labels), Pending(records.only(Queries), reports.of(QueryCount))
+    reports = (records := records.checkpoint()).collect_reports()
+    labels, pending = reports.of(_Labels), Pending(records.of_kind(Queries), reports.of(QueryCount))
     lowest = np.sort(np.concatenate([own.lowest_tickets for own in labels]))[:_DRAWN]
     facts["query_count"] = pending.size
     return Asked(pending, _type_of(label_type, labels), int(lowest[-1]), facts, warnings)
@@ -145,28 +150,28 @@ def _type_of(declared: str | None, labels: list[_Labels]) -> str:
 
 
 def _every_vertex(layout: Layout, seed: int, inbox: Inbox) -> Iterator[Record]:
-    labels = Ids.of(inbox, layout).as_array(layout.text_ids).cast(pa.large_string())
-    vertices = np.arange(len(labels)) + layout.first_vertices[inbox.number]
-    return _publish(Queries.single(inbox.number, labels, vertices, np.ones(len(labels))), seed)
+    labels = VertexIds.of(inbox, layout).as_array(layout.text_ids).cast(pa.large_string())
+    vertices = np.arange(len(labels)) + layout.first_vertices[inbox.block_id]
+    return _publish(Queries.single(inbox.block_id, labels, vertices, np.ones(len(labels))), seed)
 
 
-def _members(layout: Layout, known: Known) -> Iterator[Record]:
+def _members(layout: Layout, known: MatchedIds) -> Iterator[Record]:
     if len(known.vertices):
-        vertices = known.vertices + layout.first_vertices[known.shard]
-        yield Queries.single(known.shard, known.labels, vertices, known.weights)
+        vertices = known.vertices + layout.first_vertices[known.vertex_block]
+        yield Queries.single(known.vertex_block, known.labels, vertices, known.weights)
 
 
 def _to_groups(groups: int, inbox: Inbox) -> Iterator[Record]:
-    for members in inbox.each(Queries):
+    for members in inbox.of_kind(Queries):
         group = codes_of_text(members.labels, 0) % groups
         order = np.argsort(group)
         for number, own in slices_between(group[order], np.arange(groups + 1)):
-            yield members.only(number, order[own])
+            yield members.subset(number, order[own])
 
 
 def _group(name: str, is_weighted: bool, seed: int, inbox: Inbox) -> Iterator[Record]:
     """Rows of one label become a query, whose weights sum to 1."""
-    rows = Queries.joined(inbox.number, inbox.each(Queries))
+    rows = Queries.joined(inbox.block_id, inbox.of_kind(Queries))
     encoded = rows.labels.dictionary_encode()
     labels, slots = encoded.dictionary, as_numpy(encoded.indices)
     largest = np.zeros(len(labels))
@@ -179,13 +184,13 @@ def _group(name: str, is_weighted: bool, seed: int, inbox: Inbox) -> Iterator[Re
     order = np.lexsort((rows.weights, rows.vertices, slots))
     order = order[rows.weights[order] > 0]
     slots, vertices = slots[order], rows.vertices[order]
-    first = np.flatnonzero(run_starts(slots) | run_starts(vertices))
+    first = np.flatnonzero(is_run_start(slots) | is_run_start(vertices))
     # A source named twice counts once, unless it has weights, which add up.
     weights = np.add.reduceat(rows.weights[order] / largest[slots], first)
     weights, slots = weights if is_weighted else np.ones(len(first)), slots[first]
     shares = weights / np.bincount(slots, weights)[slots]
     return _publish(
-        Queries(inbox.number, labels, np.bincount(slots), vertices[first], shares), seed
+        Queries(inbox.block_id, labels, np.bincount(slots), vertices[first], shares), seed
     )
 
 
@@ -198,4 +203,4 @@ def _publish(queries: Queries, seed: int) -> Iterator[Record]:
         bits = (
             None if numbers is None else int(np.maximum(numbers, ~numbers).max()).bit_length() + 1
         )
-        yield from (queries, queries.counted(), Report(queries.to, _Labels(lowest, bits)))
+        yield from (queries, queries.counted(), Report(queries.block_id, _Labels(lowest, bits)))

@@ -10,19 +10,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.each.answers import Drawn
 from frogwild_spark.each.queries import Queries, tickets_of
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lists.lookup import Known
+from frogwild_spark.graph.lists.lookup import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.sources import Sources, weighed
+from frogwild_spark.graph.sources import Sources, source_weight_records
 from frogwild_spark.options import Options
-from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.answers_each import Drawn
+from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.metrics import Accuracy
 from frogwild_spark.rank.program import evaluation_options, run_rounds
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.exchange import FrameRecords, frame_of
-from frogwild_spark.runtime.progress import log, quietly
+from frogwild_spark.runtime.progress import log, progress_hidden
 from frogwild_spark.runtime.records import Inbox, Record, for_each_inbox
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.vectors import slices_between
@@ -43,7 +43,7 @@ def sample_of(drawn: list[Drawn], seed: int) -> list[pa.Table]:
 def evaluate(
     graph: PreparedGraph,
     options: Options,
-    lists: Lists,
+    lists: VertexLists,
     queries: FrameRecords,
     sample: list[pa.Table],
     cut_offs: list[int],
@@ -54,9 +54,9 @@ def evaluate(
         log.info("Evaluating query %d of %d against exact PageRank", number, len(sample))
         vertices = as_numpy(answer["vertex"].combine_chunks())
         pick = for_each_inbox(partial(_sources_of, graph.layout, answer["query"][0].as_py()))
-        with Store(graph.spark, options.scratch) as store, quietly():
-            picked = FrameRecords(frame_of(queries), store).map(pick).cut()
-            own = Lists(Sources.of(picked, picked.reports()), lists.among)
+        with Store(graph.spark, options.scratch) as store, progress_hidden():
+            picked = FrameRecords(frame_of(queries), store).map(pick).checkpoint()
+            own = VertexLists(Sources.of(picked, picked.collect_reports()), lists.among)
             truth = run_rounds(graph, exact, own, store, vertices, False)[0].truth
         assert truth is not None
         true = truth.judged.scores[np.searchsorted(truth.judged.vertices, vertices)]
@@ -67,9 +67,11 @@ def evaluate(
 
 
 def _sources_of(layout: Layout, label: str, inbox: Inbox) -> Iterator[Record]:
-    (queries,) = inbox.each(Queries)
+    (queries,) = inbox.of_kind(Queries)
     is_it = mask_of(pc.equal(queries.labels, pa.scalar(label, queries.labels.type)))
-    query = queries.only(0, np.flatnonzero(is_it))
-    for shard, own in slices_between(query.vertices, layout.first_vertices):
-        vertices = query.vertices[own] - layout.first_vertices[shard]
-        yield from weighed(layout, Known(shard, vertices, query.weights[own], query.labels))
+    query = queries.subset(0, np.flatnonzero(is_it))
+    for vertex_block, own in slices_between(query.vertices, layout.first_vertices):
+        vertices = query.vertices[own] - layout.first_vertices[vertex_block]
+        yield from source_weight_records(
+            layout, MatchedIds(vertex_block, vertices, query.weights[own], query.labels)
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from frogwild_spark.each.pairs import Pairs, Swarm, Visited, taken_apart
 from frogwild_spark.each.step import Walk
 from frogwild_spark.runtime.vectors import add_at
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 
 _Z = 1.96
 _REVISITS = 2.0
@@ -44,19 +44,23 @@ class SummedVisits:
 
     def is_new(self, pairs: Pairs) -> np.ndarray:
         """Tell which of these pairs got all of their amount in the last step."""
-        return np.asarray(pairs.amount == self._last.amounts_at(pairs.at))
+        return np.asarray(pairs.values == self._last.amounts_at(pairs.indices))
 
     def intervals(self, pairs: Pairs) -> Intervals:
         """Estimate them from the sampling noise and the cut-off. Without frogs they are bounds."""
         count, follow, total = len(self._grain), 1 - self._walk.teleport, self.total
-        slots, amount = taken_apart(pairs.at, count)[1], pairs.amount.astype(float)
-        mass, noise = (_by_query(total.at, values, count)[slots] for values in total[1:])
+        slots, amount = taken_apart(pairs.indices, count)[1], pairs.values.astype(float)
+        mass, noise = (_by_query(total.indices, values, count)[slots] for values in total[1:])
         # The steps not made would add at most so much, and perhaps where the last two did.
-        rest = _by_query(self._last.at, self._last.amount, count)[slots] * follow / (1 - follow)
-        recent = self._last.amounts_at(pairs.at) + self._before.amounts_at(pairs.at)
+        rest = (
+            _by_query(self._last.indices, self._last.values, count)[slots] * follow / (1 - follow)
+        )
+        recent = self._last.amounts_at(pairs.indices) + self._before.amounts_at(pairs.indices)
         tail = recent * follow**2 / (1 - follow**2) if self._walk.effort.frogs else rest
-        deviation = np.sqrt(_REVISITS * (pairs.variance * float(ONE) + self._grain[slots] ** 2))
-        together = (_Z * np.sqrt(noise * float(ONE)) + rest) / mass + _ROUNDING
+        deviation = np.sqrt(
+            _REVISITS * (pairs.variance * float(TOTAL_MASS) + self._grain[slots] ** 2)
+        )
+        together = (_Z * np.sqrt(noise * float(TOTAL_MASS)) + rest) / mass + _ROUNDING
         half = _Z * deviation + amount * together
         low, high = np.maximum(amount - half, 0), np.minimum(amount + half + tail, mass)
         return Intervals(amount / mass, low / mass, high / mass, tail, deviation)
@@ -73,17 +77,22 @@ class LastIterate:
 
     def is_new(self, pairs: Pairs) -> np.ndarray:
         """Tell which of these pairs got their first amount in the last iteration."""
-        return np.asarray(self._before.amounts_at(pairs.at) == 0)
+        return np.asarray(self._before.amounts_at(pairs.indices) == 0)
 
     def intervals(self, pairs: Pairs) -> Intervals:
         """Bound them by all the rises of the last iteration, which equal all its falls."""
         total, to_come = self.total, (1 - self._teleport) / self._teleport
-        rises = np.maximum(total.amount - self._before.amounts_at(total.at), 0)
-        risen = _by_query(total.at, rises, self._count)[taken_apart(pairs.at, self._count)[1]] / ONE
-        score, half = pairs.amount / ONE, risen * to_come + _ROUNDING
+        rises = np.maximum(total.values - self._before.amounts_at(total.indices), 0)
+        risen = (
+            _by_query(total.indices, rises, self._count)[taken_apart(pairs.indices, self._count)[1]]
+            / TOTAL_MASS
+        )
+        score, half = pairs.values / TOTAL_MASS, risen * to_come + _ROUNDING
         low, high = np.maximum(score - half, 0), np.minimum(score + half, 1)
         # A score may go on as it has changed, and may get its share of the changes elsewhere.
-        deviation = np.abs(pairs.amount - self._before.amounts_at(pairs.at)) + pairs.amount * risen
+        deviation = (
+            np.abs(pairs.values - self._before.amounts_at(pairs.indices)) + pairs.values * risen
+        )
         return Intervals(score, low, high, np.zeros(len(score)), deviation)
 
 

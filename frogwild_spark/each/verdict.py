@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.each.barring import Barring
-from frogwild_spark.each.iteration import PowerIteration
+from frogwild_spark.each.iteration import QueryPowerIteration
 from frogwild_spark.each.pairs import Pairs, Swarm, Visited, taken_apart
 from frogwild_spark.each.queries import Queries, tickets_of
 from frogwild_spark.each.scores import LastIterate, SummedVisits
 from frogwild_spark.each.step import Walk
 from frogwild_spark.rank.metrics import TIE
 from frogwild_spark.runtime.vectors import offsets_of
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 from frogwild_spark.walk.frontier import FAINT_MASS
-from frogwild_spark.walk.hops import ONE
 
 _DRAWS, _BINS = 16, 256
 _SURE_IDENTIFICATION, _SURE_WIDTH = 0.97, 0.3
@@ -71,13 +71,13 @@ class Jury:
     last_ticket: int
 
     def judge(
-        self, queries: Queries, swarm: Swarm, visits: list[Visited], barred: Barring
+        self, queries: Queries, swarm: Swarm, visits: list[Visited], excluded: Barring
     ) -> Verdict:
         count, k = len(queries), self.cut_offs[-1]
-        kind = LastIterate if isinstance(self.walk, PowerIteration) else SummedVisits
+        kind = LastIterate if isinstance(self.walk, QueryPowerIteration) else SummedVisits
         amounts = kind(self.walk, swarm, visits)
-        total, is_barred = amounts.total, barred(amounts.total.at)
-        leaders = _best(total.only(~is_barred & (total.amount > 0)), count, 3 * k + 20)
+        total, is_excluded = amounts.total, excluded(amounts.total.indices)
+        leaders = _best(total.subset(~is_excluded & (total.values > 0)), count, 3 * k + 20)
         own, intervals = leaders.slots, amounts.intervals(leaders.pairs)
         scores = {
             "score": intervals.score,
@@ -86,13 +86,17 @@ class Jury:
         }
 
         sizes = np.bincount(own, minlength=count)
-        is_short = (sizes < k)[taken_apart(total.at, count)[1]] & (total.amount > 0)
-        short = total.only(is_short)
-        is_rare = short.variance * float(ONE) * _BARELY_SEEN > short.amount.astype(float) ** 2
+        is_short = (sizes < k)[taken_apart(total.indices, count)[1]] & (total.values > 0)
+        short = total.subset(is_short)
+        is_rare = (
+            short.variance * float(TOTAL_MASS) * _BARELY_SEEN > short.values.astype(float) ** 2
+        )
         # Beyond a vertex that is new, rarely seen or nearly without mass, there may be others.
-        is_frontier = amounts.is_new(short) | is_rare | (short.amount < FAINT_MASS)
-        may_have_unseen = _count(short.at[is_frontier], count) > 0
-        allowed = self.allowed - _count_excluded(total.at[is_short & is_barred], barred, count)
+        is_frontier = amounts.is_new(short) | is_rare | (short.values < FAINT_MASS)
+        may_have_unseen = _count(short.indices[is_frontier], count) > 0
+        allowed = self.allowed - _count_excluded(
+            total.indices[is_short & is_excluded], excluded, count
+        )
         most_in_true_answer = np.where(may_have_unseen, allowed, sizes)
         found = self._found(leaders, intervals.tail, intervals.deviation, most_in_true_answer)
         is_top = leaders.ranks < k
@@ -103,8 +107,8 @@ class Jury:
         is_sure = (found[-1] >= _SURE_IDENTIFICATION) & (widths <= _SURE_WIDTH * sums)
         is_final = is_sure | self.is_last_try
         kth = np.zeros(count, np.int64)
-        kth[own[leaders.ranks == k - 1]] = leaders.pairs.amount[leaders.ranks == k - 1]
-        named = np.flatnonzero(is_final[own] & (leaders.pairs.amount >= kth[own]))
+        kth[own[leaders.ranks == k - 1]] = leaders.pairs.values[leaders.ranks == k - 1]
+        named = np.flatnonzero(is_final[own] & (leaders.pairs.values >= kth[own]))
         is_drawn = tickets_of(queries.labels, self.walk.seed) <= np.uint64(self.last_ticket)
         columns = {"query": queries.labels.take(own[named]), "slot": own[named]}
         columns |= {"vertex": leaders.vertices[named], "is_drawn": is_drawn[own[named]]}
@@ -117,7 +121,9 @@ class Jury:
             doubtful=int((is_final & (found[-1] < DOUBTFUL_IDENTIFICATION)).sum()),
             found=found[:, is_counted].sum(axis=1),
         )
-        return Verdict(nominees, queries.only(queries.to, np.flatnonzero(~is_final)), judged)
+        return Verdict(
+            nominees, queries.subset(queries.block_id, np.flatnonzero(~is_final)), judged
+        )
 
     def _found(
         self,
@@ -135,7 +141,7 @@ class Jury:
             min(int(leaders.ranks.max(initial=0)) + 1, 3 * self.cut_offs[-1] + 20),
         )
         seen = np.flatnonzero(leaders.ranks < width)
-        slots, ranks, amount = leaders.slots[seen], leaders.ranks[seen], leaders.pairs.amount[seen]
+        slots, ranks, amount = leaders.slots[seen], leaders.ranks[seen], leaders.pairs.values[seen]
         centre, spread, twin = (
             np.zeros((count, width)),
             np.zeros((count, width)),
@@ -165,21 +171,21 @@ def _count(at: np.ndarray, count: int) -> np.ndarray:
     return np.bincount(taken_apart(at, count)[1], minlength=count)
 
 
-def _count_excluded(at: np.ndarray, barred: Barring, count: int) -> np.ndarray:
+def _count_excluded(at: np.ndarray, excluded: Barring, count: int) -> np.ndarray:
     """Count, for each query, those of its barred pairs that --among allows but --exclude bars."""
-    is_unlisted = replace(barred, bars_sources=False, neighbours=())(at)
+    is_unlisted = replace(excluded, bars_sources=False, neighbours=())(at)
     return _count(at[~is_unlisted], count)
 
 
 def _best(pairs: Pairs, count: int, watched: int) -> _Leaders:
     """At least so many of each query's pairs. A histogram spares sorting all the others."""
-    slots = taken_apart(pairs.at, count)[1]
+    slots = taken_apart(pairs.indices, count)[1]
     if len(slots) > count * _BINS:
-        bins = (pairs.amount.astype(float).view(np.int64) >> 50) - (1023 << 2)  # Quarter octaves.
+        bins = (pairs.values.astype(float).view(np.int64) >> 50) - (1023 << 2)  # Quarter octaves.
         counts = np.bincount(slots * _BINS + bins, minlength=count * _BINS).reshape(count, _BINS)
         lowest = (np.cumsum(counts[:, ::-1], axis=1) >= watched).sum(axis=1) - 1
-        pairs, slots = pairs.only(near := np.flatnonzero(bins >= lowest[slots])), slots[near]
-    pairs = pairs.only(np.lexsort((-pairs.amount, slots)))
-    vertices, slots = taken_apart(pairs.at, count)
+        pairs, slots = pairs.subset(near := np.flatnonzero(bins >= lowest[slots])), slots[near]
+    pairs = pairs.subset(np.lexsort((-pairs.values, slots)))
+    vertices, slots = taken_apart(pairs.indices, count)
     ranks = np.arange(len(slots)) - offsets_of(np.bincount(slots, minlength=count))[slots]
     return _Leaders(pairs, vertices, slots, ranks)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from frogwild_spark.each.step import Walk
 from frogwild_spark.each.verdict import Jury
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.runtime.exchange import FrameRecords, Reports, summed
+from frogwild_spark.runtime.exchange import FrameRecords, Reports, sum_fields
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ class Brief:
 class Ground(NamedTuple):
     """What every wave of a ranking walks on."""
 
-    tiles: FrameRecords
+    edge_blocks: FrameRecords
     indexes: FrameRecords
     ids: FrameRecords
-    barred: FrameRecords | None
+    excluded: FrameRecords | None
     partitions: int
     zero_edges: FrameRecords | None = None
 
@@ -63,4 +63,4 @@ class Finished(NamedTuple):
 
 def by_step(effects: list[Effect]) -> list[Effect]:
     steps = groupby(sorted(effects), key=lambda own: own.step)
-    return [summed(list(own))._replace(step=step) for step, own in steps]
+    return [sum_fields(list(own))._replace(step=step) for step, own in steps]

@@ -16,11 +16,11 @@ from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.graph.opening import open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
-from frogwild_spark.rank.estimate import Estimate
-from frogwild_spark.rank.program import Truth
+from frogwild_spark.rank.estimate.top_k import Estimate
+from frogwild_spark.rank.program import ExactScores
 from frogwild_spark.rank.ranking import measured, rank
 from frogwild_spark.runtime.failures import worker_errors
-from frogwild_spark.runtime.progress import log, quietly
+from frogwild_spark.runtime.progress import log, progress_hidden
 from frogwild_spark.runtime.store import Store
 
 CUT_OFFS = (30, 100, 300, 1000)
@@ -51,12 +51,12 @@ class Sweep(NamedTuple):
 class _Trial(NamedTuple):
     row: dict[str, Any]
     estimate: Estimate
-    truth: Truth | None
+    truth: ExactScores | None
 
 
 def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sweep) -> pa.Table:
     # Only a whole ingress checks the input, and settles the id column of its vertex list.
-    with quietly(), open_graph(input_edges, options, spark) as checked:
+    with progress_hidden(), open_graph(input_edges, options, spark) as checked:
         for warning in checked.provenance.warnings:
             log.warning("%s", warning)
         options = replace(options, vertex_id=checked.provenance.settings.get("vertex_id"))
@@ -66,14 +66,14 @@ def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sw
         edges, *listed = (s.checked_rows(given.text_ids) for s in given.scans)
         if given.edges.lists:
             listed.append(given.edges.checked_rows(given.text_ids, vertices_only=True))
-        edges = store.hold(edges)
+        edges = store.cache(edges)
         size = options.replica_size or replica_size_for(
             edges, given.undirected, PAPER_FROGS, options.teleport
         )
         options = Options(
             **options.given("ranking", "cluster"),
             weight="weight" if given.edges.reader.weighted else None,
-            vertices=store.hold(all_ids(edges, listed)),
+            vertices=store.cache(all_ids(edges, listed)),
             undirected=given.undirected,
             distinct_edges=options.distinct_edges,
             drop_self_loops=options.drop_self_loops,
@@ -82,7 +82,7 @@ def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sw
         )
         seeds, trials = range(options.seed, options.seed + sweep.seeds), []
         with open_graph(edges, options, spark) as graph:
-            with quietly():
+            with progress_hidden():
                 rank(graph, replace(options, method="paper"))  # Warms up the JVM and the workers.
             for seed in seeds:
                 trials += [
@@ -93,7 +93,7 @@ def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sw
                     for t in (1, 2)
                 ]
                 for keep in sweep.keep_probs:
-                    with quietly():
+                    with progress_hidden():
                         thin = open_graph(sparsified(edges, keep, seed), options, spark)
                     with thin:
                         two = replace(options, seed=seed, method="exact", steps=2)
@@ -121,7 +121,7 @@ def _trial(
     keep: float = 1.0,
     also: np.ndarray | None = None,
 ) -> _Trial:
-    with quietly():
+    with progress_hidden():
         ranking = rank(graph, options, also=also)
     steps, estimate = ranking.steps, ranking.estimate
     walk = [step for step in steps if step.occupied_replicas is not None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import AMONG
-from frogwild_spark.graph.lists.lookup import Known, look_up
+from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
@@ -23,33 +23,33 @@ from frogwild_spark.runtime.store import Store
 
 
 @dataclass(frozen=True)
-class Barred(Record):
-    """Vertices of a shard that keep their scores, but are left out of the answer."""
+class ExcludedVertices(Record):
+    """Vertices of a vertex block that keep their scores, but are left out of the answer."""
 
     bits: Bytes
 
     @classmethod
-    def of(cls, shard: int, size: int, vertices: np.ndarray) -> Barred:
+    def of(cls, vertex_block: int, size: int, vertices: np.ndarray) -> ExcludedVertices:
         mask = np.zeros(size, bool)
         mask[vertices] = True
-        return cls(shard, np.packbits(mask))
+        return cls(vertex_block, np.packbits(mask))
 
 
-def barred_in(inbox: Inbox, size: int) -> np.ndarray:
+def excluded_mask(inbox: Inbox, size: int) -> np.ndarray:
     mask = np.zeros(size, bool)
-    for own in inbox.each(Barred):
+    for own in inbox.of_kind(ExcludedVertices):
         mask |= np.unpackbits(own.bits, count=size).view(bool)
     return mask
 
 
-class Among(NamedTuple):
-    barred: FrameRecords
+class AmongList(NamedTuple):
+    excluded: FrameRecords
     size: int
 
 
 def locate_among(
     graph: PreparedGraph, options: Options, store: Store
-) -> tuple[Among, dict[str, object], list[str]]:
+) -> tuple[AmongList, dict[str, object], list[str]]:
     """The listed vertices, what the `run` table says of them, and any warnings.
 
     An unknown id is only a warning: it could not have been an answer, and changes no score.
@@ -60,13 +60,15 @@ def locate_among(
     if found.unknown and not options.skip_unknown:
         warnings[-1] = f"{found.unknown_in_words} Pass --skip-unknown if that is expected."
     refuse_if_strict(warnings, options)
-    among = Among(found.records.only(Barred), sum(found.reports.of(int)))
+    among = AmongList(found.records.of_kind(ExcludedVertices), sum(found.reports.of(int)))
     log.info("Answering among %s of the vertices", f"{among.size:,}")
     facts = {"among": scan.name, "among_id": scan.table.columns[scan.ids[0]]}
     return among, {**facts, "among_count": among.size}, warnings
 
 
-def _bar_the_others(layout: Layout, known: Known) -> Iterator[Record]:
-    listed = Barred.of(known.shard, layout.size_of(known.shard), known.vertices)
-    yield Barred(known.shard, ~listed.bits)
-    yield Report(known.shard, int(np.unpackbits(listed.bits).sum()))
+def _bar_the_others(layout: Layout, known: MatchedIds) -> Iterator[Record]:
+    listed = ExcludedVertices.of(
+        known.vertex_block, layout.vertex_count_of(known.vertex_block), known.vertices
+    )
+    yield ExcludedVertices(known.vertex_block, ~listed.bits)
+    yield Report(known.vertex_block, int(np.unpackbits(listed.bits).sum()))

@@ -13,8 +13,8 @@ from dataclasses import replace
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.census import FIRST_PART, LAST_PART, SIMILAR, Census
 from frogwild_spark.graph.graph_input import GraphInput
+from frogwild_spark.graph.graph_stats import FIRST_PART, LAST_PART, SIMILAR, GraphStats
 from frogwild_spark.graph.lists.columns import (
     VERTICES,
     id_column,
@@ -22,7 +22,7 @@ from frogwild_spark.graph.lists.columns import (
     possible_ids,
 )
 from frogwild_spark.graph.similar_ids import difference
-from frogwild_spark.oddities import Oddity
+from frogwild_spark.options import Oddity
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import flag_value
 from frogwild_spark.read.sniff.names import named_ends
@@ -31,20 +31,20 @@ from frogwild_spark.runtime.progress import log
 _NEARLY_ALL, _MOST, _MORE_THAN_A_FEW = 0.9, 0.5, 0.05
 
 
-def with_better_vertex_ids(given: GraphInput, census: Census) -> GraphInput | None:
+def with_better_vertex_ids(given: GraphInput, graph_stats: GraphStats) -> GraphInput | None:
     """Return another reading if the edges' ids are in another column of the vertex list.
 
     The list is opened before there is a graph to ask, so its names choose the column at first.
     The other columns are searched only if that one lacks some ids or looks like row numbers.
     """
-    vertices, sampled = given.vertices, len(census.edge_ids)
+    vertices, sampled = given.vertices, len(graph_stats.edge_ids)
     if not vertices or given.options.vertex_id is not None or not sampled:
         return None
-    table, (current,), listed = vertices.table, vertices.ids, sum(census.edge_ids.values())
+    table, (current,), listed = vertices.table, vertices.ids, sum(graph_stats.edge_ids.values())
     is_doubtful = table.sample_is_free and matches_only_by_chance(table, current, VERTICES)
     if listed == sampled and not is_doubtful:
         return None
-    found = _ids_found_by_column(vertices, list(census.edge_ids))
+    found = _ids_found_by_column(vertices, list(graph_stats.edge_ids))
     # A column such as `manager_id` holds some of the ids too.
     shares = {i: count / sampled for i, count in found.items() if count >= _NEARLY_ALL * sampled}
     if not shares:
@@ -70,10 +70,10 @@ def _ids_found_by_column(vertices: Scan, ids: list[str]) -> dict[int, int]:
         return dict(zip(others, found.collect()[0], strict=True))
 
 
-def warnings_about(given: GraphInput, census: Census) -> list[str]:
+def warnings_about(given: GraphInput, graph_stats: GraphStats) -> list[str]:
     """Return the warnings about the graph. Raise InputError for a vertex list that is ambiguous."""
-    found = [*_about_ids(given, census), *_about_vertex_list(given, census)]
-    return found if given.undirected else [*_about_columns(given, census), *found]
+    found = [*_about_ids(given, graph_stats), *_about_vertex_list(given, graph_stats)]
+    return found if given.undirected else [*_about_columns(given, graph_stats), *found]
 
 
 def _are_ends_stated(given: GraphInput) -> bool:
@@ -83,8 +83,8 @@ def _are_ends_stated(given: GraphInput) -> bool:
     return bool(is_named or table.declared_ends or None not in (options.src, options.dst))
 
 
-def _about_columns(given: GraphInput, census: Census) -> Iterator[str]:
-    counts, examples, table = census.counts, census.examples, given.edges.table
+def _about_columns(given: GraphInput, graph_stats: GraphStats) -> Iterator[str]:
+    counts, examples, table = graph_stats.counts, graph_stats.examples, given.edges.table
     start, end = (repr(table.columns[position]) for position in given.edges.ids)
     other_columns = "name the right columns with --src and --dst"
     if counts["srcs"] and not counts["both"]:
@@ -106,10 +106,10 @@ def _about_columns(given: GraphInput, census: Census) -> Iterator[str]:
         )
 
 
-def _about_ids(given: GraphInput, census: Census) -> Iterator[str]:
-    counts, examples, options = census.counts, census.examples, given.options
+def _about_ids(given: GraphInput, graph_stats: GraphStats) -> Iterator[str]:
+    counts, examples, options = graph_stats.counts, graph_stats.examples, given.options
     name, several = given.edges.name, max(_MORE_THAN_A_FEW * counts["sampled"], 1)
-    if (markers := sorted(census.null_markers)) and "" not in (options.null or ()):
+    if (markers := sorted(graph_stats.null_markers)) and "" not in (options.null or ()):
         flags = " ".join(f"--null={shlex.quote(marker)}" for marker in markers)
         yield (
             f"{' and '.join(markers)} {'is a vertex' if len(markers) == 1 else 'are vertices'} of "
@@ -132,12 +132,14 @@ def _about_ids(given: GraphInput, census: Census) -> Iterator[str]:
             "columns of the edges with --src and --dst."
         )
     if options.format in (None, "adjacency"):  # Any other format says that each row is one edge.
-        yield from _about_lists_in_ids(given, census, several)
+        yield from _about_lists_in_ids(given, graph_stats, several)
 
 
-def _about_lists_in_ids(given: GraphInput, census: Census, several: float) -> Iterator[str]:
+def _about_lists_in_ids(
+    given: GraphInput, graph_stats: GraphStats, several: float
+) -> Iterator[str]:
     """Warn if `several` ids look like lists of neighbours that were not cut into their parts."""
-    counts, examples, name = census.counts, census.examples, given.edges.name
+    counts, examples, name = graph_stats.counts, graph_stats.examples, given.edges.name
     cure = "If rows hold lists of neighbours, pass --format adjacency"
     if given.edges.lists:
         cure = "Check the marks between the neighbours"
@@ -156,10 +158,10 @@ def _about_lists_in_ids(given: GraphInput, census: Census, several: float) -> It
             )
 
 
-def _about_vertex_list(given: GraphInput, census: Census) -> Iterator[str]:
+def _about_vertex_list(given: GraphInput, graph_stats: GraphStats) -> Iterator[str]:
     if not (vertices := given.vertices):
         return
-    counts, examples, table = census.counts, census.examples, vertices.table
+    counts, examples, table = graph_stats.counts, graph_stats.examples, vertices.table
     cure = ""
     if vertices.other_columns:
         cure = f" If its ids are not in {table.columns[vertices.ids[0]]!r}, pass --vertex-id."
@@ -177,7 +179,7 @@ def _about_vertex_list(given: GraphInput, census: Census) -> Iterator[str]:
         )
     if table.is_text and not table.has_names and given.options.vertex_id is None:
         first = table.sample.rows[0][vertices.ids[0]].strip()
-        if first in census.isolated and re.fullmatch(r"[^\W\d][^\d]{0,40}", first):
+        if first in graph_stats.isolated and re.fullmatch(r"[^\W\d][^\d]{0,40}", first):
             yield (
                 f"The first row of {vertices.name} was read as the vertex {first!r}, which is on "
                 f"no edge. If that row is a header, pass --vertex-id {shlex.quote(first)}. To "

@@ -1,4 +1,4 @@
-"""Ingress, second pass for ids: each shard keeps one copy of the ids in its pieces."""
+"""Ingress, second pass for ids: each vertex block keeps one copy of the ids in its pieces."""
 
 from __future__ import annotations
 
@@ -8,16 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from frogwild_spark.graph.census import questions_about
+from frogwild_spark.graph.batches import Coding, IdBatch
+from frogwild_spark.graph.blocks import NO_TEXTS
+from frogwild_spark.graph.graph_stats import questions_about
 from frogwild_spark.graph.keys import codes_of, dictionary_of
-from frogwild_spark.graph.parts import NO_TEXTS
-from frogwild_spark.graph.pieces import Coding, IdPiece
 from frogwild_spark.runtime.arrow import cells_of
 from frogwild_spark.runtime.cells import Bytes, Integer, Texts, UInt64s
-from frogwild_spark.runtime.records import Inbox, Record, batches_of, cell_bytes, stretches
+from frogwild_spark.runtime.records import (
+    Inbox,
+    Record,
+    cell_bytes,
+    encode_records,
+    runs_by_receiver,
+)
 from frogwild_spark.runtime.vectors import offsets_of
 
-_BYTES_AT_ONCE, _PIECES_AT_ONCE = 32 << 20, 512
+_BYTES_AT_ONCE, _BATCHES_AT_ONCE = 32 << 20, 512
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,11 @@ class DistinctIds(Record):
     """Whether two different texts share a key."""
 
     @classmethod
-    def none(cls, shard: int) -> DistinctIds:
+    def none(cls, vertex_block: int) -> DistinctIds:
         flags = np.zeros(0, np.uint8)
-        return cls(shard, np.zeros(0, np.uint64), flags, flags, NO_TEXTS, False)
+        return cls(vertex_block, np.zeros(0, np.uint64), flags, flags, NO_TEXTS, False)
 
-    def adding(self, piece: IdPiece, text_ids: bool) -> DistinctIds:
+    def adding(self, piece: IdBatch, text_ids: bool) -> DistinctIds:
         keys, position = dictionary_of(np.concatenate([codes_of(self.keys), piece.codes]))
 
         def summed(mine: np.ndarray, theirs: np.ndarray, most: int) -> np.ndarray:
@@ -51,11 +57,11 @@ class DistinctIds(Record):
             collided |= not distinct.take(position[len(self.keys) :]).equals(new)
         starts_edges = summed(self.starts_edges, piece.starts_edges, 1)
         listings = summed(self.listings, piece.listings, 2)
-        return DistinctIds(self.to, keys, starts_edges, listings, distinct, collided)
+        return DistinctIds(self.block_id, keys, starts_edges, listings, distinct, collided)
 
 
 def keep_distinct(
-    coding: Coding, shards: int, batches: Iterable[pa.RecordBatch]
+    coding: Coding, vertex_blocks: int, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     """An id comes once from each chunk that has it, so the pieces are never all held at once."""
     known: dict[int, DistinctIds] = {}
@@ -63,21 +69,23 @@ def keep_distinct(
 
     def absorb() -> None:
         while waiting:
-            shard, inbox = waiting.popitem()
-            before = known.pop(shard, None) or DistinctIds.none(shard)
-            known[shard] = before.adding(inbox.take_joined(IdPiece), coding.text_ids)
+            vertex_block, inbox = waiting.popitem()
+            before = known.pop(vertex_block, None) or DistinctIds.none(vertex_block)
+            known[vertex_block] = before.adding(inbox.pop_concatenated(IdBatch), coding.text_ids)
 
     size = 0
-    for kind, shard, rows in stretches(batches):
-        for start in range(0, len(rows), _PIECES_AT_ONCE):
-            some = rows.slice(start, _PIECES_AT_ONCE)
-            waiting.setdefault(shard, Inbox(shard)).add(kind, some)
+    for kind, vertex_block, rows in runs_by_receiver(batches):
+        for start in range(0, len(rows), _BATCHES_AT_ONCE):
+            some = rows.slice(start, _BATCHES_AT_ONCE)
+            waiting.setdefault(vertex_block, Inbox(vertex_block)).add(kind, some)
             size += cell_bytes(some)
             if size > _BYTES_AT_ONCE:
                 absorb()
                 size = 0
     absorb()
     for ids in known.values():
-        yield from batches_of([ids])
+        yield from encode_records([ids])
         if coding.text_ids:
-            yield from batches_of(questions_about(ids.texts, ids.starts_edges, coding.salt, shards))
+            yield from encode_records(
+                questions_about(ids.texts, ids.starts_edges, coding.salt, vertex_blocks)
+            )

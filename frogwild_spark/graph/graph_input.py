@@ -13,10 +13,10 @@ from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.options import Options
 from frogwild_spark.read.edges import check_shared_ids, edge_scan, refuse_mixed_directions
 from frogwild_spark.read.open_table import open_table
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import Kind, pattern_of
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import likely_weight
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log
 
@@ -78,7 +78,7 @@ class GraphInput:
         asked = self.options.undirected
         return self.edges.undirected if asked is None else asked
 
-    def id_type(self, tallies: list[Tally]) -> str:
+    def id_type(self, all_row_counts: list[RowCounts]) -> str:
         """Return the input's own type where its columns agree, else one that holds them all."""
         types = {t for scan in self.scans for t in scan.id_types}
         if self.text_ids:
@@ -86,7 +86,11 @@ class GraphInput:
         widest = max((t or "bigint" for t in types), key=_INTEGER_BITS.__getitem__)
         # A later file of a folder may store its ids wider than the first.
         limit = 2 ** (_INTEGER_BITS[widest] - 1)
-        fits = all(-limit <= end < limit for tally in tallies for end in tally.id_range or ())
+        fits = all(
+            -limit <= end < limit
+            for row_counts in all_row_counts
+            for end in row_counts.id_range or ()
+        )
         return widest if fits else "bigint"
 
     def with_text_ids(self) -> GraphInput:
@@ -98,22 +102,22 @@ class GraphInput:
         types = [t for scan in given.scans for t in scan.id_types]
         return replace(given, text_ids=any(t not in (None, *_INTEGER_BITS) for t in types))
 
-    def reviewed(self, tallies: list[Tally]) -> GraphInput | None:
+    def reviewed(self, all_row_counts: list[RowCounts]) -> GraphInput | None:
         """Return None to accept a whole read, or the reading to try next. Raise for bad input."""
-        for name, tally in zip(("edges", "vertices"), tallies, strict=False):
+        for name, row_counts in zip(("edges", "vertices"), all_row_counts, strict=False):
             scan = getattr(self, name)
-            if scan and (table := scan.table.revised(tally)):
+            if scan and (table := scan.table.revised(row_counts)):
                 return self.with_scans(**{name: replace(scan, table=table)})
-        for scan, tally in zip(self.scans, tallies, strict=True):
-            scan.refuse_bad_rows(tally, self.options.skip_bad_rows)
-        if not any(tally.rows for tally in tallies):
-            bad_rows = tallies[0].bad_rows
+        for scan, row_counts in zip(self.scans, all_row_counts, strict=True):
+            scan.refuse_bad_rows(row_counts, self.options.skip_bad_rows)
+        if not any(row_counts.rows for row_counts in all_row_counts):
+            bad_rows = all_row_counts[0].bad_rows
             skipped = f" ({bad_rows:,} bad rows were skipped)" if bad_rows else ""
             raise InputError(
                 f"The graph is empty: {self.edges.name} has no edges{skipped}. Check the step that "
                 "made it."
             )
-        refuse_mixed_directions(self.edges, tallies[0])
+        refuse_mixed_directions(self.edges, all_row_counts[0])
         return None
 
     def decisions(self) -> dict[str, Any]:
@@ -134,17 +138,17 @@ class GraphInput:
     def in_words(self) -> str:
         return _in_words(self.decisions())
 
-    def provenance(self, tallies: list[Tally], options: Options) -> dict[str, Any]:
+    def provenance(self, all_row_counts: list[RowCounts], options: Options) -> dict[str, Any]:
         """Return the fields of a `Provenance`: how the input was read, and the warnings."""
         with read_errors(self.edges.name):
-            findings = check_shared_ids(self.edges, tallies[0], self.text_ids, options)
-        for scan, tally in zip(self.scans, tallies, strict=True):
+            findings = check_shared_ids(self.edges, all_row_counts[0], self.text_ids, options)
+        for scan, row_counts in zip(self.scans, all_row_counts, strict=True):
             findings += scan.warnings
-            findings += scan.table.findings(tally, scan.ids if self.text_ids else [])
+            findings += scan.table.findings(row_counts, scan.ids if self.text_ids else [])
             findings += [
                 f"{SKIPPED}{count:,} of the rows of {scan.name} for {fault.cause}, for example "
                 f"{text!r}."
-                for fault, (count, (_, text)) in tally.faults.items()
+                for fault, (count, (_, text)) in row_counts.faults.items()
             ]
         given = options.given("columns", "graph", "files")
         settings = {
@@ -163,10 +167,10 @@ class GraphInput:
         }
         return {
             "input": self.edges.name,
-            "id_type": self.id_type(tallies),
+            "id_type": self.id_type(all_row_counts),
             "settings": settings,
-            "rows_read": tallies[0].rows,
-            "rows_skipped": sum(tally.bad_rows for tally in tallies),
+            "rows_read": all_row_counts[0].rows,
+            "rows_skipped": sum(row_counts.bad_rows for row_counts in all_row_counts),
             "warnings": findings,
         }
 

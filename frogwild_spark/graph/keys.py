@@ -13,11 +13,11 @@ import pyarrow as pa
 
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of
 from frogwild_spark.runtime.hashing import GOLDEN, hash_text
-from frogwild_spark.runtime.vectors import run_starts, slices_between, sorted_with_order
+from frogwild_spark.runtime.vectors import is_run_start, slices_between, sorted_with_order
 
 BUCKETS = 2048
 _BUCKET_SHIFT = np.uint64(64 - (BUCKETS - 1).bit_length())
-_MOST_HASHED = 900_000
+_MAX_HASHED = 900_000
 """Arrow's hash table takes up to 130 bytes for each distinct key."""
 _SAMPLED_ONE_IN = 1024
 _SAMPLED_BITS = np.uint64(_SAMPLED_ONE_IN - 1 << 40)
@@ -40,13 +40,15 @@ def buckets_of(keys: np.ndarray) -> np.ndarray:
     return (keys >> _BUCKET_SHIFT).astype(np.uint16)
 
 
-def first_buckets(shards: int) -> np.ndarray:
-    """Where each shard's run of buckets starts: bucket b is in shard `b * shards // BUCKETS`."""
-    return -(-np.arange(shards + 1) * BUCKETS // shards)
+def first_buckets(vertex_blocks: int) -> np.ndarray:
+    """Where each vertex block's run of buckets starts: bucket b is in vertex block `b * vertex_blocks // BUCKETS`."""
+    return -(-np.arange(vertex_blocks + 1) * BUCKETS // vertex_blocks)
 
 
-def slices_by_shard(sorted_keys: np.ndarray, shards: int) -> Iterator[tuple[int, slice]]:
-    return slices_between(buckets_of(sorted_keys), first_buckets(shards).astype(np.uint16))
+def slices_by_vertex_block(
+    sorted_keys: np.ndarray, vertex_blocks: int
+) -> Iterator[tuple[int, slice]]:
+    return slices_between(buckets_of(sorted_keys), first_buckets(vertex_blocks).astype(np.uint16))
 
 
 def dictionary_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,9 +62,9 @@ def dictionary_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         position[codes_of(keys)] = np.arange(len(keys))
         return keys, position.take(codes)
     keys = keys_of(codes)
-    # The keys of one tile's srcs share their high bits, so the sample goes by the middle ones.
+    # The keys of one edge block's srcs share their high bits, so the sample goes by the middle ones.
     sample = keys[(keys & _SAMPLED_BITS) == 0]
-    if len(np.unique(sample)) > _MOST_HASHED // _SAMPLED_ONE_IN:
+    if len(np.unique(sample)) > _MAX_HASHED // _SAMPLED_ONE_IN:
         return _dictionary_by_sorting(keys)
     encoded = pa.array(keys).dictionary_encode()
     keys, position = _dictionary_by_sorting(as_numpy(encoded.dictionary))
@@ -76,6 +78,6 @@ def _dictionary_by_sorting(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if np.any(keys[1:] < keys[:-1]):
         mended = np.argsort(keys, kind="stable")
         keys, order = keys[mended], order[mended]
-    is_first, position = run_starts(keys), np.empty(len(keys), np.uint32)
+    is_first, position = is_run_start(keys), np.empty(len(keys), np.uint32)
     position[order] = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
     return keys[is_first], position

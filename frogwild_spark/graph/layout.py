@@ -1,4 +1,4 @@
-"""All that the driver knows of a prepared graph: a few numbers for each bucket and tile."""
+"""All that the driver knows of a prepared graph: a few numbers for each bucket and edge block."""
 
 from __future__ import annotations
 
@@ -10,34 +10,34 @@ import numpy as np
 from frogwild_spark.graph.keys import first_buckets
 from frogwild_spark.runtime.vectors import offsets_of
 
-_SMALL_PAGE, _LARGE_PAGE, _STRIP = 256, 2048, 16
-_MOST_EDGES_FOR_LARGE_PAGES = 1 << 27
-"""Up to this size the usual number of frogs fetch whole tiles, which is quicker in few pages."""
+_SMALL_PAGE, _LARGE_PAGE, _SEGMENT = 256, 2048, 16
+_MAX_EDGES_FOR_LARGE_PAGES = 1 << 27
+"""Up to this size the usual number of frogs fetch whole edge blocks, which is quicker in few pages."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Vertices are numbered across the shards, and edges across the tiles.
+    """Vertices are numbered across the vertex blocks, and edges across the edge blocks.
 
-    Neither number depends on how many shards, tiles or partitions there are.
+    Neither number depends on how many vertex blocks, edge blocks or partitions there are.
     """
 
     text_ids: bool
     salt: int
     weighted: bool
     bucket_sizes: list[int]
-    shard_tiles: list[int]
-    """How many consecutive tiles hold the out-edges of each shard's vertices."""
-    tile_edges: list[int]
+    edge_block_counts: list[int]
+    """How many consecutive edge blocks hold the out-edges of each vertex block's vertices."""
+    edge_block_sizes: list[int]
     replicas: int
 
     @property
-    def shards(self) -> int:
-        return len(self.shard_tiles)
+    def vertex_block_count(self) -> int:
+        return len(self.edge_block_counts)
 
     @property
-    def tiles(self) -> int:
-        return len(self.tile_edges)
+    def edge_block_count(self) -> int:
+        return len(self.edge_block_sizes)
 
     @cached_property
     def vertices(self) -> int:
@@ -45,37 +45,39 @@ class Layout:
 
     @cached_property
     def edges(self) -> int:
-        return sum(self.tile_edges)
+        return sum(self.edge_block_sizes)
 
     @cached_property
     def first_vertices(self) -> np.ndarray:
-        """Of each shard, and of a shard after the last."""
-        return offsets_of(np.array(self.bucket_sizes))[first_buckets(self.shards)]
+        """Of each vertex block, and of a vertex block after the last."""
+        return offsets_of(np.array(self.bucket_sizes))[first_buckets(self.vertex_block_count)]
 
     @cached_property
     def first_edges(self) -> np.ndarray:
-        """Of each tile, and of a tile after the last."""
-        return offsets_of(np.array(self.tile_edges, np.int64))
+        """Of each edge block, and of an edge block after the last."""
+        return offsets_of(np.array(self.edge_block_sizes, np.int64))
 
-    def buckets_in(self, shard: int) -> slice:
-        return slice(*first_buckets(self.shards)[shard : shard + 2])
+    def buckets_in(self, vertex_block: int) -> slice:
+        return slice(*first_buckets(self.vertex_block_count)[vertex_block : vertex_block + 2])
 
-    def size_of(self, shard: int) -> int:
-        return int(self.first_vertices[shard + 1] - self.first_vertices[shard])
+    def vertex_count_of(self, vertex_block: int) -> int:
+        return int(self.first_vertices[vertex_block + 1] - self.first_vertices[vertex_block])
 
-    def edges_of(self, shard: int) -> range:
-        first = sum(self.shard_tiles[:shard])
-        return range(self.first_edges[first], self.first_edges[first + self.shard_tiles[shard]])
+    def edges_of(self, vertex_block: int) -> range:
+        first = sum(self.edge_block_counts[:vertex_block])
+        return range(
+            self.first_edges[first], self.first_edges[first + self.edge_block_counts[vertex_block]]
+        )
 
     @property
     def page_size(self) -> int:
-        return _LARGE_PAGE if self.edges <= _MOST_EDGES_FOR_LARGE_PAGES else _SMALL_PAGE
+        return _LARGE_PAGE if self.edges <= _MAX_EDGES_FOR_LARGE_PAGES else _SMALL_PAGE
 
     @property
-    def strip_size(self) -> int:
+    def segment_size(self) -> int:
         """A frog needs all the weights of its replica, but only one of equal edges."""
-        return _SMALL_PAGE if self.weighted else _STRIP
+        return _SMALL_PAGE if self.weighted else _SEGMENT
 
 
-def shard_of_tile(shard_tiles: list[int], tile: int) -> int:
-    return int(np.searchsorted(np.cumsum(shard_tiles), tile, "right"))
+def vertex_block_of_edge_block(edge_block_counts: list[int], edge_block: int) -> int:
+    return int(np.searchsorted(np.cumsum(edge_block_counts), edge_block, "right"))

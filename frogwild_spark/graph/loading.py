@@ -8,10 +8,17 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph import format_1
-from frogwild_spark.graph.parts import Parts
+from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.plan import choose_partitions
 from frogwild_spark.graph.prepared import PreparedGraph, settle, settle_zero_edges
-from frogwild_spark.graph.saved import SAVE_AGAIN, ZERO_EDGES, Manifest, checksums, read_manifest
+from frogwild_spark.graph.saved import (
+    BLOCK_FOLDERS,
+    SAVE_AGAIN,
+    ZERO_EDGES,
+    Manifest,
+    checksums,
+    read_manifest,
+)
 from frogwild_spark.options import Options
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.exchange import FrameRecords, frame_of
@@ -32,9 +39,15 @@ def open_saved_graph(
         manifest = read_manifest(spark, path)
         layout, provenance = manifest.layout, manifest.provenance
         provenance.refuse_contradictions(options)
-        sizes = (layout.edges, layout.vertices, layout.replicas, layout.weighted, layout.shards)
+        sizes = (
+            layout.edges,
+            layout.vertices,
+            layout.replicas,
+            layout.weighted,
+            layout.vertex_block_count,
+        )
         partitions = choose_partitions(
-            *sizes, options.partitions, min(core_count(spark), layout.tiles or 1)
+            *sizes, options.partitions, min(core_count(spark), layout.edge_block_count or 1)
         )
         frames = {
             name: spark.read.options(**STRICT)
@@ -46,12 +59,14 @@ def open_saved_graph(
         if manifest.format_version == 1:
             _refuse_damage(frames, manifest, path)
             with Store(spark, options.scratch) as passing:
-                parts = format_1.converted(frames, layout, manifest.old_tiles, passing)
+                parts = format_1.converted(frames, layout, manifest.old_edge_blocks, passing)
                 parts = settle(parts, layout, partitions, store)
         else:
-            parts = Parts(*(FrameRecords(_as_records(frames[n]), store) for n in Parts._fields))
+            parts = GraphRecords(
+                *(FrameRecords(_as_records(frames[n]), store) for n in BLOCK_FOLDERS)
+            )
             parts = settle(parts, layout, partitions, store)
-            held = {name: frame_of(part) for name, part in parts._asdict().items()}
+            held = {name: frame_of(part) for name, part in zip(BLOCK_FOLDERS, parts, strict=True)}
             if ZERO_EDGES in frames:
                 stored = FrameRecords(_as_records(frames[ZERO_EDGES]), store)
                 zeros = settle_zero_edges(stored, layout, store)
@@ -91,4 +106,4 @@ def _refuse_damage(frames: dict[str, DataFrame], manifest: Manifest, path: str) 
 def _as_records(frame: DataFrame) -> DataFrame:
     """With a plan of its own, so that two loads of one graph do not share a cache entry."""
     unshared = frame.where(f"kind != '{uuid.uuid4().hex}'")
-    return unshared.selectExpr("*", "CAST(NULL AS ARRAY<INT>) AS strips")
+    return unshared.selectExpr("*", "CAST(NULL AS ARRAY<INT>) AS segments")

@@ -1,4 +1,4 @@
-"""Choose shards, tiles and partitions so that no task outgrows a Python worker.
+"""Choose vertex blocks, edge blocks and partitions so that no task outgrows a Python worker.
 
 Spark 3.5 may hand a worker its whole partition in one batch, so it is tasks that are bounded.
 """
@@ -9,79 +9,81 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frogwild_spark.graph.input_size import InputSize
 from frogwild_spark.graph.keys import BUCKETS, first_buckets
-from frogwild_spark.graph.layout import shard_of_tile
-from frogwild_spark.graph.volume import Volume
+from frogwild_spark.graph.layout import vertex_block_of_edge_block
 from frogwild_spark.runtime.progress import log
 
-MOST_EDGES_PER_TILE = 4_600_000
-"""A bucket with more gets several tiles, which cuts its vertices and so shapes the draws."""
+MAX_EDGES_PER_EDGE_BLOCK = 4_600_000
+"""A bucket with more gets several edge blocks, which cuts its vertices and so shapes the draws."""
 
-_USUAL_EDGES_PER_TILE = 1 << 22
+_USUAL_EDGES_PER_EDGE_BLOCK = 1 << 22
 _BYTES_PER_PARTITION = 160 << 20
 _BYTES_PER_EDGE, _WITH_A_WEIGHT, _BYTES_PER_REPLICA = 4, 12, 10
-_FEWEST_EDGES_FOR_A_CORE = 1 << 20
-_MOST_EDGES_FOR_ONE_TASK, _BYTES_FOR_ONE_TASK = 1 << 24, 300 << 20
+_MIN_EDGES_FOR_A_CORE = 1 << 20
+_MAX_EDGES_FOR_ONE_TASK, _BYTES_FOR_ONE_TASK = 1 << 24, 300 << 20
 _STATE_BYTES = 250
 """For each vertex, in all the rounds that one task keeps while it extrapolates."""
-_VERTICES_PER_SHARD, _REPLICAS_PER_SHARD = 1 << 21, 1 << 22
-_ARRIVALS_PER_SHARD, _ID_BYTES_PER_SHARD = 20_000_000, 64 << 20
-_ENOUGH_SHARDS = 128
-"""Messages grow as partitions times shards, so only the graph's size adds shards beyond these."""
+_VERTICES_PER_VERTEX_BLOCK, _REPLICAS_PER_VERTEX_BLOCK = 1 << 21, 1 << 22
+_ARRIVALS_PER_VERTEX_BLOCK, _ID_BYTES_PER_VERTEX_BLOCK = 20_000_000, 64 << 20
+_ENOUGH_VERTEX_BLOCKS = 128
+"""Messages grow as partitions times vertex blocks, so only the graph's size adds vertex blocks beyond these."""
 
 
 @dataclass(frozen=True)
 class Plan:
     partitions: int
-    shard_tiles: list[int]
-    first_tiles: np.ndarray
+    edge_block_counts: list[int]
+    first_edge_blocks: np.ndarray
     """Of each bucket."""
-    bucket_tiles: np.ndarray
-    """Over how many tiles each bucket's edges are spread."""
+    bucket_edge_blocks: np.ndarray
+    """Over how many edge blocks each bucket's edges are spread."""
 
     @property
-    def shards(self) -> int:
-        return len(self.shard_tiles)
+    def vertex_block_count(self) -> int:
+        return len(self.edge_block_counts)
 
     @property
-    def tiles(self) -> int:
-        return sum(self.shard_tiles)
+    def edge_block_count(self) -> int:
+        return sum(self.edge_block_counts)
 
     @property
-    def bucket_shards(self) -> np.ndarray:
-        return np.arange(BUCKETS) * self.shards // BUCKETS
+    def bucket_vertex_blocks(self) -> np.ndarray:
+        return np.arange(BUCKETS) * self.vertex_block_count // BUCKETS
 
-    def shard_of(self, tile: int) -> int:
-        return shard_of_tile(self.shard_tiles, tile)
+    def vertex_block_of(self, edge_block: int) -> int:
+        return vertex_block_of_edge_block(self.edge_block_counts, edge_block)
 
     @classmethod
     def of(
-        cls, volume: Volume, weighted: bool, replica_size: int, asked: int | None, cores: int
+        cls, input_size: InputSize, weighted: bool, replica_size: int, asked: int | None, cores: int
     ) -> Plan:
-        edges, vertices = volume.edges, volume.vertices
-        usual = min(_USUAL_EDGES_PER_TILE, MOST_EDGES_PER_TILE)
-        is_crowded = volume.bucket_edges > MOST_EDGES_PER_TILE
-        bucket_tiles = np.where(is_crowded, -(-volume.bucket_edges // usual), 1)
-        replicas = min(edges, int(vertices * bucket_tiles.mean()) + edges // replica_size)
+        edges, vertices = input_size.edges, input_size.vertices
+        usual = min(_USUAL_EDGES_PER_EDGE_BLOCK, MAX_EDGES_PER_EDGE_BLOCK)
+        is_crowded = input_size.bucket_edges > MAX_EDGES_PER_EDGE_BLOCK
+        bucket_edge_blocks = np.where(is_crowded, -(-input_size.bucket_edges // usual), 1)
+        replicas = min(edges, int(vertices * bucket_edge_blocks.mean()) + edges // replica_size)
         needed = max(
-            _ceiling(vertices, _VERTICES_PER_SHARD),
-            _ceiling(replicas, _REPLICAS_PER_SHARD),
-            _ceiling(min(edges, _ceiling(edges, usual) * vertices), _ARRIVALS_PER_SHARD),
-            _ceiling(volume.id_bytes, _ID_BYTES_PER_SHARD),
+            _ceiling(vertices, _VERTICES_PER_VERTEX_BLOCK),
+            _ceiling(replicas, _REPLICAS_PER_VERTEX_BLOCK),
+            _ceiling(min(edges, _ceiling(edges, usual) * vertices), _ARRIVALS_PER_VERTEX_BLOCK),
+            _ceiling(input_size.id_bytes, _ID_BYTES_PER_VERTEX_BLOCK),
         )
         partitions = choose_partitions(edges, vertices, replicas, weighted, needed, asked, cores)
-        shards = _multiple(needed, min(partitions, _ENOUGH_SHARDS))
-        if shards > _ENOUGH_SHARDS:  # Only a power of two shares so few buckets evenly.
-            shards = min(1 << (shards - 1).bit_length(), BUCKETS)
+        vertex_blocks = _multiple(needed, min(partitions, _ENOUGH_VERTEX_BLOCKS))
+        if (
+            vertex_blocks > _ENOUGH_VERTEX_BLOCKS
+        ):  # Only a power of two shares so few buckets evenly.
+            vertex_blocks = min(1 << (vertex_blocks - 1).bit_length(), BUCKETS)
         size = max(edges, 1) / _multiple(_ceiling(edges, usual), partitions)
 
-        first_tiles, bounds = np.zeros(BUCKETS, np.int64), first_buckets(shards)
-        shard_tiles: list[int] = []
+        first_edge_blocks, bounds = np.zeros(BUCKETS, np.int64), first_buckets(vertex_blocks)
+        edge_block_counts: list[int] = []
         for own in map(slice, bounds[:-1], bounds[1:]):
-            firsts = _first_tiles(volume.bucket_edges[own], bucket_tiles[own], size)
-            first_tiles[own] = firsts + sum(shard_tiles)
-            shard_tiles.append(int(firsts[-1] + bucket_tiles[own][-1]))
-        return cls(partitions, shard_tiles, first_tiles, bucket_tiles)
+            firsts = _first_edge_blocks(input_size.bucket_edges[own], bucket_edge_blocks[own], size)
+            first_edge_blocks[own] = firsts + sum(edge_block_counts)
+            edge_block_counts.append(int(firsts[-1] + bucket_edge_blocks[own][-1]))
+        return cls(partitions, edge_block_counts, first_edge_blocks, bucket_edge_blocks)
 
 
 def choose_partitions(
@@ -89,39 +91,41 @@ def choose_partitions(
     vertices: int,
     replicas: int,
     weighted: bool,
-    shards: int,
+    vertex_blocks: int,
     asked: int | None,
     cores: int,
 ) -> int:
     """One partition is one task for a whole ranking. More make whole waves of tasks."""
     size = edge_bytes(edges, weighted) + replicas * _BYTES_PER_REPLICA
-    fits_one_task = shards <= 1 and size + vertices * _STATE_BYTES <= _BYTES_FOR_ONE_TASK
+    fits_one_task = vertex_blocks <= 1 and size + vertices * _STATE_BYTES <= _BYTES_FOR_ONE_TASK
     fewest = max(_ceiling(size, _BYTES_PER_PARTITION), 1 if fits_one_task else 2)
     if asked and asked < fewest:
         log.info("Using %s partitions, since fewer would not fit a Python worker", f"{fewest:,}")
-    if asked or (fewest == 1 and edges <= _MOST_EDGES_FOR_ONE_TASK):
+    if asked or (fewest == 1 and edges <= _MAX_EDGES_FOR_ONE_TASK):
         return max(asked or 1, fewest)
-    return max(fewest, min(_multiple(fewest, cores), edges // _FEWEST_EDGES_FOR_A_CORE))
+    return max(fewest, min(_multiple(fewest, cores), edges // _MIN_EDGES_FOR_A_CORE))
 
 
 def edge_bytes(edges: int, weighted: bool) -> int:
     return edges * (_WITH_A_WEIGHT if weighted else _BYTES_PER_EDGE)
 
 
-def _first_tiles(edges: np.ndarray, bucket_tiles: np.ndarray, size: float) -> np.ndarray:
-    """Cut one shard's buckets into even tiles of about `size` edges, none over the limit."""
-    plain = np.where(bucket_tiles > 1, 0, edges)
+def _first_edge_blocks(
+    edges: np.ndarray, bucket_edge_blocks: np.ndarray, size: float
+) -> np.ndarray:
+    """Cut one vertex block's buckets into even edge blocks of about `size` edges, none over the limit."""
+    plain = np.where(bucket_edge_blocks > 1, 0, edges)
     total = max(int(plain.sum()), 1)
     wanted = max(int(np.ceil(total / size - 0.1)), 1)
     ideal = np.minimum((np.cumsum(plain) - plain // 2) * wanted // total, wanted - 1).tolist()
-    firsts, tile, filled, current = [], 0, 0, 0
-    for count, spread, part in zip(edges.tolist(), bucket_tiles.tolist(), ideal, strict=True):
-        is_over = filled + count > MOST_EDGES_PER_TILE
+    firsts, edge_block, filled, current = [], 0, 0, 0
+    for count, spread, part in zip(edges.tolist(), bucket_edge_blocks.tolist(), ideal, strict=True):
+        is_over = filled + count > MAX_EDGES_PER_EDGE_BLOCK
         if filled and count and (is_over or part != current):
-            tile, filled = tile + 1, 0
-        firsts.append(tile)
+            edge_block, filled = edge_block + 1, 0
+        firsts.append(edge_block)
         filled, current = filled + count, part if count else current
-        tile += spread - 1
+        edge_block += spread - 1
     return np.array(firsts)
 
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OptionError
+from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.parts import Parts
 from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.graph.saved import ZERO_EDGES, save_graph
+from frogwild_spark.graph.saved import BLOCK_FOLDERS, ZERO_EDGES, save_graph
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of, union_all
 from frogwild_spark.runtime.store import Store
@@ -26,7 +26,7 @@ class PreparedGraph:
     layout: Layout
     provenance: Provenance
     partitions: int
-    parts: Parts
+    parts: GraphRecords
     attributes: DataFrame | None
     store: Store
     options: Options
@@ -36,7 +36,7 @@ class PreparedGraph:
     """The caller's DataFrame, if the graph came from one."""
     closed: bool = False
     zero_edges: Records | None = None
-    """The edges of weight 0, if there are any, in one partition for each tile."""
+    """The edges of weight 0, if there are any, in one partition for each edge block."""
     may_lack_zero_edges: bool = False
     """Whether it was saved by a release that dropped such edges, and may have had some."""
 
@@ -60,10 +60,12 @@ class PreparedGraph:
             return pa.decimal128(38, 0)
         return pa.large_string() if self.layout.text_ids else pa.int64()
 
-    def parts_in(self, store: Store) -> tuple[FrameRecords, FrameRecords, FrameRecords]:
-        """The tiles, shards and ids, with `store` to own what is made from them."""
-        tiles, shards, ids = (FrameRecords(frame_of(part), store) for part in self.parts)
-        return tiles, shards, ids
+    def records_in(self, store: Store) -> tuple[FrameRecords, FrameRecords, FrameRecords]:
+        """The edge blocks, vertex blocks and ids, with `store` to own what is made from them."""
+        edge_blocks, vertex_blocks, ids = (
+            FrameRecords(frame_of(part), store) for part in self.parts
+        )
+        return edge_blocks, vertex_blocks, ids
 
     def zero_edges_to_exclude(self, options: Options, store: Store) -> FrameRecords | None:
         """Return the edges of weight 0, if the graph has some and the ranking needs them."""
@@ -74,8 +76,10 @@ class PreparedGraph:
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
         self.require_open()
-        parts = self.parts._asdict() | ({ZERO_EDGES: self.zero_edges} if self.zero_edges else {})
-        frames = {name: frame_of(part).drop("strips") for name, part in parts.items()}
+        parts = dict(zip(BLOCK_FOLDERS, self.parts, strict=True)) | (
+            {ZERO_EDGES: self.zero_edges} if self.zero_edges else {}
+        )
+        frames = {name: frame_of(part).drop("segments") for name, part in parts.items()}
         frames |= {} if self.attributes is None else {"attributes": self.attributes}
         save_graph(
             frames,
@@ -105,17 +109,17 @@ class PreparedGraph:
             raise OptionError("This graph was closed. Use it inside its `with prepare(...)` block.")
 
 
-def settle(parts: Parts, layout: Layout, partitions: int, store: Store) -> Parts:
+def settle(parts: GraphRecords, layout: Layout, partitions: int, store: Store) -> GraphRecords:
     """Move the parts to the partitions where they stay, and keep them there."""
-    counts = (partitions, layout.shards, layout.shards)
-    placed = (frame_of(part.shuffled(count)) for part, count in zip(parts, counts, strict=True))
-    held = [store.hold(frame) for frame in placed]
+    counts = (partitions, layout.vertex_block_count, layout.vertex_block_count)
+    placed = (frame_of(part.repartition(count)) for part, count in zip(parts, counts, strict=True))
+    held = [store.cache(frame) for frame in placed]
     union_all([frame.select("address") for frame in held]).collect()
-    return Parts(*(FrameRecords(frame, store) for frame in held))
+    return GraphRecords(*(FrameRecords(frame, store) for frame in held))
 
 
 def settle_zero_edges(zero_edges: Records, layout: Layout, store: Store) -> Records:
-    """Keep the zero-weight edges in one partition for each tile, which is sure to fit a worker."""
-    held = store.hold(frame_of(zero_edges.shuffled(layout.tiles)))
+    """Keep the zero-weight edges in one partition for each edge block, which is sure to fit a worker."""
+    held = store.cache(frame_of(zero_edges.repartition(layout.edge_block_count)))
     held.select("address").collect()
     return FrameRecords(held, store)

@@ -7,9 +7,7 @@ from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.graph.graph_input import SKIPPED
-from frogwild_spark.oddities import without_expected
-from frogwild_spark.options import Options
-from frogwild_spark.specs import flag
+from frogwild_spark.options import Options, flag, without_expected
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """A prepared graph on any Spark file system.
 
     DIR/_FROGWILD_GRAPH
-    DIR/generation-N/{tiles,shards,ids,attributes}/     Parquet
+    DIR/generation-N/{edge blocks,vertex blocks,ids,attributes}/     Parquet
     DIR/generation-N/zero_edges/                        Parquet, if some edges have the weight 0
     DIR/generation-N/manifest.json                      written last
 
@@ -13,7 +13,7 @@ from __future__ import annotations
 import json
 import re
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
@@ -32,6 +32,10 @@ from frogwild_spark.runtime.uris import child
 
 FORMAT_VERSION = 2
 ZERO_EDGES = "zero_edges"
+BLOCK_FOLDERS = ("tiles", "shards", "ids")
+"""The folders of the edge blocks, the vertex blocks and the ids, in the order of `GraphRecords`."""
+_STORED_LAYOUT = {"edge_block_counts": "shard_tiles", "edge_block_sizes": "tile_edges"}
+"""What the manifest calls these fields of `Layout`."""
 _MARKER, _MANIFEST = "_FROGWILD_GRAPH", "manifest.json"
 _OWN_FILE = re.compile(
     r"\.?_FROGWILD_GRAPH(\.crc)?|generation-\d+/(\.?manifest\.json.*"
@@ -54,8 +58,8 @@ class Manifest(NamedTuple):
     provenance: Provenance
     schemas: dict[str, StructType]
     checksums: dict[str, list[int]]
-    old_tiles: list[int]
-    """What format 1 called each tile."""
+    old_edge_blocks: list[int]
+    """What format 1 called each edge block."""
     keeps_zero_edges: bool
     """False for a graph that release 1.1 or earlier built or saved."""
 
@@ -114,7 +118,7 @@ def save_graph(
         for name, frame in frames.items():
             write_cells(frame, files, child(new, name))
         contents = {
-            "layout": asdict(layout),
+            "layout": {_STORED_LAYOUT.get(n, n): value for n, value in asdict(layout).items()},
             "provenance": asdict(provenance),
             "schemas": {name: frame.schema.jsonValue() for name, frame in frames.items()},
             "checksums": checksums(frames),
@@ -148,13 +152,17 @@ def read_manifest(spark: SparkSession, path: str) -> Manifest:
     return Manifest(
         generation,
         version,
-        format_1.layout_of(stored) if version == 1 else Layout(**stored),
+        format_1.layout_of(stored) if version == 1 else _layout_from(stored),
         Provenance(**contents["provenance"]),
         {name: StructType.fromJson(schema) for name, schema in contents["schemas"].items()},
         contents["checksums"],
         stored.get("tile_slots", []),
         contents.get("keeps_zero_edges", False),
     )
+
+
+def _layout_from(stored: dict[str, Any]) -> Layout:
+    return Layout(**{f.name: stored[_STORED_LAYOUT.get(f.name, f.name)] for f in fields(Layout)})
 
 
 def _generations(files: Files, folder: str) -> dict[int, str]:

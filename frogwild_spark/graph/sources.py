@@ -14,20 +14,20 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import SOURCES
-from frogwild_spark.graph.lists.lookup import Known, look_up
+from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
-from frogwild_spark.runtime.cells import Ascending, Float64s
+from frogwild_spark.runtime.cells import Float64s, SortedInts
 from frogwild_spark.runtime.exchange import Records, Reports
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.records import Record, Report
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.vectors import offsets_of, run_starts
+from frogwild_spark.runtime.vectors import is_run_start, offsets_of
 
 
 @dataclass(frozen=True)
 class SourceWeights(Record):
-    vertices: Ascending
+    vertices: SortedInts
     weights: Float64s
 
 
@@ -44,18 +44,27 @@ class Sources(NamedTuple):
 
     @classmethod
     def of(cls, records: Records, reports: Reports) -> Sources:
-        """From what `weighed` made."""
-        weights, shards = np.zeros(BUCKETS), reports.of(_InBuckets)
-        for own in shards:
+        """From what `source_weight_records` made."""
+        weights, vertex_blocks = np.zeros(BUCKETS), reports.of(_InBuckets)
+        for own in vertex_blocks:
             weights[own.buckets] = own.weights
-        return cls(records.only(SourceWeights), weights, sum(own.sources for own in shards))
+        return cls(
+            records.of_kind(SourceWeights), weights, sum(own.sources for own in vertex_blocks)
+        )
 
 
 def locate_sources(
     graph: PreparedGraph, options: Options, store: Store
 ) -> tuple[Sources, dict[str, object], list[str]]:
     """The sources, what the `run` table says of them, and any warnings."""
-    found = look_up(graph, options.sources, SOURCES, options, store, partial(weighed, graph.layout))
+    found = look_up(
+        graph,
+        options.sources,
+        SOURCES,
+        options,
+        store,
+        partial(source_weight_records, graph.layout),
+    )
     scan, warnings = found.scan, found.accepted(options.skip_unknown)
     sources = Sources.of(found.records, found.reports)
     if not 0 < sum(sources.bucket_weights.tolist()) < math.inf:
@@ -76,19 +85,19 @@ def locate_sources(
     return sources, facts, warnings
 
 
-def weighed(layout: Layout, known: Known) -> Iterator[Record]:
+def source_weight_records(layout: Layout, known: MatchedIds) -> Iterator[Record]:
     used = np.flatnonzero(known.weights > 0)
     if len(used) == 0:
         return
     used = used[np.lexsort((known.weights[used], known.vertices[used]))]
-    first = np.flatnonzero(run_starts(known.vertices[used]))
+    first = np.flatnonzero(is_run_start(known.vertices[used]))
     # A source named twice counts once, unless it has weights, which add up.
     totals = np.add.reduceat(known.weights[used], first)
     totals = totals if known.is_weighted else np.ones(len(first))
-    vertices, own = known.vertices[used][first], layout.buckets_in(known.shard)
+    vertices, own = known.vertices[used][first], layout.buckets_in(known.vertex_block)
     ends = offsets_of(np.array(layout.bucket_sizes[own]))[1:]
     buckets = np.searchsorted(ends, vertices, "right") + own.start
-    starts = np.flatnonzero(run_starts(buckets))
-    yield SourceWeights(known.shard, vertices, totals)
+    starts = np.flatnonzero(is_run_start(buckets))
+    yield SourceWeights(known.vertex_block, vertices, totals)
     by_bucket = (buckets[starts], np.add.reduceat(totals, starts))
-    yield Report(known.shard, _InBuckets(len(first), *by_bucket))
+    yield Report(known.vertex_block, _InBuckets(len(first), *by_bucket))

@@ -9,13 +9,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from frogwild_spark.graph.parts import Ids
+from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.rank.scores import State
 from frogwild_spark.runtime.exchange import frame_of
-from frogwild_spark.runtime.records import inboxes_in
+from frogwild_spark.runtime.records import group_into_inboxes
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.tuning import moved
+from frogwild_spark.runtime.tuning import in_session
 from frogwild_spark.runtime.workers import map_batches
 
 _ROWS_PER_BATCH = 1 << 14
@@ -27,14 +27,14 @@ def keep_scores(graph: PreparedGraph, state: State[Any], store: Store) -> DataFr
     kind, stored = (pa.string(), "string") if layout.text_ids else (pa.int64(), "long")
 
     def rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for inbox in inboxes_in(batches):
-            ids = Ids.of(inbox, layout).as_array(layout.text_ids).cast(kind)
+        for inbox in group_into_inboxes(batches):
+            ids = VertexIds.of(inbox, layout).as_array(layout.text_ids).cast(kind)
             table = pa.table({"id": ids, "score": read(inbox, len(ids)).score})
             yield from table.to_batches(_ROWS_PER_BATCH)
 
-    shards = graph.parts.ids.receiving(state.records, layout.shards)
-    scores = map_batches(frame_of(shards), rows, f"id {stored}, score double")
-    return keep_rows(graph, scores, store, layout.shards)
+    vertex_blocks = graph.parts.ids.union_by_partition(state.records, layout.vertex_block_count)
+    scores = map_batches(frame_of(vertex_blocks), rows, f"id {stored}, score double")
+    return keep_rows(graph, scores, store, layout.vertex_block_count)
 
 
 def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: int) -> DataFrame:
@@ -48,6 +48,6 @@ def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: i
         listed = graph.attributes.repartition(count, "id").withColumnRenamed("id", "listed")
         rows = keyed.join(listed.hint("merge"), F.expr("key = listed"), "left")
         columns += [F.col(f"a{position}").alias(name) for position, name in enumerate(names)]
-    kept = store.cut(rows.select(*columns))
+    kept = store.checkpoint(rows.select(*columns))
     kept.count()
-    return moved(kept, graph.spark)
+    return in_session(kept, graph.spark)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from frogwild_spark.graph.among import Among, locate_among
+from frogwild_spark.graph.among import AmongList, locate_among
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sources import Sources, locate_sources
 from frogwild_spark.options import Options
@@ -13,15 +13,15 @@ from frogwild_spark.runtime.store import Store
 
 
 @dataclass
-class Lists:
+class VertexLists:
     sources: Sources | None = None
-    among: Among | None = None
+    among: AmongList | None = None
     facts: dict[str, object] = field(default_factory=dict)
     """Columns of the `run` table."""
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def located(cls, graph: PreparedGraph, options: Options, store: Store) -> Lists:
+    def located(cls, graph: PreparedGraph, options: Options, store: Store) -> VertexLists:
         lists = cls()
         if options.sources is not None:
             lists.sources, facts, warnings = locate_sources(graph, options, store)
@@ -38,4 +38,4 @@ class Lists:
     @property
     def records(self) -> list[Records]:
         weights: list[Records] = [self.sources.weights] if self.sources else []
-        return [*weights, self.among.barred] if self.among else weights
+        return [*weights, self.among.excluded] if self.among else weights

@@ -9,10 +9,11 @@ from typing import Any
 import pyarrow as pa
 
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
-from frogwild_spark.rank.belief import watched
-from frogwild_spark.rank.climbers import Prospects, count_climbers
-from frogwild_spark.rank.estimate import Estimate
-from frogwild_spark.rank.hop_belief import Trend
+from frogwild_spark.rank.estimate.after_hops import ConvergenceTrend
+from frogwild_spark.rank.estimate.error_model import watched
+from frogwild_spark.rank.estimate.rising import RisingScores, count_rising
+from frogwild_spark.rank.estimate.stopping import USUAL_WIDTH, StopReason, stop_reason_of
+from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.leaders import (
     Candidates,
     Leaders,
@@ -21,24 +22,23 @@ from frogwild_spark.rank.leaders import (
     observe_leaders,
 )
 from frogwild_spark.rank.scores import HopScores, Scores, State, WalkScores
-from frogwild_spark.rank.stopping import USUAL_WIDTH, Ending, ending_of
 from frogwild_spark.runtime.progress import timed
 from frogwild_spark.walk.correction import Correction
 from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.frogs import Counted, Standing, Survivors, walk
+from frogwild_spark.walk.exact_hop import Hop
+from frogwild_spark.walk.frog_walk import Counted, Standing, Survivors, walk
 from frogwild_spark.walk.frontier import Frontier
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.hops import Hop
 from frogwild_spark.walk.iterates import from_sparse_walk, from_walk
-from frogwild_spark.walk.length import correcting_steps, most_hops
-from frogwild_spark.walk.power import TREND, Hopper
-from frogwild_spark.walk.sampling import Dice
+from frogwild_spark.walk.limits import correcting_steps, max_hops
+from frogwild_spark.walk.power_iteration import TREND, PowerIteration
+from frogwild_spark.walk.sampling import RandomKeys
 from frogwild_spark.walk.statistics import Histogram
-from frogwild_spark.walk.superstep import Rules
+from frogwild_spark.walk.superstep import WalkSettings
 from frogwild_spark.walk.teleports import Teleports
 
 _FROGS_FOR_EACH_RANK, _EDGES_FOR_EACH_FROG = 2_000, 200
-_FEWEST_CHOSEN_FROGS, _MOST_DEFAULT_FROGS = 200_000, 20_000_000
+_MIN_CHOSEN_FROGS, _MAX_DEFAULT_FROGS = 200_000, 20_000_000
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Method:
     teleports: Teleports
     options: Options
     id_type: pa.DataType
-    ending: Ending = Ending.AS_ASKED
+    ending: StopReason = StopReason.AS_ASKED
     history: History = field(default_factory=History)
     seconds: dict[str, float] = field(default_factory=dict)
 
@@ -57,7 +57,9 @@ class Method:
         if self.options.method == "exact":
             return self._iterate()
         if self.options.steps == 0:  # No user can ask for it: it shows what the frogs are worth.
-            return self._refine(Hopper.from_scratch(self.engine, self._hop, self.history), None)
+            return self._refine(
+                PowerIteration.from_scratch(self.engine, self._hop, self.history), None
+            )
         return self._walk()
 
     @property
@@ -75,17 +77,19 @@ class Method:
         if options.frogs or options.method == "paper":
             return options.frogs or PAPER_FROGS
         wanted = max(
-            _FEWEST_CHOSEN_FROGS if self._chooses else PAPER_FROGS,
+            _MIN_CHOSEN_FROGS if self._chooses else PAPER_FROGS,
             min(options.k, layout.vertices) * _FROGS_FOR_EACH_RANK,
             layout.edges // _EDGES_FOR_EACH_FROG,
         )
-        return min(wanted, _MOST_DEFAULT_FROGS)
+        return min(wanted, _MAX_DEFAULT_FROGS)
 
     def _walk(self) -> tuple[Estimate, State[Any]]:
         """`paper` and `refined`, which differ in their sampling and their defaults."""
         options, frogs, teleport = self.options, self._frogs, self.options.teleport
         refined, independent = options.method == "refined", options.erasure == "independent"
-        rules = Rules(frogs, teleport, options.share_synced, refined, independent, self.teleports)
+        rules = WalkSettings(
+            frogs, teleport, options.share_synced, refined, independent, self.teleports
+        )
         steps = options.steps if refined else options.steps or PAPER_STEPS
         has_hops = options.refine != 0 if refined else bool(options.refine or options.certify)
         then = partial(from_walk, self._hop) if has_hops else None
@@ -96,13 +100,13 @@ class Method:
             walked = walk(self.engine, rules, options.seed, steps, then, self.history)
         if has_hops:
             return self._refine(
-                Hopper(self.engine, self._hop, walked.last, self.history, frogs), rules
+                PowerIteration(self.engine, self._hop, walked.last, self.history, frogs), rules
             )
-        records = walked.last.records.only(Standing, Counted, Survivors)
+        records = walked.last.records.of_kind(Standing, Counted, Survivors)
         counts = State([records], partial(WalkScores.read, rules))
         estimate = Estimate(
             self._select(counts),
-            is_open=self._is_open(Frontier.total(walked.last.reports)),
+            may_miss_vertices=self._is_open(Frontier.total(walked.last.reports)),
             teleport=teleport,
             frogs=frogs,
             steps=self.history.walked,
@@ -116,80 +120,88 @@ class Method:
         """Tell whether a vertex without a score may have a true one. Without sources, all have."""
         return self.teleports.source_weights is None or any(frontier)
 
-    def _refine(self, hopper: Hopper, rules: Rules | None) -> tuple[Estimate, State[Any]]:
+    def _refine(
+        self, iteration: PowerIteration, rules: WalkSettings | None
+    ) -> tuple[Estimate, State[Any]]:
         if self.options.refine:
             with timed(self.seconds, "refine"):
-                hopper.run(self.options.refine)
+                iteration.run(self.options.refine)
         else:
-            self.ending = self._hop_until_done(hopper, rules)
-        state = State(hopper.iterates(TREND), HopScores.read)
-        return self._after_hops(self._select(state), hopper, rules), state
+            self.ending = self._hop_until_done(iteration, rules)
+        state = State(iteration.iterates(TREND), HopScores.read)
+        return self._after_hops(self._select(state), iteration, rules), state
 
-    def _after_hops(self, leaders: Leaders[Any], hopper: Hopper, rules: Rules | None) -> Estimate:
+    def _after_hops(
+        self, leaders: Leaders[Any], iteration: PowerIteration, rules: WalkSettings | None
+    ) -> Estimate:
         return Estimate(
             leaders,
-            is_open=self._is_open(hopper.frontier),
+            may_miss_vertices=self._is_open(iteration.frontier),
             teleport=self.options.teleport,
             frogs=rules.frogs if rules else None,
             steps=self.history.walked,
-            hops=hopper.count,
-            bound=hopper.bound,
-            trend=Trend(hopper.slowest_rate, hopper.uncorrected),
+            hops=iteration.count,
+            bound=iteration.bound,
+            trend=ConvergenceTrend(iteration.slowest_rate, iteration.uncorrected),
         )
 
-    def _hop_until_done(self, hopper: Hopper, rules: Rules | None) -> Ending:
-        layout, options, most = self.engine.layout, self.options, most_hops(self.options)
+    def _hop_until_done(self, iteration: PowerIteration, rules: WalkSettings | None) -> StopReason:
+        layout, options, most = self.engine.layout, self.options, max_hops(self.options)
         observers = (
             partial(observe_leaders, layout, self._watched),
-            partial(Prospects.of, first_quota(self._watched, layout.shards), options.teleport),
+            partial(
+                RisingScores.of,
+                first_quota(self._watched, layout.vertex_block_count),
+                options.teleport,
+            ),
         )
         first_judged = 1 if options.certify else TREND
-        while hopper.count < most:
-            is_last = hopper.count + 1 == most
-            is_judged = is_last or (hopper.count + 1 >= first_judged and not hopper.will_jump)
+        while iteration.count < most:
+            is_last = iteration.count + 1 == most
+            is_judged = is_last or (iteration.count + 1 >= first_judged and not iteration.will_jump)
             with timed(self.seconds, "refine"):
-                hopper.hop_once(observers if is_judged else (), is_last)
+                iteration.hop_once(observers if is_judged else (), is_last)
                 if not is_judged:
                     continue
-                estimate = self._observed(hopper, rules)
+                estimate = self._observed(iteration, rules)
                 if ending := self._ending_of(estimate):
                     return ending
-            may_correct = self._chooses and TREND <= hopper.count <= most - TREND
-            if rules and may_correct and self._correct(hopper, rules, estimate):
-                first_judged = hopper.count + TREND - 1
-        return Ending.OUT_OF_HOPS
+            may_correct = self._chooses and TREND <= iteration.count <= most - TREND
+            if rules and may_correct and self._correct(iteration, rules, estimate):
+                first_judged = iteration.count + TREND - 1
+        return StopReason.OUT_OF_HOPS
 
-    def _correct(self, hopper: Hopper, rules: Rules, estimate: Estimate) -> bool:
+    def _correct(self, iteration: PowerIteration, rules: WalkSettings, estimate: Estimate) -> bool:
         """If that pays."""
         engine, options = self.engine, self.options
         excess = estimate.relative_width(options.k) / USUAL_WIDTH
-        if steps := correcting_steps(engine.layout, options.teleport, hopper.rate, excess):
-            dice = Dice(options.seed, len(self.history.steps))
+        if steps := correcting_steps(engine.layout, options.teleport, iteration.rate, excess):
+            dice = RandomKeys(options.seed, len(self.history.steps))
             with timed(self.seconds, "walk"):
-                Correction(engine, rules, self._hop, self.history).apply(hopper, dice, steps)
+                Correction(engine, rules, self._hop, self.history).apply(iteration, dice, steps)
         return steps > 0
 
-    def _ending_of(self, estimate: Estimate) -> Ending | None:
-        return ending_of(estimate, self.options)
+    def _ending_of(self, estimate: Estimate) -> StopReason | None:
+        return stop_reason_of(estimate, self.options)
 
     def _iterate(self) -> tuple[Estimate, State[Any]]:
         options = self.options
         with timed(self.seconds, "refine"):
-            hopper = Hopper.from_scratch(self.engine, self._hop, self.history)
+            iteration = PowerIteration.from_scratch(self.engine, self._hop, self.history)
             if options.steps:
-                hopper.run(options.steps)
+                iteration.run(options.steps)
             else:
-                hopper.converge(options.tolerance, most_hops(options))
-        state = State(hopper.iterates(TREND if options.steps else 1), HopScores.read)
-        estimate = self._after_hops(self._select(state), hopper, None)
-        ending = self._ending_of(estimate) if options.certify else Ending.AS_ASKED
+                iteration.converge(options.tolerance, max_hops(options))
+        state = State(iteration.iterates(TREND if options.steps else 1), HopScores.read)
+        estimate = self._after_hops(self._select(state), iteration, None)
+        ending = self._ending_of(estimate) if options.certify else StopReason.AS_ASKED
         if ending is None:
-            ending = self._hop_until_done(hopper, None)
-            state = State(hopper.iterates(1), HopScores.read)
-            estimate = self._after_hops(self._select(state), hopper, None)
+            ending = self._hop_until_done(iteration, None)
+            state = State(iteration.iterates(1), HopScores.read)
+            estimate = self._after_hops(self._select(state), iteration, None)
         self.ending = ending
         trend = estimate.trend if options.steps else None
-        return replace(estimate, steps=hopper.count, hops=0, trend=trend), state
+        return replace(estimate, steps=iteration.count, hops=0, trend=trend), state
 
     @property
     def _watched(self) -> int:
@@ -199,12 +211,12 @@ class Method:
         with timed(self.seconds, "select"):
             return collect_leaders(self.engine, state, self._watched, self.id_type)
 
-    def _observed(self, hopper: Hopper, rules: Rules | None) -> Estimate:
+    def _observed(self, iteration: PowerIteration, rules: WalkSettings | None) -> Estimate:
         """From the reports of the last hop."""
-        reports, options = hopper.last.reports, self.options
-        state = State(hopper.iterates(TREND), HopScores.read)
+        reports, options = iteration.last.reports, self.options
+        state = State(iteration.iterates(TREND), HopScores.read)
         leaders = collect_leaders(self.engine, state, self._watched, None, reports.of(Candidates))
-        climbers = count_climbers(
-            reports.of(Prospects), leaders.values, options.k, options.teleport
+        rising_count = count_rising(
+            reports.of(RisingScores), leaders.values, options.k, options.teleport
         )
-        return replace(self._after_hops(leaders, hopper, rules), climbers=climbers)
+        return replace(self._after_hops(leaders, iteration, rules), rising_count=rising_count)

@@ -10,19 +10,19 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.errors import ConvergenceError
-from frogwild_spark.graph.among import Barred
+from frogwild_spark.graph.among import ExcludedVertices
+from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.parts import Parts
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sources import SourceWeights
 from frogwild_spark.options import Options
-from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.estimate.stopping import StopReason
+from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.exclusion import excluded, zero_weight_neighbours
 from frogwild_spark.rank.leaders import ScoresOf, collect_scores
-from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.methods import Method
 from frogwild_spark.rank.scores import State
-from frogwild_spark.rank.stopping import Ending
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
 from frogwild_spark.runtime.one_task import in_one_task
 from frogwild_spark.runtime.progress import log, timed
@@ -30,14 +30,14 @@ from frogwild_spark.runtime.records import Inbox, Report
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.history import Step
-from frogwild_spark.walk.length import most_hops
+from frogwild_spark.walk.history import SuperstepRow
+from frogwild_spark.walk.limits import max_hops
 from frogwild_spark.walk.teleports import Teleports
 
 _BROADCAST_MB_WITHOUT_A_CACHE = 8.0
 
 
-class Truth(NamedTuple):
+class ExactScores(NamedTuple):
     """Converged scores: the best ones, and those of the vertices to be judged."""
 
     best: np.ndarray
@@ -46,9 +46,9 @@ class Truth(NamedTuple):
 
 class Outcome(NamedTuple):
     estimate: Estimate
-    ending: Ending
-    steps: list[Step]
-    truth: Truth | None
+    ending: StopReason
+    steps: list[SuperstepRow]
+    truth: ExactScores | None
     """None without --evaluate, and if exact PageRank did not converge for it."""
     seconds: dict[str, float]
     read: Callable[[Inbox, int], Any]
@@ -67,7 +67,9 @@ class _Program:
     broadcast_mb: float
     also: np.ndarray | None
 
-    def run(self, parts: Parts, lists: Sequence[Records]) -> tuple[Outcome, Sequence[Records]]:
+    def run(
+        self, parts: GraphRecords, lists: Sequence[Records]
+    ) -> tuple[Outcome, Sequence[Records]]:
         engine = Engine(
             self.layout, self.partitions, parts, lists, self.broadcast_mb * 2**20, self.cores
         )
@@ -83,9 +85,11 @@ class _Program:
         return Outcome(*found, method.seconds, state.read), state.records
 
     def run_here(self, records: Records) -> tuple[Outcome, Sequence[Records]]:
-        return self.run(Parts.among(records), [records.only(SourceWeights, Barred)])
+        return self.run(
+            GraphRecords.from_union(records), [records.of_kind(SourceWeights, ExcludedVertices)]
+        )
 
-    def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> Truth | None:
+    def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> ExactScores | None:
         options, judged = self.options, estimate.leaders.vertices[: self.options.k]
         if not estimate.has_converged or options.tolerance > Options.tolerance:
             log.info("Evaluating against exact PageRank")
@@ -95,7 +99,7 @@ class _Program:
             except ConvergenceError:  # The answer is worth more than its evaluation.
                 return None
         judged = judged if self.also is None else np.append(judged, self.also)
-        return Truth(estimate.scores[: options.k], collect_scores(engine, state, judged))
+        return ExactScores(estimate.scores[: options.k], collect_scores(engine, state, judged))
 
 
 def evaluation_options(options: Options) -> Options:
@@ -109,12 +113,12 @@ def evaluation_options(options: Options) -> Options:
         steps=None,
         certify=False,
         tolerance=min(options.tolerance, Options.tolerance),
-        max_iterations=max(most_hops(options), most_hops(replace(options, max_iterations=None))),
+        max_iterations=max(max_hops(options), max_hops(replace(options, max_iterations=None))),
     )
 
 
 def broadcast_mb(graph: PreparedGraph, options: Options) -> float:
-    """A broadcast passes through the driver. It pays where tiles would be shuffled instead."""
+    """A broadcast passes through the driver. It pays where edge blocks would be shuffled instead."""
     if options.broadcast_mb is not None:
         return options.broadcast_mb
     return _BROADCAST_MB_WITHOUT_A_CACHE * graph.store.cache_was_refused
@@ -123,13 +127,13 @@ def broadcast_mb(graph: PreparedGraph, options: Options) -> float:
 def run_rounds(
     graph: PreparedGraph,
     options: Options,
-    lists: Lists,
+    lists: VertexLists,
     store: Store,
     also: np.ndarray | None,
     keep_state: bool,
 ) -> tuple[Outcome, State[Any]]:
     """The state can be used only with `keep_state`, and while `store` is open."""
-    layout, parts = graph.layout, Parts(*graph.parts_in(store))
+    layout, parts = graph.layout, GraphRecords(*graph.records_in(store))
     program = _Program(
         layout,
         graph.partitions,
@@ -144,6 +148,8 @@ def run_rounds(
     if graph.partitions > 1:
         outcome, records = program.run(parts, listed)
         return outcome, State(records, outcome.read)
-    given = FrameRecords(frame_of(parts.tiles.union(*parts[1:], *listed)), store)
-    outcome, made = in_one_task(program.run_here, given, FrameRecords.cut if keep_state else None)
+    given = FrameRecords(frame_of(parts.edge_blocks.union(*parts[1:], *listed)), store)
+    outcome, made = in_one_task(
+        program.run_here, given, FrameRecords.checkpoint if keep_state else None
+    )
     return outcome, State([made.without(Report)], outcome.read)

@@ -15,17 +15,17 @@ from frogwild_spark.errors import PlatformError
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.all_scores import keep_scores
-from frogwild_spark.rank.doubts import doubts_about, not_evaluated
-from frogwild_spark.rank.estimate import Estimate
-from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.estimate.top_k import Estimate
+from frogwild_spark.rank.estimate.warnings import accuracy_warnings, not_evaluated
+from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.metrics import Accuracy
-from frogwild_spark.rank.program import Truth, evaluation_options, run_rounds
+from frogwild_spark.rank.program import ExactScores, evaluation_options, run_rounds
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
 from frogwild_spark.runtime.failures import MORE_MEMORY, lost_checkpoint
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.walk.history import Step, in_words
-from frogwild_spark.walk.length import most_hops
+from frogwild_spark.walk.history import SuperstepRow, describe_steps
+from frogwild_spark.walk.limits import max_hops
 
 _CUT_OFFS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
 _ATTEMPTS = 4
@@ -37,13 +37,13 @@ Ranked = TypeVar("Ranked")
 class Ranking:
     options: Options
     estimate: Estimate
-    steps: list[Step]
+    steps: list[SuperstepRow]
     accuracy: list[dict[str, Any]]
-    lists: Lists
+    lists: VertexLists
     warnings: list[str]
     seconds: dict[str, float]
     replays: int
-    truth: Truth | None
+    truth: ExactScores | None
     scores: DataFrame | None
 
 
@@ -98,12 +98,12 @@ def _rank_once(
     replays: int,
 ) -> Ranking:
     with timed(seconds, "sources"):
-        lists = Lists.located(graph, options, store)
+        lists = VertexLists.located(graph, options, store)
     seconds["sources"] *= bool(lists.records)
     start = time.perf_counter()
     outcome, state = run_rounds(graph, options, lists, store, also, keep_scores_in is not None)
     estimate, truth, scores = outcome.estimate, outcome.truth, None
-    log.info("Ranked by %s", in_words(outcome.steps, estimate.frogs))
+    log.info("Ranked by %s", describe_steps(outcome.steps, estimate.frogs))
     if keep_scores_in:
         scores = keep_scores(graph, state, keep_scores_in)
     seconds |= outcome.seconds
@@ -121,9 +121,9 @@ def _rank_once(
         }
         for k in cut_offs(options.k, graph.vertex_count)
     ]
-    warnings = lists.warnings + doubts_about(estimate, outcome.ending, options, has_top_k)
+    warnings = lists.warnings + accuracy_warnings(estimate, outcome.ending, options, has_top_k)
     if options.evaluate and truth is None:
-        warnings.append(not_evaluated(most_hops(evaluation_options(options))))
+        warnings.append(not_evaluated(max_hops(evaluation_options(options))))
     found = (estimate, outcome.steps, accuracy, lists, warnings)
     return Ranking(options, *found, seconds, replays, truth, scores)
 
@@ -133,7 +133,7 @@ def cut_offs(k: int, vertices: int) -> list[int]:
     return [own for own in _CUT_OFFS if own < min(k, vertices)] + [k]
 
 
-def measured(estimate: Estimate, truth: Truth, k: int) -> Accuracy:
+def measured(estimate: Estimate, truth: ExactScores, k: int) -> Accuracy:
     positions = np.searchsorted(truth.judged.vertices, estimate.leaders.vertices[:k])
     return Accuracy.of(truth.judged.scores[positions], truth.best[:k])
 

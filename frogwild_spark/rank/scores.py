@@ -1,4 +1,4 @@
-"""The scores in a shard's state, each with what shows how far it may be off."""
+"""The scores in a vertex block's state, each with what shows how far it may be off."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox
-from frogwild_spark.walk.frogs import Counted, Standing, Survivors
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
+from frogwild_spark.walk.frog_walk import Counted, Standing, Survivors
 from frogwild_spark.walk.iterates import masses_in
 from frogwild_spark.walk.messages import total_of
-from frogwild_spark.walk.superstep import Rules
+from frogwild_spark.walk.superstep import WalkSettings
 
 
 class HopScores(NamedTuple):
@@ -26,8 +26,10 @@ class HopScores(NamedTuple):
     def of(cls, masses: list[np.ndarray]) -> HopScores:
         """Changes only feed the error estimate, for which single precision is plenty."""
         earlier, before, now = ([masses[0]] * 2 + masses)[-3:]
-        changes = ((now - before) / ONE, (before - earlier) / ONE)
-        return cls(np.maximum(now, 0) / ONE, *(change.astype(np.float32) for change in changes))
+        changes = ((now - before) / TOTAL_MASS, (before - earlier) / TOTAL_MASS)
+        return cls(
+            np.maximum(now, 0) / TOTAL_MASS, *(change.astype(np.float32) for change in changes)
+        )
 
     @classmethod
     def read(cls, inbox: Inbox, _: int) -> HopScores:
@@ -41,9 +43,9 @@ class WalkScores(NamedTuple):
     left: np.ndarray
 
     @classmethod
-    def read(cls, rules: Rules, inbox: Inbox, size: int) -> WalkScores:
+    def read(cls, rules: WalkSettings, inbox: Inbox, size: int) -> WalkScores:
         arrived, counted, left = (
-            total_of(inbox.each(kind)).dense(size) for kind in (Standing, Counted, Survivors)
+            total_of(inbox.of_kind(kind)).dense(size) for kind in (Standing, Counted, Survivors)
         )
         scores = rules.stopped(arrived, counted) / rules.frogs
         return cls(scores, arrived.astype(np.float32), left.astype(np.float32))
@@ -62,7 +64,7 @@ def joined(parts: Sequence[Scores]) -> Scores:
 
 @dataclass(frozen=True)
 class State(Generic[Scores]):
-    """The records in which a method left its scores, and how a shard of some size reads them."""
+    """The records in which a method left its scores, and how a vertex block of some size reads them."""
 
     records: Sequence[Records]
     read: Callable[[Inbox, int], Scores]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.oddities import Oddity
-from frogwild_spark.options import Options
+from frogwild_spark.options import Oddity, Options
 from frogwild_spark.read.neighbour_lists import ListStyle
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.scan import DIRECTED, UNDIRECTED, Scan
 from frogwild_spark.read.sniff.adjacency import list_style
@@ -19,7 +19,6 @@ from frogwild_spark.read.sniff.names import (
     names_in_neighbours,
 )
 from frogwild_spark.read.table import Table
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.text.table import TextTable
 from frogwild_spark.runtime.sessions import core_count
 
@@ -57,16 +56,18 @@ def edge_scan(table: Table, options: Options) -> Scan:
     )
 
 
-def refuse_mixed_directions(scan: Scan, tally: Tally) -> None:
-    if tally.counts[DIRECTED] and tally.counts[UNDIRECTED]:
+def refuse_mixed_directions(scan: Scan, row_counts: RowCounts) -> None:
+    if row_counts.counts[DIRECTED] and row_counts.counts[UNDIRECTED]:
         raise InputError(
-            f"The column Type of {scan.name} declares {tally.counts[DIRECTED]:,} directed and "
-            f"{tally.counts[UNDIRECTED]:,} undirected edges, which cannot be mixed. Write each "
+            f"The column Type of {scan.name} declares {row_counts.counts[DIRECTED]:,} directed and "
+            f"{row_counts.counts[UNDIRECTED]:,} undirected edges, which cannot be mixed. Write each "
             "undirected edge once each way, or pass --undirected or --no-undirected for all."
         )
 
 
-def check_shared_ids(scan: Scan, tally: Tally, text_ids: bool, options: Options) -> list[str]:
+def check_shared_ids(
+    scan: Scan, row_counts: RowCounts, text_ids: bool, options: Options
+) -> list[str]:
     """Look for an id that means two things, such as user 1 and film 1, and would be one vertex.
 
     Raise InputError if a Neo4j header declares two id spaces. If only the names of the columns
@@ -83,7 +84,7 @@ def check_shared_ids(scan: Scan, tally: Tally, text_ids: bool, options: Options)
     is_expected = Oddity.SHARED_IDS.value in (options.expect or ())
     if start != end or is_expected or not name_different_things(*names):
         return []
-    if not text_ids and not tally.ends_overlap:
+    if not text_ids and not row_counts.ends_overlap:
         return []
     shared = min(shared_ids_in_sample(scan.table, (scan.ids[0], scan.ids[1])), default=None)
     if shared is None and not (text_ids or scan.table.sample.is_whole):

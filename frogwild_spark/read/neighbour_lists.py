@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.read.row_counts import Describe, Example, Fault, RowCounts
 from frogwild_spark.read.table import Decoded, Decoder
-from frogwild_spark.read.tally import Describe, Example, Fault, Tally
 from frogwild_spark.read.text.dialect import SPACES
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 
@@ -36,16 +36,16 @@ class ListStyle(NamedTuple):
 
 
 def decode_lists(
-    decode: Decoder, style: ListStyle, batches: Iterable[pa.RecordBatch], tally: Tally
+    decode: Decoder, style: ListStyle, batches: Iterable[pa.RecordBatch], row_counts: RowCounts
 ) -> Iterator[Decoded]:
     """The edges, and as a batch of one column the vertices, which may have no edge."""
-    for (starts, ends), describe in decode(batches, tally):
+    for (starts, ends), describe in decode(batches, row_counts):
         heads, lists = (ends, starts) if style.holds_srcs else (starts, ends)
         if not _is_list(lists):
             lists = lists.cast(pa.string())
             if style.bracketed:
                 escaped = mask_of(pc.match_substring(lists, "\\"))
-                tally.refuse(_ESCAPES, escaped, describe)
+                row_counts.refuse(_ESCAPES, escaped, describe)
                 lists = pc.if_else(escaped, None, lists)
             neighbours, rows = split_lists(lists, style)
         else:

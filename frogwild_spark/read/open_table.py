@@ -10,7 +10,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
-from frogwild_spark.options import Options
+from frogwild_spark.options import Options, flag
 from frogwild_spark.read.locate.compression import ENDINGS, require_whole
 from frogwild_spark.read.locate.head import Head, read_head
 from frogwild_spark.read.locate.listing import list_data_files
@@ -27,7 +27,6 @@ from frogwild_spark.read.typed.table import FrameTable, TypedTable
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import Entry, Files, in_parallel, open_files, refuse_credentials
 from frogwild_spark.runtime.sessions import is_frame
-from frogwild_spark.specs import flag
 
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")
 _FILE_FORMATS = (*_TEXT_FORMATS, "adjacency", "parquet", "orc", "json", "jsonl", "ndjson")

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.read.patterns import PLAIN_INTEGER
+from frogwild_spark.read.row_counts import Fault, RowCounts
 from frogwild_spark.read.table import Decoded, Decoder
-from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 
 LONGEST_ID = 65_536
@@ -50,17 +50,17 @@ class RowReader(NamedTuple):
     decimal_mark: str | None = None
     null_markers: tuple[str, ...] = ()
 
-    def rows(self, batches: Iterable[pa.RecordBatch], tally: Tally) -> Iterator[Rows]:
+    def rows(self, batches: Iterable[pa.RecordBatch], row_counts: RowCounts) -> Iterator[Rows]:
         """The good rows. The bad ones are counted in the tally."""
-        for decoded in self.decode(batches, tally):
+        for decoded in self.decode(batches, row_counts):
             # The faults of a list's head were counted with its edges.
             is_heads = len(decoded.columns) < self.id_columns
-            rows = self._checked(decoded, Tally() if is_heads else tally)
-            tally.rows += 0 if is_heads else len(rows.ids[0])
+            rows = self._checked(decoded, RowCounts() if is_heads else row_counts)
+            row_counts.rows += 0 if is_heads else len(rows.ids[0])
             if len(rows.ids[0]):
                 yield rows
 
-    def _checked(self, decoded: Decoded, tally: Tally) -> Rows:
+    def _checked(self, decoded: Decoded, row_counts: RowCounts) -> Rows:
         ids, weights = decoded.columns[: self.id_columns], None
         faults = [(NO_ID, mask_of(column.is_null())) for column in ids if column.null_count]
         for column in ids:
@@ -80,7 +80,7 @@ class RowReader(NamedTuple):
             ]
         good = np.ones(len(ids[0]), bool)
         for fault, rows in faults:
-            tally.refuse(fault, rows & good, decoded.describe)
+            row_counts.refuse(fault, rows & good, decoded.describe)
             good &= ~rows
         if good.all():
             return Rows(ids, weights)

@@ -18,8 +18,8 @@ LARGEST_RATING = 10
 """Integers up to this may be ratings or labels, which equal some small ids by chance."""
 
 _MOSTLY = 0.9
-_FEWEST_ROWS_FOR_A_KEY, _MOST_CATEGORIES = 5, 10
-_FEWEST_ROWS_TO_TRUST_A_COUNT, _ROWS_THAT_RULE_OUT_CHANCE = 10, 100
+_MIN_ROWS_FOR_A_KEY, _MAX_CATEGORIES = 5, 10
+_MIN_ROWS_TO_TRUST_A_COUNT, _ROWS_THAT_RULE_OUT_CHANCE = 10, 100
 # 20210131 with or without a time of day, or Unix time from 1995 to 2036 in any usual unit.
 _TIME_AS_NUMBER = re.compile(
     r"(19\d\d|20\d\d|9999)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?"
@@ -75,13 +75,13 @@ class Profile:
 
     @property
     def is_unique(self) -> bool:
-        return len(self.values) == len(self.cells) >= _FEWEST_ROWS_FOR_A_KEY
+        return len(self.values) == len(self.cells) >= _MIN_ROWS_FOR_A_KEY
 
     @cached_property
     def is_category(self) -> bool:
         """A few values in no order. The first rows of a sorted edge list have few srcs too."""
         runs = sum(1 for _ in itertools.groupby(self.cells))
-        is_few = len(self.values) <= _MOST_CATEGORIES <= len(self.cells) / 5
+        is_few = len(self.values) <= _MAX_CATEGORIES <= len(self.cells) / 5
         return is_few and runs > 2 * len(self.values)
 
     @cached_property
@@ -178,7 +178,7 @@ class Sample(NamedTuple):
         ids = (abs(int(v)) for row in self.rows[1:] for v in row[:2] if re.match(INTEGER, v))
         bounds_the_ids = max(ids, default=0) <= vertices <= 2 * edges + 1
         is_no_id = edges > vertices and edges >= largest_id
-        if bounds_the_ids and is_no_id and edges >= _FEWEST_ROWS_TO_TRUST_A_COUNT:
+        if bounds_the_ids and is_no_id and edges >= _MIN_ROWS_TO_TRUST_A_COUNT:
             return True
         if bounds_the_ids or edges >= _ROWS_THAT_RULE_OUT_CHANCE:
             raise InputError(

@@ -17,9 +17,9 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.locate.compression import cut_off
 from frogwild_spark.read.neighbour_lists import ListStyle, decode_lists
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.rows import RowReader
 from frogwild_spark.read.table import Decoded, Decoder, Table
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.table import TypedTable
 from frogwild_spark.runtime.arrow import mask_of
 from frogwild_spark.runtime.failures import file_errors, text_of
@@ -104,7 +104,7 @@ class Scan:
         names = [f"c{position}" for position in positions]
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for decoded in decode(batches, Tally()):
+            for decoded in decode(batches, RowCounts()):
                 yield pa.RecordBatch.from_arrays(decoded.columns, names=names)
 
         return map_batches(frame, parse, ", ".join(f"{name} string" for name in names))
@@ -118,7 +118,7 @@ class Scan:
         ids = ["src", "dst"] if len(self.ids) == 2 and not vertices_only else ["id"]
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for rows in reader.rows(batches, Tally()):
+            for rows in reader.rows(batches, RowCounts()):
                 if len(rows.ids) == len(ids):
                     columns = {n: c.cast(kind) for n, c in zip(ids, rows.ids, strict=True)}
                     weights = {} if rows.weights is None else {"weight": rows.weights}
@@ -129,20 +129,22 @@ class Scan:
             self.frame, parse, ", ".join(fields + ["weight double"] * reader.weighted)
         )
 
-    def refuse_bad_rows(self, tally: Tally, may_skip: bool | None) -> None:
+    def refuse_bad_rows(self, row_counts: RowCounts, may_skip: bool | None) -> None:
         """Raise InputError for the commonest fault in the tally that is not to be skipped.
 
         `may_skip` is the value of --skip-bad-rows, or None for a list to which it does not apply.
         """
-        faults = {self.table.advised(fault): found for fault, found in tally.faults.items()}
+        faults = {self.table.advised(fault): found for fault, found in row_counts.faults.items()}
         stopping = [fault for fault in faults if not (fault.skippable and may_skip)]
         if not stopping:
             return
         fault = max(stopping, key=lambda f: (not f.skippable, faults[f][0]))
         count, (file, text) = faults[fault]
-        others = tally.bad_rows - count
+        others = row_counts.bad_rows - count
         # Where most rows are bad, it is the reading that is wrong.
-        can_skip = fault.skippable and may_skip is not None and 2 * tally.rows >= tally.bad_rows
+        can_skip = (
+            fault.skippable and may_skip is not None and 2 * row_counts.rows >= row_counts.bad_rows
+        )
         raise InputError(
             f"{self.name} has {count:,} {'row' if count == 1 else 'rows'} with {fault.cause}"
             + (f", and {others:,} with other faults" if others else "")
@@ -168,11 +170,11 @@ def read_errors(name: str) -> Iterator[None]:
 
 
 def _counting_directions(
-    decode: Decoder, batches: Iterable[pa.RecordBatch], tally: Tally
+    decode: Decoder, batches: Iterable[pa.RecordBatch], row_counts: RowCounts
 ) -> Iterator[Decoded]:
     """Take Gephi's `Type` off the end of the decoded columns, and count its values."""
-    for (*columns, types), describe in decode(batches, tally):
+    for (*columns, types), describe in decode(batches, row_counts):
         types = pc.utf8_lower(pc.utf8_trim_whitespace(types))
         for direction in (DIRECTED, UNDIRECTED):
-            tally.note(direction, mask_of(pc.equal(types, direction)), describe)
+            row_counts.note(direction, mask_of(pc.equal(types, direction)), describe)
         yield Decoded(columns, describe)

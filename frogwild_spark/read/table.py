@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from frogwild_spark.read.row_counts import Describe, Fault, RowCounts
 from frogwild_spark.read.sample import Kind, Profile, Sample
-from frogwild_spark.read.tally import Describe, Fault, Tally
 
 STRICT: dict[str, Any] = {"ignoreCorruptFiles": False, "ignoreMissingFiles": False}
 """Reader options that overrule a session which would pass over damaged files."""
@@ -24,7 +24,7 @@ class Decoded(NamedTuple):
     describe: Describe
 
 
-Decoder = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Decoded]]
+Decoder = Callable[[Iterable[pa.RecordBatch], RowCounts], Iterator[Decoded]]
 
 
 ColumnFlags = dict[str, str | int | None]
@@ -118,7 +118,7 @@ class Table(ABC):
     @abstractmethod
     def rough_size(self) -> Size: ...
 
-    def revised(self, tally: Tally) -> Table | None:
+    def revised(self, row_counts: RowCounts) -> Table | None:
         """Another reading, if the whole input disproved this one."""
         return None
 
@@ -130,7 +130,7 @@ class Table(ABC):
         """Another reading, if Spark failed on something that one can cure."""
         return None
 
-    def findings(self, tally: Tally, text_ids: list[int]) -> list[str]:
+    def findings(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
         """What the user should know of an input that was accepted.
 
         `text_ids` are the positions of its id columns, if the graph's ids are text.

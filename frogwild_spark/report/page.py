@@ -11,12 +11,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.rank.doubts import as_percent
+from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report import charts
 from frogwild_spark.report.charts import Draw, Rows
 from frogwild_spark.report.tables import PHASES, SAMPLE, shortened
 
-_ROWS_CHARTED, _ROWS_OPEN, _MOST_ROWS = 20, 10, 1000
+_ROWS_CHARTED, _ROWS_OPEN, _MAX_ROWS = 20, 10, 1000
 _QUERIES_SHOWN = 4
 _PHASE_NAMES = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
 _READ = (
@@ -56,7 +56,7 @@ def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
     accuracy, steps, (run,) = (tables[n].to_pylist() for n in ("accuracy", "supersteps", "run"))
     if top := tables.get("top_k"):
         title = f"Top {top.num_rows:,} by {'personalised ' * bool(run['sources'])}PageRank"
-        answer = _leaders(top.slice(0, _MOST_ROWS).to_pylist(), top.num_rows)
+        answer = _leaders(top.slice(0, _MAX_ROWS).to_pylist(), top.num_rows)
     elif SAMPLE in tables:
         title = f"Top {run['k']:,} by personalised PageRank, for each query"
         answer = _sample(tables[SAMPLE])

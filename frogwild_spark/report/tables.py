@@ -13,17 +13,17 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
-from frogwild_spark.each.answers import COLUMNS
-from frogwild_spark.each.ranking import EachRanking
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import SPECS
+from frogwild_spark.rank.answers_each import COLUMNS
 from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
+from frogwild_spark.rank.ranking_each import EachRanking
 from frogwild_spark.runtime.arrow import to_frame, to_table
 from frogwild_spark.runtime.uris import redact
 from frogwild_spark.version import __version__
-from frogwild_spark.walk.history import in_words
-from frogwild_spark.walk.length import most_hops
+from frogwild_spark.walk.history import describe_steps
+from frogwild_spark.walk.limits import max_hops
 
 FORMAT_VERSION = 2
 """Version 2 adds results of many queries. Any other is written as 1, which release 1.0 opens."""
@@ -95,15 +95,15 @@ def tables_of(
         "rank": np.arange(1, count + 1),
         "id": estimate.leaders.ids[:count],
         "score": estimate.scores[:count],
-        "score_low": estimate.belief.low[:count],
-        "score_high": estimate.belief.high[:count],
+        "score_low": estimate.error_model.low[:count],
+        "score_high": estimate.error_model.high[:count],
         "certain": estimate.certain(ranking.options.k),
     }
     facts = {
         "frogs": estimate.frogs,
         "steps": estimate.steps,
         "refine": estimate.hops,
-        "ranked_by": in_words(ranking.steps, estimate.frogs),
+        "ranked_by": describe_steps(ranking.steps, estimate.frogs),
         "all_scores": ranking.scores is not None,
         "l1_error_bound": estimate.bound and estimate.bound.l1,
         "target": ranking.options.target_share,
@@ -168,7 +168,7 @@ def _run(
         **ranking.lists.facts,
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
-        "max_iterations": min(most_hops(options), np.iinfo(np.int64).max),
+        "max_iterations": min(max_hops(options), np.iinfo(np.int64).max),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),
         "input": facts.input,

@@ -36,7 +36,7 @@ class Raw(NamedTuple):
         return np.require(cell.view(self.dtype), requirements="A")
 
 
-class Narrow(NamedTuple):
+class PackedIntCodec(NamedTuple):
     """Integers in as few bytes as the largest needs, compressed with like bytes side by side."""
 
     as_gaps: bool = False
@@ -130,10 +130,10 @@ UInt32s = Annotated[NDArray[np.uint32], Raw("<u4")]
 UInt64s = Annotated[NDArray[np.uint64], Raw("<u8")]
 Int64s = Annotated[NDArray[np.int64], Raw("<i8")]
 Float64s = Annotated[NDArray[np.float64], Raw("<f8")]
-Counts = Annotated[NDArray[np.int64], Narrow()]
-Ascending = Annotated[NDArray[np.int64], Narrow(as_gaps=True)]
+SmallInts = Annotated[NDArray[np.int64], PackedIntCodec()]
+SortedInts = Annotated[NDArray[np.int64], PackedIntCodec(as_gaps=True)]
 Texts = Annotated[pa.Array, _ArrowStream()]
-Repeating = Annotated[NDArray[np.int64], _Repeating()]
+RepeatedInts = Annotated[NDArray[np.int64], _Repeating()]
 ArrowTable = Annotated[pa.Table, _ArrowTable()]
 Pickled = Annotated[object, _Pickled()]
 """For reports to the driver. Nothing that is stored may hold one."""

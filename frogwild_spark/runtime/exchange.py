@@ -13,12 +13,12 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from frogwild_spark.runtime.hashing import with_spark_hash
+from frogwild_spark.runtime.hashing import invert_spark_hash
 from frogwild_spark.runtime.records import ROW_SCHEMA, Record, Report
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import BatchKernel, map_batches
 
-_MOST_COPIES_FROM_ONE_TASK = 8
+_MAX_COPIES_FROM_ONE_TASK = 8
 
 Content = TypeVar("Content")
 
@@ -27,23 +27,23 @@ class Reports:
     """What the kernels of one action reported, in the order of their numbers."""
 
     def __init__(self, reports: Iterable[Report]) -> None:
-        self._contents = [report.content for report in sorted(reports, key=lambda r: r.to)]
+        self._contents = [report.content for report in sorted(reports, key=lambda r: r.block_id)]
 
     def of(self, kind: type[Content]) -> list[Content]:
         return [content for content in self._contents if isinstance(content, kind)]
 
     def total(self, kind: type[Content]) -> Content:
-        return summed(self.of(kind))
+        return sum_fields(self.of(kind))
 
 
-def summed(tuples: list[Content]) -> Content:
+def sum_fields(tuples: list[Content]) -> Content:
     """The sum of each field of some named tuples."""
     rows: list[Any] = tuples
     return type(tuples[0])(*map(sum, zip(*rows, strict=True)))
 
 
-class Strips(NamedTuple):
-    """How a tile's cells divide into the pieces that a message can ask for."""
+class SegmentLayout(NamedTuple):
+    """How an edge block's cells divide into the pieces that a message can ask for."""
 
     bytes: int
     per_cell: int
@@ -53,7 +53,11 @@ class Records(ABC):
     """A collection of records. Those for receiver r belong in partition r % partitions."""
 
     @abstractmethod
-    def only(self, *kinds: type[Record]) -> Records: ...
+    def of_kind(self, *kinds: type[Record]) -> Records: ...
+
+    @abstractmethod
+    def addressed_to(self, receivers: Iterable[int], others: bool = False) -> Records:
+        """Keep the records for these blocks, or with `others` those for all other blocks."""
 
     @abstractmethod
     def union(self, *others: Records) -> Records: ...
@@ -62,31 +66,31 @@ class Records(ABC):
     def map(self, kernel: BatchKernel) -> Records: ...
 
     @abstractmethod
-    def shuffled(self, partitions: int) -> Records:
+    def repartition(self, partitions: int) -> Records:
         """Each record in its receiver's partition."""
 
     @abstractmethod
-    def receiving(self, sent: Sequence[Records], partitions: int) -> Records:
+    def union_by_partition(self, sent: Sequence[Records], partitions: int) -> Records:
         """These records, which are in their partitions and stay there, and those `sent`."""
 
     @abstractmethod
-    def at_tiles(
-        self, tiles: Records, partitions: int, broadcast: bool, strips: Strips | None
+    def join_edges(
+        self, edge_blocks: Records, partitions: int, broadcast: bool, segments: SegmentLayout | None
     ) -> Records:
-        """These messages, each with the strips that it names in `edges`, or else its whole tile."""
+        """These messages, each with the segments that it names in `edges`, or else its whole edge block."""
 
     @abstractmethod
-    def reports(self) -> Reports: ...
+    def collect_reports(self) -> Reports: ...
 
-    def in_tasks(self, count: int) -> Records:
+    def coalesce(self, count: int) -> Records:
         """With several partitions to a task."""
         return self
 
-    def hold(self) -> Records:
+    def cache(self) -> Records:
         """Keep them for many uses, with the plan that makes them again."""
         return self
 
-    def cut(self) -> Records:
+    def checkpoint(self) -> Records:
         """Keep them, and forget the plan."""
         return self
 
@@ -99,12 +103,12 @@ class FrameRecords(Records):
     frame: DataFrame
     store: Store
 
-    def only(self, *kinds: type[Record]) -> FrameRecords:
-        names = ", ".join(f"'{kind.__name__}'" for kind in kinds)
+    def of_kind(self, *kinds: type[Record]) -> FrameRecords:
+        names = ", ".join(f"'{kind.kind_name()}'" for kind in kinds)
         return self._with(self.frame.where(f"kind IN ({names})"))
 
     def without(self, kind: type[Record]) -> FrameRecords:
-        return self._with(self.frame.where(f"kind != '{kind.__name__}'"))
+        return self._with(self.frame.where(f"kind != '{kind.kind_name()}'"))
 
     def union(self, *others: Records) -> FrameRecords:
         return self._with(union_all([self.frame, *map(frame_of, others)]))
@@ -112,35 +116,35 @@ class FrameRecords(Records):
     def map(self, kernel: BatchKernel) -> FrameRecords:
         return self._with(map_batches(self.frame, kernel, ROW_SCHEMA))
 
-    def shuffled(self, partitions: int) -> FrameRecords:
+    def repartition(self, partitions: int) -> FrameRecords:
         return self._with(self.frame.repartition(partitions, "address"))
 
     def addressed_to(self, receivers: Iterable[int], others: bool = False) -> FrameRecords:
         """Those for these receivers, or for all `others`."""
-        listed = ", ".join(map(str, with_spark_hash(np.array(list(receivers))).tolist()))
+        listed = ", ".join(map(str, invert_spark_hash(np.array(list(receivers))).tolist()))
         return self._with(self.frame.where(f"address {'NOT ' * others}IN ({listed})"))
 
-    def copied_to(self, dealt: Records, tasks: int, by_receiver: bool) -> FrameRecords:
+    def replicate_with(self, dealt: Records, tasks: int, by_receiver: bool) -> FrameRecords:
         """All of these in every task, and each of `dealt` in its receiver's task or in any one."""
-        listed = ",".join(map(str, with_spark_hash(np.arange(tasks)).tolist()))
+        listed = ",".join(map(str, invert_spark_hash(np.arange(tasks)).tolist()))
         every = f"cast(split('{listed}', ',') AS ARRAY<INT>)"
         # Otherwise the few tasks that hold these would write all the copies.
-        spread = self.shuffled(tasks) if tasks > _MOST_COPIES_FROM_ONE_TASK else self
+        spread = self.repartition(tasks) if tasks > _MAX_COPIES_FROM_ONE_TASK else self
         copies = spread.frame.selectExpr("*", f"explode({every}) AS task")
         own = "address" if by_receiver else f"{every}[pmod(hash(cells), {tasks})]"
         both = copies.union(frame_of(dealt).selectExpr("*", f"{own} AS task"))
         return self._with(both.repartition(tasks, "task").drop("task"))
 
-    def forwarded(self, receivers: np.ndarray) -> FrameRecords:
+    def readdress(self, receivers: np.ndarray) -> FrameRecords:
         """Those for r go to `receivers[r]` instead, or nowhere if that is negative."""
-        addresses = zip(with_spark_hash(receivers).tolist(), receivers.tolist(), strict=True)
-        listed = ",".join(str(address) if to >= 0 else "" for address, to in addresses)
+        addresses = zip(invert_spark_hash(receivers).tolist(), receivers.tolist(), strict=True)
+        listed = ",".join(str(address) if block_id >= 0 else "" for address, block_id in addresses)
         # One literal is far quicker to plan than thousands.
         address = f"try_cast(split('{listed}', ',')[hash(address)] AS INT) AS address"
-        moved = self.frame.selectExpr("kind", address, "cells", "strips")
+        moved = self.frame.selectExpr("kind", address, "cells", "segments")
         return self._with(moved if receivers.min() >= 0 else moved.where("address IS NOT NULL"))
 
-    def receiving(self, sent: Sequence[Records], partitions: int) -> FrameRecords:
+    def union_by_partition(self, sent: Sequence[Records], partitions: int) -> FrameRecords:
         if not sent:
             return self
         if partitions == 1:  # Spark would join one partition in spark.sql.shuffle.partitions.
@@ -153,34 +157,34 @@ class FrameRecords(Records):
         columns = (f"coalesce({c}, sent_{c}) AS {c}" for c in ("kind", "address", "cells"))
         return self._with(both.selectExpr(*columns))
 
-    def at_tiles(
-        self, tiles: Records, partitions: int, broadcast: bool, strips: Strips | None
+    def join_edges(
+        self, edge_blocks: Records, partitions: int, broadcast: bool, segments: SegmentLayout | None
     ) -> FrameRecords:
-        placed = (self if broadcast else self.shuffled(partitions)).frame
+        placed = (self if broadcast else self.repartition(partitions)).frame
         messages = _as_sent(placed).hint("broadcast" if broadcast else "shuffle_hash")
-        met = frame_of(tiles).join(messages, F.expr("address = sent_address"))
+        met = frame_of(edge_blocks).join(messages, F.expr("address = sent_address"))
         edges = "cells"
-        if strips:
-            size, count = strips
-            picked = (
-                f"substring(cells[int(strip div {count})], strip % {count} * {size} + 1, {size})"
+        if segments:
+            size, count = segments
+            picked = f"substring(cells[int(segment div {count})], segment % {count} * {size} + 1, {size})"
+            edges = (
+                f"if(size(sent_segments) = 0, cells, transform(sent_segments, segment -> {picked}))"
             )
-            edges = f"if(size(sent_strips) = 0, cells, transform(sent_strips, strip -> {picked}))"
-        columns = (f"sent_{c} AS {c}" for c in ("kind", "address", "cells", "strips"))
+        columns = (f"sent_{c} AS {c}" for c in ("kind", "address", "cells", "segments"))
         return self._with(met.selectExpr(*columns, f"{edges} AS edges"))
 
-    def reports(self) -> Reports:
-        rows = self.only(Report).frame.selectExpr("hash(address)", "cells[0]").collect()
-        return Reports(Report(to, pickle.loads(content)) for to, content in rows)
+    def collect_reports(self) -> Reports:
+        rows = self.of_kind(Report).frame.selectExpr("hash(address)", "cells[0]").collect()
+        return Reports(Report(block_id, pickle.loads(content)) for block_id, content in rows)
 
-    def in_tasks(self, count: int) -> FrameRecords:
+    def coalesce(self, count: int) -> FrameRecords:
         return self._with(self.frame.coalesce(count))
 
-    def hold(self) -> FrameRecords:
-        return self._with(self.store.hold(self.frame))
+    def cache(self) -> FrameRecords:
+        return self._with(self.store.cache(self.frame))
 
-    def cut(self) -> FrameRecords:
-        return self._with(self.store.cut(self.frame))
+    def checkpoint(self) -> FrameRecords:
+        return self._with(self.store.checkpoint(self.frame))
 
     def release(self) -> None:
         self.store.release(self.frame)
@@ -200,4 +204,4 @@ def frame_of(records: Records) -> DataFrame:
 
 def _as_sent(frame: DataFrame) -> DataFrame:
     """A join of two bare shuffles would be widened to spark.sql.shuffle.partitions."""
-    return frame.toDF("sent_kind", "sent_address", "sent_cells", "sent_strips")
+    return frame.toDF("sent_kind", "sent_address", "sent_cells", "sent_segments")

@@ -44,7 +44,7 @@ def spark_hash(values: np.ndarray) -> np.ndarray:
     return (state ^ (state >> _U32(16))).view(np.int32)
 
 
-def with_spark_hash(hashes: np.ndarray) -> np.ndarray:
+def invert_spark_hash(hashes: np.ndarray) -> np.ndarray:
     """The inverse of `spark_hash`, which lets a row choose its partition."""
     state = hashes.astype(_U32)
     state = (state ^ (state >> _U32(16))) * _inverse(_F2)

@@ -11,18 +11,18 @@ import pyarrow as pa
 
 from frogwild_spark.errors import FrogWildError
 from frogwild_spark.runtime.arrow import bytes_of
-from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports, Strips
+from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports, SegmentLayout
 from frogwild_spark.runtime.progress import log, recorded
 from frogwild_spark.runtime.records import (
     Record,
     Report,
-    batches_of,
     binary_cells,
-    decoded,
-    stretches,
-    strips_in,
+    decode_records,
+    encode_records,
+    runs_by_receiver,
+    segments_in,
 )
-from frogwild_spark.runtime.vectors import offsets_of, ranges
+from frogwild_spark.runtime.vectors import concatenated_ranges, offsets_of
 from frogwild_spark.runtime.workers import BatchKernel
 
 Value = TypeVar("Value")
@@ -36,15 +36,19 @@ class TaskRecords(Records):
 
     @classmethod
     def of(cls, batches: Iterable[pa.RecordBatch]) -> TaskRecords:
-        return cls(list(stretches(batches)))
+        return cls(list(runs_by_receiver(batches)))
 
     @property
     def batches(self) -> list[pa.RecordBatch]:
         return [batch for _, _, batch in self.rows]
 
-    def only(self, *kinds: type[Record]) -> TaskRecords:
-        names = [kind.__name__ for kind in kinds]
+    def of_kind(self, *kinds: type[Record]) -> TaskRecords:
+        names = [kind.kind_name() for kind in kinds]
         return TaskRecords([own for own in self.rows if own[0] in names])
+
+    def addressed_to(self, receivers: Iterable[int], others: bool = False) -> TaskRecords:
+        block_ids = set(receivers)
+        return TaskRecords([row for row in self.rows if (row[1] in block_ids) != others])
 
     def union(self, *others: Records) -> TaskRecords:
         return TaskRecords([own for records in (self, *others) for own in _here(records).rows])
@@ -52,30 +56,37 @@ class TaskRecords(Records):
     def map(self, kernel: BatchKernel) -> TaskRecords:
         return TaskRecords.of(kernel(self.batches))
 
-    def shuffled(self, partitions: int) -> TaskRecords:
+    def repartition(self, partitions: int) -> TaskRecords:
         return self
 
-    def receiving(self, sent: Sequence[Records], partitions: int) -> TaskRecords:
+    def union_by_partition(self, sent: Sequence[Records], partitions: int) -> TaskRecords:
         return self.union(*sent)
 
-    def at_tiles(
-        self, tiles: Records, partitions: int, broadcast: bool, strips: Strips | None
+    def join_edges(
+        self, edge_blocks: Records, partitions: int, broadcast: bool, segments: SegmentLayout | None
     ) -> TaskRecords:
-        stored, met = {to: tile["cells"] for _, to, tile in _here(tiles).rows}, []
-        for name, to, message in self.rows:
-            edges = stored[to]
-            if strips and len(named := strips_in(message, 0)):
+        stored, met = (
+            {block_id: edge_block["cells"] for _, block_id, edge_block in _here(edge_blocks).rows},
+            [],
+        )
+        for name, block_id, message in self.rows:
+            edges = stored[block_id]
+            if segments and len(named := segments_in(message, 0)):
                 data = bytes_of(edges.flatten())[0]
-                starts = named * strips.bytes
-                sizes = np.minimum(strips.bytes, len(data) - starts)
-                picked = binary_cells(data[ranges(starts, sizes)], offsets_of(sizes))
+                starts = named * segments.bytes
+                sizes = np.minimum(segments.bytes, len(data) - starts)
+                picked = binary_cells(data[concatenated_ranges(starts, sizes)], offsets_of(sizes))
                 edges = pa.ListArray.from_arrays([0, len(picked)], picked)
             columns, names = [*message.columns, edges], [*message.schema.names, "edges"]
-            met.append((name, to, pa.RecordBatch.from_arrays(columns, names)))
+            met.append((name, block_id, pa.RecordBatch.from_arrays(columns, names)))
         return TaskRecords(met)
 
-    def reports(self) -> Reports:
-        return Reports(r for _, to, own in self.only(Report).rows for r in decoded(Report, to, own))
+    def collect_reports(self) -> Reports:
+        return Reports(
+            r
+            for _, block_id, own in self.of_kind(Report).rows
+            for r in decode_records(Report, block_id, own)
+        )
 
     def release(self) -> None:
         self.rows.clear()
@@ -105,11 +116,11 @@ def in_one_task(
                 error = failure
         for records in results if has_records else ():
             yield from _here(records).batches
-        yield from batches_of([Report(0, _Outcome(value, error, progress))])
+        yield from encode_records([Report(0, _Outcome(value, error, progress))])
 
     made = FrameRecords(given.frame.coalesce(1), given.store).map(kernel)
     made = keep(made) if keep else made
-    (outcome,) = made.reports().of(_Outcome)
+    (outcome,) = made.collect_reports().of(_Outcome)
     for line in outcome.progress:
         log.info("%s", line)
     if outcome.error:

@@ -11,7 +11,7 @@ log = logging.getLogger("frogwild_spark")
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def progress_hidden() -> Iterator[None]:
     """Hide the progress lines of a command's inner runs."""
     level = log.level
     log.setLevel(logging.WARNING)

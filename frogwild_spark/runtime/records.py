@@ -16,11 +16,11 @@ import pyarrow.compute as pc
 
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of, cells_of
 from frogwild_spark.runtime.cells import Codec, Pickled
-from frogwild_spark.runtime.hashing import spark_hash, with_spark_hash
-from frogwild_spark.runtime.vectors import offsets_of, run_starts
+from frogwild_spark.runtime.hashing import invert_spark_hash, spark_hash
+from frogwild_spark.runtime.vectors import is_run_start, offsets_of
 from frogwild_spark.runtime.workers import BatchKernel
 
-ROW_SCHEMA = "kind string, address int, cells array<binary>, strips array<int>"
+ROW_SCHEMA = "kind string, address int, cells array<binary>, segments array<int>"
 _BYTES_PER_BATCH = 4 << 20
 _CODECS: dict[type, dict[str, Codec]] = {}
 
@@ -29,11 +29,19 @@ _CODECS: dict[type, dict[str, Codec]] = {}
 class Record:
     """Subclasses add fields with the types of `cells.py`.
 
-    A field named `strips` gets a column of its own, where the JVM reads which strips to fetch.
+    A field named `segments` gets a column of its own, where the JVM reads which segments to fetch.
     """
 
-    to: int
-    """The number of the shard, tile or home that it belongs to, or is sent to."""
+    block_id: int
+    """The number of the vertex block, edge block or home that it belongs to, or is sent to."""
+
+    @classmethod
+    def kind_name(cls) -> str:
+        """Return what the column `kind` holds for this class.
+
+        A class whose rows are saved sets `STORED_AS`, so that renaming it changes no file.
+        """
+        return str(vars(cls).get("STORED_AS", cls.__name__))
 
     def cells(self) -> pa.Array:
         codecs = _codecs(type(self)).items()
@@ -52,119 +60,123 @@ class Report(Record):
 Kind = TypeVar("Kind", bound=Record)
 
 
-class Row(NamedTuple):
+class EncodedRecord(NamedTuple):
     """An encoded record."""
 
     kind: str
-    to: int
+    block_id: int
     cells: pa.Array
-    strips: np.ndarray | None
+    segments: np.ndarray | None
 
     @classmethod
-    def of(cls, record: Record) -> Row:
+    def of(cls, record: Record) -> EncodedRecord:
         return cls(
-            type(record).__name__, record.to, record.cells(), getattr(record, "strips", None)
+            record.kind_name(), record.block_id, record.cells(), getattr(record, "segments", None)
         )
 
     @property
     def size(self) -> int:
-        return len(bytes_of(self.cells)[0]) + (0 if self.strips is None else 4 * len(self.strips))
+        return len(bytes_of(self.cells)[0]) + (
+            0 if self.segments is None else 4 * len(self.segments)
+        )
 
 
 class Inbox:
-    """The records that one shard, tile or home has in a round."""
+    """The records that one vertex block, edge block or home has in a round."""
 
     def __init__(self, number: int) -> None:
-        self.number = number
+        self.block_id = number
         self._rows: dict[str, list[pa.RecordBatch]] = defaultdict(list)
 
     def add(self, kind: str, rows: pa.RecordBatch) -> None:
         self._rows[kind].append(rows)
 
-    def each(self, kind: type[Kind]) -> Iterator[Kind]:
-        for rows in self._rows[kind.__name__]:
-            yield from decoded(kind, self.number, rows)
+    def of_kind(self, kind: type[Kind]) -> Iterator[Kind]:
+        for rows in self._rows[kind.kind_name()]:
+            yield from decode_records(kind, self.block_id, rows)
 
-    def one(self, kind: type[Kind]) -> Kind | None:
-        return next(self.each(kind), None)
+    def first(self, kind: type[Kind]) -> Kind | None:
+        return next(self.of_kind(kind), None)
 
     def cells(self, kind: type[Record]) -> pa.Array:
         """Of the first record of a kind that has no fields to decode them into."""
-        return self._rows[kind.__name__][0]["cells"].slice(0, 1).flatten()
+        return self._rows[kind.kind_name()][0]["cells"].slice(0, 1).flatten()
 
-    def take_joined(self, kind: type[Kind]) -> Kind:
+    def pop_concatenated(self, kind: type[Kind]) -> Kind:
         """Remove all records of a kind whose fields are raw vectors, and put them end to end."""
-        codecs, waiting = _codecs(kind), self._rows.pop(kind.__name__, [])[::-1]
+        codecs, waiting = _codecs(kind), self._rows.pop(kind.kind_name(), [])[::-1]
         parts: list[list[np.ndarray]] = [[np.zeros(0, np.uint8)] for _ in codecs]
         while waiting:
             cells = waiting.pop()["cells"].flatten()
             for field, own in enumerate(parts):
                 own.append(bytes_of(cells.take(np.arange(field, len(cells), len(codecs))))[0])
         joined = (codec.decode(np.concatenate(parts.pop(0))) for codec in codecs.values())
-        return kind(self.number, *joined)
+        return kind(self.block_id, *joined)
 
     def size(self, *besides: type[Record]) -> int:
         """The bytes of all records but those of these kinds."""
-        counted = self._rows.keys() - {kind.__name__ for kind in besides}
+        counted = self._rows.keys() - {kind.kind_name() for kind in besides}
         return sum(cell_bytes(rows) for kind in counted for rows in self._rows[kind])
 
 
-Kernel = Callable[[Inbox], Iterable[Record | Row]]
+Kernel = Callable[[Inbox], Iterable[Record | EncodedRecord]]
 
 
 def for_each_inbox(kernel: Kernel) -> BatchKernel:
-    """Ingress sizes shards and tiles so that an inbox fits a worker."""
+    """Ingress sizes vertex blocks and edge blocks so that an inbox fits a worker."""
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        inboxes = inboxes_in(batches)
+        inboxes = group_into_inboxes(batches)
         while inboxes:
-            yield from batches_of(kernel(inboxes.pop()))
+            yield from encode_records(kernel(inboxes.pop()))
 
     return run
 
 
-def inboxes_in(batches: Iterable[pa.RecordBatch]) -> list[Inbox]:
+def group_into_inboxes(batches: Iterable[pa.RecordBatch]) -> list[Inbox]:
     inboxes: dict[int, Inbox] = {}
-    for kind, to, rows in stretches(batches):
-        inboxes.setdefault(to, Inbox(to)).add(kind, rows)
+    for kind, block_id, rows in runs_by_receiver(batches):
+        inboxes.setdefault(block_id, Inbox(block_id)).add(kind, rows)
     return list(inboxes.values())
 
 
-def stretches(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[str, int, pa.RecordBatch]]:
+def runs_by_receiver(
+    batches: Iterable[pa.RecordBatch],
+) -> Iterator[tuple[str, int, pa.RecordBatch]]:
     """Consecutive rows that have one kind and one receiver."""
     for batch in filter(len, batches):
         kinds, addresses = pc.dictionary_encode(batch["kind"]), as_numpy(batch["address"])
-        starts = np.flatnonzero(run_starts(as_numpy(kinds.indices)) | run_starts(addresses))
+        starts = np.flatnonzero(is_run_start(as_numpy(kinds.indices)) | is_run_start(addresses))
         receivers = spark_hash(addresses[starts]).tolist()
-        for start, end, to in zip(starts, [*starts[1:], len(batch)], receivers, strict=True):
-            yield batch["kind"][start].as_py(), to, batch.slice(start, end - start)
+        for start, end, block_id in zip(starts, [*starts[1:], len(batch)], receivers, strict=True):
+            yield batch["kind"][start].as_py(), block_id, batch.slice(start, end - start)
 
 
-def decoded(kind: type[Kind], to: int, rows: pa.RecordBatch) -> Iterator[Kind]:
+def decode_records(kind: type[Kind], block_id: int, rows: pa.RecordBatch) -> Iterator[Kind]:
     codecs, (data, offsets) = _codecs(kind), bytes_of(rows["cells"].flatten())
     for row in range(len(rows)):
         fields: dict[str, Any] = {
             name: codec.decode(data[offsets[cell] : offsets[cell + 1]])
             for cell, (name, codec) in enumerate(codecs.items(), row * len(codecs))
         }
-        if "strips" in kind.__dataclass_fields__:
-            fields["strips"] = strips_in(rows, row)
-        yield kind(to, **fields)
+        if "segments" in kind.__dataclass_fields__:
+            fields["segments"] = segments_in(rows, row)
+        yield kind(block_id, **fields)
 
 
 def cell_bytes(rows: pa.RecordBatch) -> int:
     return len(bytes_of(rows["cells"].flatten())[0])
 
 
-def strips_in(rows: pa.RecordBatch, row: int) -> np.ndarray:
-    return as_numpy(rows["strips"][row].values).astype(np.int64)
+def segments_in(rows: pa.RecordBatch, row: int) -> np.ndarray:
+    return as_numpy(rows["segments"][row].values).astype(np.int64)
 
 
-def batches_of(records: Iterable[Record | Row]) -> Iterator[pa.RecordBatch]:
-    waiting: list[Row] = []
+def encode_records(records: Iterable[Record | EncodedRecord]) -> Iterator[pa.RecordBatch]:
+    waiting: list[EncodedRecord] = []
     size = 0
     for record in records:
-        waiting.append(record if isinstance(record, Row) else Row.of(record))
+        waiting.append(record if isinstance(record, EncodedRecord) else EncodedRecord.of(record))
         size += waiting[-1].size
         if size >= _BYTES_PER_BATCH:
             yield _batch_of(waiting)
@@ -173,8 +185,8 @@ def batches_of(records: Iterable[Record | Row]) -> Iterator[pa.RecordBatch]:
         yield _batch_of(waiting)
 
 
-def cut_up(whole: Record, receivers: np.ndarray, **bounds: np.ndarray) -> pa.RecordBatch:
-    """The inverse of `take_joined`: a record for each receiver, with a slice of every field."""
+def split_by_receiver(whole: Record, receivers: np.ndarray, **bounds: np.ndarray) -> pa.RecordBatch:
+    """The inverse of `pop_concatenated`: a record for each receiver, with a slice of every field."""
     columns = []
     for name, codec in _codecs(type(whole)).items():
         values = getattr(whole, name)
@@ -182,17 +194,17 @@ def cut_up(whole: Record, receivers: np.ndarray, **bounds: np.ndarray) -> pa.Rec
         columns.append(binary_cells(data, bounds[name] * (len(data) // max(len(values), 1))))
     count, width = len(receivers), len(columns)
     cells = pa.concat_arrays(columns).take(np.arange(count * width).reshape(width, -1).T.ravel())
-    kinds, strips = pa.repeat(type(whole).__name__, count), pa.nulls(count, pa.list_(pa.int32()))
-    return _batch(kinds, receivers, cells, np.full(count, width), strips)
+    kinds, segments = pa.repeat(whole.kind_name(), count), pa.nulls(count, pa.list_(pa.int32()))
+    return _batch(kinds, receivers, cells, np.full(count, width), segments)
 
 
 def binary_cells(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
     return cells_of(data, offsets).cast(pa.binary())
 
 
-def _batch_of(rows: list[Row]) -> pa.RecordBatch:
-    kinds, receivers, cells, strips = zip(*rows, strict=True)
-    listed = [None if own is None else own.astype(np.int32) for own in strips]
+def _batch_of(rows: list[EncodedRecord]) -> pa.RecordBatch:
+    kinds, receivers, cells, segments = zip(*rows, strict=True)
+    listed = [None if own is None else own.astype(np.int32) for own in segments]
     return _batch(
         pa.array(kinds),
         np.array(receivers),
@@ -203,16 +215,16 @@ def _batch_of(rows: list[Row]) -> pa.RecordBatch:
 
 
 def _batch(
-    kinds: pa.Array, receivers: np.ndarray, cells: pa.Array, widths: np.ndarray, strips: pa.Array
+    kinds: pa.Array, receivers: np.ndarray, cells: pa.Array, widths: np.ndarray, segments: pa.Array
 ) -> pa.RecordBatch:
     lists = pa.ListArray.from_arrays(offsets_of(widths).astype(np.int32), cells)
-    columns = [kinds, pa.array(with_spark_hash(receivers)), lists, strips]
-    return pa.RecordBatch.from_arrays(columns, ["kind", "address", "cells", "strips"])
+    columns = [kinds, pa.array(invert_spark_hash(receivers)), lists, segments]
+    return pa.RecordBatch.from_arrays(columns, ["kind", "address", "cells", "segments"])
 
 
 def _codecs(kind: type[Record]) -> dict[str, Codec]:
     if kind not in _CODECS:
         hints = get_type_hints(kind, include_extras=True)
-        names = (name for name in hints if name not in ("to", "strips"))
+        names = (name for name in hints if name not in ("block_id", "segments"))
         _CODECS[kind] = {name: hints[name].__metadata__[0] for name in names}
     return _CODECS[kind]

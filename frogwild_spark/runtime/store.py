@@ -25,7 +25,7 @@ from frogwild_spark.runtime.cleaner import CLEANER, Watch, never, when_collected
 from frogwild_spark.runtime.failures import cause_of, file_errors
 from frogwild_spark.runtime.files import Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
-from frogwild_spark.runtime.tuning import for_records, moved
+from frogwild_spark.runtime.tuning import in_session, with_record_settings
 from frogwild_spark.runtime.uris import child, literal
 
 _SCRATCH_CURE = "Give a scratch folder that the driver and every executor can write to."
@@ -49,7 +49,7 @@ class Store:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def hold(self, frame: DataFrame) -> DataFrame:
+    def cache(self, frame: DataFrame) -> DataFrame:
         """Keep a frame for many uses. The first action on the result fills it."""
         try:
             held = frame.persist(StorageLevel.MEMORY_AND_DISK_DESER)
@@ -58,7 +58,7 @@ class Store:
             return self._spill(frame, refusal)
         return self._own(held, lambda: held.unpersist(blocking=True))
 
-    def cut(self, frame: DataFrame) -> DataFrame:
+    def checkpoint(self, frame: DataFrame) -> DataFrame:
         """Keep a frame, and forget the plan that made it."""
         if self._scratch:
             return self._spill(frame)
@@ -114,7 +114,7 @@ class Store:
             CLEANER.forget(self._watch)
 
     def _own(self, frame: DataFrame, release: Callable[[], Any]) -> DataFrame:
-        frame = for_records(frame)
+        frame = with_record_settings(frame)
         self._releases[id(frame)] = (frame, release)
         return frame
 
@@ -187,7 +187,7 @@ class _Scratch:
         path = child(self._folder, uuid.uuid4().hex)
         write_cells(frame, self._files, path)
         read_back = (self._reader or self._spark).read.schema(frame.schema).parquet(literal(path))
-        return moved(read_back, self._spark), lambda: self._files.delete(path, recursive=True)
+        return in_session(read_back, self._spark), lambda: self._files.delete(path, recursive=True)
 
 
 def write_cells(frame: DataFrame, files: Files, path: str) -> None:

@@ -27,14 +27,14 @@ _FOR_NUMBERS = {
 }
 
 
-def for_records(kept: DataFrame) -> DataFrame:
+def with_record_settings(kept: DataFrame) -> DataFrame:
     """A frame that is kept already, so that the caller's own query has run as they tuned it."""
     with suppress(Exception):
         return _with_settings(kept, FOR_RECORDS)
     return kept
 
 
-def for_numbers(rows: DataFrame) -> DataFrame:
+def with_large_batches(rows: DataFrame) -> DataFrame:
     """Small rows on their way to Python, unless the caller's own functions share the batches."""
     with suppress(Exception):
         frame = cast(Any, rows)
@@ -44,7 +44,7 @@ def for_numbers(rows: DataFrame) -> DataFrame:
     return rows
 
 
-def moved(frame: Any, spark: Any) -> DataFrame:
+def in_session(frame: Any, spark: Any) -> DataFrame:
     """The same query in another session of the same application, which shares its caches."""
     if frame.sparkSession is not spark:
         datasets = getattr(spark._jvm, frame._jdf.getClass().getName())
@@ -62,4 +62,4 @@ def _with_settings(frame: Any, settings: dict[str, str]) -> DataFrame:
     private._jsparkSession.sessionState().catalog().clearTempTables()
     for name, value in settings.items():
         private._jsparkSession.conf().set(name, value)
-    return moved(frame, private)
+    return in_session(frame, private)

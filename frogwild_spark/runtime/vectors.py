@@ -18,13 +18,13 @@ def offsets_of(sizes: np.ndarray) -> np.ndarray:
     return offsets
 
 
-def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def concatenated_ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """`arange(start, start + size)` for every pair, end to end."""
     offsets = offsets_of(sizes)
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes)
 
 
-def run_starts(values: np.ndarray) -> np.ndarray:
+def is_run_start(values: np.ndarray) -> np.ndarray:
     """A mask of the first of each run of equal values."""
     first = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=first[1:])
@@ -71,19 +71,19 @@ def add_at(totals: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
             totals += np.left_shift(sums, shift, out=sums)
 
 
-class Sparse(NamedTuple):
+class SparseVector(NamedTuple):
     """Integer amounts at distinct, ascending places: frogs on vertices, replicas or edges."""
 
-    at: np.ndarray
-    amount: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
 
     @classmethod
-    def of(cls, dense: np.ndarray, first: int = 0) -> Sparse:
+    def of(cls, dense: np.ndarray, first: int = 0) -> SparseVector:
         at = np.flatnonzero(dense)
         return cls(at + first, dense[at])
 
     @classmethod
-    def summed(cls, at: np.ndarray, amount: np.ndarray) -> Sparse:
+    def summed(cls, at: np.ndarray, amount: np.ndarray) -> SparseVector:
         """Combine amounts given in any order and with repeats."""
         at = at.astype(np.int64, copy=False)
         if len(at) == 0:
@@ -94,41 +94,41 @@ class Sparse(NamedTuple):
             add_at(totals, at - first, amount)
             return cls.of(totals, first)
         at, order = sorted_with_order(at)
-        starts = np.flatnonzero(run_starts(at))
+        starts = np.flatnonzero(is_run_start(at))
         return cls(at[starts], np.add.reduceat(amount.take(order), starts)).nonzero()
 
     @classmethod
-    def counted(cls, at: np.ndarray) -> Sparse:
+    def counted(cls, at: np.ndarray) -> SparseVector:
         """How often each place occurs."""
         at = np.sort(at)
-        starts = np.flatnonzero(run_starts(at))
+        starts = np.flatnonzero(is_run_start(at))
         return cls(at[starts], np.diff(starts, append=len(at)))
 
     @classmethod
-    def merged(cls, parts: list[Sparse]) -> Sparse:
-        parts = [part for part in parts if len(part.at)]
+    def merged(cls, parts: list[SparseVector]) -> SparseVector:
+        parts = [part for part in parts if len(part.indices)]
         if len(parts) == 1:
             return parts[0]
         nothing = [np.zeros(0, np.int64)]
-        places, amounts = [part.at for part in parts], [part.amount for part in parts]
+        places, amounts = [part.indices for part in parts], [part.values for part in parts]
         return cls.summed(np.concatenate(places + nothing), np.concatenate(amounts + nothing))
 
     def dense(self, size: int) -> np.ndarray:
         values = np.zeros(size, np.int64)
-        values[self.at] = self.amount
+        values[self.indices] = self.values
         return values
 
     def amounts_at(self, places: np.ndarray) -> np.ndarray:
-        low, high = (np.searchsorted(self.at, places, side) for side in ("left", "right"))
+        low, high = (np.searchsorted(self.indices, places, side) for side in ("left", "right"))
         amounts = np.zeros(len(places), np.int64)
-        amounts[high > low] = self.amount[low[high > low]]
+        amounts[high > low] = self.values[low[high > low]]
         return amounts
 
-    def only(self, chosen: np.ndarray) -> Sparse:
-        return Sparse(self.at[chosen], self.amount[chosen])
+    def subset(self, chosen: np.ndarray) -> SparseVector:
+        return SparseVector(self.indices[chosen], self.values[chosen])
 
-    def unsigned(self) -> Sparse:
-        return Sparse(self.at, np.abs(self.amount))
+    def unsigned(self) -> SparseVector:
+        return SparseVector(self.indices, np.abs(self.values))
 
-    def nonzero(self) -> Sparse:
-        return self.only(self.amount != 0)
+    def nonzero(self) -> SparseVector:
+        return self.subset(self.values != 0)

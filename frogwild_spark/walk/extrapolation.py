@@ -20,13 +20,13 @@ WINDOW = 6
 
 
 class Products(NamedTuple):
-    """Of every two changes. Whole numbers add up the same in any order of the shards."""
+    """Of every two changes. Whole numbers add up the same in any order of the vertex blocks."""
 
     sums: list[int]
 
     @classmethod
     def of(cls, layout: Layout, inbox: Inbox, masses: list[np.ndarray]) -> Products:
-        sizes = np.array(layout.bucket_sizes[layout.buckets_in(inbox.number)])
+        sizes = np.array(layout.bucket_sizes[layout.buckets_in(inbox.block_id)])
         starts = offsets_of(sizes[sizes > 0])[:-1]
         changes = [(after - before).astype(np.float64) for before, after in pairwise(masses)]
         pairs = combinations_with_replacement(changes, 2)
@@ -36,7 +36,10 @@ class Products(NamedTuple):
 def blend(products: list[Products]) -> np.ndarray:
     """Coefficients that sum to 1 and minimise the blended change."""
     gram, upper = np.zeros((WINDOW, WINDOW)), np.triu_indices(WINDOW)
-    sums = [float(sum(own)) for own in zip(*(shard.sums for shard in products), strict=True)]
+    sums = [
+        float(sum(own))
+        for own in zip(*(vertex_block.sums for vertex_block in products), strict=True)
+    ]
     gram[upper] = gram.T[upper] = sums
     scale = 1 / np.sqrt(np.maximum(np.diag(gram), 1))
     regular = gram * np.outer(scale, scale) + 1e-13 * np.eye(WINDOW)

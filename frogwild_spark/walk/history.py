@@ -7,12 +7,12 @@ from itertools import groupby
 
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.walk.engine import Round
-from frogwild_spark.walk.iterates import Spread
-from frogwild_spark.walk.statistics import Crowd
+from frogwild_spark.walk.iterates import MassCounts
+from frogwild_spark.walk.statistics import FrogCounts
 
 
 @dataclass
-class Step:
+class SuperstepRow:
     """A row of the `supersteps` table."""
 
     step: int
@@ -28,7 +28,7 @@ class Step:
     l1_change: float | None = None
 
 
-def in_words(steps: list[Step], frogs: int | None) -> str:
+def describe_steps(steps: list[SuperstepRow], frogs: int | None) -> str:
     parts: list[str] = []
     for kind, run in groupby(step.kind for step in steps):
         count, noun = len(list(run)), "step" if kind == "walk" else "exact hop"
@@ -40,7 +40,7 @@ def in_words(steps: list[Step], frogs: int | None) -> str:
 
 class History:
     def __init__(self) -> None:
-        self.steps: list[Step] = []
+        self.steps: list[SuperstepRow] = []
         self._setup: Round | None = None
 
     @property
@@ -53,8 +53,8 @@ class History:
 
     def record_walk(self, sent: Round, received: Round, frogs_stopped: int) -> None:
         """A hop starts with the round that sent its messages, and ends with the next."""
-        before, alive = sent.reports.total(Crowd), received.reports.total(Crowd).arrived
-        step = Step(
+        before, alive = sent.reports.total(FrogCounts), received.reports.total(FrogCounts).arrived
+        step = SuperstepRow(
             len(self.steps) + 1,
             "walk",
             alive,
@@ -67,8 +67,8 @@ class History:
         self._add(step, f"{alive:,} frogs left {step.occupied_vertices:,} vertices")
 
     def record_hop(self, sent: Round, received: Round, frogs_stopped: int, change: float) -> None:
-        before = sent.reports.total(Spread)
-        step = Step(
+        before = sent.reports.total(MassCounts)
+        step = SuperstepRow(
             len(self.steps) + 1,
             "exact",
             0,
@@ -89,7 +89,7 @@ class History:
             sum(own.broadcast_bytes for own in rounds),
         )
 
-    def _add(self, step: Step, what: str) -> None:
+    def _add(self, step: SuperstepRow, what: str) -> None:
         self.steps.append(step)
         messages = f"{step.replica_messages:,}"
         log.info(

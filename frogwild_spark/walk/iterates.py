@@ -8,25 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.graph.parts import Shard
+from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.runtime.cells import Int64s, Integer
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.runtime.vectors import add_at
-from frogwild_spark.walk.hops import ONE, Hop
+from frogwild_spark.walk.exact_hop import TOTAL_MASS, Hop
 
 _TELLING_COUNT = 2.5
 
 
 @dataclass(frozen=True)
 class Iterate(Record):
-    """A shard's whole state. It stays with its round, and only rounds that need it get a copy."""
+    """A vertex block's whole state. It stays with its round, and only rounds that need it get a copy."""
 
     hops: Integer
     mass: Int64s
 
 
-class Spread(NamedTuple):
-    """The mass of one iterate, in one shard or in all."""
+class MassCounts(NamedTuple):
+    """The mass of one iterate, in one vertex block or in all."""
 
     dangling: int
     occupied_vertices: int
@@ -35,36 +35,48 @@ class Spread(NamedTuple):
 
 def masses_in(inbox: Inbox) -> list[np.ndarray]:
     """Oldest first."""
-    return [own.mass for own in sorted(inbox.each(Iterate), key=lambda own: own.hops)]
+    return [own.mass for own in sorted(inbox.of_kind(Iterate), key=lambda own: own.hops)]
 
 
-def publish(hop: Hop | None, shard: Shard, iterate: Iterate) -> Iterator[Record]:
+def publish(hop: Hop | None, vertex_block: VertexBlock, iterate: Iterate) -> Iterator[Record]:
     """Keep an iterate, and send it along the edges if a `hop` follows."""
     messages = 0
-    for message in hop.send(shard, iterate.mass) if hop else ():
+    for message in hop.send(vertex_block, iterate.mass) if hop else ():
         messages += int(np.count_nonzero(message.mass))
         yield message
     yield iterate
-    dangling = int(iterate.mass[shard.replica_counts == 0].sum())
-    yield Report(shard.to, Spread(dangling, int(np.count_nonzero(iterate.mass)), messages))
+    dangling = int(iterate.mass[vertex_block.replica_counts == 0].sum())
+    yield Report(
+        vertex_block.block_id, MassCounts(dangling, int(np.count_nonzero(iterate.mass)), messages)
+    )
 
 
-def from_teleports(hop: Hop, shard: Shard, inbox: Inbox) -> Iterator[Record]:
-    return publish(hop, shard, Iterate(shard.to, 0, hop.teleports.spread(inbox, ONE)))
+def from_teleports(hop: Hop, vertex_block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
+    return publish(
+        hop,
+        vertex_block,
+        Iterate(vertex_block.block_id, 0, hop.teleports.spread(inbox, TOTAL_MASS)),
+    )
 
 
-def from_walk(hop: Hop, shard: Shard, scores: np.ndarray) -> Iterator[Record]:
-    return publish(hop, shard, Iterate(shard.to, 0, np.rint(scores * ONE).astype(np.int64)))
+def from_walk(hop: Hop, vertex_block: VertexBlock, scores: np.ndarray) -> Iterator[Record]:
+    return publish(
+        hop,
+        vertex_block,
+        Iterate(vertex_block.block_id, 0, np.rint(scores * TOTAL_MASS).astype(np.int64)),
+    )
 
 
-def from_sparse_walk(hop: Hop, frogs: int, shard: Shard, scores: np.ndarray) -> Iterator[Record]:
+def from_sparse_walk(
+    hop: Hop, frogs: int, vertex_block: VertexBlock, scores: np.ndarray
+) -> Iterator[Record]:
     """A frog or two say little of a vertex, so those of a bucket that have no more share alike.
 
     Hops would take longer to smooth such counts than to start from the uniform vector.
     """
-    sizes = hop.layout.bucket_sizes[hop.layout.buckets_in(shard.to)]
-    mass, few = np.rint(scores * ONE).astype(np.int64), scores * frogs < _TELLING_COUNT
+    sizes = hop.layout.bucket_sizes[hop.layout.buckets_in(vertex_block.block_id)]
+    mass, few = np.rint(scores * TOTAL_MASS).astype(np.int64), scores * frogs < _TELLING_COUNT
     buckets, totals = np.repeat(np.arange(len(sizes)), sizes)[few], np.zeros(len(sizes), np.int64)
     add_at(totals, buckets, mass[few])
     mass[few] = (totals // np.maximum(np.bincount(buckets, minlength=len(sizes)), 1))[buckets]
-    return publish(hop, shard, Iterate(shard.to, 0, mass))
+    return publish(hop, vertex_block, Iterate(vertex_block.block_id, 0, mass))

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.runtime.hashing import GOLDEN, mix
-from frogwild_spark.runtime.vectors import Sparse, offsets_of, ranges
+from frogwild_spark.runtime.vectors import SparseVector, concatenated_ranges, offsets_of
 
 FROGS_AT_ONCE = 1 << 20
 _WHOLE_WEIGHT = 2.0**36
 
 
-class Dice(NamedTuple):
+class RandomKeys(NamedTuple):
     """The randomness of one superstep."""
 
     seed: int
@@ -78,7 +78,7 @@ class Groups(NamedTuple):
     high: np.ndarray
     cumulative: np.ndarray | None = None
 
-    def only(self, chosen: np.ndarray | slice) -> Groups:
+    def subset(self, chosen: np.ndarray | slice) -> Groups:
         return Groups(self.low[chosen], self.high[chosen], self.cumulative)
 
     def weight_before(self, items: np.ndarray) -> np.ndarray:
@@ -90,7 +90,7 @@ class Groups(NamedTuple):
     def items(self) -> tuple[np.ndarray, np.ndarray]:
         """Every item, and the group that it is in."""
         sizes = self.high - self.low
-        return ranges(self.low, sizes), np.repeat(np.arange(len(sizes)), sizes)
+        return concatenated_ranges(self.low, sizes), np.repeat(np.arange(len(sizes)), sizes)
 
     def shares(self, items: np.ndarray, group: np.ndarray) -> np.ndarray:
         return (self.weight_before(items + 1) - self.weight_before(items)) / self.totals()[group]
@@ -103,7 +103,7 @@ def running_weights(shares: np.ndarray | None) -> np.ndarray | None:
     return offsets_of(np.maximum(np.rint(shares * _WHOLE_WEIGHT), 1).astype(np.int64))
 
 
-def split(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool) -> Sparse:
+def split(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool) -> SparseVector:
     """Share each group's frogs among its items, by weight, losing none.
 
     The split is multinomial, or with `stratified` evenly spaced from one random offset.
@@ -111,42 +111,46 @@ def split(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool)
     """
     if frogs.min(initial=0) < 0:
         at, amount = split(keys, np.abs(frogs), groups, stratified)
-        return Sparse(at, amount * np.sign(frogs)[np.searchsorted(groups.low, at, "right") - 1])
+        return SparseVector(
+            at, amount * np.sign(frogs)[np.searchsorted(groups.low, at, "right") - 1]
+        )
     sizes = groups.high - groups.low
     if np.all(sizes == 1):
-        return Sparse(groups.low, frogs).nonzero()
+        return SparseVector(groups.low, frogs).nonzero()
     by_item = (sizes == 1) | (stratified & (frogs >= sizes))
     by_frog = ~by_item
-    return Sparse.merged(
+    return SparseVector.merged(
         [
-            _split_by_item(keys[by_item], frogs[by_item], groups.only(by_item)),
-            _split_by_frog(keys[by_frog], frogs[by_frog], groups.only(by_frog), stratified),
+            _split_by_item(keys[by_item], frogs[by_item], groups.subset(by_item)),
+            _split_by_frog(keys[by_frog], frogs[by_frog], groups.subset(by_frog), stratified),
         ]
     )
 
 
-def _split_by_frog(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool) -> Sparse:
+def _split_by_frog(
+    keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool
+) -> SparseVector:
     base, totals = groups.weight_before(groups.low), groups.totals()
     offset = uniform(keys)
-    landed = Sparse.merged([])
+    landed = SparseVector.merged([])
     for group, draw in _each_frog(frogs):
         along = (draw + offset[group]) / frogs[group] if stratified else uniform(keys[group], draw)
         total = totals[group]
         items = base[group] + np.minimum((along * total).astype(np.int64), total - 1)
         if groups.cumulative is not None:
             items = np.searchsorted(groups.cumulative, items, "right") - 1
-        landed = Sparse.merged([landed, Sparse.counted(items)])
+        landed = SparseVector.merged([landed, SparseVector.counted(items)])
     return landed
 
 
-def _split_by_item(keys: np.ndarray, frogs: np.ndarray, groups: Groups) -> Sparse:
+def _split_by_item(keys: np.ndarray, frogs: np.ndarray, groups: Groups) -> SparseVector:
     """The even split, counted for each item, so that a crowd costs no more than its edges."""
     items, group = groups.items()
     weight_to_end = groups.weight_before(items + 1) - groups.weight_before(groups.low)[group]
     crowd = frogs[group]
     passed = np.floor(weight_to_end / groups.totals()[group] * crowd + uniform(keys)[group])
     passed = np.minimum(passed.astype(np.int64), crowd) + offsets_of(frogs)[group]
-    return Sparse(items, np.diff(passed, prepend=0)).nonzero()
+    return SparseVector(items, np.diff(passed, prepend=0)).nonzero()
 
 
 def _each_frog(frogs: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

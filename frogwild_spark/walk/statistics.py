@@ -1,4 +1,4 @@
-"""What the shards count of a walk, and what that says about when to stop and how noisy it is."""
+"""What the vertex blocks count of a walk, and what that says about when to stop and how noisy it is."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.graph.parts import Shard
+from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.runtime.exchange import Reports
-from frogwild_spark.runtime.vectors import Sparse
-from frogwild_spark.walk.superstep import Rules, replicas_of
+from frogwild_spark.runtime.vectors import SparseVector
+from frogwild_spark.walk.superstep import WalkSettings, replicas_of
 
 COUNT_BINS = 600
 _CROWDED = 16
 
 
-class Crowd(NamedTuple):
-    """The frogs of one round, in one shard or in all."""
+class FrogCounts(NamedTuple):
+    """The frogs of one round, in one vertex block or in all."""
 
     arrived: int
     occupied_vertices: int
@@ -33,25 +33,31 @@ class Crowd(NamedTuple):
     """The variance that dropping replicas adds to the arrivals, summed over all edges."""
 
     @classmethod
-    def at_rest(cls, frogs: Sparse) -> Crowd:
-        return cls(int(frogs.amount.sum()), len(frogs.at))
+    def at_rest(cls, frogs: SparseVector) -> FrogCounts:
+        return cls(int(frogs.values.sum()), len(frogs.indices))
 
     @classmethod
     def moving(
-        cls, shard: Shard, rules: Rules, frogs: Sparse, alive: Sparse, left: Sparse, messages: int
-    ) -> Crowd:
-        has_edges = shard.replica_counts[alive.at] > 0
-        both = Sparse.merged([frogs, left]) if len(left.at) else left
-        crowded = both.only(both.amount >= _CROWDED)
-        shift = 2 * frogs.amounts_at(crowded.at) - crowded.amount
+        cls,
+        vertex_block: VertexBlock,
+        rules: WalkSettings,
+        frogs: SparseVector,
+        alive: SparseVector,
+        left: SparseVector,
+        messages: int,
+    ) -> FrogCounts:
+        has_edges = vertex_block.replica_counts[alive.indices] > 0
+        both = SparseVector.merged([frogs, left]) if len(left.indices) else left
+        crowded = both.subset(both.values >= _CROWDED)
+        shift = 2 * frogs.amounts_at(crowded.indices) - crowded.values
         return cls.at_rest(frogs)._replace(
-            alive=int(alive.amount.sum()),
-            dangling=int(alive.amount[~has_edges].sum()),
-            occupied_replicas=int(shard.replica_counts[frogs.at].sum()),
+            alive=int(alive.values.sum()),
+            dangling=int(alive.values[~has_edges].sum()),
+            occupied_replicas=int(vertex_block.replica_counts[frogs.indices].sum()),
             replica_messages=messages,
-            crowding=int(crowded.amount @ crowded.amount) // 4,
-            shift=int(shift @ shift - crowded.amount.sum()),
-            clumping=_clumping(shard, rules, alive.only(has_edges)),
+            crowding=int(crowded.values @ crowded.values) // 4,
+            shift=int(shift @ shift - crowded.values.sum()),
+            clumping=_clumping(vertex_block, rules, alive.subset(has_edges)),
         )
 
     @property
@@ -82,7 +88,7 @@ def count_bins(counts: np.ndarray) -> np.ndarray:
     return np.minimum(np.rint(4 * np.sqrt(counts)), COUNT_BINS).astype(np.int64)
 
 
-def dispersion(crowds: list[Crowd], rules: Rules) -> float:
+def dispersion(crowds: list[FrogCounts], rules: WalkSettings) -> float:
     """The variance of a vertex's count over its mean.
 
     Noise from the last hop is counted whole; earlier noise has spread or died.
@@ -91,13 +97,17 @@ def dispersion(crowds: list[Crowd], rules: Rules) -> float:
     return 1 + 2 * (crowds[-1].clumping + earlier * rules.teleport) / rules.frogs
 
 
-def _clumping(shard: Shard, rules: Rules, leaving: Sparse) -> int:
+def _clumping(vertex_block: VertexBlock, rules: WalkSettings, leaving: SparseVector) -> int:
     if rules.sync_prob == 1:
         return 0
-    replicas = shard.replica_counts[leaving.at]
+    replicas = vertex_block.replica_counts[leaving.indices]
     kept = np.full(len(replicas), rules.sync_prob)
     if not rules.independent_erasures:
         kept = np.maximum(kept, 1 / replicas)
-    edges = replicas if len(shard.replica_shares) else replicas_of(shard, leaving).totals()
-    pairs = leaving.amount * (leaving.amount - 1.0)
+    edges = (
+        replicas
+        if len(vertex_block.replica_shares)
+        else replicas_of(vertex_block, leaving).totals()
+    )
+    pairs = leaving.values * (leaving.values - 1.0)
     return int(np.rint(pairs / edges * (1 / kept - 1)).sum())

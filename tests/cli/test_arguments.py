@@ -3,8 +3,7 @@ import pytest
 from frogwild_spark import OptionError, prepare, top_k
 from frogwild_spark.cli import job
 from frogwild_spark.cli.arguments import job_parser, parse_job
-from frogwild_spark.options import SPECS
-from frogwild_spark.specs import flag
+from frogwild_spark.options import SPECS, flag
 from tests.support import ROOT
 
 BASE = ["--input", "in", "--output", "out"]

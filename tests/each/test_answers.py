@@ -6,8 +6,9 @@ import pytest
 
 from frogwild_spark import FrogWildWarning, load_graph, prepare, read_result, top_k_each
 from frogwild_spark.cli.job import main
-from frogwild_spark.each import in_rounds, in_tasks, ranking
+from frogwild_spark.each import in_rounds, in_tasks
 from frogwild_spark.graph import plan
+from frogwild_spark.rank import ranking_each as ranking
 from tests.support import LUMPY, cached_blocks, frame_of, pagerank, rows_of, run_of
 
 slow = pytest.mark.slow
@@ -54,9 +55,11 @@ def test_baskets_leave_out_their_neighbours_and_the_unlisted_before_the_cut(lump
 
 @slow
 @pytest.mark.core
-def test_rounds_waves_hot_tiles_and_a_saved_graph_change_no_answer(spark, tmp_path, monkeypatch):
-    """Tiles of a few edges cut the hubs up, as those of a huge graph do."""
-    monkeypatch.setattr(plan, "MOST_EDGES_PER_TILE", 12)
+def test_rounds_waves_hot_edge_blocks_and_a_saved_graph_change_no_answer(
+    spark, tmp_path, monkeypatch
+):
+    """Edge blocks of a few edges cut the hubs up, as those of a huge graph do."""
+    monkeypatch.setattr(plan, "MAX_EDGES_PER_EDGE_BLOCK", 12)
     edges = frame_of(spark, [(f"v{s}", f"v{d}", 1.0 + (s + d) % 3) for s, d in LUMPY])
     among = [f"v{v}" for v in pagerank(LUMPY) if v % 5]
     options = {"frogs": 9, "steps": 3, "sync_prob": 0.5, "exclude": "neighbours", "among": among}
@@ -69,12 +72,12 @@ def test_rounds_waves_hot_tiles_and_a_saved_graph_change_no_answer(spark, tmp_pa
         {v: s for v, s in truth.items() if s > 1e-14}
     )
 
-    monkeypatch.setattr(in_tasks, "_MOST_GRAPH_BYTES", 0)
+    monkeypatch.setattr(in_tasks, "_MAX_GRAPH_BYTES", 0)
     monkeypatch.setattr(ranking, "PAIRS_PER_HOME", 300)
     monkeypatch.setattr(in_rounds, "HOMES_PER_PARTITION", 1)
     monkeypatch.setattr(in_rounds, "STEPS_SUMMED_AT_ONCE", 3)
     monkeypatch.setattr(in_rounds, "_HOT", 0.4)
-    monkeypatch.setattr(in_rounds, "_FEWEST_FROGS_TO_SPREAD", 0)
+    monkeypatch.setattr(in_rounds, "_MIN_FROGS_TO_SPREAD", 0)
     with load_graph(tmp_path / "graph", partitions=3, scratch=tmp_path / "scratch") as graph:
         answers = top_k_each(graph, "all", 3, **options)
         assert all(step["shuffle_bytes"] for step in rows_of(answers.result, "supersteps"))
@@ -157,7 +160,7 @@ def test_queries_without_a_row_are_counted_though_a_longer_walk_would_answer_the
 @pytest.mark.parametrize("in_one_task", [True, pytest.param(False, marks=slow)])
 def test_exact_with_steps_makes_that_many_power_iterations(lumpy, monkeypatch, in_one_task):
     if not in_one_task:
-        monkeypatch.setattr(in_tasks, "_MOST_GRAPH_BYTES", 0)
+        monkeypatch.setattr(in_tasks, "_MAX_GRAPH_BYTES", 0)
         monkeypatch.setattr(in_rounds, "STEPS_SUMMED_AT_ONCE", 3)
     answers = top_k_each(lumpy, AS_TABLE, 30, method="exact", steps=3)
     rows, steps = collected(answers), rows_of(answers.result, "supersteps")

@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 import pytest
+from frogwild_spark.each.edge_blocks import index_edge_blocks
 
 from frogwild_spark import prepare
 from frogwild_spark.each import effort as efforts
-from frogwild_spark.each.answers import Answers
 from frogwild_spark.each.effort import Effort
-from frogwild_spark.each.in_rounds import Load, hot_tiles
+from frogwild_spark.each.in_rounds import Load, hot_edge_blocks
 from frogwild_spark.each.in_tasks import Task
 from frogwild_spark.each.pairs import Pairs
 from frogwild_spark.each.queries import Queries
 from frogwild_spark.each.step import Walk
-from frogwild_spark.each.tiles import index_tiles
 from frogwild_spark.each.verdict import Jury
 from frogwild_spark.each.wave import Brief
-from frogwild_spark.graph.parts import Ids
+from frogwild_spark.graph.blocks import VertexIds
+from frogwild_spark.rank.answers_each import Answers
 from frogwild_spark.runtime.arrow import to_table
-from frogwild_spark.runtime.records import inboxes_in
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.runtime.records import group_into_inboxes
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 from tests.support import LUMPY, frame_of, pagerank
 
 pytestmark = pytest.mark.core
@@ -30,12 +30,12 @@ WEIGHTED = [(s, d, float(1 + (3 * s + 5 * d) % 7) ** 2) for s, d in LUMPY]
 
 class Bench:
     def __init__(self, graph, edges):
-        tiles, shards, ids = graph.parts_in(graph.store)
-        indexes = index_tiles(graph.layout, shards, ids, sync_prob=0.5)
-        batches = to_table(tiles.union(indexes.records, ids).frame).to_batches()
-        self.inboxes = {inbox.number: inbox for inbox in inboxes_in(batches)}
+        edge_blocks, vertex_blocks, ids = graph.records_in(graph.store)
+        indexes = index_edge_blocks(graph.layout, vertex_blocks, ids, sync_prob=0.5)
+        batches = to_table(edge_blocks.union(indexes.records, ids).frame).to_batches()
+        self.inboxes = {inbox.block_id: inbox for inbox in group_into_inboxes(batches)}
         self.layout, self.reach, self.edges = graph.layout, indexes.reach, edges
-        self.ids = Ids.of(self.inboxes[0], self.layout).as_array(False).to_pylist()
+        self.ids = VertexIds.of(self.inboxes[0], self.layout).as_array(False).to_pylist()
 
     def task(self, frogs, steps, sync_prob=1.0, seed=0):
         walk = Walk(0.15, sync_prob, seed, self.reach, Effort(frogs, steps, 1000))
@@ -73,7 +73,7 @@ def test_the_visits_are_in_expectation_those_of_exact_hops(bench, frogs, sync_pr
     def visits(seed):
         _, steps = bench.task(frogs, 3, sync_prob, seed).visits_of(bench.queries([0]))
         total = Pairs.summed(own.pairs for own in steps)
-        return total.amounts_at(np.arange(len(expected))) / ONE
+        return total.amounts_at(np.arange(len(expected))) / TOTAL_MASS
 
     runs = np.array([visits(seed) for seed in range(400)])
     error = runs.std(axis=0) / np.sqrt(len(runs))
@@ -96,9 +96,9 @@ def test_an_answer_depends_on_no_other_query(bench, monkeypatch):
     assert bench.answers([29, *range(12)], 10, 45, sync_prob=0.5) == together
 
 
-def test_only_a_tile_with_far_more_than_its_share_is_spread(lumpy):
-    layout = replace(lumpy.layout, tile_edges=[4_000_000] * 100)
+def test_only_a_edge_block_with_far_more_than_its_share_is_spread(lumpy):
+    layout = replace(lumpy.layout, edge_block_sizes=[4_000_000] * 100)
     even = [Load(10**6, {home: 10**5}) for home in range(100)]
-    assert hot_tiles(even, layout, 50) == ([], 0)
+    assert hot_edge_blocks(even, layout, 50) == ([], 0)
     skewed = [Load(10**6, {7: 4 * 10**5, home: 10**4}) for home in range(8, 100)]
-    assert hot_tiles(skewed, layout, 50) == ([7], 20)
+    assert hot_edge_blocks(skewed, layout, 50) == ([7], 20)

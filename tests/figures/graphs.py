@@ -37,7 +37,7 @@ def _funnel():
 
 FUNNEL = _funnel()
 """300 paths lead from 0 to 1, and on to six leaves from 10. No mass crosses the edge to 2."""
-PIECES = _chain_and_others()
+BATCHES = _chain_and_others()
 """A chain from 0 to 80, a cycle at 100, a star at 110, and a fork at 120 that ends in a loop."""
 TRAP = _with_trap()
 """800 vertices that settle in a few hops. Hundreds lead vertex 800 until it has slowly filled."""

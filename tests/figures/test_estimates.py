@@ -5,7 +5,7 @@ import pytest
 
 from tests.figures.cases import Graph
 from tests.figures.checks import answers_by_query, check_each, holds_truth
-from tests.figures.graphs import FUNNEL, PIECES, RING, SKEWED
+from tests.figures.graphs import BATCHES, FUNNEL, RING, SKEWED
 
 
 def estimated(reported):
@@ -51,13 +51,13 @@ def test_a_rough_ranking_knows_how_rough_it_is(ranked, graph, options, most_too_
 
 
 def test_a_walk_that_has_seen_all_that_its_sources_reach_estimates_so_and_proves_nothing(ranked):
-    _, reported = ranked(PIECES, k=10, sources={100: 1.0}, method="paper", frogs=1000, steps=20)
+    _, reported = ranked(BATCHES, k=10, sources={100: 1.0}, method="paper", frogs=1000, steps=20)
     assert len(reported.rows) == 3 and not reported.says("Only")
     assert (estimated(reported), reported.accuracy[-1]["certain_share"]) == (1, 0)
 
 
 def test_a_walk_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph(ranked):
-    _, reported = ranked(PIECES, k=60, sources={0: 1.0}, method="paper", frogs=100, steps=80)
+    _, reported = ranked(BATCHES, k=60, sources={0: 1.0}, method="paper", frogs=100, steps=80)
     assert reported.says("Only") and estimated(reported) <= len(reported.rows) / 60 < 0.7
 
 
@@ -91,14 +91,14 @@ def test_near_ties_across_a_querys_cut_lower_its_estimate(ranked):
 
 def test_a_querys_upper_end_allows_for_the_steps_that_were_not_made(ranked):
     """The loop at the fork's end has a true score of 1/4, and 3 steps bring it 1/5."""
-    _, [(case, rows)] = for_each(ranked, PIECES, [120], k=4, frogs=10**6, steps=3, teleport=0.5)
+    _, [(case, rows)] = for_each(ranked, BATCHES, [120], k=4, frogs=10**6, steps=3, teleport=0.5)
     (loop,) = (row for row in rows if row["id"] == 123)
     assert 1.2 * loop["score"] < case.truth[123] <= loop["score_high"]
 
 
 def test_a_querys_excluded_vertices_are_not_missing_from_its_answer(ranked):
     options = {"k": 5, "among": [0, 1, 2, 3], "exclude": "neighbours"}
-    reported, [(_, rows)] = for_each(ranked, PIECES, [0], **options)
+    reported, [(_, rows)] = for_each(ranked, BATCHES, [0], **options)
     assert [row["id"] for row in rows] == [2, 3]
     assert (estimated(reported), reported.run["tries"]) == (1, 1)
 
@@ -107,7 +107,7 @@ def test_a_querys_excluded_vertices_are_not_missing_from_its_answer(ranked):
 def test_iterations_for_queries_are_bounded_by_the_rises_of_the_last(ranked, steps):
     """Vertex 80 has no edge, and from 78 the mass reaches it and teleports."""
     _, answers = for_each(
-        ranked, PIECES, [78, 80, 120], k=9, method="exact", steps=steps, teleport=0.8
+        ranked, BATCHES, [78, 80, 120], k=9, method="exact", steps=steps, teleport=0.8
     )
     for case, rows in answers:
         before, after = case.scores(steps - 1), case.scores(steps)
@@ -120,7 +120,7 @@ def test_iterations_for_queries_are_bounded_by_the_rises_of_the_last(ranked, ste
 def test_the_exact_bounds_of_a_query_are_what_the_hops_not_made_could_add(ranked):
     """The tolerance asks for 3 hops. They place 15/16 of the mass, and 1/16 is left."""
     options = {"k": 4, "method": "exact", "teleport": 0.5, "tolerance": 0.6}
-    _, [(_, rows)] = for_each(ranked, PIECES, [0], **options)
+    _, [(_, rows)] = for_each(ranked, BATCHES, [0], **options)
     scores = np.array([8, 4, 2, 1]) / 15
     assert [row["score"] for row in rows] == pytest.approx(scores)
     assert [row["score_low"] for row in rows] == pytest.approx(scores * 14 / 15)
@@ -132,7 +132,7 @@ def test_queries_that_are_cut_short_count_what_they_lack(ranked, method):
     """From 0 and 30 the chain goes on, from 100 there is only a cycle, and from 80 nothing."""
     options = {"k": 10, "steps": 4, "teleport": 0.8, "method": method, "exclude": "sources"}
     options |= {"frogs": 10**6} if method == "refined" else {}
-    reported, answers = for_each(ranked, PIECES, [0, 30, 100, 80], **options)
+    reported, answers = for_each(ranked, BATCHES, [0, 30, 100, 80], **options)
     assert [len(rows) for _, rows in answers] == [4, 4, 2, 0]
     assert estimated(reported) == pytest.approx((0.4 + 0.4 + 1) / 3)
     assert (reported.run["queries_empty"], reported.run["queries_doubtful"]) == (1, 2)
@@ -144,15 +144,15 @@ def test_a_query_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph
 
 
 def test_only_a_query_that_is_unsure_walks_again(ranked):
-    assert for_each(ranked, PIECES, [100], k=3)[0].run["tries"] == 1
-    assert for_each(ranked, PIECES, [0], k=30)[0].run["tries"] == 2
+    assert for_each(ranked, BATCHES, [100], k=3)[0].run["tries"] == 1
+    assert for_each(ranked, BATCHES, [0], k=30)[0].run["tries"] == 2
     # Its order is plain, but the scores of vertices that so few frogs reach are not.
-    assert for_each(ranked, PIECES, [0], k=2, among=[20, 21])[0].run["tries"] == 2
+    assert for_each(ranked, BATCHES, [0], k=2, among=[20, 21])[0].run["tries"] == 2
 
 
 def test_a_query_that_walks_twice_is_counted_once(ranked):
     """The first try makes 22 steps and the second 33. Only from 25 does one reach vertex 50."""
-    reported, answers = for_each(ranked, PIECES, [0, 25, 100], k=1, among=[50])
+    reported, answers = for_each(ranked, BATCHES, [0, 25, 100], k=1, among=[50])
     assert [len(rows) for _, rows in answers] == [0, 1, 0] and reported.run["tries"] == 2
     assert (reported.run["queries_empty"], reported.run["queries_doubtful"]) == (2, 1)
     assert estimated(reported) == 0.5
@@ -160,11 +160,11 @@ def test_a_query_that_walks_twice_is_counted_once(ranked):
 
 def test_a_query_lacks_only_what_is_listed_and_not_excluded(ranked):
     options = {"k": 9, "among": [1, 2, 3, 70], "exclude": "neighbours", "steps": 8}
-    assert estimated(for_each(ranked, PIECES, [0], **options)[0]) == pytest.approx(2 / 3)
+    assert estimated(for_each(ranked, BATCHES, [0], **options)[0]) == pytest.approx(2 / 3)
 
 
 def test_a_query_with_nothing_to_find_lacks_nothing(ranked):
-    reported, _ = for_each(ranked, PIECES, [80], k=3, exclude="sources")
+    reported, _ = for_each(ranked, BATCHES, [80], k=3, exclude="sources")
     assert (reported.rows, estimated(reported)) == ([], 1)
 
 
@@ -173,7 +173,7 @@ def test_a_query_with_nothing_to_find_lacks_nothing(ranked):
 def test_true_ties_across_a_querys_cut_do_not_lower_its_estimate(ranked, options):
     reported, _ = for_each(ranked, FUNNEL, [0], k=3, among=list(range(10, 16)), **options)
     assert [row["id"] for row in reported.rows] == [10, 11, 12] and estimated(reported) == 1
-    reported, _ = for_each(ranked, PIECES, [110], k=3, method="exact")
+    reported, _ = for_each(ranked, BATCHES, [110], k=3, method="exact")
     assert estimated(reported) == 1
 
 
@@ -184,12 +184,12 @@ def test_a_query_has_no_row_for_a_score_that_rounds_to_nothing(ranked):
 
 
 def test_a_query_doubts_a_leader_that_a_rising_vertex_will_pass(ranked):
-    reported, [(case, rows)] = for_each(ranked, PIECES, [120], k=1, frogs=10**6, steps=2)
+    reported, [(case, rows)] = for_each(ranked, BATCHES, [120], k=1, frogs=10**6, steps=2)
     assert rows[0]["id"] != case.candidates[0] and estimated(reported) < 0.2
 
 
 def test_without_sources_every_vertex_that_no_frog_stopped_on_is_missing(ranked):
-    _, reported = ranked(PIECES, k=50, method="paper", frogs=5)
+    _, reported = ranked(BATCHES, k=50, method="paper", frogs=5)
     assert reported.says("too few frogs") and estimated(reported) <= 5 / 50
 
 
@@ -209,7 +209,7 @@ def test_a_doubtful_answer_names_its_cause(ranked, options, cause):
 def test_a_query_is_short_of_k_if_some_vertices_had_one_frog_and_not_if_all_had_many(ranked):
     reported, [(case, rows)] = for_each(ranked, FUNNEL, [0], k=400, frogs=100)
     assert estimated(reported) == len(rows) / len(case.candidates) < 0.5
-    reported, [(_, rows)] = for_each(ranked, PIECES, [110], k=10, frogs=6, teleport=0.01)
+    reported, [(_, rows)] = for_each(ranked, BATCHES, [110], k=10, frogs=6, teleport=0.01)
     assert len(rows) == 7 and estimated(reported) == 1
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from frogwild_spark import ConvergenceError
 from tests.figures.checks import check_top_k, holds_truth
-from tests.figures.graphs import FUNNEL, PIECES, RING, SKEWED, TRAP
+from tests.figures.graphs import BATCHES, FUNNEL, RING, SKEWED, TRAP
 
 
 def half_widths(rows):
@@ -49,19 +49,19 @@ def test_the_default_meets_its_target_and_its_widths_sooner_than_exact(ranked, g
 
 
 def test_the_hops_go_on_while_they_reach_new_vertices(ranked):
-    _, reported = ranked(PIECES, among=[12], sources={0: 1.0}, frogs=1000, steps=1, teleport=0.5)
+    _, reported = ranked(BATCHES, among=[12], sources={0: 1.0}, frogs=1000, steps=1, teleport=0.5)
     assert reported.ids == [12] and not reported.run["warnings"]
 
 
 def test_an_iteration_that_is_cut_short_is_not_sure_of_what_it_has_not_reached(ranked):
-    _, reported = ranked(PIECES, k=30, sources={0: 1.0}, method="exact", steps=14, teleport=0.5)
+    _, reported = ranked(BATCHES, k=30, sources={0: 1.0}, method="exact", steps=14, teleport=0.5)
     assert len(reported.rows) == 15 and reported.says("Only 15 vertices")
     assert reported.accuracy[-1]["estimated_identification"] == 0.5
     assert reported.accuracy[-1]["certain_share"] <= 0.5
 
 
 def test_vertices_whose_scores_round_to_nothing_are_said_to_be_missing(ranked):
-    case, reported = ranked(PIECES, k=60, sources={0: 1.0}, teleport=0.75)
+    case, reported = ranked(BATCHES, k=60, sources={0: 1.0}, teleport=0.75)
     check_top_k(case, reported)
     assert reported.says("too far from the sources") and len(reported.rows) < 60
 
@@ -69,7 +69,7 @@ def test_vertices_whose_scores_round_to_nothing_are_said_to_be_missing(ranked):
 @pytest.mark.parametrize("method", ["refined", "exact"])
 @pytest.mark.parametrize(("source", "size"), [(100, 3), (78, 3), (80, 1)])
 def test_all_that_the_sources_reach_is_a_whole_answer(ranked, method, source, size):
-    _, reported = ranked(PIECES, k=10, sources={source: 1.0}, method=method)
+    _, reported = ranked(BATCHES, k=10, sources={source: 1.0}, method=method)
     assert len(reported.rows) == size and not reported.run["warnings"]
     assert reported.accuracy[-1]["certain_share"] == 1
 
@@ -102,14 +102,14 @@ def test_a_proof_without_a_rival_still_waits_for_the_scores(ranked):
 
 
 def test_a_tie_ends_the_proof_once_it_is_within_a_billionth(ranked):
-    case, reported = ranked(PIECES, k=3, sources={110: 1.0}, certify=True, teleport=0.5)
+    case, reported = ranked(BATCHES, k=3, sources={110: 1.0}, certify=True, teleport=0.5)
     assert [row["certain"] for row in reported.rows] == [True, False, False]
     assert reported.says("ranks 2 to 4")
     assert half_widths(reported.rows)[1] <= 1e-9 * case.truth[111]
 
 
 @pytest.mark.parametrize(
-    ("graph", "dangling"), [(PIECES, 80), pytest.param(FUNNEL, 10, marks=pytest.mark.slow)]
+    ("graph", "dangling"), [(BATCHES, 80), pytest.param(FUNNEL, 10, marks=pytest.mark.slow)]
 )
 def test_the_least_bound_is_half_a_unit_for_each_rounding(ranked, graph, dangling):
     """No mass moves. With weights, a replica of up to two edges rounds too."""
@@ -124,27 +124,27 @@ def test_the_least_bound_is_half_a_unit_for_each_rounding(ranked, graph, danglin
 @pytest.mark.parametrize("tolerance", [0.02, 1e-3, 1e-5])
 def test_exact_stops_at_the_first_hop_within_the_tolerance(ranked, tolerance):
     options = {"k": 5, "method": "exact", "teleport": 0.5, "tolerance": tolerance}
-    case, reported = ranked(PIECES, **options)
+    case, reported = ranked(BATCHES, **options)
     check_top_k(case, reported)
-    assert ranked(PIECES, **options, max_iterations=reported.run["steps"])[1].rows == reported.rows
+    assert ranked(BATCHES, **options, max_iterations=reported.run["steps"])[1].rows == reported.rows
     with pytest.raises(ConvergenceError):
-        ranked(PIECES, **options, max_iterations=reported.run["steps"] - 1)
+        ranked(BATCHES, **options, max_iterations=reported.run["steps"] - 1)
 
 
 @pytest.mark.parametrize("most", [1, 2, 8, 9, 10])
 def test_a_limit_on_the_hops_is_kept_and_the_last_hop_is_a_plain_one(ranked, most):
     """The ninth hop would end in a jump, after which the bound would not hold."""
     options = {"k": 40, "sources": {0: 1.0}, "steps": 1, "frogs": 100}
-    _, limited = ranked(PIECES, **options, max_iterations=most)
+    _, limited = ranked(BATCHES, **options, max_iterations=most)
     assert limited.run["refine"] == most and limited.says("hops ran out")
     if most < 10:
-        assert limited.rows == ranked(PIECES, **options, refine=most)[1].rows
+        assert limited.rows == ranked(BATCHES, **options, refine=most)[1].rows
 
 
 def test_a_proof_can_take_one_hop_and_an_estimate_takes_three(ranked):
     options = {"k": 1, "sources": {120: 1.0}, "teleport": 0.9, "frogs": 1000}
-    assert ranked(PIECES, **options, certify=True)[1].run["refine"] == 1
-    assert ranked(PIECES, **options)[1].run["refine"] == 3
+    assert ranked(BATCHES, **options, certify=True)[1].run["refine"] == 1
+    assert ranked(BATCHES, **options)[1].run["refine"] == 3
 
 
 def test_exact_gives_true_bounds_and_with_steps_a_narrower_estimate(ranked):
@@ -166,32 +166,32 @@ def test_no_run_stops_on_a_jump(ranked):
 
 
 def test_the_last_hop_that_is_allowed_may_meet_the_target(ranked):
-    _, reported = ranked(PIECES, k=1, sources={120: 1.0}, teleport=0.9, max_iterations=2)
+    _, reported = ranked(BATCHES, k=1, sources={120: 1.0}, teleport=0.9, max_iterations=2)
     assert not reported.run["warnings"]
 
 
 @pytest.mark.slow
 def test_only_the_default_corrects_and_only_with_hops_to_spare(ranked, monkeypatch):
-    monkeypatch.setattr("frogwild_spark.walk.length.FEWEST_EDGES_FOR_CHEAP_STEPS", 0)
+    monkeypatch.setattr("frogwild_spark.walk.limits.MIN_EDGES_FOR_CHEAP_STEPS", 0)
     options = {"k": 20, "frogs": 5000}
-    assert ranked(PIECES, **options, steps=1)[1].run["steps"] == 1
+    assert ranked(BATCHES, **options, steps=1)[1].run["steps"] == 1
     for most, is_corrected in ((3, False), (5, False), (6, True)):
-        case, reported = ranked(PIECES, **options, max_iterations=most)
+        case, reported = ranked(BATCHES, **options, max_iterations=most)
         check_top_k(case, reported)
         assert (reported.run["steps"] > 1) == is_corrected
 
 
 def test_a_query_whose_mass_rounds_to_nothing_is_not_called_complete(ranked):
-    _, reported = ranked(PIECES, queries=[0], k=25, teleport=0.9, method="exact", steps=40)
+    _, reported = ranked(BATCHES, queries=[0], k=25, teleport=0.9, method="exact", steps=40)
     assert 10 < len(reported.rows) < 25
     assert reported.accuracy[-1]["estimated_identification"] <= len(reported.rows) / 25
 
 
 def test_a_warning_gives_the_size_of_a_true_top_that_is_short(ranked):
-    _, reported = ranked(PIECES, k=10, sources={100: 1.0}, method="exact", steps=5)
+    _, reported = ranked(BATCHES, k=10, sources={100: 1.0}, method="exact", steps=5)
     assert len(reported.rows) == 3 and reported.says("of the true top 3 was found")
 
 
 def test_an_allowed_vertex_that_is_too_far_is_not_called_unreachable(ranked):
-    _, reported = ranked(PIECES, sources={0: 1.0}, among=[60], method="exact", teleport=0.75)
+    _, reported = ranked(BATCHES, sources={0: 1.0}, among=[60], method="exact", teleport=0.75)
     assert not reported.rows and reported.says("too far from the sources")

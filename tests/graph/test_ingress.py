@@ -19,7 +19,9 @@ TWO_HOPS = {"method": "exact", "steps": 2}
 @pytest.mark.slow
 @pytest.mark.core
 @pytest.mark.parametrize("weighted_text", [False, True])
-def test_the_ranking_ignores_row_order_partitions_and_tiles(spark, monkeypatch, weighted_text):
+def test_the_ranking_ignores_row_order_partitions_and_edge_blocks(
+    spark, monkeypatch, weighted_text
+):
     edges = (
         [(f"v{s}", f"v{d}", 0.1 * (i % 7)) for i, (s, d) in enumerate(LUMPY)]
         if weighted_text
@@ -32,19 +34,19 @@ def test_the_ranking_ignores_row_order_partitions_and_tiles(spark, monkeypatch, 
     ]
     with prepare(frame_of(spark, edges), **shared) as graph:
         plain = [rows_of(top_k(graph, **walk)) for walk in walks]
-    monkeypatch.setattr(plan, "_USUAL_EDGES_PER_TILE", 9)
+    monkeypatch.setattr(plan, "_USUAL_EDGES_PER_EDGE_BLOCK", 9)
     shuffled = frame_of(spark, random.Random(1).sample(edges, len(edges))).repartition(3)
     with prepare(shuffled, partitions=3, **shared) as graph:
-        assert graph.layout.tiles > 6
+        assert graph.layout.edge_block_count > 6
         assert [rows_of(top_k(graph, **walk)) for walk in walks] == plain
 
 
 @pytest.mark.core
 @pytest.mark.parametrize("weighted", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_hub_is_cut_over_several_tiles_with_the_other_vertices_of_its_bucket(
+def test_a_hub_is_cut_over_several_edge_blocks_with_the_other_vertices_of_its_bucket(
     spark, monkeypatch, weighted
 ):
-    monkeypatch.setattr(plan, "MOST_EDGES_PER_TILE", 100)
+    monkeypatch.setattr(plan, "MAX_EDGES_PER_EDGE_BLOCK", 100)
     ids = np.arange(20_000)
     beside = ids[buckets_of(keys_of(ids)) == 0][1:4].tolist()
     edges = [(0, v) for v in range(1, 400)] * 2 + [(s, v) for s in beside for v in range(9)]
@@ -52,7 +54,7 @@ def test_a_hub_is_cut_over_several_tiles_with_the_other_vertices_of_its_bucket(
     options = {"weight": 3 if weighted else None, "distinct_edges": True, "replica_size": 30}
     walk = {"k": 500, "method": "paper", "steps": 2, "frogs": 10**6, "sources": [0, *beside]}
     with prepare(frame_of(spark, edges), **options) as graph:
-        assert graph.layout.tiles >= 9 and max(graph.layout.tile_edges) <= 100
+        assert graph.layout.edge_block_count >= 9 and max(graph.layout.edge_block_sizes) <= 100
         assert_scores(top_k(graph, k=500, **TWO_HOPS), pagerank(set(edges), steps=2))
         walked = top_k(graph, **walk)
     assert_scores(
@@ -80,7 +82,7 @@ def test_codes_are_numbered_in_key_order(most_hashed, values, are_keys):
     """Small values as keys differ only in their low bits, which a quick sort does not see."""
     given = np.array(values, np.uint64)
     codes = codes_of(given) if are_keys else given.view(np.int64)
-    with patch.object(keys, "_MOST_HASHED", most_hashed):
+    with patch.object(keys, "_MAX_HASHED", most_hashed):
         distinct, position = dictionary_of(codes)
     assert distinct.tolist() == sorted(set(keys_of(codes).tolist()))
     assert (distinct[position] == keys_of(codes)).all()

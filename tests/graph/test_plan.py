@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError, prepare
-from frogwild_spark.graph import volume as volume_module
+from frogwild_spark.graph import input_size as volume_module
+from frogwild_spark.graph.input_size import InputSize
 from frogwild_spark.graph.keys import BUCKETS, first_buckets, keys_of
-from frogwild_spark.graph.plan import MOST_EDGES_PER_TILE, Plan
-from frogwild_spark.graph.volume import Volume
+from frogwild_spark.graph.plan import MAX_EDGES_PER_EDGE_BLOCK, Plan
 from tests.read.reading import saved
 from tests.support import LUMPY, frame_of
 
@@ -15,7 +15,7 @@ from tests.support import LUMPY, frame_of
 def volume_of(edges, vertices, hub=0):
     counts = np.random.default_rng(0).multinomial(edges, np.full(BUCKETS, 1 / BUCKETS))
     counts[700] += hub
-    return Volume(counts, np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // vertices))
+    return InputSize(counts, np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // vertices))
 
 
 @given(
@@ -25,30 +25,37 @@ def volume_of(edges, vertices, hub=0):
     st.none() | st.integers(1, 2048),
     st.booleans(),
 )
-def test_no_tile_shard_or_partition_outgrows_a_worker(edges, degree, hub, asked, weighted):
-    volume = volume_of(edges, vertices := min(max(edges // degree, 300), 2 * 10**9), hub)
-    plan = Plan.of(volume, weighted, 1024, asked, cores=16)
-    tiles = np.zeros(plan.tiles)
+def test_no_edge_block_vertex_block_or_partition_outgrows_a_worker(
+    edges, degree, hub, asked, weighted
+):
+    input_size = volume_of(edges, vertices := min(max(edges // degree, 300), 2 * 10**9), hub)
+    plan = Plan.of(input_size, weighted, 1024, asked, cores=16)
+    edge_blocks = np.zeros(plan.edge_block_count)
     for first, spread, count in zip(
-        plan.first_tiles, plan.bucket_tiles, volume.bucket_edges, strict=True
+        plan.first_edge_blocks, plan.bucket_edge_blocks, input_size.bucket_edges, strict=True
     ):
-        tiles[first : first + spread] += count / spread
-    assert tiles.sum() == pytest.approx(edges + hub) and tiles.max() <= MOST_EDGES_PER_TILE
-    assert [plan.shard_of(tile) for tile in plan.first_tiles[::97]] == [*plan.bucket_shards[::97]]
-    buckets = np.diff(first_buckets(plan.shards))
+        edge_blocks[first : first + spread] += count / spread
+    assert (
+        edge_blocks.sum() == pytest.approx(edges + hub)
+        and edge_blocks.max() <= MAX_EDGES_PER_EDGE_BLOCK
+    )
+    assert [plan.vertex_block_of(edge_block) for edge_block in plan.first_edge_blocks[::97]] == [
+        *plan.bucket_vertex_blocks[::97]
+    ]
+    buckets = np.diff(first_buckets(plan.vertex_block_count))
     assert buckets.max() <= 1.07 * buckets.min()
-    assert vertices / plan.shards <= 2.2e6
-    held = np.bincount(np.arange(plan.tiles) % plan.partitions, tiles)
+    assert vertices / plan.vertex_block_count <= 2.2e6
+    held = np.bincount(np.arange(plan.edge_block_count) % plan.partitions, edge_blocks)
     assert held.max() * (12 if weighted else 4) < 260e6
     assert plan.partitions >= (asked or 1)
 
 
 @pytest.mark.parametrize("ids", [np.arange(300_000), np.arange(300_000) * 10**9 - 7, np.arange(9)])
 def test_the_smallest_keys_count_the_vertices(ids):
-    halves = [Volume(), Volume()]
+    halves = [InputSize(), InputSize()]
     for half, own in zip(halves, (ids[::-1], ids[::2]), strict=True):
         half.note_ids(keys_of(np.repeat(own, 2)), 0)
-    assert Volume.merged(halves).vertices == pytest.approx(len(ids), rel=0.15)
+    assert InputSize.merged(halves).vertices == pytest.approx(len(ids), rel=0.15)
 
 
 @pytest.mark.core
@@ -60,7 +67,7 @@ def test_a_graph_that_says_it_is_too_large_is_refused_unread(spark, tmp_path):
         prepare(saved(tmp_path, header, "huge.mtx"), spark=spark)
 
 
-@pytest.mark.parametrize(("limit", "most"), [("MOST_EDGES", 83), ("MOST_VERTICES", 26)])
+@pytest.mark.parametrize(("limit", "most"), [("MAX_EDGES", 83), ("MAX_VERTICES", 26)])
 def test_any_other_is_refused_once_it_is_counted(spark, monkeypatch, limit, most):
     monkeypatch.setattr(volume_module, limit, most)
     with pytest.raises(InputError, match=f"has {most + 1} .* at most {most} are supported"):

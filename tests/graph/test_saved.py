@@ -88,14 +88,14 @@ def _edit_manifest(saved, edit):
     path.write_text(json.dumps(manifest))
 
 
-def _largest_tile_file(saved):
+def _largest_edge_block_file(saved):
     for checksum in saved.rglob(".*.crc"):
         checksum.unlink()
     return max(saved.glob("*/tiles/*.parquet"), key=lambda path: path.stat().st_size)
 
 
 def _flip_a_byte(saved):
-    path = _largest_tile_file(saved)
+    path = _largest_edge_block_file(saved)
     content = bytearray(path.read_bytes())
     content[content.index(pq.read_table(path)["cells"][0][0].as_py()) + 20] ^= 1
     path.write_bytes(content)
@@ -107,7 +107,7 @@ def _flip_a_byte(saved):
         (lambda p: (p / "generation-1" / "manifest.json").unlink(), "unfinished"),
         (lambda p: _edit_manifest(p, lambda m: m.update(format_version=3)), "newer"),
         (lambda p: _edit_manifest(p, lambda m: m["graph"]["layout"].update(salt=1)), "damaged"),
-        (lambda p: _largest_tile_file(p).unlink(), "damaged"),
+        (lambda p: _largest_edge_block_file(p).unlink(), "damaged"),
         (_flip_a_byte, "damaged"),
     ],
 )

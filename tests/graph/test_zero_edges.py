@@ -66,8 +66,10 @@ def test_an_item_that_was_rated_0_is_not_recommended(spark):
 
 @slow
 @pytest.mark.core
-def test_many_tiles_a_saved_graph_and_both_ways_for_queries_exclude(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "MOST_EDGES_PER_TILE", 12)
+def test_many_edge_blocks_a_saved_graph_and_both_ways_for_queries_exclude(
+    spark, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(plan, "MAX_EDGES_PER_EDGE_BLOCK", 12)
     edges, blocks = WEIGHED + ZEROS, cached_blocks(spark)
     with prepare(frame_of(spark, edges), weight="weight", partitions=2) as graph:
         assert_one_ranking_excludes(graph)
@@ -76,7 +78,7 @@ def test_many_tiles_a_saved_graph_and_both_ways_for_queries_exclude(spark, tmp_p
     expected = {query: allowed_scores(edges, {query: 1}) for query in VERTICES}
     assert answers == {query: pytest.approx(scores) for query, scores in expected.items() if scores}
 
-    monkeypatch.setattr(in_tasks, "_MOST_GRAPH_BYTES", 0)
+    monkeypatch.setattr(in_tasks, "_MAX_GRAPH_BYTES", 0)
     with load_graph(tmp_path, partitions=1) as graph:
         assert_one_ranking_excludes(graph)
         in_rounds = by_query(top_k_each(graph, "all", steps=2, **EXCLUDING))

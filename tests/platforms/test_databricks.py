@@ -82,6 +82,6 @@ def test_compute_that_cannot_keep_state_asks_for_a_scratch_folder(spark_4, spark
     assert spark_3["blocks without scratch"] == []
 
 
-def test_a_full_tile_fits_a_serverless_worker(spark_4):
+def test_a_full_edge_block_fits_a_serverless_worker(spark_4):
     assert spark_4["large"] == 4_000_000
     assert WORKER_BYTES / 5 < spark_4["worker bytes"] <= WORKER_BYTES

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from frogwild_spark.rank.climbers import Prospects, count_climbers
-from frogwild_spark.rank.hop_belief import Trend, after_hops, within_bound
+from frogwild_spark.rank.estimate.after_hops import ConvergenceTrend, after_hops, within_bound
+from frogwild_spark.rank.estimate.after_walk import after_walk
+from frogwild_spark.rank.estimate.rising import RisingScores, count_rising
 from frogwild_spark.rank.scores import HopScores, WalkScores
-from frogwild_spark.rank.walk_belief import after_walk
-from frogwild_spark.walk.bound import Bound, Changes
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
 
 TRUTH = 1 / np.arange(10, 410) / 10
@@ -18,10 +18,14 @@ TRUTH = 1 / np.arange(10, 410) / 10
 
 def believed(errors, rates, hops, truth=TRUTH):
     """Each error shrinks at its rate."""
-    masses = [np.rint((truth + errors * rates**t) * ONE).astype(int) for t in range(hops + 1)]
-    bound = Bound(Changes.of(*masses[-2:]), 0.15, 1e-15)
+    masses = [
+        np.rint((truth + errors * rates**t) * TOTAL_MASS).astype(int) for t in range(hops + 1)
+    ]
+    bound = ErrorBound(ScoreChanges.of(*masses[-2:]), 0.15, 1e-15)
     values = HopScores.of(masses)
-    return values.score, after_hops(values, bound, Trend(np.median(np.abs(rates)), math.inf))
+    return values.score, after_hops(
+        values, bound, ConvergenceTrend(np.median(np.abs(rates)), math.inf)
+    )
 
 
 def noise(size):
@@ -32,18 +36,18 @@ def noise(size):
 def test_intervals_hold_errors_that_shrink_geometrically_and_shrink_with_them(rate):
     widths = []
     for hops in (3, 7):
-        _, belief = believed(noise(0.1), np.full(len(TRUTH), rate), hops)
-        assert np.all((belief.low <= TRUTH) & (belief.high >= TRUTH))
-        widths.append(np.sum(belief.high - belief.low))
+        _, error_model = believed(noise(0.1), np.full(len(TRUTH), rate), hops)
+        assert np.all((error_model.low <= TRUTH) & (error_model.high >= TRUTH))
+        widths.append(np.sum(error_model.high - error_model.low))
     assert widths[1] / widths[0] == pytest.approx(rate**4, rel=0.3)
 
 
 def test_a_trap_in_a_fast_graph_gets_a_wide_interval_and_the_others_do_not():
     errors, rates = noise(0.1), np.full(len(TRUTH), 0.2)
     errors[200], rates[200] = -0.5 * TRUTH[200], 0.85
-    scores, belief = believed(errors, rates, 5)
-    assert belief.high[200] >= TRUTH[200] > 1.25 * scores[200]
-    assert np.median((belief.high - belief.low) / scores) < 0.01
+    scores, error_model = believed(errors, rates, 5)
+    assert error_model.high[200] >= TRUTH[200] > 1.25 * scores[200]
+    assert np.median((error_model.high - error_model.low) / scores) < 0.01
 
 
 def test_near_ties_lower_the_estimate_and_twins_do_not():
@@ -56,9 +60,9 @@ def test_near_ties_lower_the_estimate_and_twins_do_not():
 def test_only_a_vertex_outside_the_leaders_that_would_pass_the_cut_is_a_climber():
     leaders = HopScores(np.array([0.3, 0.2, 0.1]), np.array([0, 0, 0.1]), np.zeros(3))
     rising_leader = 0.1 + 0.1 * 0.85**2 / (1 - 0.85**2)
-    own = Prospects(np.array([0.3, 0.2, rising_leader]))
-    assert count_climbers([own, Prospects(np.array([0.19]))], leaders, 2, 0.15) == 0
-    assert count_climbers([own, Prospects(np.array([0.21]))], leaders, 2, 0.15) == 1
+    own = RisingScores(np.array([0.3, 0.2, rising_leader]))
+    assert count_rising([own, RisingScores(np.array([0.19]))], leaders, 2, 0.15) == 0
+    assert count_rising([own, RisingScores(np.array([0.21]))], leaders, 2, 0.15) == 1
 
 
 def test_after_a_walk_the_estimate_matches_sampled_counts():
@@ -70,10 +74,12 @@ def test_after_a_walk_the_estimate_matches_sampled_counts():
         best = np.argsort(-counts)[:300]
         values = WalkScores(counts[best] / frogs, counts[best] / 2, counts[best] / 2)
         histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
-        belief = after_walk(values, histogram, frogs, 1, 0.15)
+        error_model = after_walk(values, histogram, frogs, 1, 0.15)
         found.append(np.mean(best[:k] < k))
-        estimated.append(belief.found(k).mean())
-        covered.append(np.mean((belief.low <= truth[best]) & (truth[best] <= belief.high)))
+        estimated.append(error_model.found(k).mean())
+        covered.append(
+            np.mean((error_model.low <= truth[best]) & (truth[best] <= error_model.high))
+        )
     assert np.mean(estimated) == pytest.approx(np.mean(found), abs=0.025)
     assert np.mean(found) < 0.97 and 0.92 < np.mean(covered) < 0.99
 
@@ -89,9 +95,11 @@ def test_after_a_walk_small_counts_that_lead_are_known_to_be_lucky(dispersion):
         best = np.lexsort((rng.random(len(counts)), -counts))[:400]
         values = WalkScores(counts[best] / frogs, counts[best] / 2, counts[best] / 2)
         histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
-        belief = after_walk(values, histogram, frogs, dispersion, 0.15)
-        excess.append(belief.found(k).mean() - np.mean(best[:k] < k))
-        covered.append(np.mean((belief.low <= truth[best]) & (truth[best] <= belief.high)))
+        error_model = after_walk(values, histogram, frogs, dispersion, 0.15)
+        excess.append(error_model.found(k).mean() - np.mean(best[:k] < k))
+        covered.append(
+            np.mean((error_model.low <= truth[best]) & (truth[best] <= error_model.high))
+        )
     # docs/accuracy.md allows the estimate to be 10 points too low.
     assert -0.1 < np.mean(excess) < 0.05 and np.mean(covered) > 0.9
 
@@ -101,10 +109,10 @@ def test_after_a_walk_a_large_count_gets_its_sampling_noise_and_half_of_its_tren
     counts, frogs = np.array([4e8, 1e8, 1e8]), 10**9
     values = WalkScores(counts / frogs, np.array([5e6, 1e6, 1e6]), np.full(3, 1e6))
     histogram = np.bincount(count_bins(counts), minlength=COUNT_BINS + 1)
-    belief = after_walk(values, histogram, frogs, 4, 0.2)
+    error_model = after_walk(values, histogram, frogs, 4, 0.2)
     noise = 1 + 1.96 * np.sqrt(4 / counts)
-    assert belief.high / values.score == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
-    assert values.score / belief.low == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
+    assert error_model.high / values.score == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
+    assert values.score / error_model.low == pytest.approx(noise * [1.02, 1, 1], abs=1e-6)
 
 
 def after_changes(change, earlier, rate=0.25, adrift=0.0):
@@ -113,11 +121,13 @@ def after_changes(change, earlier, rate=0.25, adrift=0.0):
     p_T is 0.5, and the true bound is too wide to matter.
     """
     scores = np.full(len(change), 0.01)
-    masses = (np.rint(np.array(x) * ONE).astype(np.int64) for x in ([0.1, 0.9], [0.9, 0.1]))
+    masses = (np.rint(np.array(x) * TOTAL_MASS).astype(np.int64) for x in ([0.1, 0.9], [0.9, 0.1]))
     values = HopScores(scores, scores * change, scores * earlier)
-    belief = after_hops(values, Bound(Changes.of(*masses), 0.5, 1e-9), Trend(rate, adrift))
-    assert belief.high - scores == pytest.approx(scores - belief.low)
-    return (belief.high - 1e-9) / scores - 1, np.std(belief.draw() / scores)
+    error_model = after_hops(
+        values, ErrorBound(ScoreChanges.of(*masses), 0.5, 1e-9), ConvergenceTrend(rate, adrift)
+    )
+    assert error_model.high - scores == pytest.approx(scores - error_model.low)
+    return (error_model.high - 1e-9) / scores - 1, np.std(error_model.draw() / scores)
 
 
 def test_after_hops_the_margin_is_the_series_twice_and_what_is_adrift():
@@ -159,10 +169,14 @@ def test_a_score_that_moves_far_more_than_its_peers_is_continued_at_the_slowest_
 
 def test_no_estimated_interval_reaches_beyond_the_true_bound():
     scores = np.array([0.6, 0.4])
-    masses = (np.rint(x * ONE).astype(np.int64) for x in (scores + [1e-6, -1e-6], scores))
-    tight = Bound(Changes.of(*masses), 0.15, 1e-15)
-    belief = after_hops(HopScores(scores, scores / 2, scores / 2), tight, Trend(0.85, math.inf))
-    assert np.all(belief.low == tight.low(scores)) and np.all(belief.high == tight.high(scores))
-    for bounded in (belief, within_bound(scores, tight)):
-        spread = np.std(bounded.draw(), axis=0) / (belief.high - belief.low)
+    masses = (np.rint(x * TOTAL_MASS).astype(np.int64) for x in (scores + [1e-6, -1e-6], scores))
+    tight = ErrorBound(ScoreChanges.of(*masses), 0.15, 1e-15)
+    error_model = after_hops(
+        HopScores(scores, scores / 2, scores / 2), tight, ConvergenceTrend(0.85, math.inf)
+    )
+    assert np.all(error_model.low == tight.low(scores)) and np.all(
+        error_model.high == tight.high(scores)
+    )
+    for bounded in (error_model, within_bound(scores, tight)):
+        spread = np.std(bounded.draw(), axis=0) / (error_model.high - error_model.low)
         assert np.all((spread > 1 / 7) & (spread < 1 / 3))

@@ -10,7 +10,7 @@ from benchmarks.in_process import engine_of
 from frogwild_spark import FrogWildWarning, OptionError, prepare, top_k
 from frogwild_spark.options import Options
 from frogwild_spark.rank.methods import Method
-from frogwild_spark.walk.bound import Bound
+from frogwild_spark.walk.error_bound import ErrorBound
 from tests.support import LUMPY, frame_of, pagerank, rows_of, run_of
 
 STAR = [(leaf, 0) for leaf in range(1, 7)] + [(0, leaf) for leaf in range(1, 7)] + [(7, 0)]
@@ -77,8 +77,8 @@ def test_no_vertex_is_falsely_certain_and_the_bound_holds_every_score(runs):
 
 
 def test_half_of_the_bound_is_caught(runs, monkeypatch):
-    whole = Bound._still_to_come
-    monkeypatch.setattr(Bound, "_still_to_come", lambda *given: whole(*given) / 2)
+    whole = ErrorBound._still_to_come
+    monkeypatch.setattr(ErrorBound, "_still_to_come", lambda *given: whole(*given) / 2)
     assert not all(claims(runs))
 
 

@@ -20,8 +20,8 @@ def most_result_bytes(spark, size):
         conf.remove("spark.driver.maxResultSize")
 
 
-def test_the_driver_receives_about_k_vertices_and_not_k_from_each_shard(spark):
-    """8 shards of 4,200 leaders each would be 940 kB."""
+def test_the_driver_receives_about_k_vertices_and_not_k_from_each_vertex_block(spark):
+    """8 vertex blocks of 4,200 leaders each would be 940 kB."""
     ends = ["id % 200000 AS src", "pmod(xxhash64(id), 1 + id % 200000) AS dst"]
     edges = spark.range(600_000).selectExpr(*ends)
     with most_result_bytes(spark, "300k"), prepare(edges, partitions=8) as graph:
@@ -34,10 +34,14 @@ def test_the_driver_receives_about_k_vertices_and_not_k_from_each_shard(spark):
     assert found == pytest.approx({vertex: truth[vertex] for vertex in found})
 
 
-def test_leaders_that_crowd_into_one_shard_are_all_found_and_ties_go_by_id(spark):
+def test_leaders_that_crowd_into_one_vertex_block_are_all_found_and_ties_go_by_id(spark):
     ids = np.arange(4000)
-    is_first_shard = keys_of(ids) < 2**62
-    pairs = zip(ids[~is_first_shard].tolist(), np.resize(ids[is_first_shard], 9999), strict=False)
+    is_first_vertex_block = keys_of(ids) < 2**62
+    pairs = zip(
+        ids[~is_first_vertex_block].tolist(),
+        np.resize(ids[is_first_vertex_block], 9999),
+        strict=False,
+    )
     edges = frame_of(spark, [(src, int(dst)) for src, dst in pairs])
     options = {"k": 300, "steps": 1, "teleport": 0.9}
     assert rows_of(top_k(edges, partitions=3, **options)) == rows_of(top_k(edges, **options))

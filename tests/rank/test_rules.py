@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from frogwild_spark.options import Options
-from frogwild_spark.rank.belief import Belief
-from frogwild_spark.rank.climbers import Prospects, count_climbers
-from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.estimate.error_model import ErrorModel
+from frogwild_spark.rank.estimate.rising import RisingScores, count_rising
+from frogwild_spark.rank.estimate.stopping import StopReason, stop_reason_of
+from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.leaders import Leaders
 from frogwild_spark.rank.scores import HopScores
-from frogwild_spark.rank.stopping import Ending, ending_of
 from frogwild_spark.runtime.records import Inbox
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 
 SCORES = [0.4, 0.3, 0.2, 0.1]
 
@@ -34,9 +34,11 @@ def estimate_of(scores=SCORES, bound=None, low=1, high=1, draws=None, allowed=99
     """`low` and `high` are the intervals' ends as multiples of the scores."""
     scores = np.array(scores, float)
     leaders = Leaders(None, None, HopScores(scores, None, None), allowed)
-    fields = {"is_open": True, "teleport": 0.15, "frogs": None, "steps": 0, "hops": 3} | fields
+    fields = {"may_miss_vertices": True, "teleport": 0.15, "frogs": None, "steps": 0, "hops": 3} | fields
     estimate = Estimate(leaders, bound=bound, **fields)
-    estimate.belief = Belief(scores * low, scores * high, lambda: np.array(draws or [scores]))
+    estimate.error_model = ErrorModel(
+        scores * low, scores * high, lambda: np.array(draws or [scores])
+    )
     return estimate
 
 
@@ -58,7 +60,7 @@ def test_a_vertex_is_certain_if_its_lower_bound_passes_the_upper_of_the_next_ran
 
 
 @pytest.mark.parametrize(
-    ("bound", "is_open", "allowed", "certain", "estimated"),
+    ("bound", "may_miss_vertices", "allowed", "certain", "estimated"),
     [
         (Margin(0.06), True, 99, 3 / 8, 4 / 8),
         (Margin(0.06), False, 99, 3 / 4, 1),
@@ -70,26 +72,28 @@ def test_a_vertex_is_certain_if_its_lower_bound_passes_the_upper_of_the_next_ran
         (None, True, 4, 1, 1),
     ],
 )
-def test_the_shares_of_four_rows_in_a_top_8(bound, is_open, allowed, certain, estimated):
-    estimate = estimate_of(bound=bound, is_open=is_open, allowed=allowed)
+def test_the_shares_of_four_rows_in_a_top_8(bound, may_miss_vertices, allowed, certain, estimated):
+    estimate = estimate_of(bound=bound, may_miss_vertices=may_miss_vertices, allowed=allowed)
     assert (estimate.certain_share(8), estimate.identification(8)) == (certain, estimated)
-    assert estimate.may_lack_some(8) == (is_open and allowed > 4)
+    assert estimate.may_lack_some(8) == (may_miss_vertices and allowed > 4)
 
 
 @pytest.mark.parametrize(
-    ("is_open", "allowed", "share"), [(True, 9, 0), (False, 9, 1), (True, 0, 1)]
+    ("may_miss_vertices", "allowed", "share"), [(True, 9, 0), (False, 9, 1), (True, 0, 1)]
 )
-def test_an_empty_answer_is_whole_only_if_there_is_nothing_to_find(is_open, allowed, share):
-    estimate = estimate_of([], Margin(0.1), is_open=is_open, allowed=allowed)
+def test_an_empty_answer_is_whole_only_if_there_is_nothing_to_find(
+    may_miss_vertices, allowed, share
+):
+    estimate = estimate_of([], Margin(0.1), may_miss_vertices=may_miss_vertices, allowed=allowed)
     assert estimate.certain_share(3) == estimate.identification(3) == share
     assert estimate.relative_width(3) == estimate.widest(3) == 0
-    assert estimate.belief.found(3).tolist() == [1]
+    assert estimate.error_model.found(3).tolist() == [1]
 
 
 def test_the_estimate_is_the_mean_over_the_plausible_truths_and_never_below_the_proof():
     draws = [[4, 3, 2, 1], [4, 2, 3, 1], [4, 3 - 1e-10, 3, 1], [1, 2, 3, 4]]
     estimate = estimate_of(draws=draws)
-    assert estimate.belief.found(2).tolist() == [1, 0.5, 1, 0]
+    assert estimate.error_model.found(2).tolist() == [1, 0.5, 1, 0]
     assert estimate.identification(2) == 0.625
     assert estimate_of(bound=Margin(0.01), draws=draws).identification(2) == 1
     with_rivals = estimate_of(draws=[[9, 8, 7, 1, 5, 0]])
@@ -119,10 +123,10 @@ def missed(times):
         ({}, 1, True),
         ({"scores": SCORES[:3]}, None, True),
         ({"scores": SCORES[:2]}, None, False),
-        ({"scores": SCORES[:2], "is_open": False}, None, True),
-        ({"climbers": 1}, None, False),
-        ({"climbers": 1}, 0.4, False),
-        ({"climbers": 1}, 0.3, True),
+        ({"scores": SCORES[:2], "may_miss_vertices": False}, None, True),
+        ({"rising_count": 1}, None, False),
+        ({"rising_count": 1}, 0.4, False),
+        ({"rising_count": 1}, 0.3, True),
         ({"low": 0.971, "high": 1.029}, None, True),
         ({"low": 0.969, "high": 1.031}, None, False),
         ({"high": one_loose(1.11)}, None, True),
@@ -133,43 +137,43 @@ def missed(times):
     ],
 )
 def test_the_default_stops_only_if_every_clause_of_the_target_holds(fields, target, is_met):
-    for is_at_the_floor, otherwise in ((False, None), (True, Ending.AT_THE_FLOOR)):
+    for is_at_the_floor, otherwise in ((False, None), (True, StopReason.AT_THE_FLOOR)):
         estimate = estimate_of(bound=Margin(1, is_at_the_floor), **fields)
-        ending = ending_of(estimate, Options(k=3, target=target))
-        assert ending == (Ending.AS_ASKED if is_met else otherwise)
+        ending = stop_reason_of(estimate, Options(k=3, target=target))
+        assert ending == (StopReason.AS_ASKED if is_met else otherwise)
 
 
 @pytest.mark.parametrize(
     ("scores", "bound", "low", "ending"),
     [
-        (SCORES, Margin(0.04), 0.5, Ending.AS_ASKED),
+        (SCORES, Margin(0.04), 0.5, StopReason.AS_ASKED),
         (SCORES, Margin(0.06), 1, None),
-        (SCORES[:2], Margin(0.04), 1, Ending.AS_ASKED),
+        (SCORES[:2], Margin(0.04), 1, StopReason.AS_ASKED),
         (SCORES[:2], Margin(0.04), 0.5, None),
-        (SCORES[:2], Margin(0.04, is_at_the_floor=True), 0.5, Ending.AT_THE_FLOOR),
+        (SCORES[:2], Margin(0.04, is_at_the_floor=True), 0.5, StopReason.AT_THE_FLOOR),
         ([0.7, 0.1, 0.1], Margin(0.6e-10), 1, None),
-        ([0.7, 0.1, 0.1], Margin(0.4e-10), 1, Ending.TIED),
-        ([0.7, 0.1, 0.1], Margin(1e-6, is_at_the_floor=True), 1, Ending.TIED),
+        ([0.7, 0.1, 0.1], Margin(0.4e-10), 1, StopReason.TIED),
+        ([0.7, 0.1, 0.1], Margin(1e-6, is_at_the_floor=True), 1, StopReason.TIED),
     ],
 )
 def test_certify_stops_at_the_proof_or_at_a_tie(scores, bound, low, ending):
-    assert ending_of(estimate_of(scores, bound, low), Options(k=2, certify=True)) == ending
+    assert stop_reason_of(estimate_of(scores, bound, low), Options(k=2, certify=True)) == ending
 
 
 def test_a_rising_score_is_continued_as_a_trap_would_and_a_falling_one_is_kept():
     """At p_T = 0.5, a trap that gained 0.08 and then 0.04 has 0.04 to come."""
     iterates = [[0.18, 0.4, 0.01], [0.26, 0.3, 0.01], [0.3, 0.2, 0.01]]
-    masses = [np.rint(np.array(iterate) * ONE).astype(np.int64) for iterate in iterates]
+    masses = [np.rint(np.array(iterate) * TOTAL_MASS).astype(np.int64) for iterate in iterates]
     for quota, highest in ((2, [0.2, 0.34]), (3, [0.01, 0.2, 0.34]), (9, [0.01, 0.2, 0.34])):
-        prospects = Prospects.of(quota, 0.5, Inbox(0), masses)
+        prospects = RisingScores.of(quota, 0.5, Inbox(0), masses)
         assert sorted(prospects.highest) == pytest.approx(highest)
 
 
 @pytest.mark.parametrize(
-    ("outside", "k", "climbers"),
+    ("outside", "k", "rising_count"),
     [([0.3], 2, 0), ([0.3 + 1e-11], 2, 0), ([0.31, 0.29], 2, 1), ([0.5] * 9, 2, 3), ([0.5], 4, 0)],
 )
-def test_a_climber_must_pass_rank_k_by_more_than_a_tie(outside, k, climbers):
+def test_a_climber_must_pass_rank_k_by_more_than_a_tie(outside, k, rising_count):
     leaders = HopScores(np.array(SCORES), np.zeros(4), np.zeros(4))
-    shards = [Prospects(np.array(SCORES)), Prospects(np.array(outside))]
-    assert count_climbers(shards, leaders, k, 0.15) == climbers
+    vertex_blocks = [RisingScores(np.array(SCORES)), RisingScores(np.array(outside))]
+    assert count_rising(vertex_blocks, leaders, k, 0.15) == rising_count

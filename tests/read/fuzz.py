@@ -30,7 +30,7 @@ from unittest.mock import patch
 import pyarrow as pa
 
 from frogwild_spark.read.locate.file_splits import FileSplit
-from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.text import blocks, lines
 from frogwild_spark.read.text.dialect import SPACES, Dialect
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
@@ -336,7 +336,7 @@ def routes_for(case: Case, seed: int) -> dict[str, Dialect]:
 
 def _read(
     rng: random.Random, case: Case, dialect: Dialect, folder: Path, counts: Counter[str]
-) -> tuple[list[tuple[str, ...]], Tally]:
+) -> tuple[list[tuple[str, ...]], RowCounts]:
     if dialect.byte_ranges:
         reader = partial(blocks.blocks_in_splits, _tasks_of_workers(rng, case, folder), dialect)
         tasks = [[pa.RecordBatch.from_pydict({"id": [task]})] for task in range(2)]
@@ -351,21 +351,21 @@ def parse(
     reader: blocks.BlockReader,
     tasks: list[list[pa.RecordBatch]],
     counts: Counter[str],
-) -> tuple[list[tuple[str, ...]], Tally]:
+) -> tuple[list[tuple[str, ...]], RowCounts]:
     """Run the workers' parsers on the batches of each task."""
     numeric = NumericBlocks(dialect, case.positions, False)
     quick = numeric if numeric.may_occur else None
-    rows, tally = [], Tally()
+    rows, row_counts = [], RowCounts()
     for batches in tasks:
-        for columns, _ in decode_text(dialect, case.positions, quick, reader, batches, tally):
+        for columns, _ in decode_text(dialect, case.positions, quick, reader, batches, row_counts):
             counts["blocks of numbers"] += pa.types.is_integer(columns[0].type)
             texts = (column.cast(pa.string()).fill_null("").to_pylist() for column in columns)
             rows += [_comparable(row, dialect) for row in zip(*texts, strict=True)]
-    return rows, tally
+    return rows, row_counts
 
 
-def has_every_byte(case: Case, tally: Tally) -> bool:
-    return sorted(tally.file_bytes.values()) == sorted(map(len, case.files))
+def has_every_byte(case: Case, row_counts: RowCounts) -> bool:
+    return sorted(row_counts.file_bytes.values()) == sorted(map(len, case.files))
 
 
 def check(seed: int, folder: Path, counts: Counter[str]) -> None:
@@ -377,14 +377,19 @@ def check(seed: int, folder: Path, counts: Counter[str]) -> None:
         patch.object(lines, "_LINES_AT_ONCE", rng.choice([3, 99])),
     ):
         for route, dialect in routes_for(case, seed).items():
-            rows, tally = _read(rng, case, dialect, folder, counts)
-            assert route != "byte ranges" or has_every_byte(case, tally), f"seed {seed}, {route}"
-            if route == "long rows" and not has_every_byte(case, tally):
+            rows, row_counts = _read(rng, case, dialect, folder, counts)
+            assert route != "byte ranges" or has_every_byte(case, row_counts), (
+                f"seed {seed}, {route}"
+            )
+            if route == "long rows" and not has_every_byte(case, row_counts):
                 counts["read again"] += 1  # The driver reads these line by line.
                 continue
-            found, expected = (sorted(rows), tally.bad_rows), (sorted(case.rows), case.bad_rows)
+            found, expected = (
+                (sorted(rows), row_counts.bad_rows),
+                (sorted(case.rows), case.bad_rows),
+            )
             assert found == expected, (
-                f"seed {seed}, {route}: {dialect}\n{case.files}\n{tally.faults}\n"
+                f"seed {seed}, {route}: {dialect}\n{case.files}\n{row_counts.faults}\n"
                 f"only we read {Counter(rows) - Counter(case.rows)}\n"
                 f"only csv reads {Counter(case.rows) - Counter(rows)}, and refuses {case.bad_rows}"
             )

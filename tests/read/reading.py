@@ -31,6 +31,8 @@ def read(spark, where, **given):
     options = Options.of(given)
     where = str(where) if hasattr(where, "__fspath__") else where
     with Store(spark, None) as store:
-        accepted, _, tallies, _ = read_input(GraphInput.open(spark, where, options), 0, store)
+        accepted, _, all_row_counts, _ = read_input(
+            GraphInput.open(spark, where, options), 0, store
+        )
     edges = sorted(map(tuple, accepted.edges.checked_rows(accepted.text_ids).collect()))
-    return edges, accepted.provenance(tallies, options)
+    return edges, accepted.provenance(all_row_counts, options)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from frogwild_spark import InputError
 from frogwild_spark.read.locate import file_splits
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.rows import RowReader
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.text import blocks
 from frogwild_spark.read.text.blocks import Block, rare_ending
 from frogwild_spark.read.text.dialect import Dialect
@@ -30,7 +30,7 @@ ENDING = rare_ending(BODY.encode())
 def fetched(request, spark, monkeypatch, caplog):
     """Small files pass for large ones. It tells whether the input had to be read again."""
     monkeypatch.setattr(blocks, "SMALL_FILE", 0)
-    monkeypatch.setattr(file_splits, "_FEWEST_BYTES_FOR_A_CORE", 1000)
+    monkeypatch.setattr(file_splits, "_MIN_BYTES_FOR_A_CORE", 1000)
     monkeypatch.setattr(blocks, "workers_can_open", lambda *_: request.param == "by the workers")
     caplog.set_level(logging.INFO, "frogwild_spark")
     spark.conf.set("spark.sql.files.maxPartitionBytes", 100_000)
@@ -148,14 +148,14 @@ def test_the_quick_parser_takes_only_what_it_reads_like_the_full_one(
     block = Block(0, False, "".join(delimiter.join(row) + end for row in rows).encode())
 
     def outcome(numeric):
-        def decode(batches, tally):
-            return decode_text(dialect, positions, numeric, lambda *_: [block], batches, tally)
+        def decode(batches, row_counts):
+            return decode_text(dialect, positions, numeric, lambda *_: [block], batches, row_counts)
 
-        tally = Tally()
-        good = list(RowReader(decode, 2, len(positions) == 3, mark).rows([], tally))
+        row_counts = RowCounts()
+        good = list(RowReader(decode, 2, len(positions) == 3, mark).rows([], row_counts))
         ids = [[str(v) for part in good for v in part.ids[end].to_pylist()] for end in (0, 1)]
         weights = [part.weights.tolist() for part in good if part.weights is not None]
-        return ids, weights, tally.faults, +tally.counts
+        return ids, weights, row_counts.faults, +row_counts.counts
 
     assert outcome(NumericBlocks(dialect, positions, mark == "comma")) == outcome(None)
 

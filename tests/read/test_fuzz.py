@@ -7,7 +7,7 @@ import pytest
 from frogwild_spark import OptionError
 from frogwild_spark.options import Options
 from frogwild_spark.read.locate.listing import Listing
-from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.text import blocks
 from frogwild_spark.read.text.blocks import Block
 from frogwild_spark.read.text.dialect import SPACES, Dialect
@@ -24,11 +24,11 @@ pytestmark = pytest.mark.core
 
 def parsed(text, delimiter=",", from_the_top=True, **settings):
     """Return the rows of two columns in the text, and the number of bad rows."""
-    dialect, tally = Dialect("utf-8", delimiter, 2, **settings), Tally()
+    dialect, row_counts = Dialect("utf-8", delimiter, 2, **settings), RowCounts()
     block = Block(0, from_the_top, text.encode())
-    decoded = decode_text(dialect, [0, 1], None, lambda *_: [block], [], tally)
+    decoded = decode_text(dialect, [0, 1], None, lambda *_: [block], [], row_counts)
     rows = [zip(*(column.to_pylist() for column in part.columns), strict=True) for part in decoded]
-    return [row for part in rows for row in part], tally.bad_rows
+    return [row for part in rows for row in part], row_counts.bad_rows
 
 
 def test_every_route_reads_random_files_as_csv_does(tmp_path):
@@ -48,11 +48,13 @@ def test_spark_delivers_the_rows_that_the_fuzzer_assumes(spark, tmp_path, seed):
     with settings_of(spark, {"spark.sql.files.maxPartitionBytes": case.opening_bytes + 60}):
         for route, dialect in fuzz.routes_for(case, seed).items():
             frame, reader = blocks.text_blocks(spark, listing, dialect)
-            rows, tally = fuzz.parse(
+            rows, row_counts = fuzz.parse(
                 case, dialect, reader, [to_table(frame).to_batches()], Counter()
             )
-            if route != "long rows" or fuzz.has_every_byte(case, tally):
-                assert (sorted(rows), tally.bad_rows) == (sorted(case.rows), case.bad_rows), route
+            if route != "long rows" or fuzz.has_every_byte(case, row_counts):
+                assert (sorted(rows), row_counts.bad_rows) == (sorted(case.rows), case.bad_rows), (
+                    route
+                )
 
 
 @pytest.mark.parametrize(

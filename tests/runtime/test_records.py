@@ -7,9 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyspark.sql import functions as F
 
-from frogwild_spark.runtime.cells import Ascending, Bytes, Counts, Float64s, Integer, Texts
+from frogwild_spark.runtime.cells import Bytes, Float64s, Integer, SmallInts, SortedInts, Texts
 from frogwild_spark.runtime.exchange import FrameRecords
-from frogwild_spark.runtime.records import ROW_SCHEMA, Record, batches_of, cut_up, inboxes_in
+from frogwild_spark.runtime.records import (
+    ROW_SCHEMA,
+    Record,
+    encode_records,
+    group_into_inboxes,
+    split_by_receiver,
+)
 from frogwild_spark.runtime.workers import map_batches
 
 pytestmark = pytest.mark.core
@@ -21,8 +27,8 @@ INTEGERS = st.integers(-300, 300) | st.integers(0, 2**33) | st.integers(-(2**63)
 class Mixed(Record):
     odd: Bytes
     number: Integer
-    counts: Counts
-    places: Ascending
+    counts: SmallInts
+    places: SortedInts
     texts: Texts
 
 
@@ -39,29 +45,31 @@ class Raws(Record):
     st.sets(st.integers(0, 2**40)),
     st.lists(st.text()),
 )
-def test_a_record_reaches_its_receiver_unchanged(to, number, counts, places, texts):
+def test_a_record_reaches_its_receiver_unchanged(block_id, number, counts, places, texts):
     vectors = (np.array(values, np.int64) for values in (counts, sorted(places)))
-    sent = Mixed(to, np.ones(3, np.uint8), number, *vectors, pa.array(texts, pa.large_string()))
-    (inbox,) = inboxes_in(batches_of([sent, sent]))
-    _, back = inbox.each(Mixed)
-    assert (back.to, back.number, back.texts.to_pylist()) == (to, number, texts)
+    sent = Mixed(
+        block_id, np.ones(3, np.uint8), number, *vectors, pa.array(texts, pa.large_string())
+    )
+    (inbox,) = group_into_inboxes(encode_records([sent, sent]))
+    _, back = inbox.of_kind(Mixed)
+    assert (back.block_id, back.number, back.texts.to_pylist()) == (block_id, number, texts)
     assert (back.counts.tolist(), back.places.tolist()) == (counts, sorted(places))
 
 
 def test_a_record_that_was_cut_up_is_joined_for_each_receiver():
     whole, bounds = Raws(0, np.arange(6, dtype=np.uint8), np.arange(6) / 2), np.array([0, 1, 4, 6])
-    batch = cut_up(whole, np.array([7, 2, 7]), flags=bounds, weights=bounds)
-    joined = {inbox.number: inbox.take_joined(Raws) for inbox in inboxes_in([batch])}
+    batch = split_by_receiver(whole, np.array([7, 2, 7]), flags=bounds, weights=bounds)
+    joined = {inbox.block_id: inbox.pop_concatenated(Raws) for inbox in group_into_inboxes([batch])}
     assert joined[7].flags.tolist() == [0, 4, 5]
     assert joined[2].weights.tolist() == [0.5, 1, 1.5]
 
 
 def test_receivers_land_on_partitions_in_turn(spark):
     def records(_):
-        from frogwild_spark.runtime.records import Report, batches_of
+        from frogwild_spark.runtime.records import Report, encode_records
 
-        return batches_of(Report(to, None) for to in range(40))
+        return encode_records(Report(block_id, None) for block_id in range(40))
 
     made = FrameRecords(map_batches(spark.range(0, 1, 1, 1), records, ROW_SCHEMA), None)
-    placed = made.shuffled(7).frame.select(F.hash("address"), F.spark_partition_id())
-    assert dict(placed.collect()) == {to: to % 7 for to in range(40)}
+    placed = made.repartition(7).frame.select(F.hash("address"), F.spark_partition_id())
+    assert dict(placed.collect()) == {block_id: block_id % 7 for block_id in range(40)}

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from frogwild_spark.runtime.vectors import Sparse, add_at, sorted_with_order
+from frogwild_spark.runtime.vectors import SparseVector, add_at, sorted_with_order
 
 pytestmark = pytest.mark.core
 
@@ -18,8 +18,8 @@ def test_sparse_sums_are_exact(pairs):
     for place, amount in pairs:
         expected[place] += amount
     at, amount = (np.array([pair[i] for pair in pairs], np.int64) for i in (0, 1))
-    back = Sparse.summed(at, amount)
-    assert list(zip(back.at, back.amount, strict=True)) == sorted(
+    back = SparseVector.summed(at, amount)
+    assert list(zip(back.indices, back.values, strict=True)) == sorted(
         (p, a) for p, a in expected.items() if a
     )
 

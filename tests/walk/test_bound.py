@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from frogwild_spark.walk.bound import Bound, Changes
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 
 pytestmark = pytest.mark.core
 GRID = 2 ** (1 / 8)
@@ -28,9 +28,12 @@ def one_hop(seed):
     return before, follow @ before + born, truth, teleport
 
 
-def bound_of(before, after, teleport, rounding=1e-14, shards=2):
-    masses = (np.array_split(np.rint(x * ONE).astype(np.int64), shards) for x in (before, after))
-    return Bound(Changes.merged([*map(Changes.of, *masses)]), teleport, rounding)
+def bound_of(before, after, teleport, rounding=1e-14, vertex_blocks=2):
+    masses = (
+        np.array_split(np.rint(x * TOTAL_MASS).astype(np.int64), vertex_blocks)
+        for x in (before, after)
+    )
+    return ErrorBound(ScoreChanges.merged([*map(ScoreChanges.of, *masses)]), teleport, rounding)
 
 
 def most_still_to_come(moves, falls, after, teleport, true_scores):

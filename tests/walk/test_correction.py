@@ -9,13 +9,13 @@ from frogwild_spark import prepare, top_k
 from frogwild_spark.options import Options
 from frogwild_spark.rank.leaders import collect_leaders
 from frogwild_spark.rank.scores import HopScores, State
-from frogwild_spark.walk import length
+from frogwild_spark.walk import limits
 from frogwild_spark.walk.correction import Correction
+from frogwild_spark.walk.exact_hop import Hop
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.hops import Hop
-from frogwild_spark.walk.power import Hopper
-from frogwild_spark.walk.sampling import Dice
-from frogwild_spark.walk.superstep import Rules
+from frogwild_spark.walk.power_iteration import PowerIteration
+from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk.superstep import WalkSettings
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
 TREE = [(v, v // 2) for v in range(1, 200)] + [(v, v + 1) for v in range(100, 200)] + [(0, 0)]
@@ -25,14 +25,14 @@ TREE = [(v, v // 2) for v in range(1, 200)] + [(v, v + 1) for v in range(100, 20
 @pytest.mark.parametrize("sync_prob", [1, 0.4])
 def test_a_correction_is_in_expectation_as_many_hops(lumpy, sync_prob):
     engine, teleports = engine_of(lumpy)
-    rules = Rules(300, Options.teleport, sync_prob, True, False, teleports)
+    rules = WalkSettings(300, Options.teleport, sync_prob, True, False, teleports)
     hop = Hop(lumpy.layout, teleports, Options.teleport)
 
     def corrected(seed):
-        hopper = Hopper.from_scratch(engine, hop, History())
-        hopper.hop_once((), False)
-        Correction(engine, rules, hop, History()).apply(hopper, Dice(seed, 0), steps=3)
-        state = State(hopper.iterates(1), HopScores.read)
+        iteration = PowerIteration.from_scratch(engine, hop, History())
+        iteration.hop_once((), False)
+        Correction(engine, rules, hop, History()).apply(iteration, RandomKeys(seed, 0), steps=3)
+        state = State(iteration.iterates(1), HopScores.read)
         leaders = collect_leaders(engine, state, 100, pa.int64())
         scores = dict(zip(leaders.ids.to_pylist(), leaders.values.score, strict=True))
         return [scores.get(vertex, 0) for vertex in before]
@@ -47,8 +47,8 @@ def test_a_correction_is_in_expectation_as_many_hops(lumpy, sync_prob):
 
 @pytest.mark.slow
 def test_the_default_corrects_a_slow_graph_on_any_partitions_alike(spark, monkeypatch):
-    monkeypatch.setattr(length, "FEWEST_EDGES_FOR_CHEAP_STEPS", 0)
-    monkeypatch.setattr(length, "_LEFT_BY_A_CORRECTION", 0.45)
+    monkeypatch.setattr(limits, "MIN_EDGES_FOR_CHEAP_STEPS", 0)
+    monkeypatch.setattr(limits, "_LEFT_BY_A_CORRECTION", 0.45)
     results = []
     for partitions in (2, 3):
         with prepare(frame_of(spark, TREE), partitions=partitions) as graph:

@@ -5,17 +5,17 @@ import pyarrow as pa
 import pytest
 
 from frogwild_spark import prepare, top_k
+from frogwild_spark.graph.blocks import EdgeBlock, Edges, segment_layout_of
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.parts import Edges, Tile, strips_of
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.one_task import TaskRecords
-from frogwild_spark.runtime.records import ROW_SCHEMA, batches_of
-from frogwild_spark.runtime.vectors import Sparse
+from frogwild_spark.runtime.records import ROW_SCHEMA, encode_records
+from frogwild_spark.runtime.vectors import SparseVector
 from frogwild_spark.walk import combiner, engine
 from frogwild_spark.walk.combiner import Combiner
-from frogwild_spark.walk.messages import FrogsToTile, Spans
-from frogwild_spark.walk.sampling import Dice
-from frogwild_spark.walk.superstep import Rules, Superstep
+from frogwild_spark.walk.messages import FrogMessage, Spans
+from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk.superstep import Superstep, WalkSettings
 from tests.support import LUMPY, frame_of, rows_of
 
 pytestmark = pytest.mark.core
@@ -52,7 +52,7 @@ def test_a_superstep_shuffles_messages_and_no_edges(spark):
             result = top_k(graph, method="paper", frogs=frogs, steps=2, broadcast_mb=broadcast_mb)
             assert 0 < (totals(spark) - before)[0] < EDGES / 5
             assert bool(rows_of(result, "supersteps")[0]["broadcast_bytes"]) == bool(broadcast_mb)
-    # So few frogs have their strips picked in the JVM.
+    # So few frogs have their segments picked in the JVM.
     assert rows_of(result) == rows_of(top_k(edges, method="paper", frogs=100, steps=2))
 
 
@@ -74,7 +74,9 @@ def test_only_a_few_arrivals_among_many_partitions_are_relayed():
 
 
 @pytest.mark.parametrize("vertices", [1000, 10**9])
-def test_arrivals_are_summed_for_each_shard_whether_or_not_all_vertices_fit(vertices, monkeypatch):
+def test_arrivals_are_summed_for_each_vertex_block_whether_or_not_all_vertices_fit(
+    vertices, monkeypatch
+):
     monkeypatch.setattr(combiner, "_ENTRIES_AT_ONCE", 700)
     rng, sums, expected = np.random.default_rng(0), Combiner(vertices), np.zeros(1000, np.int64)
     starts, parts = np.array([0, 400, 400, 1000]), []
@@ -83,46 +85,52 @@ def test_arrivals_are_summed_for_each_shard_whether_or_not_all_vertices_fit(vert
         np.add.at(expected, at, amounts)
         sums.add(at.astype(np.int32), amounts)
         if not sums.has_room(300) or last:
-            parts += [Sparse(own.at + starts[s], own.amount) for s, own in sums.drain(starts)]
-    assert (Sparse.merged(parts).dense(1000) == expected).all()
+            parts += [
+                SparseVector(own.indices + starts[s], own.values) for s, own in sums.drain(starts)
+            ]
+    assert (SparseVector.merged(parts).dense(1000) == expected).all()
     assert (len(parts) == 2) == (vertices == 1000)
 
 
 @pytest.mark.parametrize("vertices", [1 << 24, (1 << 24) + 1, 2 * 10**9])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_tile_holds_every_vertex_number(vertices, weighted):
+def test_a_edge_block_holds_every_vertex_number(vertices, weighted):
     layout = Layout(False, 0, weighted, [vertices], [1], [5], 1)
     dst, shares = np.array([0, 2**16 - 1, 2**16, 2**23 + 5, vertices - 1]), np.arange(5) / 10
-    edges = Edges.in_cells(Tile(0, Edges.of(dst, shares, layout), 2).cells()[1:], layout)
+    edges = Edges.in_cells(EdgeBlock(0, Edges.of(dst, shares, layout), 2).cells()[1:], layout)
     assert edges.dsts(slice(None)).tolist() == dst[2:].tolist()
     assert edges.dsts(np.array([2, 0])).tolist() == [vertices - 1, 2**16]
     assert edges.shares.tolist() == [0.2, 0.3, 0.4] if weighted else edges.shares is None
 
 
-def test_a_few_frogs_on_a_large_replica_fetch_one_strip_each():
+def test_a_few_frogs_on_a_large_replica_fetch_one_segment_each():
     layout = Layout(False, 0, False, [1], [1], [4_000_000], 4)
-    step = Superstep(layout, Rules(0, 0.15, 1, False, False, None), Dice(1, 0), None)
+    step = Superstep(layout, WalkSettings(0, 0.15, 1, False, False, None), RandomKeys(1, 0), None)
     firsts = np.arange(4) * 1_000_000
     (message,) = step.send(Spans(firsts, np.full(4, 1_000_000), np.full(4, 3), np.zeros(0)))
-    assert len(message.strips) == message.frogs.sum() == 12
+    assert len(message.segments) == message.frogs.sum() == 12
     assert (message.spans(layout).first_edges // 1_000_000 == np.repeat(range(4), 3)).all()
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_tile_gives_just_the_strips_that_a_message_names(spark, weighted):
+def test_a_edge_block_gives_just_the_segments_that_a_message_names(spark, weighted):
     layout, dst = Layout(False, 0, weighted, [5000], [1], [4100], 1), np.arange(4100)
-    tile = Tile(0, Edges.of(dst, dst / 2, layout), layout.page_size)
+    edge_block = EdgeBlock(0, Edges.of(dst, dst / 2, layout), layout.page_size)
     spans = Spans(np.array([3, 2047, 4099]), np.array([1, 2, 1]), np.ones(3, int), np.zeros(0))
-    message = FrogsToTile.for_strips(0, spans, layout)
-    expected = dst[np.isin(dst // layout.strip_size, message.strips)]
+    message = FrogMessage.for_segments(0, spans, layout)
+    expected = dst[np.isin(dst // layout.segment_size, message.segments)]
 
     def in_spark(record):
-        rows = pa.Table.from_batches(batches_of([record])).to_pylist()
+        rows = pa.Table.from_batches(encode_records([record])).to_pylist()
         return FrameRecords(spark.createDataFrame(rows, ROW_SCHEMA), None)
 
-    met = in_spark(message).at_tiles(in_spark(tile), 2, True, strips_of(layout)).frame.first()
-    here = TaskRecords.of(batches_of([message])).at_tiles(
-        TaskRecords.of(batches_of([tile])), 1, False, strips_of(layout)
+    met = (
+        in_spark(message)
+        .join_edges(in_spark(edge_block), 2, True, segment_layout_of(layout))
+        .frame.first()
+    )
+    here = TaskRecords.of(encode_records([message])).join_edges(
+        TaskRecords.of(encode_records([edge_block])), 1, False, segment_layout_of(layout)
     )
     for cells in (pa.array(map(bytes, met.edges)), here.batches[0]["edges"].flatten()):
         edges = Edges.in_cells(cells, layout)

@@ -4,7 +4,7 @@ from frogwild_spark import top_k
 from frogwild_spark.api import rank_to_result
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.options import Options
-from frogwild_spark.walk.length import correcting_steps, most_hops, most_steps_to_settle
+from frogwild_spark.walk.limits import correcting_steps, max_hops, most_steps_to_settle
 from tests.support import LUMPY, assert_scores, pagerank, rows_of, run_of
 
 
@@ -36,10 +36,10 @@ def test_frogs_correct_only_a_large_graph_that_is_far_from_done():
 
 def test_the_limits_follow_from_the_teleport():
     for teleport in (0.01, 0.05, 0.15, 0.5):
-        assert (1 - teleport) ** (most_hops(Options(teleport=teleport)) / 2) < 2**-61
+        assert (1 - teleport) ** (max_hops(Options(teleport=teleport)) / 2) < 2**-61
         steps = most_steps_to_settle(teleport)
         assert (1 - teleport) ** steps <= 0.15 < (1 - teleport) ** (steps - 1)
-    assert most_hops(Options(max_iterations=7)) == 7
+    assert max_hops(Options(max_iterations=7)) == 7
 
 
 def test_the_benchmarks_plain_hops_begin_as_power_iterations(lumpy):

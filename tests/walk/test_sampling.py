@@ -4,8 +4,8 @@ import pytest
 from frogwild_spark.runtime.vectors import offsets_of
 from frogwild_spark.walk import sampling
 from frogwild_spark.walk.sampling import (
-    Dice,
     Groups,
+    RandomKeys,
     binomial,
     rare_binomial,
     round_at_random,
@@ -15,7 +15,7 @@ from frogwild_spark.walk.sampling import (
 pytestmark = pytest.mark.core
 
 TRIALS = 20_000
-KEYS = Dice(seed=1, step=0).keys("test", np.arange(TRIALS))
+KEYS = RandomKeys(seed=1, step=0).keys("test", np.arange(TRIALS))
 
 
 def split_many(frogs, weights, stratified):

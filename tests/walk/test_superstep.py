@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from frogwild_spark import prepare, top_k
+from frogwild_spark.graph.blocks import Edges, VertexBlock
 from frogwild_spark.graph.keys import BUCKETS
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.parts import Edges, Shard
-from frogwild_spark.runtime.vectors import Sparse, ranges
-from frogwild_spark.walk.messages import FrogsToTile, Spans
-from frogwild_spark.walk.sampling import Dice
-from frogwild_spark.walk.superstep import Rules, Superstep
+from frogwild_spark.runtime.vectors import SparseVector, concatenated_ranges
+from frogwild_spark.walk.messages import FrogMessage, Spans
+from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk.superstep import Superstep, WalkSettings
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, scores_of
 
 FROGS = 200_000
@@ -17,13 +17,15 @@ FROGS = 200_000
 def synced(sizes, sync_prob, stratified=False, vertices=20_000, frogs=50):
     """The frogs on each replica, for many vertices whose replicas have these sizes."""
     counts, none = np.full(vertices, len(sizes)), np.zeros(0, np.int64)
-    shard = Shard(0, counts, np.tile(sizes, vertices), np.zeros(0), none)
+    vertex_block = VertexBlock(0, counts, np.tile(sizes, vertices), np.zeros(0), none)
     layout = Layout(
         False, 0, False, [vertices] + [0] * (BUCKETS - 1), [1], [sum(sizes) * vertices], 0
     )
-    step = Superstep(layout, Rules(0, 0.15, sync_prob, stratified, False, None), Dice(1, 0), None)
-    spans = step.sync(shard, Sparse(np.arange(vertices), np.full(vertices, frogs)))
-    sent = Sparse(np.searchsorted(shard.first_edges, spans.first_edges), spans.frogs)
+    step = Superstep(
+        layout, WalkSettings(0, 0.15, sync_prob, stratified, False, None), RandomKeys(1, 0), None
+    )
+    spans = step.sync(vertex_block, SparseVector(np.arange(vertices), np.full(vertices, frogs)))
+    sent = SparseVector(np.searchsorted(vertex_block.first_edges, spans.first_edges), spans.frogs)
     return sent.dense(vertices * len(sizes)).reshape(vertices, -1)
 
 
@@ -43,21 +45,29 @@ def test_about_p_s_of_the_replicas_take_part():
 
 
 @pytest.mark.parametrize("stratified", [False, True])
-def test_frogs_that_pick_their_edges_in_the_shard_pick_those_that_the_tile_would(stratified):
+def test_frogs_that_pick_their_edges_in_the_vertex_block_pick_those_that_the_edge_block_would(
+    stratified,
+):
     rng, size = np.random.default_rng(0), 1 << 20
     layout = Layout(False, 0, False, [size] + [0] * (BUCKETS - 1), [1], [size], 0)
-    step = Superstep(layout, Rules(0, 0.15, 1, stratified, False, None), Dice(1, 0), None)
+    step = Superstep(
+        layout, WalkSettings(0, 0.15, 1, stratified, False, None), RandomKeys(1, 0), None
+    )
     firsts = np.arange(100) * 10_000
     spans = Spans(firsts, rng.integers(1, 10_000, 100), rng.integers(1, 6, 100), np.zeros(0))
 
     def arrivals(message):
-        strips, count = message.strips, layout.strip_size
-        edges = Edges.of(ranges(strips * count, np.full(len(strips), count)), None, layout)
-        return Sparse.merged([Sparse(*part) for part in step.scatter(message, edges)]).dense(size)
+        segments, count = message.segments, layout.segment_size
+        edges = Edges.of(
+            concatenated_ranges(segments * count, np.full(len(segments), count)), None, layout
+        )
+        return SparseVector.merged(
+            [SparseVector(*part) for part in step.scatter(message, edges)]
+        ).dense(size)
 
-    (ahead,), at_the_tile = step.send(spans), FrogsToTile.for_strips(0, spans, layout)
-    assert len(ahead.strips) < len(at_the_tile.strips)
-    assert (arrivals(ahead) == arrivals(at_the_tile)).all()
+    (ahead,), at_the_edge_block = step.send(spans), FrogMessage.for_segments(0, spans, layout)
+    assert len(ahead.segments) < len(at_the_edge_block.segments)
+    assert (arrivals(ahead) == arrivals(at_the_edge_block)).all()
 
 
 @pytest.mark.core

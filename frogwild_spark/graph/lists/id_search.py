@@ -9,9 +9,9 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import GraphIds
-from frogwild_spark.graph.parts import Ids
 from frogwild_spark.graph.similar_ids import simplified
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.runtime.exchange import Records
@@ -19,7 +19,7 @@ from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
 
 
 class IdSearch(GraphIds):
-    """Searches the stored ids of all shards, with one Spark job for each new question."""
+    """Searches the stored ids of all vertex blocks, with one Spark job for each new question."""
 
     def __init__(self, ids: Records, layout: Layout) -> None:
         self._ids, self._layout = ids, layout
@@ -46,15 +46,17 @@ class IdSearch(GraphIds):
 
     def _search(self, matches: Callable[[pa.Array], pa.Array]) -> list[str]:
         """Return the ids for which `matches` is true. They must be few."""
-        reports = self._ids.map(for_each_inbox(partial(_matching, self._layout, matches))).reports()
+        reports = self._ids.map(
+            for_each_inbox(partial(_matching, self._layout, matches))
+        ).collect_reports()
         return [str(vertex) for found in reports.of(list) for vertex in found]
 
 
 def _matching(
     layout: Layout, matches: Callable[[pa.Array], pa.Array], inbox: Inbox
 ) -> Iterator[Record]:
-    ids = Ids.of(inbox, layout).as_array(layout.text_ids)
-    yield Report(inbox.number, ids.filter(matches(ids)).to_pylist())
+    ids = VertexIds.of(inbox, layout).as_array(layout.text_ids)
+    yield Report(inbox.block_id, ids.filter(matches(ids)).to_pylist())
 
 
 def _comparable(ids: pa.Array) -> pa.Array:

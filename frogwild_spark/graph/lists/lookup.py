@@ -1,4 +1,4 @@
-"""Look up the ids of a user's list in the shards that own them."""
+"""Look up the ids of a user's list in the vertex blocks that own them."""
 
 from __future__ import annotations
 
@@ -13,22 +13,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.graph.blocks import NO_TEXTS, VertexIds
 from frogwild_spark.graph.graph_input import SKIPPED
-from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
+from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_vertex_block
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import GraphIds, ListKind
 from frogwild_spark.graph.lists.id_search import IdSearch
 from frogwild_spark.graph.lists.reader import open_list
-from frogwild_spark.graph.parts import NO_TEXTS, Ids
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.similar_ids import difference
 from frogwild_spark.options import Options
 from frogwild_spark.read.patterns import PLAIN_INTEGER
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.rows import RowReader, Rows
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.sniff.columns import columns_in_words
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.cells import Float64s, Texts, UInt64s
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
@@ -37,7 +37,7 @@ from frogwild_spark.runtime.records import (
     Inbox,
     Record,
     Report,
-    batches_of,
+    encode_records,
     for_each_inbox,
 )
 from frogwild_spark.runtime.store import Store
@@ -46,7 +46,7 @@ from frogwild_spark.runtime.workers import map_batches
 
 @dataclass(frozen=True)
 class ListedIds(Record):
-    """Rows of a list, on their way to the shard that would own their ids."""
+    """Rows of a list, on their way to the vertex block that would own their ids."""
 
     keys: UInt64s
     weights: Float64s
@@ -55,10 +55,10 @@ class ListedIds(Record):
     """The query that each is in. Empty if the list has no such column."""
 
 
-class Known(NamedTuple):
-    """The rows of a list whose ids are vertices of one shard, in no order."""
+class MatchedIds(NamedTuple):
+    """The rows of a list whose ids are vertices of one vertex block, in no order."""
 
-    shard: int
+    vertex_block: int
     vertices: np.ndarray
     weights: np.ndarray
     labels: pa.Array
@@ -68,7 +68,7 @@ class Known(NamedTuple):
 
 
 class _Counted(NamedTuple):
-    """How many rows one shard found and did not find, and an id of the latter."""
+    """How many rows one vertex block found and did not find, and an id of the latter."""
 
     known: int
     unknown: int
@@ -76,7 +76,7 @@ class _Counted(NamedTuple):
 
 
 @dataclass
-class Lookup:
+class ListLookup:
     """A list that was read and matched with the graph, and the records that were made from it."""
 
     scan: Scan
@@ -87,16 +87,20 @@ class Lookup:
 
     @property
     def known(self) -> int:
-        return sum(shard.known for shard in self.reports.of(_Counted))
+        return sum(vertex_block.known for vertex_block in self.reports.of(_Counted))
 
     @property
     def unknown(self) -> int:
-        return sum(shard.unknown for shard in self.reports.of(_Counted))
+        return sum(vertex_block.unknown for vertex_block in self.reports.of(_Counted))
 
     @cached_property
     def unknown_in_words(self) -> str:
         """How many ids are no vertices, with an example and, if it can be found, the reason."""
-        example = next(shard.example for shard in self.reports.of(_Counted) if shard.unknown)
+        example = next(
+            vertex_block.example
+            for vertex_block in self.reports.of(_Counted)
+            if vertex_block.unknown
+        )
         found = (
             f"{self.unknown:,} of the ids in {self.scan.name} "
             f"{'is not a vertex' if self.unknown == 1 else 'are not vertices'} "
@@ -139,46 +143,46 @@ def look_up(
     kind: ListKind,
     options: Options,
     store: Store,
-    then: Callable[[Known], Iterable[Record]],
-) -> Lookup:
-    """Read the list `given`, and send each of its ids to the shard that would own it.
+    then: Callable[[MatchedIds], Iterable[Record]],
+) -> ListLookup:
+    """Read the list `given`, and send each of its ids to the vertex block that would own it.
 
-    Every shard with vertices then calls `then` once, with the rows that it found. What that
+    Every vertex block with vertices then calls `then` once, with the rows that it found. What that
     yields becomes the records and reports of the result.
     """
-    layout, (*_, ids) = graph.layout, graph.parts_in(store)
+    layout, (*_, ids) = graph.layout, graph.records_in(store)
     graph_ids = IdSearch(ids, layout)
     scan = open_list(graph.spark, given, kind, options, graph_ids)
     refuse_if_strict(scan.warnings, options)
     while True:
-        scan, (asked, tally) = scan.read(partial(_ask_shards, layout, store))
-        if (table := scan.table.revised(tally)) is None:
+        scan, (asked, row_counts) = scan.read(partial(_ask_vertex_blocks, layout, store))
+        if (table := scan.table.revised(row_counts)) is None:
             break
         asked.release()
         scan = replace(scan, table=table)
-    scan.refuse_bad_rows(tally, may_skip=None)
-    shards = ids.receiving([asked.only(ListedIds)], layout.shards)
+    scan.refuse_bad_rows(row_counts, may_skip=None)
+    vertex_blocks = ids.union_by_partition([asked.of_kind(ListedIds)], layout.vertex_block_count)
     find = partial(_find, layout, scan.reader.weighted, then)
-    found = shards.map(for_each_inbox(find)).cut()
-    return Lookup(scan, kind, graph_ids, found, found.reports())
+    found = vertex_blocks.map(for_each_inbox(find)).checkpoint()
+    return ListLookup(scan, kind, graph_ids, found, found.collect_reports())
 
 
-def _ask_shards(layout: Layout, store: Store, scan: Scan) -> tuple[Records, Tally]:
+def _ask_vertex_blocks(layout: Layout, store: Store, scan: Scan) -> tuple[Records, RowCounts]:
     frame = map_batches(scan.frame, partial(_ask, scan.reader, layout), ROW_SCHEMA)
-    asked = FrameRecords(frame, store).cut()
-    return asked, Tally.merged(asked.reports().of(Tally))
+    asked = FrameRecords(frame, store).checkpoint()
+    return asked, RowCounts.merged(asked.collect_reports().of(RowCounts))
 
 
 def _ask(
     reader: RowReader, layout: Layout, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    tally = Tally()
-    for rows in reader.rows(batches, tally):
-        yield from batches_of(_ids_for_shards(rows, layout))
-    yield from batches_of([Report(0, tally)])
+    row_counts = RowCounts()
+    for rows in reader.rows(batches, row_counts):
+        yield from encode_records(_ids_for_vertex_blocks(rows, layout))
+    yield from encode_records([Report(0, row_counts)])
 
 
-def _ids_for_shards(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
+def _ids_for_vertex_blocks(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
     *labels, names = (column.cast(pa.large_string()) for column in rows.ids)
     codes = codes_of_text(names, layout.salt)
     if not layout.text_ids:  # Other text keeps its hash, and is then found to be no vertex.
@@ -187,10 +191,10 @@ def _ids_for_shards(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
     keys = keys_of(codes)
     order = np.argsort(keys)
     weights = np.ones(len(keys)) if rows.weights is None else rows.weights
-    for shard, stretch in slices_by_shard(keys[order], layout.shards):
+    for vertex_block, stretch in slices_by_vertex_block(keys[order], layout.vertex_block_count):
         at = order[stretch]
         queries = labels[0].take(at) if labels else NO_TEXTS
-        yield ListedIds(shard, keys[at], weights[at], names.take(at), queries)
+        yield ListedIds(vertex_block, keys[at], weights[at], names.take(at), queries)
 
 
 def _are_int64(names: pa.Array) -> np.ndarray:
@@ -202,12 +206,12 @@ def _are_int64(names: pa.Array) -> np.ndarray:
 
 
 def _find(
-    layout: Layout, is_weighted: bool, then: Callable[[Known], Iterable[Record]], inbox: Inbox
+    layout: Layout, is_weighted: bool, then: Callable[[MatchedIds], Iterable[Record]], inbox: Inbox
 ) -> Iterator[Record]:
-    """In one shard, match the listed ids with the stored ones."""
-    stored = Ids.of(inbox, layout)
-    nothing = ListedIds(inbox.number, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
-    asked = [nothing, *inbox.each(ListedIds)]
+    """In one vertex block, match the listed ids with the stored ones."""
+    stored = VertexIds.of(inbox, layout)
+    nothing = ListedIds(inbox.block_id, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
+    asked = [nothing, *inbox.of_kind(ListedIds)]
     names = pa.concat_arrays([sent.texts for sent in asked])
     labels = pa.concat_arrays([sent.labels for sent in asked])
     at = np.searchsorted(stored.keys, np.concatenate([sent.keys for sent in asked]))
@@ -215,7 +219,7 @@ def _find(
     is_known = mask_of(pc.equal(ids.cast(pa.large_string()), names))
     example = "" if is_known.all() else names[int(np.argmin(is_known))].as_py()[:200]
     known = np.flatnonzero(is_known)
-    yield Report(inbox.number, _Counted(len(known), len(names) - len(known), example))
+    yield Report(inbox.block_id, _Counted(len(known), len(names) - len(known), example))
     weights = np.concatenate([sent.weights for sent in asked])[known]
     labels = (labels if len(labels) else names).take(known)
-    yield from then(Known(inbox.number, at[known], weights, labels, is_weighted))
+    yield from then(MatchedIds(inbox.block_id, at[known], weights, labels, is_weighted))

@@ -20,7 +20,7 @@ from frogwild_spark.runtime.uris import local_path, scheme_of
 
 BYTES_PER_TASK = 128 << 20
 FAILS_CHECKSUM = "does not match its checksum"
-_FEWEST_BYTES_FOR_A_CORE = 1 << 20
+_MIN_BYTES_FOR_A_CORE = 1 << 20
 _VERIFIED_AT_ONCE = 1 << 18  # So few bytes stay in the cache between the steps.
 _CRC_MAGIC, _CRC_HEADER_BYTES = b"crc\0", 8
 _CRC_RESET = 0x6DD90A9D  # In little-endian order, its bytes have the CRC-32 0.
@@ -44,7 +44,7 @@ def tasks_for(spark: SparkSession, entries: list[Entry]) -> tuple[DataFrame, lis
     """Return a frame with a row for each task, and the splits that each task reads."""
     total, cores = sum(entry.size for entry in entries), core_count(spark)
     waves = -(-total // (cores * BYTES_PER_TASK))
-    count = max(1, min(waves * cores, total // _FEWEST_BYTES_FOR_A_CORE))
+    count = max(1, min(waves * cores, total // _MIN_BYTES_FOR_A_CORE))
     splits: list[FileSplit] = []
     for entry in entries:
         # Rounding up would cut files of nearly equal size unequally, and leave some tasks idle.

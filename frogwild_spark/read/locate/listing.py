@@ -36,7 +36,7 @@ class Listing(NamedTuple):
     def bytes(self) -> int:
         return sum(entry.size for entry in self.entries)
 
-    def only(self, entries: list[Entry]) -> Listing:
+    def subset(self, entries: list[Entry]) -> Listing:
         return self if entries == self.entries else Listing(entries, self.base)
 
     def folder_values(self, path: str) -> dict[str, str | None]:

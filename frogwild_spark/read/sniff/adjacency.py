@@ -28,7 +28,7 @@ from frogwild_spark.read.text.fields import split_at_mark
 
 _SEPARATORS = ("\x02", ",", ";", "|", "\t", "\x01", SPACES)
 _MARKS = ("->", ":", "\t", "\x01", ";", "|", ",", SPACES)
-_HALF, _MOST_SHORT_LISTS, _ALMOST_ALL = 0.5, 0.7, 0.9
+_HALF, _MAX_SHORT_LISTS, _ALMOST_ALL = 0.5, 0.7, 0.9
 _ROWS_THAT_RULE_OUT_CHANCE = 100
 
 
@@ -140,7 +140,7 @@ class AdjacencyReading:
         is_prose = any(re.search(re.escape(separator) + "[ _+]", cell) for cell in self.cells)
         is_tabbed = self.mark in ("\t", "\x01") and separator not in (self.mark, SPACES, "\t")
         is_ragged = len(self.lengths) > 1 and max(self.lengths) > 2
-        is_ragged &= self.lengths[0] + self.lengths[1] <= _MOST_SHORT_LISTS * len(self.heads)
+        is_ragged &= self.lengths[0] + self.lengths[1] <= _MAX_SHORT_LISTS * len(self.heads)
         return is_tabbed and is_ragged and _is_unique(self.heads) and not is_prose
 
     @property

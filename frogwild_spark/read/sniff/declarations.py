@@ -6,10 +6,9 @@ import re
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.oddities import Oddity
-from frogwild_spark.options import Options
+from frogwild_spark.options import Oddity, Options
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import Sample
-from frogwild_spark.read.tally import Tally
 
 _DIMACS_LINES = {"sp": "a", "max": "a", "edge": "e", "edges": "e", "col": "e"}
 
@@ -35,22 +34,24 @@ class Declaration(NamedTuple):
                 "rank the edges that are left."
             )
 
-    def check_counts(self, name: str, tally: Tally, sample: Sample) -> None:
-        rows = tally.rows + tally.bad_rows
+    def check_counts(self, name: str, row_counts: RowCounts, sample: Sample) -> None:
+        rows = row_counts.rows + row_counts.bad_rows
         if self.entries is not None and rows != self.entries and not self._may_differ(rows, sample):
             raise InputError(
                 f"{name} declares {self.entries:,} entries and holds {rows:,}, so it is cut off "
                 "or damaged. Download it again, or correct the count if you cut it on purpose."
             )
-        low, high = tally.id_range or (0, 0)
-        if self.vertices and tally.rows and not 1 <= low <= high <= self.vertices:
+        low, high = row_counts.id_range or (0, 0)
+        if self.vertices and row_counts.rows and not 1 <= low <= high <= self.vertices:
             raise InputError(
                 f"{name} has entries outside rows and columns 1 to {self.vertices:,}, which its "
                 "size line declares. Correct the size line or the entries."
             )
 
-    def findings(self, name: str, tally: Tally, sample: Sample, is_weighted: bool) -> list[str]:
-        found, rows = [], tally.rows + tally.bad_rows
+    def findings(
+        self, name: str, row_counts: RowCounts, sample: Sample, is_weighted: bool
+    ) -> list[str]:
+        found, rows = [], row_counts.rows + row_counts.bad_rows
         if self._counts_edges(sample) and not is_weighted:
             found.append(
                 f"Column 3 of {name} counts the edges that each row stands for (KONECT's "

@@ -26,7 +26,7 @@ from frogwild_spark.read.sniff.names import (
 )
 from frogwild_spark.read.table import Table
 
-_MOST_COLUMNS_COMPARED = 60
+_MAX_COLUMNS_COMPARED = 60
 _SOME_OVERLAP, _LARGE_OVERLAP = 0.1, 0.5
 
 
@@ -327,7 +327,7 @@ def _named_pairs(table: Table, positions: list[int]) -> list[_Pair]:
 
 
 def _pairs_of_one_kind(table: Table, positions: list[int]) -> list[Ends]:
-    compared = [i for i in positions if table.kind(i) in ID_KINDS][:_MOST_COLUMNS_COMPARED]
+    compared = [i for i in positions if table.kind(i) in ID_KINDS][:_MAX_COLUMNS_COMPARED]
     return [
         (a, b) for a, b in itertools.combinations(compared, 2) if table.kind(a) is table.kind(b)
     ]

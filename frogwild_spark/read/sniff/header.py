@@ -19,7 +19,7 @@ from frogwild_spark.read.sniff.names import (
 )
 from frogwild_spark.read.text.dialect import looks_like_comment
 
-_MOST_TITLE_ROWS = 8
+_MAX_TITLE_ROWS = 8
 COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
 
 
@@ -56,7 +56,7 @@ def title_rows(rows: list[Row], name: str, options: Options, for_edges: bool) ->
     """Return how many rows stand above the header, or above rows of numbers."""
     if is_known_header(rows[0], for_edges):
         return 0
-    for count in range(1, min(_MOST_TITLE_ROWS + 1, len(rows))):
+    for count in range(1, min(_MAX_TITLE_ROWS + 1, len(rows))):
         above, row, below = rows[:count], rows[count], rows[count + 1 :]
         if any(r.filled and all(map(is_number, r.fields[: r.filled])) for r in above):
             break

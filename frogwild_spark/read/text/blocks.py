@@ -39,11 +39,11 @@ from frogwild_spark.read.locate.file_splits import (
 )
 from frogwild_spark.read.locate.head import Head
 from frogwild_spark.read.locate.listing import Listing
-from frogwild_spark.read.tally import Tally
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.text.dialect import LONGEST_LINE, Dialect
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of
 from frogwild_spark.runtime.files import Files
-from frogwild_spark.runtime.vectors import run_starts
+from frogwild_spark.runtime.vectors import is_run_start
 
 LONGEST_ROW = 8 << 20
 """A longer row is passed over, so that it cannot exhaust a task's memory."""
@@ -51,7 +51,7 @@ LONGEST_ROW = 8 << 20
 SMALL_FILE = 48 << 20
 _PARTITION_BYTES, _OPENING_BYTES, _BYTES_AT_ONCE = 128 << 20, 4 << 20, 8 << 20
 _BLOCK_BYTES, _FIRST_BLOCK_BYTES = LONGEST_LINE, 1 << 16
-_SAMPLED_LINES, _SAMPLE_PARTS, _FEWEST_LINES_PER_ROW, _LONGEST_ENDING = 20_000, 10, 32, 24
+_SAMPLED_LINES, _SAMPLE_PARTS, _MIN_LINES_PER_ROW, _LONGEST_ENDING = 20_000, 10, 32, 24
 _SPLIT = ("file", "start", "is_last")
 
 
@@ -65,7 +65,7 @@ class Block(NamedTuple):
     content: bytes
 
 
-BlockReader = Callable[[Iterable[pa.RecordBatch], Tally], Iterator[Block]]
+BlockReader = Callable[[Iterable[pa.RecordBatch], RowCounts], Iterator[Block]]
 
 
 def with_route(
@@ -116,7 +116,7 @@ def rare_ending(head: bytes, file_count: int = 1) -> str | None:
         for ending, count in Counter(endings).most_common():
             if count < _SAMPLE_PARTS:
                 break
-            if count * _FEWEST_LINES_PER_ROW <= len(lines) and re.fullmatch(rb"[\t\r -~]+", ending):
+            if count * _MIN_LINES_PER_ROW <= len(lines) and re.fullmatch(rb"[\t\r -~]+", ending):
                 parts = {
                     n * _SAMPLE_PARTS // len(lines) for n, e in enumerate(endings) if e == ending
                 }
@@ -151,16 +151,19 @@ def text_blocks(
 
 
 def blocks_in_splits(
-    tasks: list[list[FileSplit]], dialect: Dialect, batches: Iterable[pa.RecordBatch], tally: Tally
+    tasks: list[list[FileSplit]],
+    dialect: Dialect,
+    batches: Iterable[pa.RecordBatch],
+    row_counts: RowCounts,
 ) -> Iterator[Block]:
     """Yield the blocks of the local files' splits that belong to the tasks in the batches."""
     for split in splits_in(tasks, batches):
         contents = _lines_that_start_in(split)
-        yield from _cut_into_blocks(split.path, split.part == 0, contents, dialect, tally)
+        yield from _cut_into_blocks(split.path, split.part == 0, contents, dialect, row_counts)
 
 
 def blocks_in_rows(
-    dialect: Dialect, batches: Iterable[pa.RecordBatch], tally: Tally
+    dialect: Dialect, batches: Iterable[pa.RecordBatch], row_counts: RowCounts
 ) -> Iterator[Block]:
     """Yield the blocks in the rows that Spark read: whole files, long rows or lines."""
     for (file, start, *is_last), runs in groupby(_runs(batches), itemgetter(0)):
@@ -171,7 +174,7 @@ def blocks_in_rows(
             contents = _with_endings(rows, dialect, is_last=is_last[0])
         else:
             contents = (_joined(run, b"\n") for run in rows)
-        yield from _cut_into_blocks(file, start == 0, contents, dialect, tally)
+        yield from _cut_into_blocks(file, start == 0, contents, dialect, row_counts)
 
 
 def _lines_that_start_in(split: FileSplit) -> Iterator[bytes]:
@@ -190,12 +193,16 @@ def _lines_that_start_in(split: FileSplit) -> Iterator[bytes]:
 
 
 def _cut_into_blocks(
-    file: int | str, from_the_top: bool, contents: Iterable[bytes], dialect: Dialect, tally: Tally
+    file: int | str,
+    from_the_top: bool,
+    contents: Iterable[bytes],
+    dialect: Dialect,
+    row_counts: RowCounts,
 ) -> Iterator[Block]:
     # Titles and headers keep a file's first block from the quick parser, so it is short.
     size = _FIRST_BLOCK_BYTES if from_the_top else _BLOCK_BYTES
     for content in contents:
-        tally.file_bytes[file] += len(content)
+        row_counts.file_bytes[file] += len(content)
         at = 0
         while at < len(content):
             end = len(content) if dialect.needs_whole_files else _cut(content, at, size)
@@ -207,7 +214,7 @@ def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[Any, ...], 
     """Yield runs of consecutive rows of one split, each with the values that name the split."""
     for batch in filter(len, batches):
         split = [batch[name] for name in _SPLIT if name in batch.schema.names]
-        starts = np.flatnonzero(run_starts(as_numpy(split[0])) | run_starts(as_numpy(split[1])))
+        starts = np.flatnonzero(is_run_start(as_numpy(split[0])) | is_run_start(as_numpy(split[1])))
         for start, end in zip(starts, [*starts[1:], len(batch)], strict=True):
             yield tuple(column[start].as_py() for column in split), batch["value"][start:end]
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.read.tally import Example
+from frogwild_spark.read.row_counts import Example
 from frogwild_spark.read.text.blocks import Block
 from frogwild_spark.read.text.dialect import SPACED_COMMENT, Dialect, QuotePatterns
 from frogwild_spark.read.text.fields import matches, with_short_delimiter
@@ -32,7 +32,7 @@ class Lines(NamedTuple):
     def describe(self, row: int) -> Example:
         return Example(self.file, self.text[row].as_py())
 
-    def only(self, rows: np.ndarray) -> Lines:
+    def subset(self, rows: np.ndarray) -> Lines:
         if rows.all():
             return self
         return self._replace(

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from frogwild_spark.read.row_counts import Example
 from frogwild_spark.read.table import Decoded
-from frogwild_spark.read.tally import Example
 from frogwild_spark.read.text.blocks import Block
 from frogwild_spark.read.text.dialect import SPACES, Dialect
 

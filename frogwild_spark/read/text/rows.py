@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.read.patterns import INTEGER
+from frogwild_spark.read.row_counts import Fault, RowCounts
 from frogwild_spark.read.table import Decoded
-from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.read.text.blocks import Block, BlockReader
 from frogwild_spark.read.text.dialect import (
     BLANK,
@@ -60,38 +60,40 @@ def decode_text(
     numeric: NumericBlocks | None,
     blocks_in: BlockReader,
     batches: Iterable[pa.RecordBatch],
-    tally: Tally,
+    row_counts: RowCounts,
 ) -> Iterator[Decoded]:
     """Yield the columns at `positions` of the blocks that `blocks_in` finds in the batches."""
-    opening = _Opening(dialect, tally)
-    for block in blocks_in(batches, tally):
+    opening = _Opening(dialect, row_counts)
+    for block in blocks_in(batches, row_counts):
         if numeric and opening.is_over(block) and (decoded := numeric.decode(block)):
             yield decoded
             continue
         for lines in lines_in(block, dialect):
-            yield _decode_rows(opening.rows_among(lines), dialect, positions, tally)
+            yield _decode_rows(opening.rows_among(lines), dialect, positions, row_counts)
 
 
-def _decode_rows(lines: Lines, dialect: Dialect, positions: list[int], tally: Tally) -> Decoded:
+def _decode_rows(
+    lines: Lines, dialect: Dialect, positions: list[int], row_counts: RowCounts
+) -> Decoded:
     long_line = Fault(
         f"a line of more than {dialect.longest_line:,} bytes", "Put one edge on each line"
     )
     too_long = as_numpy(pc.binary_length(lines.text)) > dialect.longest_line
-    tally.refuse(long_line, too_long, lines.describe)
-    lines = lines.only(~too_long)
+    row_counts.refuse(long_line, too_long, lines.describe)
+    lines = lines.subset(~too_long)
     columns, fits, is_short, padded = split_fields(lines.text, dialect, positions)
     if lines.undecodable.any():
         in_use = np.any([matches(column, "\ufffd") for column in columns], axis=0)
         damaged = lines.undecodable & (in_use | ~fits)
-        tally.refuse(_UNDECODABLE, damaged, lines.describe)
+        row_counts.refuse(_UNDECODABLE, damaged, lines.describe)
     else:
         damaged = lines.undecodable
-    tally.note(SHORT_ROWS, is_short, lines.describe)
-    tally.counts[PADDED_IDS] += padded
+    row_counts.note(SHORT_ROWS, is_short, lines.describe)
+    row_counts.counts[PADDED_IDS] += padded
     if not fits.all():
-        _refuse_misfits(lines.only(~fits & ~damaged), dialect, tally)
+        _refuse_misfits(lines.subset(~fits & ~damaged), dialect, row_counts)
     if not (kept := fits & ~damaged).all():
-        columns, lines = [column.filter(pa.array(kept)) for column in columns], lines.only(kept)
+        columns, lines = [column.filter(pa.array(kept)) for column in columns], lines.subset(kept)
     return Decoded(columns, lines.describe)
 
 
@@ -100,7 +102,7 @@ class _Opening:
     """Tracks what is left of the title and the header of the file that a task is reading."""
 
     dialect: Dialect
-    tally: Tally
+    row_counts: RowCounts
     file: int | str | None = None
     to_skip: int = 0
     header_due: bool = False
@@ -111,17 +113,17 @@ class _Opening:
 
     def rows_among(self, lines: Lines) -> Lines:
         """Return the lines without titles, comments, blanks and headers."""
-        header, tally = self.dialect.header, self.tally
+        header, row_counts = self.dialect.header, self.row_counts
         if lines.from_the_top and lines.file != self.file:
             self.file, self.to_skip = lines.file, self.dialect.skip_lines
             self.header_due = header is not None
-            tally.counts[LEFT_TO_SKIP] += self.to_skip
+            row_counts.counts[LEFT_TO_SKIP] += self.to_skip
         if lines.from_the_top and self.to_skip:
             skipped = min(self.to_skip, len(lines.text))
-            lines = lines.only(np.arange(len(lines.text)) >= skipped)
+            lines = lines.subset(np.arange(len(lines.text)) >= skipped)
             self.to_skip -= skipped
-            tally.counts[LEFT_TO_SKIP] -= skipped
-        lines = _without_comments(lines, self.dialect, tally)
+            row_counts.counts[LEFT_TO_SKIP] -= skipped
+        lines = _without_comments(lines, self.dialect, row_counts)
         if header is None:
             return lines
         is_header = mask_of(pc.equal(lines.text, header))
@@ -129,46 +131,46 @@ class _Opening:
         if first.any():
             self.header_due = False
             if lines.text[0].as_py().lower() != header.lower():
-                tally.refuse(_OTHER_HEADER, first, lines.describe)
-        tally.refuse(_HEADER_AGAIN, is_header & ~first, lines.describe)
-        return lines.only(~(is_header | first))
+                row_counts.refuse(_OTHER_HEADER, first, lines.describe)
+        row_counts.refuse(_HEADER_AGAIN, is_header & ~first, lines.describe)
+        return lines.subset(~(is_header | first))
 
 
-def _refuse_misfits(lines: Lines, dialect: Dialect, tally: Tally) -> None:
+def _refuse_misfits(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> None:
     text, dialect = with_short_delimiter(lines.text, dialect)
     patterns = QuotePatterns(dialect)
     quoted = matches(text, patterns.quoted_field + r"|[\r\n]") & dialect.quotes
     broken = quoted & ~matches(text, patterns.row([], 1, None))
-    tally.counts[QUOTED_MISFITS] += int(quoted.sum())
-    tally.counts[ESCAPED_MISFITS] += int(np.sum(quoted & matches(lines.text, r'\\"')))
-    tally.refuse(BROKEN_QUOTES, broken, lines.describe)
-    tally.refuse(WRONG_WIDTH, ~broken, lines.describe)
+    row_counts.counts[QUOTED_MISFITS] += int(quoted.sum())
+    row_counts.counts[ESCAPED_MISFITS] += int(np.sum(quoted & matches(lines.text, r'\\"')))
+    row_counts.refuse(BROKEN_QUOTES, broken, lines.describe)
+    row_counts.refuse(WRONG_WIDTH, ~broken, lines.describe)
 
 
-def _without_comments(lines: Lines, dialect: Dialect, tally: Tally) -> Lines:
+def _without_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> Lines:
     data, offsets = bytes_of(lines.text)
     opening = np.append(data, np.uint8(0))[offsets[:-1]]
     suspects = np.isin(opening, list(b" \t,;|\x1a#%/" + (dialect.comment or "").encode()[:1]))
     suspects |= np.diff(offsets) == 0
     if not suspects.any():
         return lines
-    few = lines.only(suspects)
+    few = lines.subset(suspects)
     if dialect.comment is None:
-        comments = _judge_comments(few, dialect, tally)
+        comments = _judge_comments(few, dialect, row_counts)
     elif dialect.comment:
         comments = mask_of(pc.starts_with(pc.utf8_ltrim(few.text, " \t"), dialect.comment))
     else:
         comments = np.zeros(len(few.text), bool)
     comments = comments & ~mask_of(pc.equal(few.text, dialect.header or ""))
-    tally.counts[COMMENTS] += int(comments.sum())
+    row_counts.counts[COMMENTS] += int(comments.sum())
     empty_fields = rf"^({re.escape(dialect.delimiter)}|[ \t\x1a])*$"
     blank = matches(few.text, empty_fields if dialect.width > 1 else BLANK)
     kept = ~suspects
     kept[suspects] = ~(comments | blank)
-    return lines.only(kept)
+    return lines.subset(kept)
 
 
-def _judge_comments(lines: Lines, dialect: Dialect, tally: Tally) -> np.ndarray:
+def _judge_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> np.ndarray:
     """Return which lines are comments, and refuse those that could be comments or rows.
 
     Ids may start with #, % or //, so a line with a row's shape needs evidence either way. It is
@@ -189,6 +191,6 @@ def _judge_comments(lines: Lines, dialect: Dialect, tally: Tally) -> np.ndarray:
     is_ambiguous = spaced | dialect.integer_ids
     if dialect.opening_mark:
         is_ambiguous |= mask_of(pc.starts_with(lines.text, dialect.opening_mark))
-    tally.refuse(_COMMENT_OR_ROW, marked & ~is_comment & is_ambiguous, lines.describe)
-    tally.counts[MARKED_IDS] += int(np.sum(marked & ~is_comment & ~is_ambiguous))
+    row_counts.refuse(_COMMENT_OR_ROW, marked & ~is_comment & is_ambiguous, lines.describe)
+    row_counts.counts[MARKED_IDS] += int(np.sum(marked & ~is_comment & ~is_ambiguous))
     return marked & is_comment

@@ -11,16 +11,15 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.oddities import Oddity
-from frogwild_spark.options import Options
+from frogwild_spark.options import Oddity, Options
 from frogwild_spark.read.locate.head import Head
 from frogwild_spark.read.locate.listing import Listing
+from frogwild_spark.read.row_counts import Fault, RowCounts
 from frogwild_spark.read.sample import Kind, Sample
 from frogwild_spark.read.sniff.adjacency import AdjacencyReading
 from frogwild_spark.read.sniff.declarations import Declaration, declaration_in
 from frogwild_spark.read.sniff.text_file import sniff
 from frogwild_spark.read.table import Decoder, Size, Table
-from frogwild_spark.read.tally import Fault, Tally
 from frogwild_spark.read.text.blocks import rows_of_text, text_blocks, with_route
 from frogwild_spark.read.text.dialect import DELIMITER_NAMES, NO_DELIMITER, SPACES, Dialect
 from frogwild_spark.read.text.numeric_blocks import NumericBlocks
@@ -196,45 +195,49 @@ class TextTable(Table):
             "trim": dialect.trim,
         }
 
-    def revised(self, tally: Tally) -> TextTable | None:
+    def revised(self, row_counts: RowCounts) -> TextTable | None:
         sizes = sorted(entry.size for entry in self.listing.entries)
         line_by_line = self.dialect.line_by_line()
-        if self.dialect != line_by_line and sorted(tally.file_bytes.values()) != sizes:
+        if self.dialect != line_by_line and sorted(row_counts.file_bytes.values()) != sizes:
             log.info("Reading %s again, line by line", self.name)
             return replace(self, dialect=line_by_line)
-        if tally.counts[LEFT_TO_SKIP] and not self.dialect.whole_files:
+        if row_counts.counts[LEFT_TO_SKIP] and not self.dialect.whole_files:
             return self._with_whole_files()
         if self.declaration:
-            if self.options.skip_bad_rows or not tally.faults:
-                self.declaration.check_counts(self.name, tally, self.sample)
+            if self.options.skip_bad_rows or not row_counts.faults:
+                self.declaration.check_counts(self.name, row_counts, self.sample)
             return None
-        return self._with_other_quoting(tally) or self._without_count_line(tally)
+        return self._with_other_quoting(row_counts) or self._without_count_line(row_counts)
 
-    def findings(self, tally: Tally, text_ids: list[int]) -> list[str]:
+    def findings(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
         found = []
         if self.declaration:
             is_weighted = self.options.weight is not None
-            found += self.declaration.findings(self.name, tally, self.sample, is_weighted)
-        if count := tally.counts[SHORT_ROWS]:
+            found += self.declaration.findings(self.name, row_counts, self.sample, is_weighted)
+        if count := row_counts.counts[SHORT_ROWS]:
             found.append(
                 f"{count:,} {'row' if count == 1 else 'rows'} of {self.name} had fewer than "
-                f"{self.dialect.width} fields, for example {tally.examples[SHORT_ROWS]!r}. They "
+                f"{self.dialect.width} fields, for example {row_counts.examples[SHORT_ROWS]!r}. They "
                 "were read as lacking only their last, unused columns. Correct them if they are "
                 f"cut off, or lack another field. {Oddity.SHORT_ROWS.how_to_confirm}"
             )
-        if self.may_be_lists and (tally.counts[SHORT_ROWS] or WRONG_WIDTH in tally.faults):
+        if self.may_be_lists and (
+            row_counts.counts[SHORT_ROWS] or WRONG_WIDTH in row_counts.faults
+        ):
             found.append(
                 f"The rows of {self.name} differ in length, and only one edge was read from each. "
                 f"{_IF_LISTS}. To confirm this reading, pass --format csv."
             )
-        if tally.counts[COMMENTS]:
-            log.info("Passed over %s comment lines in %s", f"{tally.counts[COMMENTS]:,}", self.name)
-        if count := tally.counts[MARKED_IDS]:
+        if row_counts.counts[COMMENTS]:
+            log.info(
+                "Passed over %s comment lines in %s", f"{row_counts.counts[COMMENTS]:,}", self.name
+            )
+        if count := row_counts.counts[MARKED_IDS]:
             found.append(
                 f"{count:,} lines of {self.name} start with #, % or // and were read as data. If "
                 "they are comments, pass --comment with that mark. If not, pass --comment none."
             )
-        if (count := tally.counts[PADDED_IDS]) and self.options.trim is None:
+        if (count := row_counts.counts[PADDED_IDS]) and self.options.trim is None:
             found.append(
                 f"{count:,} fields of {self.name} start or end with a space, which was kept as "
                 "part of the id. Pass --trim if it is padding, and --no-trim if not."
@@ -265,7 +268,7 @@ class TextTable(Table):
             )
         return replace(self, dialect=replace(self.dialect.line_by_line(), small_files=True))
 
-    def _with_other_quoting(self, tally: Tally) -> TextTable | None:
+    def _with_other_quoting(self, row_counts: RowCounts) -> TextTable | None:
         """Return the next way to read quotes, if some rows did not fit the current one.
 
         The ways are backslash escapes, quotes as parts of ids, and line breaks inside quotes. If
@@ -274,13 +277,13 @@ class TextTable(Table):
         """
         current, fallbacks = self.dialect, self.fallbacks
         if not current.quotes:
-            failed = WRONG_WIDTH in tally.faults
+            failed = WRONG_WIDTH in row_counts.faults
         elif current.escapes and not current.multiline:
-            failed = BROKEN_QUOTES in tally.faults
+            failed = BROKEN_QUOTES in row_counts.faults
         else:
-            failed = tally.counts[QUOTED_MISFITS] > 0
+            failed = row_counts.counts[QUOTED_MISFITS] > 0
         if failed and fallbacks is None and current.quotes:
-            escaped = [replace(current, escapes=True)] if tally.counts[ESCAPED_MISFITS] else []
+            escaped = [replace(current, escapes=True)] if row_counts.counts[ESCAPED_MISFITS] else []
             fallbacks = list(escaped)
             if self.options.quotes is None and current.delimiter not in ",;":
                 fallbacks.append(replace(current, quotes=False, short_rows=False))
@@ -293,12 +296,14 @@ class TextTable(Table):
             return None
         return replace(self, dialect=fallbacks[0], fallbacks=fallbacks[1:])
 
-    def _without_count_line(self, tally: Tally) -> TextTable | None:
+    def _without_count_line(self, row_counts: RowCounts) -> TextTable | None:
         is_settled = self.options.header is not None or self.options.skip_lines is not None
         is_settled |= bool(self.dialect.header or self.dialect.skip_lines or len(self.files) > 1)
-        if is_settled or not self.for_edges or not tally.id_range:
+        if is_settled or not self.for_edges or not row_counts.id_range:
             return None
-        if not self.sample.opens_with_counts(tally.rows + tally.bad_rows, tally.id_range[1]):
+        if not self.sample.opens_with_counts(
+            row_counts.rows + row_counts.bad_rows, row_counts.id_range[1]
+        ):
             return None
         log.info("The first row of %s counts vertices and edges; reading it again", self.name)
         return replace(self, dialect=replace(self.dialect, skip_lines=self.sample.first_line + 1))

@@ -31,9 +31,9 @@ from frogwild_spark.read.locate.file_splits import (
     workers_can_open,
 )
 from frogwild_spark.read.locate.listing import Listing
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import SAMPLE_ROWS
 from frogwild_spark.read.table import Decoded, Decoder, Size
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.arrow_types import as_storable, spark_type_of
 from frogwild_spark.read.typed.spark_files import (
     StoredTable,
@@ -148,7 +148,7 @@ class ParquetTable(StoredTable):
         for entry, footer in zip(entries, footers, strict=True):
             schema = str(footer.schema).partition("\n")[2]  # The first line has an address.
             groups[schema, tuple(self.listing.folder_values(entry.path))].append(entry)
-        listings = map(self.listing.only, groups.values())
+        listings = map(self.listing.subset, groups.values())
         return union_of_unlike([self._attributes_in(files, positions) for files in listings])
 
     def _attributes_in(self, files: Listing, positions: list[int]) -> DataFrame:
@@ -261,7 +261,7 @@ def _opened(path: str, content: pa.Buffer | None, **options: Any) -> Iterator[pq
 
 
 def _decode(
-    wanted: _Wanted, splits: SplitReader, batches: Iterable[pa.RecordBatch], _: Tally
+    wanted: _Wanted, splits: SplitReader, batches: Iterable[pa.RecordBatch], _: RowCounts
 ) -> Iterator[Decoded]:
     kinds = [to_arrow_type(widest(kind)) for kind in wanted.types]
     rows = _LISTS_PER_BATCH if any(map(pa.types.is_list, kinds)) else _ROWS_PER_BATCH

@@ -15,9 +15,9 @@ from pyspark.sql import types as T
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.patterns import PLAIN_INTEGER
+from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.table import Decoder, Size
-from frogwild_spark.read.tally import Tally
 from frogwild_spark.read.typed.table import (
     CORRUPT,
     FILE,
@@ -93,8 +93,8 @@ class StoredTable(TypedTable):
         )
         return frame.drop(FILE) if self._dropped_file_column else frame, decode
 
-    def revised(self, tally: Tally) -> StoredTable | None:
-        if not (tally.faults and self._dropped_file_column) or self.skips_bad_rows:
+    def revised(self, row_counts: RowCounts) -> StoredTable | None:
+        if not (row_counts.faults and self._dropped_file_column) or self.skips_bad_rows:
             return None
         table = copy.copy(self)
         table._keeps_file_column = True
@@ -120,7 +120,7 @@ class StoredTable(TypedTable):
         for entry, text in zip(entries, in_parallel(self._files, schema_of, entries), strict=True):
             groups[text].append(entry)
         self._groups = [
-            (T.StructType.fromJson(json.loads(text)), self.listing.only(alike))
+            (T.StructType.fromJson(json.loads(text)), self.listing.subset(alike))
             for text, alike in groups.items()
         ]
         self._is_grouped = True

@@ -13,11 +13,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
+from frogwild_spark.read.row_counts import Example, Fault, RowCounts
 from frogwild_spark.read.sample import SAMPLE_ROWS, Kind, Sample
 from frogwild_spark.read.table import Decoded, Decoder, Size, Table
-from frogwild_spark.read.tally import Example, Fault, Tally
 from frogwild_spark.runtime.arrow import mask_of
-from frogwild_spark.runtime.tuning import for_numbers
+from frogwild_spark.runtime.tuning import with_large_batches
 
 FILE, CORRUPT = "file", "_frogwild_corrupt_record"
 _NOT_JSON = Fault("text that is not one JSON object", "Put one whole object on each line")
@@ -100,7 +100,7 @@ class TypedTable(Table):
         names = [self.columns[i] for i in positions]
         rows = frame.select(*chosen, *extras)
         are_small = CORRUPT not in extras and all(map(self.is_numeric, positions))
-        return for_numbers(rows) if are_small else rows, partial(_decode, names)
+        return with_large_batches(rows) if are_small else rows, partial(_decode, names)
 
     def is_plain(self, position: int) -> bool:
         """Whether Arrow kernels take the column's type as it is."""
@@ -183,11 +183,13 @@ def _describe_corrupt(batch: pa.RecordBatch, row: int) -> Example:
     return Example(batch[FILE][row].as_py(), batch[CORRUPT][row].as_py())
 
 
-def _decode(names: list[str], batches: Iterable[pa.RecordBatch], tally: Tally) -> Iterator[Decoded]:
+def _decode(
+    names: list[str], batches: Iterable[pa.RecordBatch], row_counts: RowCounts
+) -> Iterator[Decoded]:
     for batch in batches:
         if CORRUPT in batch.schema.names:
             corrupt = mask_of(batch[CORRUPT].is_valid())
-            tally.refuse(_NOT_JSON, corrupt, partial(_describe_corrupt, batch))
+            row_counts.refuse(_NOT_JSON, corrupt, partial(_describe_corrupt, batch))
             batch = batch.filter(pa.array(~corrupt))
         columns = batch.columns[: len(names)]
         file = batch[FILE] if FILE in batch.schema.names else None

@@ -31,7 +31,7 @@ class Fault(NamedTuple):
 
 
 @dataclass
-class Tally:
+class RowCounts:
     """The good rows of a read, its bad rows by fault, and counts of what deserves a warning."""
 
     rows: int = 0
@@ -75,16 +75,16 @@ class Tally:
         self.id_ranges[column] = (min(known[0], low), max(known[1], high))
 
     @classmethod
-    def merged(cls, tallies: Iterable[Tally]) -> Tally:
+    def merged(cls, all_row_counts: Iterable[RowCounts]) -> RowCounts:
         total = cls()
-        for tally in tallies:
-            total.rows += tally.rows
-            total.counts.update(tally.counts)
-            total.file_bytes.update(tally.file_bytes)
-            total.examples = tally.examples | total.examples
-            for fault, (count, example) in tally.faults.items():
+        for row_counts in all_row_counts:
+            total.rows += row_counts.rows
+            total.counts.update(row_counts.counts)
+            total.file_bytes.update(row_counts.file_bytes)
+            total.examples = row_counts.examples | total.examples
+            for fault, (count, example) in row_counts.faults.items():
                 total._add(fault, count, example)
-            for column, (low, high) in tally.id_ranges.items():
+            for column, (low, high) in row_counts.id_ranges.items():
                 total.note_ids(column, low, high)
         return total
 

@@ -1,4 +1,4 @@
-"""The records that a prepared graph consists of: tiles of edges, shards of vertices, and ids."""
+"""The records that a prepared graph consists of: edge blocks of edges, vertex blocks of vertices, and ids."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import codes_of
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.runtime.arrow import bytes_of
-from frogwild_spark.runtime.cells import Counts, Float64s, Texts, UInt64s
-from frogwild_spark.runtime.exchange import Records, Strips
+from frogwild_spark.runtime.cells import Float64s, SmallInts, Texts, UInt64s
+from frogwild_spark.runtime.exchange import Records, SegmentLayout
 from frogwild_spark.runtime.records import Inbox, Record, binary_cells
 from frogwild_spark.runtime.vectors import offsets_of
 
@@ -64,9 +64,9 @@ class Edges:
         return numbers
 
 
-def strips_of(layout: Layout) -> Strips:
-    size = layout.strip_size
-    return Strips(size * _edge_type(layout).itemsize, layout.page_size // size)
+def segment_layout_of(layout: Layout) -> SegmentLayout:
+    size = layout.segment_size
+    return SegmentLayout(size * _edge_type(layout).itemsize, layout.page_size // size)
 
 
 def _edge_type(layout: Layout) -> np.dtype:
@@ -76,8 +76,10 @@ def _edge_type(layout: Layout) -> np.dtype:
 
 
 @dataclass(frozen=True)
-class Tile(Record):
-    """Its cells are pages of edges, so that the JVM can pick a strip without copying the rest."""
+class EdgeBlock(Record):
+    """Its cells are pages of edges, so that the JVM can pick a segment without copying the rest."""
+
+    STORED_AS = "Tile"
 
     edges: Edges
     page_size: int
@@ -89,78 +91,85 @@ class Tile(Record):
 
 
 @dataclass(frozen=True)
-class Shard(Record):
+class VertexBlock(Record):
     """A range of vertices, and their replicas in the order of the vertices."""
 
-    replica_counts: Counts
-    replica_sizes: Counts
+    STORED_AS = "Shard"
+
+    replica_counts: SmallInts
+    replica_sizes: SmallInts
     replica_shares: Float64s
     """Each replica's part of its vertex's weight. Empty if the graph is unweighted."""
-    tile_order: Counts
-    """The replicas in the order of their edges. Empty unless a bucket has several tiles."""
+    edge_order: SmallInts
+    """The replicas in the order of their edges. Empty unless a bucket has several edge blocks."""
 
     @classmethod
-    def of(cls, inbox: Inbox, layout: Layout) -> Shard:
-        shard, number = inbox.one(cls), inbox.number
-        size, edges = layout.size_of(number), len(layout.edges_of(number))
+    def of(cls, inbox: Inbox, layout: Layout) -> VertexBlock:
+        vertex_block, number = inbox.first(cls), inbox.block_id
+        size, edges = layout.vertex_count_of(number), len(layout.edges_of(number))
         require_unchanged(
-            shard is not None and (shard.size, shard.replica_sizes.sum()) == (size, edges)
+            vertex_block is not None
+            and (vertex_block.size, vertex_block.replica_sizes.sum()) == (size, edges)
         )
-        assert shard is not None
-        return shard
+        assert vertex_block is not None
+        return vertex_block
 
     @property
     def size(self) -> int:
         return len(self.replica_counts)
 
     @cached_property
-    def first_replicas(self) -> np.ndarray:
+    def replica_offsets(self) -> np.ndarray:
         return offsets_of(self.replica_counts)
 
     @cached_property
-    def edges_before(self) -> np.ndarray:
+    def edge_offsets(self) -> np.ndarray:
         """How many edges the earlier replicas have."""
         return offsets_of(self.replica_sizes)
 
     @cached_property
     def first_edges(self) -> np.ndarray:
-        """Where each replica starts among the shard's edges."""
-        if len(self.tile_order) == 0:
-            return self.edges_before[:-1]
-        firsts = np.empty(len(self.tile_order), np.int64)
-        firsts[self.tile_order] = offsets_of(self.replica_sizes[self.tile_order])[:-1]
+        """Where each replica starts among the vertex block's edges."""
+        if len(self.edge_order) == 0:
+            return self.edge_offsets[:-1]
+        firsts = np.empty(len(self.edge_order), np.int64)
+        firsts[self.edge_order] = offsets_of(self.replica_sizes[self.edge_order])[:-1]
         return firsts
 
-    def in_tile_order(self, values: np.ndarray) -> np.ndarray:
-        return values[self.tile_order] if len(self.tile_order) else values
+    def in_edge_order(self, values: np.ndarray) -> np.ndarray:
+        return values[self.edge_order] if len(self.edge_order) else values
 
 
 @dataclass(frozen=True)
-class Ids(Record):
-    """Those of a shard's vertices, in their order."""
+class VertexIds(Record):
+    """Those of a vertex block's vertices, in their order."""
+
+    STORED_AS = "Ids"
 
     keys: UInt64s
     texts: Texts
     """Empty if the ids are integers."""
 
     @classmethod
-    def of(cls, inbox: Inbox, layout: Layout) -> Ids:
-        ids = inbox.one(cls) or cls(inbox.number, np.zeros(0, np.uint64), NO_TEXTS)
-        require_unchanged(len(ids.keys) == layout.size_of(inbox.number))
+    def of(cls, inbox: Inbox, layout: Layout) -> VertexIds:
+        ids = inbox.first(cls) or cls(inbox.block_id, np.zeros(0, np.uint64), NO_TEXTS)
+        require_unchanged(len(ids.keys) == layout.vertex_count_of(inbox.block_id))
         return ids
 
     def as_array(self, text_ids: bool) -> pa.Array:
         return self.texts if text_ids else pa.array(codes_of(self.keys))
 
 
-class Parts(NamedTuple):
-    tiles: Records
-    shards: Records
+class GraphRecords(NamedTuple):
+    edge_blocks: Records
+    vertex_blocks: Records
     ids: Records
 
     @classmethod
-    def among(cls, records: Records) -> Parts:
-        return cls(records.only(Tile), records.only(Shard), records.only(Ids))
+    def from_union(cls, records: Records) -> GraphRecords:
+        return cls(
+            records.of_kind(EdgeBlock), records.of_kind(VertexBlock), records.of_kind(VertexIds)
+        )
 
 
 def require_unchanged(unchanged: bool) -> None:

@@ -1,4 +1,4 @@
-"""Inside the shards: count the vertices that would be odd in a graph that was read rightly."""
+"""Inside the vertex blocks: count the vertices that would be odd in a graph that was read rightly."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_shard
-from frogwild_spark.graph.parts import Ids
+from frogwild_spark.graph.blocks import VertexIds
+from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_vertex_block
 from frogwild_spark.graph.similar_ids import simplified
 from frogwild_spark.read.patterns import DATE, NULL_MARKER
 from frogwild_spark.runtime.arrow import mask_of
@@ -22,10 +22,10 @@ from frogwild_spark.runtime.records import Record
 SIMILAR, FIRST_PART, LAST_PART = "similar", "first part", "last part"
 _TOPICS = (SIMILAR, FIRST_PART, LAST_PART)
 
-# Keys are hashes, so a shard's first vertices are a fair sample.
-_SAMPLED, _IDS_SHOWN, _SHARDS_THAT_SHOW_IDS = 2000, 100, 2
-_MOST_MARKERS, _MOST_ISOLATED = 5, 20
-_MOST_SIMILAR_ASKED, _IDS_AT_ONCE = 50_000, 200_000
+# Keys are hashes, so a vertex block's first vertices are a fair sample.
+_SAMPLED, _IDS_SHOWN, _VERTEX_BLOCKS_THAT_SHOW_IDS = 2000, 100, 2
+_MAX_MARKERS, _MAX_ISOLATED = 5, 20
+_MAX_SIMILAR_ASKED, _IDS_AT_ONCE = 50_000, 200_000
 _PARTS = {
     FIRST_PART: r"^(?P<part>[^ \t,;|]+)[ \t,;|]+[^ \t,;|]",
     LAST_PART: r"[^ \t,;|][ \t,;|]+(?P<part>[^ \t,;|]+)$",
@@ -34,8 +34,8 @@ _BRACKETS = r"^[\[({]([^\])}]*|.*[\])}])$|^[^\[({]*[\])}]$"
 
 
 @dataclass(frozen=True)
-class Question(Record):
-    """Asks a shard whether some text that was derived from each of `ids` is a vertex too.
+class IdLookup(Record):
+    """Asks a vertex block whether some text that was derived from each of `ids` is a vertex too.
 
     The text is the id's simplified spelling, or its first or last part if it may be a list.
     """
@@ -47,7 +47,7 @@ class Question(Record):
 
 
 class Roles(NamedTuple):
-    """Masks over a shard's vertices."""
+    """Masks over a vertex block's vertices."""
 
     is_src: np.ndarray
     is_dst: np.ndarray
@@ -56,8 +56,8 @@ class Roles(NamedTuple):
     is_listed_again: np.ndarray
 
 
-class Census(NamedTuple):
-    """Counts of odd vertices by their oddity, and examples, for one shard or the whole graph."""
+class GraphStats(NamedTuple):
+    """Counts of odd vertices by their oddity, and examples, for one vertex block or the whole graph."""
 
     counts: Counter[str]
     examples: dict[str, str]
@@ -68,7 +68,7 @@ class Census(NamedTuple):
     """Some text ids that are on no edge."""
 
     @classmethod
-    def merged(cls, parts: list[Census]) -> Census:
+    def merged(cls, parts: list[GraphStats]) -> GraphStats:
         total = cls(Counter(), {}, [], {}, [])
         for part in reversed(parts):
             total.counts.update(part.counts)
@@ -80,9 +80,9 @@ class Census(NamedTuple):
 
 
 def questions_about(
-    texts: pa.Array, starts_edges: np.ndarray, salt: int, shards: int
-) -> Iterator[Question]:
-    """Yield one shard's questions about its ids, each to the shard that knows the answer."""
+    texts: pa.Array, starts_edges: np.ndarray, salt: int, vertex_blocks: int
+) -> Iterator[IdLookup]:
+    """Yield one vertex block's questions about its ids, each to the vertex block that knows the answer."""
     # Many ids hold spaces, and those that start edges too are no lists of neighbours.
     may_be_list = starts_edges[:_SAMPLED] == 0
     may_be_list |= mask_of(pc.match_substring_regex(texts[:_SAMPLED], "[,;|]"))
@@ -94,8 +94,8 @@ def questions_about(
         asked[topic] = (suspects.filter(found.is_valid()), keys_of(codes_of_text(parts, salt)))
     for topic, (ids, keys) in asked.items():
         order = np.argsort(keys)
-        for owner, rows in slices_by_shard(keys[order], shards):
-            yield Question(owner, _TOPICS.index(topic), keys[order[rows]], ids.take(order[rows]))
+        for owner, rows in slices_by_vertex_block(keys[order], vertex_blocks):
+            yield IdLookup(owner, _TOPICS.index(topic), keys[order[rows]], ids.take(order[rows]))
 
 
 def _ids_to_compare(texts: pa.Array, salt: int) -> tuple[pa.Array, np.ndarray]:
@@ -112,20 +112,24 @@ def _ids_to_compare(texts: pa.Array, salt: int) -> tuple[pa.Array, np.ndarray]:
         positions.append(start + np.flatnonzero(mask_of(changed)))
         keys.append(keys_of(codes_of_text(simple.filter(changed), salt)))
     at, derived = np.concatenate(positions), np.concatenate(keys)
-    if len(at) > _MOST_SIMILAR_ASKED:  # The low bits do not depend on the shard that is asked.
-        kept = np.argpartition(derived.astype(np.uint32), _MOST_SIMILAR_ASKED)[:_MOST_SIMILAR_ASKED]
+    if (
+        len(at) > _MAX_SIMILAR_ASKED
+    ):  # The low bits do not depend on the vertex block that is asked.
+        kept = np.argpartition(derived.astype(np.uint32), _MAX_SIMILAR_ASKED)[:_MAX_SIMILAR_ASKED]
         at, derived = at[kept], derived[kept]
     return texts.take(at), derived
 
 
-def take_census(ids: Ids, text_ids: bool, roles: Roles, questions: Iterable[Question]) -> Census:
-    """Count the odd vertices of one shard, and answer the questions that it was sent."""
-    census, names = Census(Counter(), {}, [], {}, []), ids.as_array(text_ids)
+def count_graph_stats(
+    ids: VertexIds, text_ids: bool, roles: Roles, questions: Iterable[IdLookup]
+) -> GraphStats:
+    """Count the odd vertices of one vertex block, and answer the questions that it was sent."""
+    graph_stats, names = GraphStats(Counter(), {}, [], {}, []), ids.as_array(text_ids)
 
     def count(what: str, mask: np.ndarray, among: pa.Array = names) -> None:
         if found := int(np.count_nonzero(mask)):
-            census.counts[what] += found
-            census.examples.setdefault(what, str(among[int(np.argmax(mask))].as_py())[:200])
+            graph_stats.counts[what] += found
+            graph_stats.examples.setdefault(what, str(among[int(np.argmax(mask))].as_py())[:200])
 
     count("srcs", roles.is_src)
     count("dsts", roles.is_dst)
@@ -133,19 +137,19 @@ def take_census(ids: Ids, text_ids: bool, roles: Roles, questions: Iterable[Ques
     count("row keys", roles.has_one_edge & ~roles.is_dst)
     count("unlisted", ~roles.is_listed)
     count("repeated", roles.is_listed_again)
-    if ids.to < _SHARDS_THAT_SHOW_IDS:
+    if ids.block_id < _VERTEX_BLOCKS_THAT_SHOW_IDS:
         for vertex in np.flatnonzero(roles.is_src | roles.is_dst)[:_IDS_SHOWN].tolist():
-            census.edge_ids[str(names[vertex].as_py())] = bool(roles.is_listed[vertex])
+            graph_stats.edge_ids[str(names[vertex].as_py())] = bool(roles.is_listed[vertex])
     if not text_ids:
-        return census
+        return graph_stats
 
     markers = names.filter(pc.match_substring_regex(names, NULL_MARKER))
-    census.null_markers.extend(markers[:_MOST_MARKERS].to_pylist())
-    census.counts["sampled"] += len(names[:_SAMPLED])
+    graph_stats.null_markers.extend(markers[:_MAX_MARKERS].to_pylist())
+    graph_stats.counts["sampled"] += len(names[:_SAMPLED])
     for what, pattern in (("brackets", _BRACKETS), ("dates", DATE)):
         count(what, mask_of(pc.match_substring_regex(names[:_SAMPLED], pattern)))
-    isolated = np.flatnonzero(~(roles.is_src | roles.is_dst))[:_MOST_ISOLATED]
-    census.isolated.extend(vertex[:200] for vertex in names.take(isolated).to_pylist())
+    isolated = np.flatnonzero(~(roles.is_src | roles.is_dst))[:_MAX_ISOLATED]
+    graph_stats.isolated.extend(vertex[:200] for vertex in names.take(isolated).to_pylist())
 
     all_questions = list(questions)
     for position, topic in enumerate(_TOPICS):
@@ -156,19 +160,24 @@ def take_census(ids: Ids, text_ids: bool, roles: Roles, questions: Iterable[Ques
         asking = pa.concat_arrays([question.ids for question in asked])
         is_vertex = np.searchsorted(ids.keys, keys) < np.searchsorted(ids.keys, keys, "right")
         if topic == SIMILAR:
-            _count_similar(census, keys, asking, is_vertex)
+            _count_similar(graph_stats, keys, asking, is_vertex)
         else:
-            census.counts[f"{topic} asked"] += len(asking)
+            graph_stats.counts[f"{topic} asked"] += len(asking)
             count(topic, is_vertex, asking)
-    return census
+    return graph_stats
 
 
-def _count_similar(census: Census, keys: np.ndarray, ids: pa.Array, is_vertex: np.ndarray) -> None:
+def _count_similar(
+    graph_stats: GraphStats, keys: np.ndarray, ids: pa.Array, is_vertex: np.ndarray
+) -> None:
     """Count the ids whose simplified spelling is a vertex, or is that of another id too."""
     _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     similar = np.flatnonzero(is_vertex | (sizes[groups] > 1))
     if len(similar):
-        census.counts[SIMILAR] += len(similar)
+        graph_stats.counts[SIMILAR] += len(similar)
         spellings = ids.take(np.flatnonzero(groups == groups[similar[0]]))
         first, second = (spellings.to_pylist() + simplified(spellings).to_pylist())[:2]
-        census.examples[SIMILAR], census.examples[f"{SIMILAR} to"] = first[:200], second[:200]
+        graph_stats.examples[SIMILAR], graph_stats.examples[f"{SIMILAR} to"] = (
+            first[:200],
+            second[:200],
+        )

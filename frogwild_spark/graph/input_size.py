@@ -9,16 +9,16 @@ import numpy as np
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import BUCKETS
-from frogwild_spark.runtime.cells import Narrow
+from frogwild_spark.runtime.cells import PackedIntCodec
 
-MOST_EDGES = 32_000_000_000
-MOST_VERTICES = 2_000_000_000
-MOST_ID_BYTES = 200_000_000_000
+MAX_EDGES = 32_000_000_000
+MAX_VERTICES = 2_000_000_000
+MAX_ID_BYTES = 200_000_000_000
 _KEYS_KEPT = 256
 
 
 @dataclass
-class Volume:
+class InputSize:
     bucket_edges: np.ndarray = field(default_factory=lambda: np.zeros(BUCKETS, np.int64))
     smallest_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
     ids: int = 0
@@ -55,20 +55,20 @@ class Volume:
 
     def __getstate__(self) -> dict[str, object]:
         """Every task sends one to the driver, so it travels small."""
-        return vars(self) | {"bucket_edges": Narrow().encode(self.bucket_edges)}
+        return vars(self) | {"bucket_edges": PackedIntCodec().encode(self.bucket_edges)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        counts = Narrow().decode(np.frombuffer(state["bucket_edges"], np.uint8))
+        counts = PackedIntCodec().decode(np.frombuffer(state["bucket_edges"], np.uint8))
         vars(self).update(state, bucket_edges=counts)
 
     @classmethod
-    def merged(cls, volumes: list[Volume]) -> Volume:
+    def merged(cls, input_sizes: list[InputSize]) -> InputSize:
         total = cls()
-        for volume in volumes:
-            total.bucket_edges += volume.bucket_edges
-            total.note_keys(volume.smallest_keys)
-            total.ids += volume.ids
-            total.text_bytes += volume.text_bytes
+        for input_size in input_sizes:
+            total.bucket_edges += input_size.bucket_edges
+            total.note_keys(input_size.smallest_keys)
+            total.ids += input_size.ids
+            total.text_bytes += input_size.text_bytes
         return total
 
 
@@ -77,9 +77,9 @@ def refuse_too_large(
 ) -> None:
     """A count that is only an estimate must pass its limit by the `margin`."""
     limits = (
-        (edges, MOST_EDGES, "edges"),
-        (vertices, MOST_VERTICES, "vertices"),
-        (id_bytes, MOST_ID_BYTES, "bytes of distinct ids"),
+        (edges, MAX_EDGES, "edges"),
+        (vertices, MAX_VERTICES, "vertices"),
+        (id_bytes, MAX_ID_BYTES, "bytes of distinct ids"),
     )
     for count, most, what in limits:
         if count > most * margin:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from frogwild_spark.rank.belief import Belief, draw_count, generator
+from frogwild_spark.rank.estimate.error_model import ErrorModel, draw_count, generator
 from frogwild_spark.rank.scores import WalkScores
 from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
 
@@ -18,7 +18,7 @@ CUT_OFF_SHARE = 0.5
 
 def after_walk(
     values: WalkScores, histogram: np.ndarray, frogs: int, dispersion: float, teleport: float
-) -> Belief:
+) -> ErrorModel:
     """Sampling noise, the luck of being picked as a leader, and the cut-off.
 
     `arrived - left` at the last step estimates one power iteration's change. `dispersion` is the
@@ -50,7 +50,7 @@ def after_walk(
     spread = np.append(cut_off, np.full(rivals.shape[1], np.median(cut_off)))
     draws *= np.exp(rng.standard_normal(draws.shape) * spread / _Z)
     high = np.maximum(np.minimum(high * np.exp(cut_off) / frogs, 1), values.score)
-    return Belief(low * np.exp(-cut_off) / frogs, high, partial(np.divide, draws, frogs))
+    return ErrorModel(low * np.exp(-cut_off) / frogs, high, partial(np.divide, draws, frogs))
 
 
 def _cut_off(

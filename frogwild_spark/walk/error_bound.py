@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.runtime.vectors import add_at
-from frogwild_spark.walk.hops import ONE
+from frogwild_spark.walk.exact_hop import TOTAL_MASS
 
 _EXPONENTS, _BIAS = 2048, 1023
 _SCORES = 2.0 ** np.linspace(-64, 0, 64 * 8 + 1)
@@ -19,7 +19,7 @@ _TIGHTENINGS = 8
 _FLOAT_SLACK = 1 + 1e-9
 
 
-class Changes(NamedTuple):
+class ScoreChanges(NamedTuple):
     """A hop's changes, summed by their sign and the octave of their ratio to the score."""
 
     bins: np.ndarray
@@ -28,36 +28,36 @@ class Changes(NamedTuple):
     mass: np.ndarray
 
     @classmethod
-    def of(cls, before: np.ndarray, after: np.ndarray) -> Changes:
+    def of(cls, before: np.ndarray, after: np.ndarray) -> ScoreChanges:
         change, mass = after - before, np.maximum(after, 1)
         bins = ((change / mass).view(np.uint64) >> np.uint64(52)).view(np.int64)
         return cls._binned(bins, np.abs(change), mass)
 
     @classmethod
-    def merged(cls, parts: list[Changes]) -> Changes:
+    def merged(cls, parts: list[ScoreChanges]) -> ScoreChanges:
         return cls._binned(*map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
-    def _binned(cls, bins: np.ndarray, change: np.ndarray, mass: np.ndarray) -> Changes:
+    def _binned(cls, bins: np.ndarray, change: np.ndarray, mass: np.ndarray) -> ScoreChanges:
         sums = np.zeros((2, 2 * _EXPONENTS), np.int64)
         add_at(sums[0], bins, change)
         add_at(sums[1], bins, mass)
         used = np.flatnonzero(sums[0])
         return cls(used.astype(np.int16), *sums[:, used])
 
-    def with_sign(self, is_negative: bool) -> Changes:
+    def with_sign(self, is_negative: bool) -> ScoreChanges:
         own = (self.bins >= _EXPONENTS) == is_negative
-        return Changes(self.bins[own] % _EXPONENTS, self.change[own], self.mass[own])
+        return ScoreChanges(self.bins[own] % _EXPONENTS, self.change[own], self.mass[own])
 
     @property
     def total(self) -> float:
         """As a share of the whole mass."""
-        return sum(self.change.tolist()) / ONE
+        return sum(self.change.tolist()) / TOTAL_MASS
 
 
 @dataclass(frozen=True)
-class Bound:
-    changes: Changes
+class ErrorBound:
+    changes: ScoreChanges
     teleport: float
     rounding: float
     """The most L1 error that rounding causes, which no further hop removes."""
@@ -90,7 +90,7 @@ class Bound:
     def _falls(self) -> np.ndarray:
         return self._still_to_come(self.changes.with_sign(True))
 
-    def _still_to_come(self, changes: Changes) -> np.ndarray:
+    def _still_to_come(self, changes: ScoreChanges) -> np.ndarray:
         """The most that they yet move a vertex whose true score is up to each of `_SCORES`.
 
         They are at most `ratio` times the true scores, plus a `rest`. So t hops later they bring a
@@ -101,7 +101,7 @@ class Bound:
             return np.full(len(_SCORES), self.rounding)
         exponents = np.append(changes.bins, changes.bins[-1:] + 1)[::-1]
         ratios = np.append(np.ldexp(1.0, exponents - _BIAS), 0)
-        above = (np.cumsum(own[::-1] / ONE) for own in changes[1:])
+        above = (np.cumsum(own[::-1] / TOTAL_MASS) for own in changes[1:])
         change, mass = (np.concatenate([[0], own, own[-1:]]) for own in above)
         overstated = self.changes.with_sign(True).total * follow / self.teleport + 2 * self.rounding
         rests = np.maximum(change * _FLOAT_SLACK - ratios * mass, 0) + ratios * overstated

@@ -10,17 +10,17 @@ from functools import partial
 import numpy as np
 
 from frogwild_spark.errors import ConvergenceError
-from frogwild_spark.graph.parts import Shard
+from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox, Record, Report
-from frogwild_spark.walk.bound import Bound, Changes
 from frogwild_spark.walk.engine import Engine, Round
+from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
+from frogwild_spark.walk.exact_hop import TOTAL_MASS, Hop
 from frogwild_spark.walk.extrapolation import WINDOW, Products, blend, extrapolated
 from frogwild_spark.walk.frontier import Frontier
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.hops import ONE, Hop
-from frogwild_spark.walk.iterates import Iterate, Spread, from_teleports, masses_in, publish
-from frogwild_spark.walk.messages import MassToTile
+from frogwild_spark.walk.iterates import Iterate, MassCounts, from_teleports, masses_in, publish
+from frogwild_spark.walk.messages import MassMessage
 
 TREND = 3
 """How many iterates show the last two changes."""
@@ -28,7 +28,7 @@ _SLOW = 0.4
 """Extrapolation repays its traffic once a hop leaves more than this of the change."""
 
 Observer = Callable[[Inbox, list[np.ndarray]], object]
-"""From a shard's inbox and its last iterates to a report."""
+"""From a vertex block's inbox and its last iterates to a report."""
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,21 @@ class HopKernel:
     observers: Sequence[Observer] = ()
     coefficients: np.ndarray | None = None
 
-    def __call__(self, shard: Shard, inbox: Inbox) -> Iterator[Record]:
-        masses = [*masses_in(inbox), mass := self.hop.gather(shard, inbox, self.dangling)]
-        yield Report(shard.to, Changes.of(masses[-2], mass))
+    def __call__(self, vertex_block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
+        masses = [*masses_in(inbox), mass := self.hop.gather(vertex_block, inbox, self.dangling)]
+        yield Report(vertex_block.block_id, ScoreChanges.of(masses[-2], mass))
         if self.hop.teleports.source_weights is not None:
-            yield Report(shard.to, Frontier.after_hop(shard, masses[-2], mass))
-        yield from (Report(shard.to, observe(inbox, masses)) for observe in self.observers)
+            yield Report(vertex_block.block_id, Frontier.after_hop(vertex_block, masses[-2], mass))
+        yield from (
+            Report(vertex_block.block_id, observe(inbox, masses)) for observe in self.observers
+        )
         if self.coefficients is not None:
             mass = extrapolated(masses, self.coefficients)
         onward = None if self.is_last else self.hop
-        yield from publish(onward, shard, Iterate(shard.to, self.hops, mass))
+        yield from publish(onward, vertex_block, Iterate(vertex_block.block_id, self.hops, mass))
 
 
-class Hopper:
+class PowerIteration:
     """Exact hops from the iterate that a round published."""
 
     def __init__(
@@ -73,8 +75,8 @@ class Hopper:
         """So many plain hops, once the graph has proved slow."""
 
     @classmethod
-    def from_scratch(cls, engine: Engine, hop: Hop, history: History) -> Hopper:
-        first = engine.start(partial(from_teleports, hop), MassToTile)
+    def from_scratch(cls, engine: Engine, hop: Hop, history: History) -> PowerIteration:
+        first = engine.start(partial(from_teleports, hop), MassMessage)
         history.begin(first)
         return cls(engine, hop, first, history)
 
@@ -83,12 +85,14 @@ class Hopper:
         return self._rounds[-1]
 
     @property
-    def bound(self) -> Bound:
+    def bound(self) -> ErrorBound:
         """It holds only after a plain hop. Rounding costs half a unit for each edge."""
         layout, teleport = self._engine.layout, self._hop.teleport
         roundings = layout.edges + layout.replicas * layout.weighted
-        rounding = ((roundings / 2 + layout.vertices) / ONE + 2.0**-50) / teleport
-        return Bound(Changes.merged(self.last.reports.of(Changes)), teleport, rounding)
+        rounding = ((roundings / 2 + layout.vertices) / TOTAL_MASS + 2.0**-50) / teleport
+        return ErrorBound(
+            ScoreChanges.merged(self.last.reports.of(ScoreChanges)), teleport, rounding
+        )
 
     @property
     def frontier(self) -> Frontier:
@@ -99,7 +103,7 @@ class Hopper:
         return self.plain_hops == self._jump_after
 
     def iterates(self, count: int) -> list[Records]:
-        return [own.records.only(Iterate) for own in self._rounds[-count:]]
+        return [own.records.of_kind(Iterate) for own in self._rounds[-count:]]
 
     def run(self, hops: int) -> None:
         """Plain ones."""
@@ -147,14 +151,14 @@ class Hopper:
         observers: Sequence[Observer] = (),
         coefficients: np.ndarray | None = None,
     ) -> None:
-        """One hop, whose shards are `given` so many iterates."""
+        """One hop, whose vertex blocks are `given` so many iterates."""
         sent, hop, engine = self.last, self._hop, self._engine
         self.count, self.plain_hops = self.count + 1, self.plain_hops + 1
-        dangling = sent.reports.total(Spread).dangling
+        dangling = sent.reports.total(MassCounts).dangling
         gather = HopKernel(hop, self.count, dangling, is_last, observers, coefficients)
         self._rounds.append(
             engine.advance(
-                sent, MassToTile, hop.scatter, gather, self.iterates(given), engine.layout.edges
+                sent, MassMessage, hop.scatter, gather, self.iterates(given), engine.layout.edges
             )
         )
         change = self.bound.changes.total

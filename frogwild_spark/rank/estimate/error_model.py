@@ -10,11 +10,11 @@ import numpy as np
 
 from frogwild_spark.rank.metrics import TIE
 
-_MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 200, 8, 1_000_000
+_MAX_DRAWS, _MIN_DRAWS, _MAX_VALUES = 200, 8, 1_000_000
 
 
 @dataclass
-class Belief:
+class ErrorModel:
     """For the leading vertices, best first."""
 
     low: np.ndarray
@@ -45,7 +45,7 @@ def watched(k: int) -> int:
 
 
 def draw_count(vertices: int) -> int:
-    return int(np.clip(_MOST_VALUES // vertices, _FEWEST_DRAWS, _MOST_DRAWS))
+    return int(np.clip(_MAX_VALUES // vertices, _MIN_DRAWS, _MAX_DRAWS))
 
 
 def generator() -> np.random.RandomState:

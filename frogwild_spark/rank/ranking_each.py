@@ -14,30 +14,30 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from frogwild_spark.each import in_rounds, in_tasks
-from frogwild_spark.each.answers import Answers, Drawn, as_rows, row_schema
+from frogwild_spark.each.edge_blocks import index_edge_blocks
 from frogwild_spark.each.effort import PAIRS_PER_HOME, Effort, efforts, waves_of
-from frogwild_spark.each.iteration import PowerIteration
+from frogwild_spark.each.iteration import QueryPowerIteration
 from frogwild_spark.each.queries import Pending, Queries, QueryCount, locate_queries
 from frogwild_spark.each.sample import evaluate, sample_of
 from frogwild_spark.each.step import Walk
-from frogwild_spark.each.tiles import index_tiles
 from frogwild_spark.each.verdict import DOUBTFUL_IDENTIFICATION, Judged, Jury
 from frogwild_spark.each.wave import Brief, Effect, Ground, by_step
 from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.all_scores import keep_rows
-from frogwild_spark.rank.doubts import as_percent, not_evaluated
-from frogwild_spark.rank.lists import Lists
+from frogwild_spark.rank.answers_each import Answers, Drawn, as_rows, row_schema
+from frogwild_spark.rank.estimate.warnings import as_percent, not_evaluated
+from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.program import evaluation_options
 from frogwild_spark.rank.ranking import cut_offs, with_replays
-from frogwild_spark.runtime.exchange import FrameRecords, summed
+from frogwild_spark.runtime.exchange import FrameRecords, sum_fields
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import map_batches
-from frogwild_spark.walk.history import Step
-from frogwild_spark.walk.length import most_hops
+from frogwild_spark.walk.history import SuperstepRow
+from frogwild_spark.walk.limits import max_hops
 
 _ROWS_PER_PARTITION = 2_000_000
 _DOUBTFUL_MEAN = 0.9
@@ -49,9 +49,9 @@ class EachRanking:
     answers: DataFrame
     sample: list[pa.Table]
     label_type: str
-    steps: list[Step]
+    steps: list[SuperstepRow]
     accuracy: list[dict[str, Any]]
-    lists: Lists
+    lists: VertexLists
     warnings: list[str]
     seconds: dict[str, float]
     replays: int
@@ -80,15 +80,15 @@ class _Waves:
             pairs *= in_tasks.HOMES_PER_TASK
         else:
             run, fewest = in_rounds.run_in_rounds, partitions
-            most = min(partitions * in_rounds.HOMES_PER_PARTITION, in_rounds.MOST_HOMES)
+            most = min(partitions * in_rounds.HOMES_PER_PARTITION, in_rounds.MAX_HOMES)
         self.tried[attempt] += pending.size
         for wave in waves_of(pending, brief.walk.effort, pairs, fewest, most):
             records, reports, effects = run(self.ground, brief, wave)
-            self.answers.append(records.only(Answers))
+            self.answers.append(records.of_kind(Answers))
             self.judged += reports.of(Judged)
             self.drawn += reports.of(Drawn)
             self.effects[attempt] = by_step(self.effects[attempt] + effects)
-            unsure = Pending(records.only(Queries), reports.of(QueryCount))
+            unsure = Pending(records.of_kind(Queries), reports.of(QueryCount))
             self._say_progress(unsure.size)
             if unsure.size:
                 self.answer(unsure, attempt + 1)
@@ -103,8 +103,8 @@ class _Waves:
             line += f"; about {_duration(left)} left"
         log.info("%s", line)
 
-    def steps(self) -> list[Step]:
-        steps: list[Step] = []
+    def steps(self) -> list[SuperstepRow]:
+        steps: list[SuperstepRow] = []
         for attempt, effects in sorted(self.effects.items()):
             frogs = self.briefs[attempt].walk.effort.frogs
             for own in effects:
@@ -115,7 +115,9 @@ class _Waves:
                     None,
                 )
                 costs = (own.replica_messages, own.seconds, own.shuffle_bytes, 0)
-                steps.append(Step(len(steps) + 1, "walk" if frogs else "exact", *counts, *costs))
+                steps.append(
+                    SuperstepRow(len(steps) + 1, "walk" if frogs else "exact", *counts, *costs)
+                )
         return steps
 
     def in_words(self) -> str:
@@ -139,7 +141,7 @@ def juries_for(
     last_ticket: int,
 ) -> list[Jury]:
     """Return a jury for each try, with the walk that the options ask for."""
-    kind = PowerIteration if options.method == "exact" and options.steps else Walk
+    kind = QueryPowerIteration if options.method == "exact" and options.steps else Walk
     walk = partial(kind, options.teleport, options.share_synced, options.seed, reach)
     return [Jury(walk(effort), ks, allowed, effort is tries[-1], last_ticket) for effort in tries]
 
@@ -153,24 +155,24 @@ def _rank_once(
     seconds: dict[str, float],
     replays: int,
 ) -> EachRanking:
-    layout, (tiles, shards, ids) = graph.layout, graph.parts_in(store)
+    layout, (edge_blocks, vertex_blocks, ids) = graph.layout, graph.records_in(store)
     tries = efforts(options, layout)
     with timed(seconds, "sources"):
         asked = locate_queries(graph, queries, options, store)
-        lists = Lists.located(graph, options, store)
+        lists = VertexLists.located(graph, options, store)
         lists.note(asked.facts, asked.warnings)
     rows = cut_offs(options.k, layout.vertices)
     allowed = lists.among.size if lists.among else layout.vertices
     ks = [min(k, allowed) for k in rows]
     with timed(seconds, "walk"):
-        indexes = index_tiles(layout, shards, ids, options.share_synced)
+        indexes = index_edge_blocks(layout, vertex_blocks, ids, options.share_synced)
         juries = juries_for(options, tries, indexes.reach, ks, allowed, asked.last_ticket)
         waves = _Waves(
             Ground(
-                tiles,
+                edge_blocks,
                 indexes.records,
                 ids,
-                lists.among.barred if lists.among else None,
+                lists.among.excluded if lists.among else None,
                 graph.partitions,
                 graph.zero_edges_to_exclude(options, store),
             ),
@@ -182,7 +184,7 @@ def _rank_once(
         waves.answer(asked.pending)
     log.info("Ranked by %s", waves.in_words())
 
-    sample, judged = sample_of(waves.drawn, options.seed), summed(waves.judged)
+    sample, judged = sample_of(waves.drawn, options.seed), sum_fields(waves.judged)
     found = judged.mean_found
     accuracy = [
         {"k": k, "estimated_identification": own} for k, own in zip(rows, found, strict=True)
@@ -193,7 +195,7 @@ def _rank_once(
             with timed(seconds, "evaluate"):
                 measured = evaluate(graph, options, lists, asked.pending.records, sample, ks)
         except ConvergenceError:  # The answers are worth more than their evaluation.
-            doubts.append(not_evaluated(most_hops(evaluation_options(options))))
+            doubts.append(not_evaluated(max_hops(evaluation_options(options))))
         else:
             accuracy = [row | more for row, more in zip(accuracy, measured, strict=True)]
             evaluated = len(sample)
@@ -201,7 +203,7 @@ def _rank_once(
         partitions = max(
             judged.queries * ks[-1] // _ROWS_PER_PARTITION + 1, min(waves.cores, judged.queries)
         )
-        records = waves.answers[0].union(*waves.answers[1:]).in_tasks(partitions)
+        records = waves.answers[0].union(*waves.answers[1:]).coalesce(partitions)
         answers = map_batches(records.frame, as_rows, row_schema(layout))
         answers = answers.withColumn("query", F.col("query").cast(asked.label_type))
         answers = keep_rows(graph, answers, keep_answers_in, partitions)

@@ -14,7 +14,13 @@ from typing import Any, ParamSpec, TypeVar, get_type_hints
 
 from pyspark.sql import SparkSession
 
-from frogwild_spark.options import K_FOR_EACH, SPECS, GraphOptions, Options, RankingOptions
+from frogwild_spark.options.definitions import (
+    K_FOR_EACH,
+    SPECS,
+    GraphOptions,
+    Options,
+    RankingOptions,
+)
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from frogwild_spark.errors import OptionError
-from frogwild_spark.specs import flag
+from frogwild_spark.options.specs import flag
 
 if TYPE_CHECKING:
-    from frogwild_spark.options import Options
+    from frogwild_spark.options.definitions import Options
 
 
 def refuse_contradictions(options: Options) -> None:

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from frogwild_spark.options import Options
-from frogwild_spark.rank.estimate import Estimate
+from frogwild_spark.rank.estimate.stopping import WIDEST, StopReason
+from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.scores import WalkScores, scores_at
-from frogwild_spark.rank.stopping import WIDEST, Ending
-from frogwild_spark.walk.length import most_hops
+from frogwild_spark.walk.limits import max_hops
 
 _DOUBTFUL_IDENTIFICATION = 0.95
 _DOUBTFUL_WIDTH = 0.15
@@ -19,15 +19,15 @@ _FLAT = 1.25
 _STILL_MOVING = 0.03
 
 
-def doubts_about(
-    estimate: Estimate, ending: Ending, options: Options, has_top_k: bool = True
+def accuracy_warnings(
+    estimate: Estimate, ending: StopReason, options: Options, has_top_k: bool = True
 ) -> list[str]:
     """Return the warnings about an answer. Without `has_top_k`, it is every vertex's score."""
     if estimate.has_converged and not has_top_k:
         return []  # The scores are within --tolerance, which is all that was asked.
     k, may_lack_some = min(options.k, len(estimate.scores)), estimate.may_lack_some(options.k)
     doubts = [_too_few(estimate, ending, options, has_top_k)] if may_lack_some else []
-    if k == 0 and options.sources is not None and ending is Ending.AS_ASKED:
+    if k == 0 and options.sources is not None and ending is StopReason.AS_ASKED:
         empty = "No vertex that --among and --exclude allow got a score."
         if may_lack_some and not estimate.has_converged:
             empty += " --method exact without --steps looks further from the sources."
@@ -37,15 +37,15 @@ def doubts_about(
     found, width = estimate.identification(options.k), estimate.relative_width(k)
     share = f"an estimated {as_percent(found)} of the true top {estimate.true_size(options.k):,}"
     standing = f"{share} was found, and scores may be off by {width:.0%}"
-    if ending is Ending.OUT_OF_HOPS:
+    if ending is StopReason.OUT_OF_HOPS:
         goal = "the proof" if options.certify else f"--target {options.target_share:g}"
         return [
             f"The hops ran out before {goal} was reached: {standing}. Raise --max-iterations, "
-            f"which was {most_hops(options):,}, or --teleport."
+            f"which was {max_hops(options):,}, or --teleport."
         ]
-    if ending is Ending.TIED:
+    if ending is StopReason.TIED:
         return [*doubts, _tie(estimate, k)]
-    if ending is Ending.AT_THE_FLOOR:
+    if ending is StopReason.AT_THE_FLOOR:
         return doubts or [
             f"Rounding hides the last ranks, whose scores are about {estimate.scores[k - 1]:.0e}: "
             f"{share} was found, and a score may be off by {estimate.widest(k):.0%}. More hops "
@@ -76,8 +76,8 @@ def not_evaluated(hops: int) -> str:
     )
 
 
-def _too_few(estimate: Estimate, ending: Ending, options: Options, has_top_k: bool) -> str:
-    if ending is not Ending.AS_ASKED:
+def _too_few(estimate: Estimate, ending: StopReason, options: Options, has_top_k: bool) -> str:
+    if ending is not StopReason.AS_ASKED:
         cure = "--k or --teleport" if has_top_k else "--teleport"
         cause = f"the others are too far from the sources. Lower {cure}"
     elif estimate.has_converged:

@@ -8,15 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, get_type_hints
 
-from frogwild_spark import contradictions
 from frogwild_spark.errors import OptionError
-from frogwild_spark.oddities import Oddity
-from frogwild_spark.specs import DELIMITERS, Spec, checked
+from frogwild_spark.options import contradictions
+from frogwild_spark.options.oddities import Oddity
+from frogwild_spark.options.specs import DELIMITERS, Spec, checked
 
 PAPER_FROGS = 800_000
 PAPER_STEPS = 4
-MOST_FROGS = 2_000_000_000
-MOST_PARTITIONS = 2048
+MAX_FROGS = 2_000_000_000
+MAX_PARTITIONS = 2048
 DEFAULT_REPLICA_SIZE = 1024
 DEFAULT_TARGET = 0.99
 ALL, K_FOR_EACH = "all", 20
@@ -37,7 +37,7 @@ class RankingOptions:
         "published; cheapest and rougher. exact: power iteration to a true error bound"
     )] = "refined"
     frogs: Annotated[int | None, Spec(
-        "ranking", int, low=1, high=MOST_FROGS,
+        "ranking", int, low=1, high=MAX_FROGS,
         help="N, the number of walkers; more frogs, less noise (default: 800,000 for paper; "
         "refined takes 200,000 to 20,000,000, growing with k and the graph)"
     )] = None
@@ -219,7 +219,7 @@ class GraphOptions:
     )] = None
 
     partitions: Annotated[int | None, Spec(
-        "cluster", int, low=1, high=MOST_PARTITIONS,
+        "cluster", int, low=1, high=MAX_PARTITIONS,
         help="edge partitions, raised if one would not fit a worker; never changes the ranking "
         "(default: from the graph and the cores)"
     )] = None

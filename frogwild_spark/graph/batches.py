@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.graph.input_size import InputSize
 from frogwild_spark.graph.keys import BUCKETS, buckets_of, codes_of_text, keys_of
 from frogwild_spark.graph.plan import Plan
-from frogwild_spark.graph.volume import Volume
+from frogwild_spark.read.row_counts import NOT_INTEGERS, RowCounts
 from frogwild_spark.read.rows import Rows, plain_integers
 from frogwild_spark.read.scan import Scan
-from frogwild_spark.read.tally import NOT_INTEGERS, Tally
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of
 from frogwild_spark.runtime.cells import Bytes, Float64s, Int64s, UInt32s
 from frogwild_spark.runtime.exchange import FrameRecords
@@ -24,36 +24,36 @@ from frogwild_spark.runtime.records import (
     Inbox,
     Record,
     Report,
-    batches_of,
-    cut_up,
+    encode_records,
+    split_by_receiver,
 )
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.vectors import offsets_of, ranges, sorted_with_order
+from frogwild_spark.runtime.vectors import concatenated_ranges, offsets_of, sorted_with_order
 from frogwild_spark.runtime.workers import map_batches
 
 _ROWS_PER_CHUNK = 1 << 21
 _BYTES_PER_CHUNK = 64 << 20
-_BYTES_PER_PIECE = 20 << 10
+_BYTES_PER_BATCH = 20 << 10
 """Spark 3.5 makes batches of 10,000 rows, however large they are."""
-_PIECES_AT_ONCE = 1024
+_BATCHES_AT_ONCE = 1024
 _BYTES_PER_ID = 14
 
 
 @dataclass(frozen=True)
-class NarrowEdgePiece(Record):
+class NarrowEdgeBatch(Record):
     pairs: UInt32s
     """The codes of src and dst in turn."""
     weights: Float64s
 
 
 @dataclass(frozen=True)
-class WideEdgePiece(Record):
+class WideEdgeBatch(Record):
     pairs: Int64s
     weights: Float64s
 
 
 @dataclass(frozen=True)
-class IdPiece(Record):
+class IdBatch(Record):
     """Ids that are text, or that come without an edge."""
 
     codes: Int64s
@@ -64,7 +64,7 @@ class IdPiece(Record):
     text: Bytes
 
 
-EDGE_PIECES = (NarrowEdgePiece, WideEdgePiece)
+EDGE_BATCHES = (NarrowEdgeBatch, WideEdgeBatch)
 
 
 class Coding(NamedTuple):
@@ -81,7 +81,10 @@ class CodedEdges(NamedTuple):
 
     @classmethod
     def taken_from(cls, inbox: Inbox) -> CodedEdges:
-        narrow, wide = inbox.take_joined(NarrowEdgePiece), inbox.take_joined(WideEdgePiece)
+        narrow, wide = (
+            inbox.pop_concatenated(NarrowEdgeBatch),
+            inbox.pop_concatenated(WideEdgeBatch),
+        )
         pairs, weights = _end_to_end(narrow.pairs, wide.pairs), None
         if len(narrow.weights) or len(wide.weights):
             weights = _end_to_end(narrow.weights, wide.weights)
@@ -94,18 +97,18 @@ class CodedEdges(NamedTuple):
         return CodedEdges(np.concatenate([src, dst[back]]), np.concatenate([dst, src[back]]), both)
 
 
-def cut_into_pieces(scan: Scan, coding: Coding, undirected: bool, store: Store) -> FrameRecords:
+def cut_into_batches(scan: Scan, coding: Coding, undirected: bool, store: Store) -> FrameRecords:
     """Pieces addressed to their buckets, and from each task a Tally and a Volume."""
     reader, is_vertex_list = scan.reader, len(scan.ids) == 1
 
     def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        cutter = Cutter(coding, undirected, is_vertex_list, Tally(), Volume())
-        for rows in _chunks(reader.rows(batches, cutter.tally)):
-            if not cutter.tally.counts[NOT_INTEGERS]:
-                yield from cutter.pieces_of(rows)
-            if cutter.tally.counts[NOT_INTEGERS]:
+        cutter = Cutter(coding, undirected, is_vertex_list, RowCounts(), InputSize())
+        for rows in _chunks(reader.rows(batches, cutter.row_counts)):
+            if not cutter.row_counts.counts[NOT_INTEGERS]:
+                yield from cutter.batches_of(rows)
+            if cutter.row_counts.counts[NOT_INTEGERS]:
                 break  # The input will be read again, with its ids as text.
-        yield from batches_of([Report(0, cutter.tally), Report(0, cutter.volume)])
+        yield from encode_records([Report(0, cutter.row_counts), Report(0, cutter.input_size)])
 
     return FrameRecords(map_batches(scan.frame, kernel, ROW_SCHEMA), store)
 
@@ -129,10 +132,10 @@ class Cutter(NamedTuple):
     coding: Coding
     undirected: bool
     is_vertex_list: bool
-    tally: Tally
-    volume: Volume
+    row_counts: RowCounts
+    input_size: InputSize
 
-    def pieces_of(self, rows: Rows) -> Iterator[pa.RecordBatch]:
+    def batches_of(self, rows: Rows) -> Iterator[pa.RecordBatch]:
         texts = [ids.cast(pa.large_string()) for ids in rows.ids] if self.coding.text_ids else []
         if len(texts) == 2:
             encoded = pa.concat_arrays(texts).dictionary_encode()
@@ -140,19 +143,19 @@ class Cutter(NamedTuple):
             positions = np.split(as_numpy(encoded.indices), 2)
             starts_edges = np.zeros(len(codes), np.uint8)
             starts_edges[positions[0]] = 1
-            yield self._id_pieces(codes, encoded.dictionary, starts_edges | self.undirected)
+            yield self._id_batches(codes, encoded.dictionary, starts_edges | self.undirected)
             ends = [codes.take(own) for own in positions]
         elif texts:
             ends = [codes_of_text(texts[0], self.coding.salt)]
         else:
             ends = [codes for codes in map(plain_integers, rows.ids) if codes is not None]
             if len(ends) < len(rows.ids):
-                self.tally.counts[NOT_INTEGERS] += 1
+                self.row_counts.counts[NOT_INTEGERS] += 1
                 return
             for column, codes in enumerate(ends):
-                self.tally.note_ids(column, int(codes.min()), int(codes.max()))
+                self.row_counts.note_ids(column, int(codes.min()), int(codes.max()))
         if len(ends) == 1:
-            yield self._id_pieces(
+            yield self._id_batches(
                 ends[0], next(iter(texts), None), np.zeros(len(ends[0]), np.uint8)
             )
             return
@@ -161,43 +164,47 @@ class Cutter(NamedTuple):
         keys = keys_of(edges.src)
         buckets = buckets_of(keys)
         sizes = np.bincount(buckets, minlength=BUCKETS)
-        self.volume.bucket_edges[:] += sizes
+        self.input_size.bucket_edges[:] += sizes
         if not texts:
-            self.volume.note_keys(keys)
-            self.volume.note_keys(keys_of(edges.dst))
-        yield edge_pieces(edges, buckets, sizes)
+            self.input_size.note_keys(keys)
+            self.input_size.note_keys(keys_of(edges.dst))
+        yield edge_batches(edges, buckets, sizes)
 
-    def _id_pieces(
+    def _id_batches(
         self, codes: np.ndarray, texts: pa.Array | None, starts_edges: np.ndarray
     ) -> pa.RecordBatch:
         keys, size = keys_of(codes), 0 if texts is None else len(bytes_of(texts)[0])
-        self.volume.note_ids(keys, size)
+        self.input_size.note_ids(keys, size)
         order, buckets, bounds = _grouped(buckets_of(keys), _BYTES_PER_ID + size // len(codes))
         text, offsets = np.zeros(0, np.uint8), np.zeros(len(codes) + 1, np.int64)
         if texts is not None:
             text, offsets = bytes_of(texts.take(order))
         listings = np.full(len(codes), self.is_vertex_list, np.uint8)
         lengths = np.diff(offsets).astype(np.uint32)
-        whole = IdPiece(0, codes[order], starts_edges[order], listings, lengths, text)
+        whole = IdBatch(0, codes[order], starts_edges[order], listings, lengths, text)
         each = dict.fromkeys(("codes", "starts_edges", "listings", "lengths"), bounds)
-        return cut_up(whole, buckets, text=offsets[bounds], **each)
+        return split_by_receiver(whole, buckets, text=offsets[bounds], **each)
 
 
-def spread_over_tiles(plan: Plan, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Cut the pieces of buckets that have several tiles again, by the keys of their dsts."""
+def spread_over_edge_blocks(
+    plan: Plan, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """Cut the pieces of buckets that have several edge blocks again, by the keys of their dsts."""
     for batch in batches:
-        for start in range(0, len(batch), _PIECES_AT_ONCE):
-            rows, inbox = batch.slice(start, _PIECES_AT_ONCE), Inbox(0)
+        for start in range(0, len(batch), _BATCHES_AT_ONCE):
+            rows, inbox = batch.slice(start, _BATCHES_AT_ONCE), Inbox(0)
             for kind in rows["kind"].unique().to_pylist():
                 inbox.add(kind, rows.filter(pc.equal(rows["kind"], kind)))
             edges = CodedEdges.taken_from(inbox)
             buckets = buckets_of(keys_of(edges.src))
             along = (keys_of(edges.dst) >> np.uint64(32)).astype(np.int64)
-            tiles = plan.first_tiles[buckets] + (along * plan.bucket_tiles[buckets] >> 32)
-            yield edge_pieces(edges, tiles.astype(np.min_scalar_type(plan.tiles)))
+            edge_blocks = plan.first_edge_blocks[buckets] + (
+                along * plan.bucket_edge_blocks[buckets] >> 32
+            )
+            yield edge_batches(edges, edge_blocks.astype(np.min_scalar_type(plan.edge_block_count)))
 
 
-def edge_pieces(
+def edge_batches(
     edges: CodedEdges, receivers: np.ndarray, sizes: np.ndarray | None = None
 ) -> pa.RecordBatch:
     narrow = all(np.bitwise_or.reduce(ends) >> np.int64(32) == 0 for ends in edges[:2])
@@ -206,8 +213,8 @@ def edge_pieces(
     size = 2 * pairs.itemsize + 8 * (edges.weights is not None)
     order, receivers, bounds = _grouped(receivers, size, sizes)
     weights = np.zeros(0) if edges.weights is None else edges.weights.take(order)
-    whole = (NarrowEdgePiece if narrow else WideEdgePiece)(0, pairs.take(order, axis=0), weights)
-    return cut_up(whole, receivers, pairs=bounds, weights=bounds)
+    whole = (NarrowEdgeBatch if narrow else WideEdgeBatch)(0, pairs.take(order, axis=0), weights)
+    return split_by_receiver(whole, receivers, pairs=bounds, weights=bounds)
 
 
 def _grouped(
@@ -215,9 +222,11 @@ def _grouped(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The order that groups items into pieces, the pieces' receivers, and their bounds in it."""
     sizes = np.bincount(receivers) if sizes is None else sizes
-    most = max(_BYTES_PER_PIECE // item_size, 1)
+    most = max(_BYTES_PER_BATCH // item_size, 1)
     pieces = -(-sizes // most)
-    starts = np.repeat(offsets_of(sizes)[:-1], pieces) + ranges(pieces * 0, pieces) * most
+    starts = (
+        np.repeat(offsets_of(sizes)[:-1], pieces) + concatenated_ranges(pieces * 0, pieces) * most
+    )
     _, order = sorted_with_order(receivers)
     return order, np.repeat(np.arange(len(sizes)), pieces), np.append(starts, len(receivers))
 

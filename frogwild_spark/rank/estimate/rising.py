@@ -9,32 +9,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.graph.among import barred_in
-from frogwild_spark.rank.hop_belief import slowest_series
+from frogwild_spark.graph.among import excluded_mask
+from frogwild_spark.rank.estimate.after_hops import slowest_series
 from frogwild_spark.rank.metrics import TIE
 from frogwild_spark.rank.scores import HopScores
 from frogwild_spark.runtime.records import Inbox
 
 
-class Prospects(NamedTuple):
-    """The highest scores that a shard's vertices would reach, if each went on like a trap."""
+class RisingScores(NamedTuple):
+    """The highest scores that a vertex block's vertices would reach, if each went on like a trap."""
 
     highest: np.ndarray
 
     @classmethod
-    def of(cls, quota: int, teleport: float, inbox: Inbox, masses: list[np.ndarray]) -> Prospects:
+    def of(
+        cls, quota: int, teleport: float, inbox: Inbox, masses: list[np.ndarray]
+    ) -> RisingScores:
         reached = _reached(HopScores.of(masses), teleport)
-        reached[barred_in(inbox, len(reached))] = 0
+        reached[excluded_mask(inbox, len(reached))] = 0
         return cls(np.partition(reached, -quota)[-quota:] if quota < len(reached) else reached)
 
 
-def count_climbers(shards: list[Prospects], leaders: HopScores, k: int, teleport: float) -> int:
+def count_rising(
+    vertex_blocks: list[RisingScores], leaders: HopScores, k: int, teleport: float
+) -> int:
     """All that would pass rank k, less the leaders among them."""
     if len(leaders.score) <= k:
         return 0
     reached = _reached(leaders, teleport)
     cut = reached[k - 1] * (1 + TIE)
-    passing = min(sum(int(np.sum(shard.highest > cut)) for shard in shards), len(reached))
+    passing = min(
+        sum(int(np.sum(vertex_block.highest > cut)) for vertex_block in vertex_blocks), len(reached)
+    )
     return passing - int(np.sum(reached > cut))
 
 

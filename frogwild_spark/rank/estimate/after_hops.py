@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.rank.belief import Belief, draw_count, generator
+from frogwild_spark.rank.estimate.error_model import ErrorModel, draw_count, generator
 from frogwild_spark.rank.scores import HopScores
-from frogwild_spark.walk.bound import Bound
+from frogwild_spark.walk.error_bound import ErrorBound
 
 
 class Margins(NamedTuple):
@@ -26,14 +26,14 @@ _UNLIKE_PEERS = 6
 _Z = 1.96
 
 
-class Trend(NamedTuple):
+class ConvergenceTrend(NamedTuple):
     rate: float
     """The most of the L1 change that any hop has left to the next."""
     uncorrected: float
     """The most L1 error that is not a correction's noise, which has no one direction."""
 
 
-def after_hops(values: HopScores, bound: Bound, trend: Trend) -> Belief:
+def after_hops(values: HopScores, bound: ErrorBound, trend: ConvergenceTrend) -> ErrorModel:
     """An estimate, which never reaches beyond the true bound."""
     score, follow = values.score, 1 - bound.teleport
     low, high = bound.low(score), bound.high(score)
@@ -47,13 +47,13 @@ def after_hops(values: HopScores, bound: Bound, trend: Trend) -> Belief:
     shared = abs(np.median(values.change / score)) * follow / bound.teleport + adrift / 2
     half = own + score * shared + bound.rounding
     draw = partial(_draws, score, np.minimum(own, (high - low) / 2) / MARGINS.deviations)
-    return Belief(np.maximum(score - half, low), np.minimum(score + half, high), draw)
+    return ErrorModel(np.maximum(score - half, low), np.minimum(score + half, high), draw)
 
 
-def within_bound(scores: np.ndarray, bound: Bound) -> Belief:
+def within_bound(scores: np.ndarray, bound: ErrorBound) -> ErrorModel:
     """True intervals, for a run that stopped on its bound."""
     low, high = bound.low(scores), bound.high(scores)
-    return Belief(low, high, partial(_draws, scores, (high - low) / 2 / _Z))
+    return ErrorModel(low, high, partial(_draws, scores, (high - low) / 2 / _Z))
 
 
 def _continued(values: HopScores, rate: float, follow: float) -> np.ndarray:

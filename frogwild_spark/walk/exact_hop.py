@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frogwild_spark.graph.blocks import Edges, VertexBlock
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.parts import Edges, Shard
 from frogwild_spark.runtime.records import Inbox
 from frogwild_spark.runtime.vectors import ADD_AT_IS_FAST, offsets_of, slices_between
-from frogwild_spark.walk.messages import Arrivals, MassToTile
+from frogwild_spark.walk.messages import Arrivals, MassMessage
 from frogwild_spark.walk.teleports import Teleports
 
-ONE = 2**61
+TOTAL_MASS = 2**61
 """The whole mass."""
 # Small slabs stay in the processor's cache, but the older way to add them passes all vertices.
 _EDGES_AT_ONCE = 1 << 17 if ADD_AT_IS_FAST else 1 << 22
@@ -29,15 +29,21 @@ class Hop:
     teleports: Teleports
     teleport: float
 
-    def send(self, shard: Shard, mass: np.ndarray) -> Iterator[MassToTile]:
+    def send(self, vertex_block: VertexBlock, mass: np.ndarray) -> Iterator[MassMessage]:
         if self.layout.weighted:
-            sent = np.rint(np.repeat(mass, shard.replica_counts) * shard.replica_shares)
+            sent = np.rint(
+                np.repeat(mass, vertex_block.replica_counts) * vertex_block.replica_shares
+            )
         else:
-            degrees = np.maximum(np.diff(shard.edges_before[shard.first_replicas]), 1)
-            sent = np.repeat((mass + degrees // 2) // degrees, shard.replica_counts)
-        return to_tiles(self.layout, shard, sent.astype(np.int64, copy=False))
+            degrees = np.maximum(
+                np.diff(vertex_block.edge_offsets[vertex_block.replica_offsets]), 1
+            )
+            sent = np.repeat((mass + degrees // 2) // degrees, vertex_block.replica_counts)
+        return to_edge_blocks(self.layout, vertex_block, sent.astype(np.int64, copy=False))
 
-    def scatter(self, message: MassToTile, edges: Edges) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def scatter(
+        self, message: MassMessage, edges: Edges
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         starts = offsets_of(message.sizes)
         slabs = np.arange(0, starts[-1] + _EDGES_AT_ONCE, _EDGES_AT_ONCE)
         for _, replicas in slices_between(starts[:-1], slabs):
@@ -47,20 +53,23 @@ class Hop:
                 along = np.rint(along * edges.shares[own]).astype(np.int64)
             yield edges.dsts(own), along
 
-    def gather(self, shard: Shard, inbox: Inbox, dangling: int) -> np.ndarray:
+    def gather(self, vertex_block: VertexBlock, inbox: Inbox, dangling: int) -> np.ndarray:
         """`dangling` is the mass that the last estimate had on vertices with no edges."""
-        arrived, follow = np.zeros(shard.size, np.int64), 1 - self.teleport
-        for arrivals in inbox.each(Arrivals):
+        arrived, follow = np.zeros(vertex_block.size, np.int64), 1 - self.teleport
+        for arrivals in inbox.of_kind(Arrivals):
             arrived[arrivals.vertices] += arrivals.amounts
-        teleported = self.teleports.spread(inbox, self.teleport * ONE + follow * dangling)
+        teleported = self.teleports.spread(inbox, self.teleport * TOTAL_MASS + follow * dangling)
         return np.rint(follow * arrived).astype(np.int64) + teleported
 
 
-def to_tiles(layout: Layout, shard: Shard, on_replicas: np.ndarray) -> Iterator[MassToTile]:
+def to_edge_blocks(
+    layout: Layout, vertex_block: VertexBlock, on_replicas: np.ndarray
+) -> Iterator[MassMessage]:
     sent, sizes, first_edges = map(
-        shard.in_tile_order, (on_replicas, shard.replica_sizes, shard.first_edges)
+        vertex_block.in_edge_order,
+        (on_replicas, vertex_block.replica_sizes, vertex_block.first_edges),
     )
-    starts = layout.first_edges - layout.edges_of(shard.to).start
-    for tile, own in slices_between(first_edges, starts):
+    starts = layout.first_edges - layout.edges_of(vertex_block.block_id).start
+    for edge_block, own in slices_between(first_edges, starts):
         if sent[own].any():
-            yield MassToTile(tile, sizes[own], sent[own])
+            yield MassMessage(edge_block, sizes[own], sent[own])
