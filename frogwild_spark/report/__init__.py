@@ -1,1 +1,13 @@
-"""Result tables, the output folder and the HTML report."""
+"""Turn a ranking into the tables that the user gets, and store or show them.
+
+A ranking and its graph come in. Out goes a `Result`: small Arrow tables on the driver and at most
+one large DataFrame, which can be written to a folder or a catalog, or shown as an HTML page.
+
+Start with `result.py`, and go on with `publishing.py`.
+
+- `result.py` has the public `Result` and `read_result`.
+- `tables.py` defines the tables' names and columns, and fills them from a ranking.
+- `publishing.py` is the protocol that replaces a stored result safely, and recovers from a crash.
+- `folder.py` and `catalog.py` carry out its steps on files and on catalog tables.
+- `page.py` builds the HTML page from the tables, and `charts.py` draws its charts.
+"""

@@ -1,185 +1,231 @@
-"""The result as catalog tables, written so that a finished one is never lost or faked.
+"""A catalog as the destination of a result: the steps of `publishing.py` on tables.
 
-Tables are overwritten and not renamed, which keeps their grants and history, and works on Glue.
-The old result is first copied aside. `run` is emptied first and filled last, so a result is
-finished exactly when `run` has its row.
+    PREFIX_top_k, PREFIX_run, ...    the current result
+    PREFIX_frogwild_old_*            the backup
+    PREFIX_frogwild_lock_TOKEN       the lock
+
+Tables are overwritten in place. So the commit marker is not the table `run` but its one row.
 """
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Collection
+from contextlib import AbstractContextManager, suppress
 
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError
-from frogwild_spark.report.tables import LARGE, NAMES, SAMPLE
-from frogwild_spark.runtime.failures import file_errors
-from frogwild_spark.runtime.locks import TOKEN, Lock, recovering
-from frogwild_spark.runtime.progress import log
-from frogwild_spark.runtime.sql import name_parts, quoted
+from frogwild_spark.report import publishing
+from frogwild_spark.report.publishing import Destination, Slot
+from frogwild_spark.report.tables import LARGE_TABLES, SAMPLE_TABLE, TOP_K_TABLES, LargeTable
+from frogwild_spark.runtime.failures import translate_file_errors
+from frogwild_spark.runtime.locks import Lock, tokens_in
+from frogwild_spark.runtime.sql import quote_identifier, split_table_name
 
-_OWN_COLUMNS = {
+_IDENTIFYING_COLUMNS = {
     "top_k": {"rank", "score_low", "score_high"},
     "accuracy": {"theorem_bound"},
     "supersteps": {"replica_messages"},
     "run": {"frogwild_version"},
 }
-_OPTIONAL = (*LARGE, SAMPLE)
-"""Most results lack them, so a table of such a name may be anyone's."""
-_ALL = (*_OPTIONAL, *NAMES)
-_RESULT, _OLD, _LOCK = "", "frogwild_old_", "frogwild_lock_"
-_LEASE_SECONDS = 300
-_OWN_SCORES = {"comment": "PageRank by FrogWild"}
-"""On the column `score` of an optional table."""
+"""A table of such a name that lacks these columns is someone else's."""
+_OPTIONAL_TABLES = (*LARGE_TABLES, SAMPLE_TABLE)
+"""Most results lack them, so someone else's table of such a name is no obstacle until needed."""
+_SCORE_COMMENT = "PageRank by FrogWild"
+"""The comment on the column `score` that shows an optional table to be ours."""
+_ALL_TABLES = (*_OPTIONAL_TABLES, *TOP_K_TABLES)
+_SLOT_PREFIXES = {Slot.CURRENT: "", Slot.BACKUP: "frogwild_old_"}
+_LOCK_PREFIX = "frogwild_lock_"
+_LOCK_LEASE_SECONDS = 300
 
 
-class OutputTables:
+class OutputTables(Destination[DataFrame, DataFrame]):
+    """The catalog tables that hold one result. A table's suffix is what follows `PREFIX_`."""
+
     def __init__(self, spark: SparkSession, prefix: str) -> None:
-        self._spark, self._shown = spark, f"the tables {prefix}_*"
-        *self._namespace, self._prefix = name_parts(prefix)
-        self._lock = Lock(
-            self._shown, self._lock_tokens, self._create_lock, self._drop_lock, _LEASE_SECONDS
+        self._spark = spark
+        *self._namespace, self._prefix = split_table_name(prefix)
+        self.result_name = f"the tables {prefix}_*"
+        self.already_finished_message = (
+            f"A finished result is already in {self.result_name}. Pass --overwrite to replace it, "
+            "or choose another prefix."
+        )
+        self.lock = Lock(
+            display_name=self.result_name,
+            list_tokens=lambda: tokens_in(self._existing_suffixes(), _LOCK_PREFIX),
+            create_token=self._create_lock_table,
+            remove_token=lambda token: self._drop(_LOCK_PREFIX + token),
+            lease_seconds=_LOCK_LEASE_SECONDS,
         )
 
     def claim(
         self, overwrite: bool, input_table: str | None = None, optional: Collection[str] = ()
     ) -> None:
-        """Refuse, before any long work, names that cannot take a result without harm."""
-        if input_table and self._holds(input_table):
+        """Refuse, before any long work, names that cannot take a result without harm.
+
+        `optional` names the optional tables that the result will have.
+        """
+        if input_table and self._may_be_result_table(input_table):
             raise OutputError(
-                f"The input {input_table} is one of {self._shown}. Change the prefix."
+                f"The input {input_table} is one of {self.result_name}. Change the prefix."
             )
-        with self._errors(), self._alone():  # Taking the lock proves that tables can be written.
-            self._refuse_finished(overwrite)
-            self._refuse_foreign_among(optional)
+        # Taking the lock proves that tables can be written.
+        with self._write_errors(), publishing.locked(self):
+            publishing.refuse_finished(self, overwrite)
+            self._refuse_foreign_optional(optional)
 
-    def replace_with(self, frames: dict[str, DataFrame], overwrite: bool) -> None:
-        with self._errors(), self._alone():
-            self._refuse_finished(overwrite)
-            self._refuse_foreign_among(frames.keys() & {*_OPTIONAL})
-            if self._is_finished(_RESULT):
-                self._put(self._read_from(_RESULT), _OLD)
-                self._write(self._spark.table(self._name(_OLD + "run")).limit(0), "run")
-                if self._is_finished(_RESULT):  # In dynamic mode, no rows overwrite nothing.
-                    self._drop("run")
-            self._put(frames, _RESULT)
+    def replace_with(
+        self, frames: dict[str, DataFrame], overwrite: bool, large: LargeTable | None = None
+    ) -> None:
+        with self._write_errors():
+            publishing.publish(self, frames, large, overwrite)
 
-    @contextmanager
-    def _alone(self) -> Iterator[None]:
-        with self._lock.held():
-            self._forget_listings()
-            self._refuse_foreign()
-            with recovering(self._recover):
-                yield
+    # The steps of the protocol, which `Destination` describes.
 
-    def _forget_listings(self) -> None:
-        """Spark remembers a table's files, which another job may have replaced."""
-        for suffix in {kind + name for kind in (_RESULT, _OLD) for name in _ALL} & {
-            *self._suffixes()
-        }:
+    def is_finished(self, slot: Slot) -> bool:
+        run = _suffix(slot, "run")
+        return run in self._existing_suffixes() and bool(self._table(run).count())
+
+    def inspect(self) -> None:
+        existing = self._existing_suffixes()
+        suffixes = {_suffix(slot, name): name for slot in Slot for name in _ALL_TABLES}
+        present = {suffix: name for suffix, name in suffixes.items() if suffix in existing}
+        # Spark caches the list of a table's files, which another job may have replaced.
+        for suffix in present:
             with suppress(Exception):  # Serverless refuses, and its Delta tables need no refresh.
-                self._spark.catalog.refreshTable(self._name(suffix))
+                self._spark.catalog.refreshTable(self._full_name(suffix))
+        for suffix, name in present.items():
+            if not _IDENTIFYING_COLUMNS.get(name, set()) <= set(self._table(suffix).columns):
+                raise self._foreign_table_error(suffix)
 
-    def _refuse_foreign(self) -> None:
-        for kind in (_RESULT, _OLD):
-            for name, frame in self._read_from(kind).items():
-                if not _OWN_COLUMNS.get(name, set()) <= set(frame.columns):
-                    raise self._foreign(kind + name)
+    def stage_large(self, table: LargeTable, token: str) -> dict[str, DataFrame]:
+        return {table.name: table.frame}
 
-    def _refuse_foreign_among(self, optional: Collection[str]) -> None:
-        for name in optional:
-            if name in self._suffixes() and name not in self._read_from(_RESULT):
-                raise self._foreign(name)
+    def stage(
+        self, tables: dict[str, DataFrame], large: dict[str, DataFrame]
+    ) -> dict[str, DataFrame]:
+        """Only check that the names are free, since `swap_in` writes the tables in place."""
+        frames = large | tables
+        self._refuse_foreign_optional([name for name in frames if name in _OPTIONAL_TABLES])
+        return frames
 
-    def _foreign(self, suffix: str) -> OutputError:
+    def back_up(self) -> None:
+        self._copy(source=Slot.CURRENT, target=Slot.BACKUP)
+
+    def withdraw(self) -> None:
+        no_rows = self._table(_suffix(Slot.BACKUP, "run")).limit(0)
+        self._write(no_rows, "run")
+        if self.is_finished(Slot.CURRENT):  # In dynamic overwrite mode, no rows overwrite nothing.
+            self._drop("run")
+
+    def swap_in(self, staged: dict[str, DataFrame]) -> None:
+        self._replace_all_but_run(staged, Slot.CURRENT)
+
+    def mark_finished(self, staged: dict[str, DataFrame]) -> None:
+        self._write_result_table(staged["run"], Slot.CURRENT, "run")
+
+    def restore(self) -> None:
+        self._copy(source=Slot.BACKUP, target=Slot.CURRENT)
+
+    def discard_backup(self) -> None:
+        for name in reversed(self._read(Slot.BACKUP)):
+            self.lock.require_held()
+            self._drop(_suffix(Slot.BACKUP, name))
+
+    # The tables of a slot.
+
+    def _read(self, slot: Slot) -> dict[str, DataFrame]:
+        """Return a slot's tables by name, with `run` last and without other people's."""
+        existing = self._existing_suffixes()
+        frames = {}
+        for name in _ALL_TABLES:
+            if _suffix(slot, name) in existing:
+                frame = self._table(_suffix(slot, name))
+                if name not in _OPTIONAL_TABLES or _has_score_comment(frame):
+                    frames[name] = frame
+        return frames
+
+    def _copy(self, source: Slot, target: Slot) -> None:
+        frames = self._read(source)
+        self._replace_all_but_run(frames, target)
+        self._write_result_table(frames["run"], target, "run")
+
+    def _replace_all_but_run(self, frames: dict[str, DataFrame], slot: Slot) -> None:
+        for name in self._read(slot).keys() - frames.keys():
+            self._drop(_suffix(slot, name))
+        for name, frame in frames.items():
+            if name != "run":
+                self._write_result_table(frame, slot, name)
+
+    def _write_result_table(self, frame: DataFrame, slot: Slot, name: str) -> None:
+        if name in _OPTIONAL_TABLES:
+            frame = frame.withMetadata("score", {"comment": _SCORE_COMMENT})
+        if name not in LARGE_TABLES:
+            frame = frame.coalesce(1)
+        self._write(frame, _suffix(slot, name))
+
+    def _refuse_foreign_optional(self, names: Collection[str]) -> None:
+        for name in names:
+            if name in self._existing_suffixes() and name not in self._read(Slot.CURRENT):
+                raise self._foreign_table_error(name)
+
+    def _foreign_table_error(self, suffix: str) -> OutputError:
         return OutputError(
-            f"FrogWild did not write the table {self._name(suffix)}, and will not touch it. "
+            f"FrogWild did not write the table {self._full_name(suffix)}, and will not touch it. "
             "Choose another prefix."
         )
 
-    def _refuse_finished(self, overwrite: bool) -> None:
-        if self._is_finished(_RESULT) and not overwrite:
-            raise OutputError(
-                f"A finished result is already in {self._shown}. Pass --overwrite to replace it, "
-                "or choose another prefix."
-            )
+    # Single tables.
 
-    def _recover(self) -> None:
-        if not (old := self._read_from(_OLD)):
-            return
-        if self._is_finished(_OLD) and not self._is_finished(_RESULT):
-            log.warning("Restoring %s, which an earlier run was replacing", self._shown)
-            self._put(old, _RESULT)
-        for name in reversed(old):
-            self._lock.require_held()
-            self._drop(_OLD + name)
-
-    def _is_finished(self, kind: str) -> bool:
-        run = kind + "run"
-        return run in self._suffixes() and bool(self._spark.table(self._name(run)).count())
-
-    def _read_from(self, kind: str) -> dict[str, DataFrame]:
-        """The tables that exist, with `run` last. Someone else's are none of them."""
-        present = self._suffixes()
-        names = {name: self._name(kind + name) for name in _ALL if kind + name in present}
-        frames = {name: self._spark.table(table) for name, table in names.items()}
-        return {
-            n: frame for n, frame in frames.items() if n not in _OPTIONAL or _has_own_scores(frame)
-        }
-
-    def _put(self, frames: dict[str, DataFrame], kind: str) -> None:
-        for name in self._read_from(kind).keys() - frames.keys():
-            self._drop(kind + name)
-        for name, frame in frames.items():
-            marked = frame.withMetadata("score", _OWN_SCORES) if name in _OPTIONAL else frame
-            self._write(marked if name in LARGE else marked.coalesce(1), kind + name)
+    def _table(self, suffix: str) -> DataFrame:
+        return self._spark.table(self._full_name(suffix))
 
     def _write(self, frame: DataFrame, suffix: str) -> None:
-        self._lock.require_held()
-        table, writer = self._name(suffix), frame.write
-        if suffix not in self._suffixes():
-            writer.saveAsTable(table)
-        elif self._spark.table(table).dtypes == frame.dtypes:
-            writer.insertInto(table, overwrite=True)
+        """Create the table, or overwrite it in place if its columns stay the same."""
+        self.lock.require_held()
+        table = self._full_name(suffix)
+        if suffix not in self._existing_suffixes():
+            frame.write.saveAsTable(table)
+        elif self._table(suffix).dtypes == frame.dtypes:
+            frame.write.insertInto(table, overwrite=True)
         else:  # Open-source Delta cannot overwrite a schema on every Spark.
             self._drop(suffix)
-            writer.saveAsTable(table)
+            frame.write.saveAsTable(table)
 
     def _drop(self, suffix: str) -> None:
-        self._spark.sql(f"DROP TABLE IF EXISTS {self._name(suffix)}")
+        self._spark.sql(f"DROP TABLE IF EXISTS {self._full_name(suffix)}")
 
-    def _suffixes(self) -> list[str]:
-        """What follows the prefix in the names of existing tables."""
-        where = f" IN {'.'.join(map(quoted, self._namespace))}" * bool(self._namespace)
-        start = self._prefix.lower() + "_"
-        names = (row[1].lower() for row in self._spark.sql(f"SHOW TABLES{where}").collect())
-        return [name.removeprefix(start) for name in names if name.startswith(start)]
+    def _create_lock_table(self, token: str) -> None:
+        self._spark.range(1).coalesce(1).write.saveAsTable(self._full_name(_LOCK_PREFIX + token))
 
-    def _lock_tokens(self) -> list[str]:
-        return [s.removeprefix(_LOCK) for s in self._suffixes() if re.fullmatch(_LOCK + TOKEN, s)]
+    def _existing_suffixes(self) -> list[str]:
+        query = "SHOW TABLES"
+        if self._namespace:
+            query += " IN " + ".".join(map(quote_identifier, self._namespace))
+        prefix = self._prefix.lower() + "_"
+        names = (row[1].lower() for row in self._spark.sql(query).collect())
+        return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
-    def _create_lock(self, token: str) -> None:
-        self._spark.range(1).coalesce(1).write.saveAsTable(self._name(_LOCK + token))
+    def _may_be_result_table(self, table: str) -> bool:
+        """Return whether `table` names a result table, as far as both names are qualified."""
+        *namespace, name = (part.lower() for part in split_table_name(table))
+        if name not in (f"{self._prefix.lower()}_{suffix}" for suffix in _ALL_TABLES):
+            return False
+        parts = zip(reversed(namespace), reversed(self._namespace), strict=False)
+        return all(input_part == output_part.lower() for input_part, output_part in parts)
 
-    def _drop_lock(self, token: str) -> None:
-        self._drop(_LOCK + token)
+    def _full_name(self, suffix: str) -> str:
+        return ".".join(map(quote_identifier, [*self._namespace, f"{self._prefix}_{suffix}"]))
 
-    def _holds(self, table: str) -> bool:
-        *namespace, name = (part.lower() for part in name_parts(table))
-        pairs = zip(namespace[::-1], self._namespace[::-1], strict=False)
-        is_named_so = name in (f"{self._prefix.lower()}_{own}" for own in _ALL)
-        return is_named_so and all(theirs == ours.lower() for theirs, ours in pairs)
-
-    def _name(self, suffix: str) -> str:
-        return ".".join(map(quoted, [*self._namespace, f"{self._prefix}_{suffix}"]))
-
-    def _errors(self) -> AbstractContextManager[None]:
-        cure = "Check that their schema exists and takes new tables, with such names and columns."
-        return file_errors(OutputError, f"write {self._shown}", cure)
+    def _write_errors(self) -> AbstractContextManager[None]:
+        advice = "Check that their schema exists and takes new tables, with such names and columns."
+        return translate_file_errors(OutputError, f"write {self.result_name}", advice)
 
 
-def _has_own_scores(frame: DataFrame) -> bool:
+def _suffix(slot: Slot, name: str) -> str:
+    return _SLOT_PREFIXES[slot] + name
+
+
+def _has_score_comment(frame: DataFrame) -> bool:
     comments = (field.metadata.get("comment") for field in frame.schema if field.name == "score")
-    return _OWN_SCORES["comment"] in comments
+    return _SCORE_COMMENT in comments

@@ -1,4 +1,4 @@
-"""Charts, drawn with matplotlib, which is an optional extra and so is imported late."""
+"""Draw the report's charts. matplotlib is an optional extra, so functions import it themselves."""
 
 from __future__ import annotations
 
@@ -11,11 +11,16 @@ from typing import Any
 from frogwild_spark.errors import OptionError
 
 Rows = list[dict[str, Any]]
+"""The rows of a result table."""
 Draw = Callable[[Any], None]
+"""A function that draws on the matplotlib axes that it gets."""
 
-COLOURS = ["#1b7f5c", "#d9822b", "#3b6ea5", "#a23b72", "#6b7280", "#b8a11c", "#111827", "#45b0c4"]
-_GREEN, _ORANGE, _BLUE, _GREY = (COLOURS[i] for i in (0, 1, 2, 4))
-_STYLE = {
+_GREEN = "#1b7f5c"
+_ORANGE = "#d9822b"
+_BLUE = "#3b6ea5"
+_GREY = "#6b7280"
+COLOURS = [_GREEN, _ORANGE, _BLUE, "#a23b72", _GREY, "#b8a11c", "#111827", "#45b0c4"]
+_MATPLOTLIB_STYLE = {
     "svg.fonttype": "none",
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -43,14 +48,17 @@ def require_matplotlib() -> None:
         )
 
 
-def picture(
+def render_figure(
     draw: Draw, size: tuple[float, float], file_format: str = "svg", panels: int = 1
 ) -> bytes:
-    """`draw` gets the axes, or an array of them for several panels."""
+    """Return the image file of a figure whose width and height in inches are `size`.
+
+    `draw` gets the axes, or an array of them for several panels.
+    """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with rc_context(_MATPLOTLIB_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text.
         figure = Figure(size, layout="constrained")
         draw(figure.subplots(1, panels))
@@ -59,7 +67,7 @@ def picture(
     return sink.getvalue()
 
 
-def plain_ticks(axis: Any, values: list[float] | None = None) -> None:
+def set_plain_ticks(axis: Any, values: list[float] | None = None) -> None:
     """Label an axis with plain numbers, at `values` if given."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -71,22 +79,26 @@ def plain_ticks(axis: Any, values: list[float] | None = None) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def intervals(top: Rows, labels: list[str], axes: Any) -> None:
-    places = range(len(top))
-    axes.barh(places, [row["score"] for row in top], color=_GREEN, alpha=0.2, height=0.7)
-    axes.hlines(
-        places, [r["score_low"] for r in top], [r["score_high"] for r in top], _GREEN, lw=2.5
-    )
-    axes.plot([row["score"] for row in top], places, "o", color=_GREEN)
-    axes.set_yticks(places, labels)
+def draw_scores(top: Rows, labels: list[str], axes: Any) -> None:
+    """Draw a bar for each vertex's score, and a line for its estimated interval."""
+    positions = range(len(top))
+    scores = [row["score"] for row in top]
+    lows = [row["score_low"] for row in top]
+    highs = [row["score_high"] for row in top]
+    axes.barh(positions, scores, color=_GREEN, alpha=0.2, height=0.7)
+    axes.hlines(positions, lows, highs, colors=_GREEN, lw=2.5)
+    axes.plot(scores, positions, "o", color=_GREEN)
+    axes.set_yticks(positions, labels)
     axes.set(
         xlabel="score, with its estimated interval", ylim=(len(top) - 0.4, -0.6), xlim=(0, None)
     )
     axes.grid(axis="y", visible=False)
 
 
-def accuracy(rows: Rows, axes: Any) -> None:
-    cut_offs, lowest = [row["k"] for row in rows], 90.0
+def draw_accuracy(rows: Rows, axes: Any) -> None:
+    """Draw a line over the cut-offs for each measure of accuracy that the run has."""
+    cut_offs = [row["k"] for row in rows]
+    lowest = 90.0  # The axis reaches at least this far down, so that tiny errors look tiny.
     for column, label, colour in (
         ("estimated_identification", "found (estimated)", _GREEN),
         ("certain_share", "certain", _GREY),
@@ -98,11 +110,12 @@ def accuracy(rows: Rows, axes: Any) -> None:
             axes.plot(cut_offs, values, "o-", color=colour, label=label)
             lowest = min(lowest, *values)
     axes.set(xscale="log", xlabel="cut-off k", ylabel="% of the true top k", ylim=(lowest - 2, 101))
-    plain_ticks(axes.xaxis, cut_offs)
+    set_plain_ticks(axes.xaxis, cut_offs)
     axes.legend(loc="lower left")
 
 
-def frogs(steps: Rows, axes: Any) -> None:
+def draw_frogs(steps: Rows, axes: Any) -> None:
+    """Draw the numbers of frogs and of occupied vertices in each superstep."""
     numbers = [step["step"] for step in steps]
     for column, label, colour in (
         ("frogs_alive", "frogs hopping", _GREEN),
@@ -111,20 +124,22 @@ def frogs(steps: Rows, axes: Any) -> None:
     ):
         axes.plot(numbers, [step[column] for step in steps], "o-", color=colour, label=label)
     axes.set(ylim=(0, None))
-    plain_ticks(axes.yaxis)
-    _by_step(axes)
+    set_plain_ticks(axes.yaxis)
+    _label_supersteps(axes)
 
 
-def traffic(steps: Rows, axes: Any) -> None:
+def draw_traffic(steps: Rows, axes: Any) -> None:
+    """Draw a bar for the bytes that each superstep and each exact hop moved."""
     for kind, label, colour in (("walk", "frog steps", _GREEN), ("exact", "exact hops", _BLUE)):
-        if own := [step for step in steps if step["kind"] == kind]:
-            moved = [(step["shuffle_bytes"] + step["broadcast_bytes"]) / 1e6 for step in own]
-            axes.bar([step["step"] for step in own], moved, color=colour, label=label)
+        rows = [step for step in steps if step["kind"] == kind]
+        if rows:
+            megabytes = [(row["shuffle_bytes"] + row["broadcast_bytes"]) / 1e6 for row in rows]
+            axes.bar([row["step"] for row in rows], megabytes, color=colour, label=label)
     axes.set(ylabel="MB shuffled and broadcast")
-    _by_step(axes)
+    _label_supersteps(axes)
 
 
-def phases(seconds: dict[str, float], axes: Any) -> None:
+def draw_phase_times(seconds: dict[str, float], axes: Any) -> None:
     bars = axes.barh(list(seconds), list(seconds.values()), color=_GREEN, height=0.6)
     axes.bar_label(bars, fmt="%.1f s", padding=3)
     axes.set(xlabel="seconds", xlim=(0, 1.18 * max(seconds.values())))
@@ -132,7 +147,12 @@ def phases(seconds: dict[str, float], axes: Any) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def _by_step(axes: Any) -> None:
+def _label_supersteps(axes: Any) -> None:
+    """Number the x axis by superstep, and put the legend above the chart."""
     axes.set_xlabel("superstep")
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, columnspacing=1)
+
+
+picture = render_figure  # ALIAS
+plain_ticks = set_plain_ticks  # ALIAS

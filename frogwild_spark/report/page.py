@@ -1,4 +1,7 @@
-"""The report: one self-contained HTML page, made from the result tables alone."""
+"""Build the report, one self-contained HTML page, from a result's small tables alone.
+
+The tables may come from an earlier release, so columns that were added later are read with `get`.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +17,19 @@ import pyarrow.compute as pc
 from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report import charts
 from frogwild_spark.report.charts import Draw, Rows
-from frogwild_spark.report.tables import PHASES, SAMPLE, shortened
+from frogwild_spark.report.tables import PHASES, SAMPLE_TABLE, shorten_id
 
-_ROWS_CHARTED, _ROWS_OPEN, _MAX_ROWS = 20, 10, 1000
+_ROWS_CHARTED = 20
+_ROWS_UNFOLDED = 10
+_MAX_ROWS = 1000
 _QUERIES_SHOWN = 4
-_PHASE_NAMES = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
-_READ = (
+_PHASE_LABELS = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
+_INPUT_COLUMNS = (
     "input saved_graph format adjacency delimiter header encoding src dst weight "
     "unused_weight_column undirected distinct_edges drop_self_loops vertex_list vertex_id id_type "
     "rows_read rows_skipped"
 )
-_RANKED = (
+_RANKING_COLUMNS = (
     "method target certify ranked_by frogs steps refine teleport sync_prob seed sources "
     "source_count each exclude among unknown_ids queries_empty queries_doubtful queries_evaluated "
     "replicas partitions l1_error_bound spark_version frogwild_version"
@@ -52,35 +57,24 @@ _STYLE = """
 
 
 def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
-    """`embedded` leaves out the document around the report, for a notebook's output."""
-    accuracy, steps, (run,) = (tables[n].to_pylist() for n in ("accuracy", "supersteps", "run"))
-    if top := tables.get("top_k"):
-        title = f"Top {top.num_rows:,} by {'personalised ' * bool(run['sources'])}PageRank"
-        answer = _leaders(top.slice(0, _MAX_ROWS).to_pylist(), top.num_rows)
-    elif SAMPLE in tables:
-        title = f"Top {run['k']:,} by personalised PageRank, for each query"
-        answer = _sample(tables[SAMPLE])
-    else:
-        title, answer = "No vertex has a score", ""
-    walk = [step for step in steps if step["kind"] == "walk"]
-    seconds = {_PHASE_NAMES.get(p, p): s for p in PHASES if (s := run[f"seconds_{p}"])}
-    has_traffic = any(step["shuffle_bytes"] + step["broadcast_bytes"] for step in steps)
+    """Return the report of a result's small tables as HTML.
+
+    `embedded` leaves out the document around the report, for a notebook's output.
+    """
+    accuracy = tables["accuracy"].to_pylist()
+    (run,) = tables["run"].to_pylist()
+    title, answer = _title_and_answer(tables, run)
     parts = [
         f"<h1>{title}</h1>",
         _note(f"{run['input']} · method {run['method']} · {run['finished_at']}"),
-        _cards(run, accuracy[-1]),
+        _headline_cards(run, accuracy[-1]),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in run["warnings"]),
         answer,
         '<div class="pair">',
-        _panel("Accuracy by cut-off", partial(charts.accuracy, accuracy), _theorem(accuracy[-1])),
-        _panel(
-            "Time by phase", partial(charts.phases, seconds), "Spark's start-up is not counted."
-        ),
-        _panel("Frogs by superstep", partial(charts.frogs, walk), "") if walk else "",
-        _panel("Traffic by superstep", partial(charts.traffic, steps), "") if has_traffic else "",
+        *_chart_panels(run, accuracy, tables["supersteps"].to_pylist()),
         '</div><div class="pair">',
-        _facts("What was read", run, _READ),
-        _facts("How it was ranked", run, _RANKED),
+        _run_panel("What was read", run, _INPUT_COLUMNS),
+        _run_panel("How it was ranked", run, _RANKING_COLUMNS),
         "</div>",
     ]
     if not charts.has_matplotlib():
@@ -95,98 +89,144 @@ def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
     )
 
 
-def _cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
-    found = "of the true top k found, estimated" + ", on average" * bool(run.get("each"))
-    if doubts := len(run.get("input_warnings") or ()):
-        which = "the warning" if doubts == 1 else f"the {doubts} warnings"
-        found += f"<em>for the graph as it was read: see {which} about the input below</em>"
-    cards = [(f"{accuracy['estimated_identification']:.1%}", found)]
-    if (share := accuracy.get("certain_share")) is not None:
-        cards.append((as_percent(share), "certain, by a true error bound"))
+def _title_and_answer(tables: dict[str, pa.Table], run: dict[str, Any]) -> tuple[str, str]:
+    """Return the page's title, and the section that shows the top vertices."""
+    top = tables.get("top_k")
+    if top is not None and top.num_rows:
+        measure = "personalised PageRank" if run["sources"] else "PageRank"
+        return f"Top {top.num_rows:,} by {measure}", _top_k_section(top)
+    if SAMPLE_TABLE in tables:
+        title = f"Top {run['k']:,} by personalised PageRank, for each query"
+        return title, _sample_section(tables[SAMPLE_TABLE])
+    return "No vertex has a score", ""
+
+
+def _headline_cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
+    """Return the row of large figures. `accuracy` is the row for the largest cut-off."""
+    label = "of the true top k found, estimated"
+    if run.get("each"):
+        label += ", on average"
+    warning_count = len(run.get("input_warnings") or ())
+    if warning_count:
+        warnings = "the warning" if warning_count == 1 else f"the {warning_count} warnings"
+        label += f"<em>for the graph as it was read: see {warnings} about the input below</em>"
+    cards = [(f"{accuracy['estimated_identification']:.1%}", label)]
+    if accuracy.get("certain_share") is not None:
+        cards.append((as_percent(accuracy["certain_share"]), "certain, by a true error bound"))
     if accuracy["exact_identification"] is not None:
-        sample = f" on {count} queries" if (count := run.get("queries_evaluated")) else ""
-        measured = f"found, measured against exact{sample}"
-        cards.append((f"{accuracy['exact_identification']:.1%}", measured))
+        label = "found, measured against exact"
+        if run.get("queries_evaluated"):
+            label += f" on {run['queries_evaluated']} queries"
+        cards.append((f"{accuracy['exact_identification']:.1%}", label))
     if run.get("each"):
         cards.append((f"{run['query_count']:,}", "queries"))
     cards += [(f"{run[name]:,}", name) for name in ("vertices", "edges")]
     cards.append((f"{run['seconds_total']:,.1f} s", "in all"))
-    return (
-        f'<div class="cards">{"".join(f"<div><b>{v}</b>{label}</div>" for v, label in cards)}</div>'
-    )
+    html = "".join(f"<div><b>{figure}</b>{label}</div>" for figure, label in cards)
+    return f'<div class="cards">{html}</div>'
 
 
-def _leaders(top: Rows, total: int) -> str:
-    charted = top[:_ROWS_CHARTED]
-    draw = partial(charts.intervals, charted, [shortened(row["id"], 40) for row in charted])
+def _top_k_section(top: pa.Table) -> str:
+    """Return a chart and a table of the first vertices, and a folded table of further ones."""
+    rows = top.slice(0, _MAX_ROWS).to_pylist()
+    charted = rows[:_ROWS_CHARTED]
+    labels = [shorten_id(row["id"], width=40) for row in charted]
+    draw = partial(charts.draw_scores, charted, labels)
     html = "<h2>Top vertices</h2>"
     html += _note("Scores sum to 1 over all vertices. Intervals are estimates, not guarantees.")
-    html += _chart(draw, (9.5, 0.8 + 0.22 * len(charted)), "Scores with their intervals")
-    html += _table(top[:_ROWS_OPEN])
-    if len(top) > _ROWS_OPEN:
-        rest = f"Ranks {_ROWS_OPEN + 1} to {len(top):,}" + " (the rest are in top_k)" * (
-            total > len(top)
-        )
-        html += f"<details><summary>{rest}</summary>{_table(top[_ROWS_OPEN:])}</details>"
+    if charts.has_matplotlib():
+        html += _image(draw, (9.5, 0.8 + 0.22 * len(charted)), "Scores with their intervals")
+    html += _table(rows[:_ROWS_UNFOLDED])
+    if len(rows) > _ROWS_UNFOLDED:
+        summary = f"Ranks {_ROWS_UNFOLDED + 1} to {len(rows):,}"
+        if top.num_rows > len(rows):
+            summary += " (the rest are in top_k)"
+        html += f"<details><summary>{summary}</summary>{_table(rows[_ROWS_UNFOLDED:])}</details>"
     return html
 
 
-def _sample(sample: pa.Table) -> str:
+def _sample_section(sample: pa.Table) -> str:
+    """Return a table of the first vertices for each of a few queries."""
     html = "<h2>A few queries</h2>"
     html += _note("Each query's scores sum to 1 over all vertices. All answers are in top_k_each.")
     for query in pc.unique(sample["query"])[:_QUERIES_SHOWN]:
         rows = sample.filter(pc.equal(sample["query"], query)).remove_column(0)
-        html += f"<h3>{_text(query.as_py())}</h3>{_table(rows.slice(0, _ROWS_OPEN).to_pylist())}"
+        html += f"<h3>{_format_value(query.as_py())}</h3>"
+        html += _table(rows.slice(0, _ROWS_UNFOLDED).to_pylist())
     return html
 
 
-def _theorem(accuracy: dict[str, Any]) -> str:
+def _chart_panels(run: dict[str, Any], accuracy: Rows, steps: Rows) -> list[str]:
+    """Return the charts of accuracy, time, frogs and traffic, where there is something to draw."""
+    if not charts.has_matplotlib():
+        return []
+    seconds = {
+        _PHASE_LABELS.get(phase, phase): run[f"seconds_{phase}"]
+        for phase in PHASES
+        if run[f"seconds_{phase}"]
+    }
+    draw_accuracy = partial(charts.draw_accuracy, accuracy)
+    draw_times = partial(charts.draw_phase_times, seconds)
+    panels = [
+        _chart_panel("Accuracy by cut-off", draw_accuracy, note=_theorem_note(accuracy[-1])),
+        _chart_panel("Time by phase", draw_times, note="Spark's start-up is not counted."),
+    ]
+    supersteps = [step for step in steps if step["kind"] == "walk"]
+    if supersteps:
+        panels.append(_chart_panel("Frogs by superstep", partial(charts.draw_frogs, supersteps)))
+    if any(step["shuffle_bytes"] + step["broadcast_bytes"] for step in steps):
+        panels.append(_chart_panel("Traffic by superstep", partial(charts.draw_traffic, steps)))
+    return panels
+
+
+def _theorem_note(accuracy: dict[str, Any]) -> str:
     if accuracy["theorem_bound"] is None:
         return ""
     bound = f"The paper's Theorem 1 bounds the mass missed by {accuracy['theorem_bound']:.2g}."
     return f"{bound} {accuracy['theorem_note'] or ''}"
 
 
-def _panel(title: str, draw: Draw, note: str) -> str:
-    return (
-        f"<div><h2>{title}</h2>{_chart(draw, (5, 2.8), title)}{_note(note)}</div>"
-        * charts.has_matplotlib()
-    )
+def _chart_panel(title: str, draw: Draw, note: str = "") -> str:
+    return f"<div><h2>{title}</h2>{_image(draw, (5, 2.8), title)}{_note(note)}</div>"
 
 
-def _chart(draw: Draw, size: tuple[float, float], description: str) -> str:
-    if not charts.has_matplotlib():
-        return ""
-    encoded = base64.b64encode(charts.picture(draw, size)).decode()
+def _image(draw: Draw, size: tuple[float, float], description: str) -> str:
+    """Return an <img> that holds the chart itself, so that the page needs no other file."""
+    encoded = base64.b64encode(charts.render_figure(draw, size)).decode()
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{encoded}">'
 
 
-def _facts(title: str, run: dict[str, Any], names: str) -> str:
-    rows = (
-        f"<tr><th>{name.replace('_', ' ')}</th><td>{_text(run[name], name != 'seed')}</td></tr>"
-        for name in names.split()
-        if run.get(name) is not None
-    )
-    return f"<div><h2>{title}</h2><table>{''.join(rows)}</table></div>"
+def _run_panel(title: str, run: dict[str, Any], columns: str) -> str:
+    """Return a table of those `columns` of `run`, separated by spaces, that have a value."""
+    rows = ""
+    for column in columns.split():
+        if run.get(column) is not None:
+            value = _format_value(run[column], group_digits=column != "seed")
+            rows += f"<tr><th>{column.replace('_', ' ')}</th><td>{value}</td></tr>"
+    return f"<div><h2>{title}</h2><table>{rows}</table></div>"
 
 
 def _table(rows: Rows) -> str:
-    def line(tag: str, values: Iterable[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{_text(value)}</{tag}>" for value in values) + "</tr>"
+    header = _table_row("th", rows[0].keys())
+    body = "".join(_table_row("td", row.values()) for row in rows)
+    return f'<div class="wide"><table>{header}{body}</table></div>'
 
-    body = "".join(line("td", row.values()) for row in rows)
-    return f'<div class="wide"><table>{line("th", rows[0])}{body}</table></div>'
+
+def _table_row(tag: str, values: Iterable[Any]) -> str:
+    cells = "".join(f"<{tag}>{_format_value(value)}</{tag}>" for value in values)
+    return f"<tr>{cells}</tr>"
 
 
 def _note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>' if text else ""
 
 
-def _text(value: Any, grouped: bool = False) -> str:
+def _format_value(value: Any, group_digits: bool = False) -> str:
+    """Return a value as escaped HTML text. `group_digits` suits counts, but not ids."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.5g}"
-    if isinstance(value, int) and grouped:
+    if isinstance(value, int) and group_digits:
         return f"{value:,}"
     return "" if value is None else escape(str(value))

@@ -1,4 +1,4 @@
-"""The answer of one ranking."""
+"""`Result`, which the public functions return, and `read_result`, which opens a stored one."""
 
 from __future__ import annotations
 
@@ -15,23 +15,33 @@ from pyspark.sql import functions as F
 from frogwild_spark.errors import InputError, OptionError, PlatformError
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.report.catalog import OutputTables
-from frogwild_spark.report.large_files import LargeTable
-from frogwild_spark.report.output import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
+from frogwild_spark.report.folder import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
 from frogwild_spark.report.page import render_page
-from frogwild_spark.report.tables import EACH, EACH_NAMES, FORMAT_VERSION, NAMES, SCORES
+from frogwild_spark.report.tables import (
+    EACH_TABLE,
+    FORMAT_VERSION,
+    SCORES_TABLE,
+    TOP_K_EACH_TABLES,
+    TOP_K_TABLES,
+    LargeTable,
+)
 from frogwild_spark.runtime.arrow import to_frame
-from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.sessions import active_session
-from frogwild_spark.runtime.sql import quoted
-from frogwild_spark.runtime.uris import child, literal
+from frogwild_spark.runtime.sql import quote_identifier
+from frogwild_spark.runtime.uris import child, escape_glob
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class Result:
-    """Four small tables. They live on the driver, so a result outlives its graph and its input."""
+    """The answer of a ranking, and how it was reached, as four small tables.
+
+    They live on the driver, so a result outlives its graph and its input. A result may also have
+    one large table, `scores` or `top_k_each`, which stays in the cluster.
+    """
 
     def __init__(
         self,
@@ -41,43 +51,54 @@ class Result:
         input_files: list[str] | None = None,
         large: Callable[[], LargeTable] | None = None,
     ) -> None:
-        self._large = large
-        self._tables, self._spark, self._edges = tables, spark, edges
+        """Wrap the small tables. Users get a result from `top_k` or `read_result` instead.
+
+        `edges` is the default of `to_graphframe`, and `write` refuses to touch `input_files`.
+        `large` opens the large table when that is needed.
+        """
+        self._tables = tables
+        self._spark = spark
+        self._edges = edges
+        self._open_large = large
         self._input_files = input_files or []
 
     @property
     def top_k(self) -> DataFrame:
-        """`rank`, `id`, `score`, `score_low`, `score_high`, `certain`, and the vertex list's."""
+        """The top vertices, one to a row.
+
+        The columns are `rank`, `id`, `score`, `score_low`, `score_high` and `certain`, and then
+        those of the vertex list.
+        """
         return self._frame("top_k")
 
     @property
     def accuracy(self) -> DataFrame:
-        """A row for each of several cut-offs up to k."""
+        """How much of the true top k was found, with a row for each of several cut-offs up to k."""
         return self._frame("accuracy")
 
     @property
     def supersteps(self) -> DataFrame:
-        """A row for each hop of the frogs, and each exact hop."""
+        """The work and the traffic, with a row for each superstep and each exact hop."""
         return self._frame("supersteps")
 
     @property
     def run(self) -> DataFrame:
-        """One row: effective options, sizes, times and versions."""
+        """One row with the run's effective options, sizes, times and versions."""
         return self._frame("run")
 
     @property
     def scores(self) -> DataFrame:
         """Every vertex's score, of a result that the job wrote with --all-scores."""
-        if self._large is None or self._is_for_each:
+        if self._open_large is None or self._is_for_each:
             raise OptionError("This result has only a top k. Use pagerank(), or --all-scores.")
-        return self._large().frame
+        return self._open_large().frame
 
     @property
     def top_k_each(self) -> DataFrame:
-        """`query`, and the columns of `top_k`, of a result of --each or `top_k_each`."""
-        if self._large is None or not self._is_for_each:
+        """Every query's top k, from --each or `top_k_each`: `query` and the columns of `top_k`."""
+        if self._open_large is None or not self._is_for_each:
             raise OptionError("This result has one top k. Use top_k_each(), or --each.")
-        return self._large().frame
+        return self._open_large().frame
 
     @property
     def _is_for_each(self) -> bool:
@@ -88,37 +109,40 @@ class Result:
         return list(self._tables["run"]["warnings"][0].as_py())
 
     def to_arrow(self, table: str = "top_k") -> pa.Table:
+        """Return one of the small tables by name, without running Spark."""
         if table not in self._tables:
-            answers = " The answers are in the DataFrame top_k_each." * self._is_for_each
-            raise OptionError(
-                f"There is no table {table!r}. Choose from {', '.join(self._tables)}.{answers}"
-            )
+            message = f"There is no table {table!r}. Choose from {', '.join(self._tables)}."
+            if self._is_for_each:
+                message += " The answers are in the DataFrame top_k_each."
+            raise OptionError(message)
         return self._tables[table]
 
     def to_pandas(self, table: str = "top_k") -> pd.DataFrame:
         return self.to_arrow(table).to_pandas()
 
     def to_graphframe(self, edges: DataFrame | None = None) -> Any:
-        """The top vertices and the edges among them. This alone needs GraphFrames and its JAR.
+        """Return the top vertices and the edges among them as a GraphFrame.
 
         `edges` has `src` and `dst`, and defaults to the DataFrame or GraphFrame that was ranked.
+        This is the only method that needs GraphFrames and its JAR.
         """
         edges = self._edges if edges is None else edges
         if edges is None or not {"src", "dst"} <= set(edges.columns):
             raise OptionError("Pass to_graphframe(edges) a DataFrame with the columns src and dst.")
         vertices = self.top_k
+        columns = [quote_identifier(name) for name in edges.columns]
         for end in ("src", "dst"):
-            edges = edges.join(
-                F.broadcast(vertices.select(F.col("id").alias(end))), end, "left_semi"
-            ).select(*map(quoted, edges.columns))
-        cure = "Install graphframes-py, and add the GraphFrames JAR with --packages."
-        with file_errors(PlatformError, "make a GraphFrame", cure):
+            top_ids = F.broadcast(vertices.select(F.col("id").alias(end)))
+            # The join moves its key to the front, and the select puts it back.
+            edges = edges.join(top_ids, end, "left_semi").select(*columns)
+        advice = "Install graphframes-py, and add the GraphFrames JAR with --packages."
+        with translate_file_errors(PlatformError, "make a GraphFrame", advice):
             from graphframes import GraphFrame
 
             return GraphFrame(vertices, edges)
 
     def to_html(self) -> str:
-        """The report, as one self-contained page. Its charts need the `report` extra."""
+        """Return the report as one self-contained page. Its charts need the `report` extra."""
         return render_page(self._tables)
 
     def write(
@@ -134,7 +158,7 @@ class Result:
             contents[REPORT_FILE] = self.to_html().encode()
         folder = OutputFolder(self._spark, os.fspath(path))
         folder.claim(overwrite, self._input_files)
-        folder.replace_with(contents, overwrite, self._large() if self._large else None)
+        folder.replace_with(contents, overwrite, large=self._large_table())
 
     def save_as_tables(self, prefix: str, overwrite: bool = False) -> None:
         """Save the catalog tables PREFIX_top_k, PREFIX_accuracy, PREFIX_supersteps and PREFIX_run.
@@ -144,8 +168,9 @@ class Result:
         a finished result and `overwrite` is false, or a table that FrogWild did not write.
         """
         tables = OutputTables(self._spark or active_session(), prefix)
-        frames = dict([self._large()] if self._large else [])
-        tables.replace_with(frames | {name: self._frame(name) for name in self._tables}, overwrite)
+        large = self._large_table()
+        frames = {name: self._frame(name) for name in self._tables}
+        tables.replace_with(frames, overwrite, large=large)
 
     def __repr__(self) -> str:
         run = self._tables["run"].to_pylist()[0]
@@ -157,42 +182,53 @@ class Result:
     def _repr_html_(self) -> str:
         return render_page(self._tables, embedded=True)
 
+    def _large_table(self) -> LargeTable | None:
+        return self._open_large() if self._open_large else None
+
     def _frame(self, name: str) -> DataFrame:
         return to_frame(self._spark or active_session(), self.to_arrow(name))
 
 
 def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None) -> Result:
-    """Open a stored result. A local folder needs no Spark session."""
-    spark, name = spark or SparkSession.getActiveSession(), os.fspath(path)
-    contents = OutputFolder(spark, name).read()
-    with file_errors(
-        InputError, f"read the damaged result in {name}", "Run the job again with --overwrite."
+    """Open the last finished result in a folder. A local folder needs no Spark session.
+
+    Raises InputError if there is none, or if it is damaged or in a newer release's format.
+    """
+    spark = spark or SparkSession.getActiveSession()
+    path = os.fspath(path)
+    contents = OutputFolder(spark, path).read()
+    with translate_file_errors(
+        InputError, f"read the damaged result in {path}", "Run the job again with --overwrite."
     ):
-        run = _table(contents[TABLE_FILES["run"]])
-        if (version := run["format_version"][0].as_py()) > FORMAT_VERSION:
+        run = _parse_parquet(contents[TABLE_FILES["run"]])
+        version = run["format_version"][0].as_py()
+        if version > FORMAT_VERSION:
             raise InputError(
-                f"{name} has format version {version}, which is newer than the {FORMAT_VERSION} "
+                f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} "
                 "that this release reads. Upgrade frogwild-spark."
             )
-        facts = run.to_pylist()[0]
-        names = EACH_NAMES if facts.get("each") else NAMES
-        tables = {table: _table(contents[TABLE_FILES[table]]) for table in names}
-    large = EACH if facts.get("each") else SCORES if facts.get("all_scores") else None
-    return Result(tables, spark, large=partial(_read_large, spark, name, large) if large else None)
+        run_row = run.to_pylist()[0]
+        names = TOP_K_EACH_TABLES if run_row.get("each") else TOP_K_TABLES
+        tables = {name: _parse_parquet(contents[TABLE_FILES[name]]) for name in names}
+    if run_row.get("each"):
+        return Result(tables, spark, large=partial(_read_large, spark, path, EACH_TABLE))
+    if run_row.get("all_scores"):
+        return Result(tables, spark, large=partial(_read_large, spark, path, SCORES_TABLE))
+    return Result(tables, spark)
 
 
-def _read_large(spark: SparkSession | None, name: str, table: str) -> LargeTable:
+def _read_large(spark: SparkSession | None, path: str, table: str) -> LargeTable:
+    """Open the large table of a folder's current result. The backup's is never read."""
     spark = spark or active_session()
-    with file_errors(InputError, f"read {table} in {name}", "Run the job again."):
-        files, folder = open_files(spark, name)
+    with translate_file_errors(InputError, f"read {table} in {path}", "Run the job again."):
+        files, folder = open_files(spark, path)
         if not files.stat(child(folder, TABLE_FILES["run"])):
             raise InputError(
-                f"The result in {name} is being replaced. Wait for the job, or rerun it."
+                f"The result in {path} is being replaced. Wait for the job, or rerun it."
             )
-        return LargeTable(
-            table, spark.read.options(**STRICT).parquet(literal(child(folder, table)))
-        )
+        frame = spark.read.options(**STRICT).parquet(escape_glob(child(folder, table)))
+        return LargeTable(table, frame)
 
 
-def _table(content: bytes) -> pa.Table:
+def _parse_parquet(content: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content)).read()

@@ -1,15 +1,19 @@
-"""The small result tables, as Arrow. Their columns are the stored format."""
+"""Define the tables of a result, and fill the small ones from a ranking, as Arrow tables.
+
+Their names and columns are a stored format, which docs/output.md describes.
+"""
 
 from __future__ import annotations
 
 import platform
 from dataclasses import asdict
 from datetime import datetime, timezone
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
@@ -27,22 +31,40 @@ from frogwild_spark.walk.limits import max_hops
 
 FORMAT_VERSION = 2
 """Version 2 adds results of many queries. Any other is written as 1, which release 1.0 opens."""
-SCORES, EACH, SAMPLE = "scores", "top_k_each", "top_k_sample"
-LARGE = (SCORES, EACH)
+SCORES_TABLE = "scores"
+EACH_TABLE = "top_k_each"
+SAMPLE_TABLE = "top_k_sample"
+LARGE_TABLES = (SCORES_TABLE, EACH_TABLE)
 """Tables that stay in the cluster. A result has at most one."""
-NAMES = ("top_k", "accuracy", "supersteps", "run")
-EACH_NAMES = (SAMPLE, *NAMES[1:])
+TOP_K_TABLES = ("top_k", "accuracy", "supersteps", "run")
+"""The small tables of a result with one top k. `run` must be last: it marks a finished result."""
+TOP_K_EACH_TABLES = (SAMPLE_TABLE, "accuracy", "supersteps", "run")
+"""The small tables of a result with a top k for each query."""
 PHASES = ("read", "index", "sources", "walk", "refine", "select", "evaluate")
+"""The timed parts of a run. Each has a column `seconds_PHASE` in `run`."""
 
-_ID_TYPES = {"tinyint": pa.int8(), "smallint": pa.int16(), "int": pa.int32(), "bigint": pa.int64()}
-_ID_TYPES["string"] = pa.string()
+_ID_TYPES = {
+    "tinyint": pa.int8(),
+    "smallint": pa.int16(),
+    "int": pa.int32(),
+    "bigint": pa.int64(),
+    "string": pa.string(),
+}
+
+
+class LargeTable(NamedTuple):
+    """One of `LARGE_TABLES`, with its rows."""
+
+    name: str
+    frame: DataFrame
 
 
 def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:
-    return pa.schema([(name, kind) for kind, names in groups for name in names.split()])
+    """Return a schema from pairs of a type and the names of its columns, separated by spaces."""
+    return pa.schema([(name, data_type) for data_type, names in groups for name in names.split()])
 
 
-_ACCURACY = _schema(
+_ACCURACY_SCHEMA = _schema(
     (pa.int64(), "k"),
     (pa.float64(), "estimated_identification theorem_bound"),
     (pa.float64(), "mass_captured mass_optimal mass_normalized exact_identification"),
@@ -50,7 +72,7 @@ _ACCURACY = _schema(
     (pa.string(), "theorem_note"),
     (pa.float64(), "certain_share"),
 )
-_SUPERSTEPS = _schema(
+_SUPERSTEPS_SCHEMA = _schema(
     (pa.int64(), "step"),
     (pa.string(), "kind"),
     (pa.int64(), "frogs_alive frogs_stopped occupied_vertices occupied_replicas replica_messages"),
@@ -58,7 +80,7 @@ _SUPERSTEPS = _schema(
     (pa.int64(), "shuffle_bytes broadcast_bytes"),
     (pa.float64(), "l1_change"),
 )
-_RUN = _schema(
+_RUN_SCHEMA = _schema(
     (pa.string(), "method erasure"),
     (pa.int64(), "k frogs steps refine seed max_iterations partitions replica_size"),
     (pa.float64(), "teleport sync_prob drop_fraction tolerance broadcast_mb"),
@@ -67,12 +89,15 @@ _RUN = _schema(
     (pa.bool_(), "evaluate undirected distinct_edges drop_self_loops header quotes trim"),
     (pa.bool_(), "skip_bad_rows"),
     (pa.int64(), "skip_lines vertices edges replicas source_count rows_read rows_skipped replays"),
-    (pa.float64(), "l1_error_bound " + " ".join(f"seconds_{p}" for p in (*PHASES, "total"))),
+    (
+        pa.float64(),
+        "l1_error_bound " + " ".join(f"seconds_{phase}" for phase in (*PHASES, "total")),
+    ),
     (pa.list_(pa.string()), "warnings"),
     (pa.string(), "finished_at frogwild_version spark_version python_version numpy_version"),
     (pa.string(), "pyarrow_version"),
     (pa.int64(), "format_version"),
-    # Results of this format version may lack these.
+    # These were added without a new format version, so a stored result may lack them.
     (pa.bool_(), "adjacency strict all_scores"),
     (pa.string(), "vertex_id sources_id sources_weight ranked_by"),
     (pa.list_(pa.string()), "null input_warnings"),
@@ -86,9 +111,10 @@ _RUN = _schema(
 )
 
 
-def tables_of(
+def result_tables(
     graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]
 ) -> dict[str, pa.Table]:
+    """Return the `TOP_K_TABLES` of a ranking. `seconds` has the time of each phase."""
     estimate = ranking.estimate
     count = min(ranking.options.k, len(estimate.scores))
     top = {
@@ -99,7 +125,7 @@ def tables_of(
         "score_high": estimate.error_model.high[:count],
         "certain": estimate.certain(ranking.options.k),
     }
-    facts = {
+    run_values = {
         "frogs": estimate.frogs,
         "steps": estimate.steps,
         "refine": estimate.hops,
@@ -109,81 +135,104 @@ def tables_of(
         "target": ranking.options.target_share,
         "format_version": 1,
     }
-    return {"top_k": _named(graph, pa.table(top)), **_reports(graph, ranking, facts, seconds)}
+    return {
+        "top_k": _with_vertex_columns(graph, pa.table(top)),
+        **_diagnostic_tables(graph, ranking, run_values, seconds),
+    }
 
 
-def tables_of_each(
+def result_tables_for_each(
     graph: PreparedGraph, ranking: EachRanking, seconds: dict[str, float]
 ) -> dict[str, pa.Table]:
-    nothing = to_arrow_schema(ranking.answers.schema).empty_table()
-    sample = pa.concat_tables(ranking.sample or [nothing]).select(COLUMNS)
+    """Return the `TOP_K_EACH_TABLES` of a ranking for many queries."""
+    no_rows = to_arrow_schema(ranking.answers.schema).empty_table()
+    sample = pa.concat_tables(ranking.sample or [no_rows]).select(COLUMNS)
     sample = sample.set_column(0, "query", sample["query"].cast(_arrow_type(ranking.label_type)))
-    facts = {"all_scores": False, "format_version": FORMAT_VERSION}
-    return {SAMPLE: _named(graph, sample), **_reports(graph, ranking, facts, seconds)}
+    run_values = {"all_scores": False, "format_version": FORMAT_VERSION}
+    return {
+        SAMPLE_TABLE: _with_vertex_columns(graph, sample),
+        **_diagnostic_tables(graph, ranking, run_values, seconds),
+    }
 
 
-def _reports(
+def _diagnostic_tables(
     graph: PreparedGraph,
     ranking: Ranking | EachRanking,
-    facts: dict[str, Any],
+    run_values: dict[str, Any],
     seconds: dict[str, float],
 ) -> dict[str, pa.Table]:
+    """Return `accuracy`, `supersteps` and `run`. `run_values` adds to the usual row of `run`."""
     return {
-        "accuracy": pa.Table.from_pylist(ranking.accuracy, _ACCURACY),
-        "supersteps": pa.Table.from_pylist([asdict(step) for step in ranking.steps], _SUPERSTEPS),
-        "run": pa.Table.from_pylist([_run(graph, ranking, seconds) | facts], _RUN),
+        "accuracy": pa.Table.from_pylist(ranking.accuracy, _ACCURACY_SCHEMA),
+        "supersteps": pa.Table.from_pylist(
+            [asdict(step) for step in ranking.steps], _SUPERSTEPS_SCHEMA
+        ),
+        "run": pa.Table.from_pylist([_run_row(graph, ranking, seconds) | run_values], _RUN_SCHEMA),
     }
 
 
 def _arrow_type(id_type: str) -> pa.DataType:
-    """Any other type is decimal(p,0)."""
-    return _ID_TYPES.get(id_type) or pa.decimal128(int(id_type[8:].split(",")[0]), 0)
+    """Return the Arrow type for Spark's name of an integer, string or decimal(p,0) type."""
+    if id_type in _ID_TYPES:
+        return _ID_TYPES[id_type]
+    precision = int(id_type.removeprefix("decimal(").split(",")[0])
+    return pa.decimal128(precision, 0)
 
 
-def _named(graph: PreparedGraph, top: pa.Table) -> pa.Table:
-    """With ids of the input's type, and the vertex list's columns."""
-    ids, position = top["id"].combine_chunks(), top.column_names.index("id")
+def _with_vertex_columns(graph: PreparedGraph, top: pa.Table) -> pa.Table:
+    """Cast the ids in `top` to the input's type, and append the vertex list's other columns."""
+    ids = top["id"].combine_chunks()
+    position = top.column_names.index("id")
     top = top.set_column(position, "id", ids.cast(_arrow_type(graph.provenance.id_type)))
     if graph.attributes is None:
         return top
-    as_text = ids.cast(pa.string())
-    wanted = to_frame(graph.spark, pa.table({"id": as_text}))
-    found = to_table(graph.attributes.join(F.broadcast(wanted), "id", "left_semi"))
-    found = found.take(pc.index_in(as_text, found["id"].cast(pa.string()).combine_chunks()))
+    text_ids = ids.cast(pa.string())
+    top_ids = to_frame(graph.spark, pa.table({"id": text_ids}))
+    attributes = to_table(graph.attributes.join(F.broadcast(top_ids), "id", "left_semi"))
+    # Line the rows up with `top`. A vertex that is not in the list gets nulls.
+    attribute_ids = attributes["id"].cast(pa.string()).combine_chunks()
+    attributes = attributes.take(pc.index_in(text_ids, attribute_ids))
     names = graph.provenance.attribute_names(top.column_names)
-    for name, column in zip(names, found.columns[1:], strict=True):
+    for name, column in zip(names, attributes.columns[1:], strict=True):
         top = top.append_column(name, column)
     return top
 
 
-def _run(
+def _run_row(
     graph: PreparedGraph, ranking: Ranking | EachRanking, seconds: dict[str, float]
 ) -> dict[str, Any]:
-    options, facts = ranking.options, graph.provenance
-    # A column may be given by position, and a list as any object. What read them has their names.
-    plain = {name: value for name, value in vars(options).items() if SPECS[name].kind is not object}
+    """Return the values of `run` that every kind of ranking has, with credentials hidden."""
+    options = ranking.options
+    provenance = graph.provenance
+    # Options that take any object, such as a column's position or a list of ids, cannot be stored.
+    # The graph's settings and the lists' facts describe them instead.
+    storable_options = {
+        name: value for name, value in vars(options).items() if SPECS[name].kind is not object
+    }
     row = {
-        **plain,
-        **facts.settings,
+        **storable_options,
+        **provenance.settings,
         **ranking.lists.facts,
         "sync_prob": options.share_synced,
         "drop_fraction": round(1 - options.share_synced, 15),
         "max_iterations": min(max_hops(options), np.iinfo(np.int64).max),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),
-        "input": facts.input,
-        "id_type": facts.id_type,
-        "vertex_list": facts.settings["vertices"],
+        "input": provenance.input,
+        "id_type": provenance.id_type,
+        "vertex_list": provenance.settings["vertices"],
         "vertices": graph.vertex_count,
         "edges": graph.edge_count,
         "replicas": graph.replica_count,
-        "rows_read": facts.rows_read,
-        "rows_skipped": facts.rows_skipped,
+        "rows_read": provenance.rows_read,
+        "rows_skipped": provenance.rows_skipped,
         "replays": ranking.replays,
         **{f"seconds_{phase}": seconds.get(phase, 0.0) for phase in PHASES},
         "seconds_total": sum(seconds.values()),
-        "warnings": [redact(warning) for warning in facts.warnings + ranking.warnings],
-        "input_warnings": [redact(warning) for warning in facts.warnings + ranking.lists.warnings],
+        "warnings": [redact(warning) for warning in provenance.warnings + ranking.warnings],
+        "input_warnings": [
+            redact(warning) for warning in provenance.warnings + ranking.lists.warnings
+        ],
         "finished_at": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "frogwild_version": __version__,
         "spark_version": graph.spark.version,
@@ -194,7 +243,15 @@ def _run(
     return {name: redact(value) if isinstance(value, str) else value for name, value in row.items()}
 
 
-def shortened(vertex: Any, width: int) -> str:
-    """An id as one printable line."""
+def shorten_id(vertex: Any, width: int) -> str:
+    """Return an id as one printable line of at most `width` characters."""
     text = str(vertex) if str(vertex).isprintable() else repr(vertex)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+SCORES = SCORES_TABLE  # ALIAS
+EACH = EACH_TABLE  # ALIAS
+SAMPLE = SAMPLE_TABLE  # ALIAS
+tables_of = result_tables  # ALIAS
+tables_of_each = result_tables_for_each  # ALIAS
+shortened = shorten_id  # ALIAS

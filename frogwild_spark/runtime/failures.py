@@ -1,4 +1,8 @@
-"""Find the one line that matters in a failure from the JVM or a Python worker."""
+"""Turn failures of the JVM, Python workers and file systems into errors that a user can act on.
+
+Such a failure reaches the driver as a generic exception with a long stack trace, whose type
+depends on the kind of session. So failures are recognised by their text.
+"""
 
 from __future__ import annotations
 
@@ -9,68 +13,87 @@ from contextlib import contextmanager
 from frogwild_spark import errors
 from frogwild_spark.runtime.uris import redact
 
-_CAUSE = re.compile(r"^(?:Caused by: |: )?(?:[\w$]+\.)*\w*(?:Exception|Error|Invalid): (.+)$", re.M)
-_OURS = re.compile(r"frogwild_spark\.errors\.(\w+): (.+)")
+_CAUSE_LINE = re.compile(
+    r"^(?:Caused by: |: )?(?:[\w$]+\.)*\w*(?:Exception|Error|Invalid): (.+)$", re.M
+)
+_FROGWILD_ERROR = re.compile(r"frogwild_spark\.errors\.(\w+): (.+)")
 _MISSING_MODULE = re.compile(r"No module named '(frogwild_spark|numpy|pyarrow|pandas)")
 _WRONG_PYTHON = re.compile(
     r"(Cannot run program|Python in worker has different version|\w+ >= [\d.]+ must be installed).*"
 )
-_DENIED = re.compile(
+_ACCESS_DENIED = re.compile(
     r"Access ?Denied|AccessControlException|Permission denied|PERMISSION_DENIED|Forbidden"
     r"|INSUFFICIENT_PERMISSIONS|not authorized|Operation not permitted"
 )
-_NO_MEMORY = re.compile(r"OutOfMemoryError|MemoryError|MEMORY_LIMIT|exceeding \w* ?memory limits")
-_KILLED = re.compile(r"ExecutorLostFailure|FetchFailedException|Python worker exited unexpectedly")
+_OUT_OF_MEMORY = re.compile(
+    r"OutOfMemoryError|MemoryError|MEMORY_LIMIT|exceeding \w* ?memory limits"
+)
+_PROCESS_DIED = re.compile(
+    r"ExecutorLostFailure|FetchFailedException|Python worker exited unexpectedly"
+)
 
-_GRANT_ACCESS = "Give the user or role that runs the driver and the executors access to it."
-MORE_MEMORY = (
+_MAX_CAUSE_CHARACTERS = 400
+_ACCESS_ADVICE = "Give the user or role that runs the driver and the executors access to it."
+MORE_MEMORY_ADVICE = (
     "Raise spark.executor.memoryOverhead to 1 GB for each core and spark.executor.memory for the "
     "graph (locally, --driver-memory), or raise --partitions."
 )
 
 
-def text_of(failure: BaseException) -> str:
-    """The failure with the causes behind it."""
+def failure_text(failure: BaseException) -> str:
+    """Return the failure's message, and the JVM's stack trace if the exception has one."""
     try:
         return f"{failure}\n{getattr(failure, '_stackTrace', None) or ''}"
-    except Exception:  # py4j asks the JVM for the text, and the JVM may be gone
+    except Exception:  # py4j asks the JVM for the text, and the JVM may be gone.
         return type(failure).__name__
 
 
-def cause_of(failure: BaseException) -> str:
-    text = text_of(failure)
-    causes = _CAUSE.findall(text) or text.strip().splitlines()[:1] or [type(failure).__name__]
-    return redact(causes[-1].strip()[:400].rstrip("."))
+def root_cause(failure: BaseException) -> str:
+    """Return the message of the innermost exception, as one short line without credentials."""
+    text = failure_text(failure)
+    causes = _CAUSE_LINE.findall(text) or text.strip().splitlines()[:1] or [type(failure).__name__]
+    return redact(causes[-1].strip()[:_MAX_CAUSE_CHARACTERS].rstrip("."))
 
 
-def is_denied(failure: BaseException) -> bool:
-    return isinstance(failure, PermissionError) or bool(_DENIED.search(text_of(failure)))
+def _is_access_denied(failure: BaseException) -> bool:
+    return isinstance(failure, PermissionError) or bool(
+        _ACCESS_DENIED.search(failure_text(failure))
+    )
 
 
-def lost_checkpoint(failure: BaseException) -> bool:
-    return bool(re.search(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block", text_of(failure)))
+def is_lost_checkpoint(failure: BaseException) -> bool:
+    """Return whether Spark failed because part of a local checkpoint is gone."""
+    return bool(
+        re.search(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block", failure_text(failure))
+    )
 
 
 @contextmanager
-def worker_errors() -> Iterator[None]:
-    """Raise again, as themselves, the known errors that Spark wraps in a task failure."""
+def translate_worker_errors() -> Iterator[None]:
+    """Replace Spark's task failures by this package's errors, where the cause is a known one.
+
+    An error that this package raised on a worker is raised again with its class and message. A
+    cluster that is set up wrongly or lacks memory raises PlatformError. All else passes through.
+    """
     try:
         yield
     except errors.FrogWildError:
         raise
     except Exception as failure:
-        text = text_of(failure)
-        if ours := _OURS.search(text):
-            raise getattr(errors, ours.group(1))(ours.group(2)) from None
+        text = failure_text(failure)
+        if worker_error := _FROGWILD_ERROR.search(text):
+            class_name, message = worker_error.groups()
+            raise getattr(errors, class_name)(message) from None
         if missing := _MISSING_MODULE.search(text):
             raise errors.PlatformError(
                 f"Spark's Python workers cannot import {missing.group(1)}. Install it for the "
                 "Python that PYSPARK_PYTHON names on every executor; scripts/submit.sh ships "
                 "frogwild_spark itself."
             ) from None
-        if wrong := _WRONG_PYTHON.search(text):
+        if wrong_python := _WRONG_PYTHON.search(text):
+            reason = wrong_python.group()[:300].rstrip(".")
             raise errors.PlatformError(
-                f"Spark's Python workers cannot start: {wrong.group()[:300].rstrip('.')}. Set "
+                f"Spark's Python workers cannot start: {reason}. Set "
                 "spark.pyspark.python to a Python of the driver's version that has NumPy, pandas "
                 "and pyarrow, on every node."
             ) from None
@@ -80,24 +103,38 @@ def worker_errors() -> Iterator[None]:
                 "Raise it, lower --k and --broadcast-mb, or use --all-scores or pagerank(), whose "
                 "scores stay in the cluster."
             ) from None
-        if _NO_MEMORY.search(text):
-            raise errors.PlatformError(f"Spark ran out of memory. {MORE_MEMORY}") from None
-        if _KILLED.search(text) and not lost_checkpoint(failure):
+        if _OUT_OF_MEMORY.search(text):
+            raise errors.PlatformError(f"Spark ran out of memory. {MORE_MEMORY_ADVICE}") from None
+        if _PROCESS_DIED.search(text) and not is_lost_checkpoint(failure):
             raise errors.PlatformError(
                 "Executors or their Python workers died again and again. The usual cause is that "
-                f"they ran out of memory and were killed. {MORE_MEMORY}"
+                f"they ran out of memory and were killed. {MORE_MEMORY_ADVICE}"
             ) from None
         raise
 
 
 @contextmanager
-def file_errors(error: type[errors.FrogWildError], doing: str, cure: str) -> Iterator[None]:
-    """Turn whatever a file system or a reader raises into one clear error."""
+def translate_file_errors(
+    error_class: type[errors.FrogWildError], action: str, advice: str
+) -> Iterator[None]:
+    """Turn whatever a file system or a reader raises into "Cannot ACTION: CAUSE. ADVICE".
+
+    This package's errors pass through, as do those that `translate_worker_errors` makes.
+    """
     try:
-        with worker_errors():
+        with translate_worker_errors():
             yield
     except errors.FrogWildError:
         raise
     except Exception as failure:
-        cure = _GRANT_ACCESS if is_denied(failure) else cure
-        raise error(redact(f"Cannot {doing}: {cause_of(failure)}. {cure}")) from None
+        if _is_access_denied(failure):
+            advice = _ACCESS_ADVICE
+        raise error_class(redact(f"Cannot {action}: {root_cause(failure)}. {advice}")) from None
+
+
+MORE_MEMORY = MORE_MEMORY_ADVICE  # ALIAS
+text_of = failure_text  # ALIAS
+cause_of = root_cause  # ALIAS
+lost_checkpoint = is_lost_checkpoint  # ALIAS
+worker_errors = translate_worker_errors  # ALIAS
+file_errors = translate_file_errors  # ALIAS

@@ -1,4 +1,8 @@
-"""Files as the driver sees them: through Hadoop, or over Spark Connect through the client."""
+"""The driver's access to files. `open_files` picks the way for a path.
+
+Local paths and Databricks Volumes go through Python. Other paths go through Hadoop's classes in
+the driver's JVM, which a Spark Connect client does not have.
+"""
 
 from __future__ import annotations
 
@@ -28,10 +32,13 @@ from frogwild_spark.runtime.uris import (
 )
 
 _REQUESTS_AT_ONCE = 8
-_VOLUMES = "/Volumes/"
+_MAX_READ_BYTES = 2**31 - 16  # About the most that a Java array holds.
+_VOLUMES_ROOT = "/Volumes/"
 
 
-class Entry(NamedTuple):
+class FileEntry(NamedTuple):
+    """A file or a folder, with its full path and its size in bytes."""
+
     path: str
     size: int
     is_folder: bool
@@ -42,23 +49,25 @@ class Entry(NamedTuple):
 
 
 class Files(ABC):
-    """The few operations that readers and writers need. Paths are those from `qualify`."""
+    """A file system, with the operations that readers and writers need, on paths from `qualify`."""
 
     @abstractmethod
     def qualify(self, path: str) -> str:
-        """The absolute path with its scheme, and with local links resolved."""
+        """Return the absolute path with its scheme, and with local links resolved."""
 
     @abstractmethod
-    def stat(self, path: str) -> Entry | None: ...
+    def stat(self, path: str) -> FileEntry | None:
+        """Return the file or folder, or None if there is none."""
 
     @abstractmethod
-    def children(self, folder: str) -> list[Entry]: ...
+    def children(self, folder: str) -> list[FileEntry]:
+        """Return what is directly in a folder, sorted. A missing folder is empty."""
 
     @abstractmethod
-    def glob(self, pattern: str) -> list[Entry]: ...
+    def glob(self, pattern: str) -> list[FileEntry]: ...
 
     @abstractmethod
-    def read(self, path: str, start: int = 0, length: int = 2**31 - 16) -> bytes: ...
+    def read(self, path: str, start: int = 0, length: int = _MAX_READ_BYTES) -> bytes: ...
 
     @abstractmethod
     def write(self, path: str, content: bytes) -> None: ...
@@ -70,32 +79,44 @@ class Files(ABC):
     @abstractmethod
     def delete(self, path: str, recursive: bool = False) -> None: ...
 
-    def listed(self, uri: str, size: int | None) -> Entry:
-        """A file from Spark's own listing, which gives no size for an empty one."""
-        found = self.stat(uri) if size is None else Entry(uri, size, False)
-        if found is None:
+    def listed(self, uri: str, size: int | None) -> FileEntry:
+        """Return the entry of a file that Spark listed, and look up its size if that is None."""
+        entry = self.stat(uri) if size is None else FileEntry(uri, size, is_folder=False)
+        if entry is None:
             raise FileNotFoundError(f"{uri} is listed, but does not exist")
-        return found
+        return entry
 
-    def walk(self, folder: str) -> Iterator[Entry]:
-        """Every file below a folder."""
+    def walk(self, folder: str) -> Iterator[FileEntry]:
+        """Yield every file below a folder."""
         for entry in self.children(folder):
-            yield from self.walk(entry.path) if entry.is_folder else [entry]
+            if entry.is_folder:
+                yield from self.walk(entry.path)
+            else:
+                yield entry
 
     def delete_if_empty(self, folder: str) -> None:
         if self.stat(folder) and not self.children(folder):
             self.delete(folder)
 
-    def refuse_foreign(self, folder: str, shown: str, is_own: Callable[[str], bool]) -> None:
-        """Raise if the folder holds a file that this package did not write."""
-        found = self.stat(folder)
-        if found and not found.is_folder:
-            raise OutputError(f"{shown} is a file, not a folder. Choose a new or empty folder.")
+    def refuse_foreign(
+        self, folder: str, display_path: str, is_ours: Callable[[str], bool]
+    ) -> None:
+        """Raise if the folder holds a file that this package did not write.
+
+        `is_ours` gets each file's path within the folder.
+        """
+        existing = self.stat(folder)
+        if existing and not existing.is_folder:
+            raise OutputError(
+                f"{display_path} is a file, not a folder. Choose a new or empty folder."
+            )
         for entry in self.walk(folder):
             name = entry.path.removeprefix(child(folder, ""))
-            if not (is_own(name) or entry.name == ".DS_Store" or name.endswith("_$folder$")):
+            # macOS and EMR's S3 client leave these in folders by themselves.
+            is_system_file = entry.name == ".DS_Store" or name.endswith("_$folder$")
+            if not (is_ours(name) or is_system_file):
                 raise OutputError(
-                    f"{shown} holds {name}, which FrogWild did not write there and will not "
+                    f"{display_path} holds {name}, which FrogWild did not write there and will not "
                     "touch. Choose a new or empty folder."
                 )
 
@@ -110,145 +131,154 @@ class Files(ABC):
 
 
 class LocalFiles(Files):
-    """Paths on the driver's own file system, which on Databricks includes Volumes."""
+    """The driver's local file system, which on Databricks includes Volumes.
+
+    `prefix`, which is "file:" or empty, starts every path that it returns.
+    """
 
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
 
     def qualify(self, path: str) -> str:
-        return self._prefix + os.path.realpath(self._native(path))
+        return self._prefix + os.path.realpath(self._os_path(path))
 
-    def stat(self, path: str) -> Entry | None:
-        native = self._native(path)
+    def stat(self, path: str) -> FileEntry | None:
+        os_path = self._os_path(path)
         try:
-            found = os.stat(native)
+            status = os.stat(os_path)
         except PermissionError:
             raise
         except (OSError, ValueError):
             return None
-        return Entry(self._prefix + native, found.st_size, stat.S_ISDIR(found.st_mode))
+        return FileEntry(self._prefix + os_path, status.st_size, stat.S_ISDIR(status.st_mode))
 
-    def listed(self, uri: str, size: int | None) -> Entry:
-        native = self._native(uri.removeprefix("dbfs:"))
-        return Entry(self._prefix + native, os.path.getsize(native), False)
+    def listed(self, uri: str, size: int | None) -> FileEntry:
+        os_path = self._os_path(uri.removeprefix("dbfs:"))
+        return FileEntry(self._prefix + os_path, os.path.getsize(os_path), is_folder=False)
 
-    def children(self, folder: str) -> list[Entry]:
-        native = self._native(folder)
+    def children(self, folder: str) -> list[FileEntry]:
+        os_path = self._os_path(folder)
         try:
-            names = sorted(os.listdir(native))
+            names = sorted(os.listdir(os_path))
         except (FileNotFoundError, NotADirectoryError):
             return []
-        paths = [os.path.join(native, name) for name in names]
-        # A dangling link is an empty file, and what another job has just removed is nothing.
-        entries = ((self.stat(path), path) for path in paths)
-        return [
-            entry or Entry(self._prefix + path, 0, False)
-            for entry, path in entries
-            if entry or os.path.islink(path)
-        ]
+        entries = []
+        for name in names:
+            path = os.path.join(os_path, name)
+            if entry := self.stat(path):
+                entries.append(entry)
+            elif os.path.islink(path):  # A dangling link. Otherwise another job just removed it.
+                entries.append(FileEntry(self._prefix + path, size=0, is_folder=False))
+        return entries
 
-    def glob(self, pattern: str) -> list[Entry]:
-        matches = {m for one in _without_braces(self._native(pattern)) for m in glob.glob(one)}
+    def glob(self, pattern: str) -> list[FileEntry]:
+        patterns = _expand_braces(self._os_path(pattern))
+        matches = {path for expanded in patterns for path in glob.glob(expanded)}
         return [entry for entry in map(self.stat, sorted(matches)) if entry]
 
-    def read(self, path: str, start: int = 0, length: int = 2**31 - 16) -> bytes:
-        with open(self._native(path), "rb") as file:
+    def read(self, path: str, start: int = 0, length: int = _MAX_READ_BYTES) -> bytes:
+        with open(self._os_path(path), "rb") as file:
             file.seek(start)
             return file.read(min(length, os.fstat(file.fileno()).st_size))
 
     def write(self, path: str, content: bytes) -> None:
-        with suppress(FileNotFoundError):  # Another job may remove the folder while it is empty.
-            Path(self._with_parent(path)).write_bytes(content)
-            return
-        Path(self._with_parent(path)).write_bytes(content)
+        try:
+            Path(self._create_parent(path)).write_bytes(content)
+        except FileNotFoundError:  # Another job removed the folder while it was empty.
+            Path(self._create_parent(path)).write_bytes(content)
 
     def rename(self, path: str, target: str) -> None:
-        os.rename(self._native(path), self._with_parent(target))
+        os.rename(self._os_path(path), self._create_parent(target))
 
     def delete(self, path: str, recursive: bool = False) -> None:
-        native = self._native(path)
+        os_path = self._os_path(path)
         with suppress(FileNotFoundError):
-            if not os.path.isdir(native):
-                os.remove(native)
+            if not os.path.isdir(os_path):
+                os.remove(os_path)
             elif recursive:
-                shutil.rmtree(native)
+                shutil.rmtree(os_path)
             else:
-                os.rmdir(native)
+                os.rmdir(os_path)
 
-    def _with_parent(self, path: str) -> str:
-        os.makedirs(os.path.dirname(self._native(path)), exist_ok=True)
-        return self._native(path)
+    def _create_parent(self, path: str) -> str:
+        """Create the folder above `path`, and return `path` as the operating system names it."""
+        os.makedirs(os.path.dirname(self._os_path(path)), exist_ok=True)
+        return self._os_path(path)
 
     @staticmethod
-    def _native(path: str) -> str:
+    def _os_path(path: str) -> str:
         return local_path(path) or path
 
 
-def _without_braces(pattern: str) -> list[str]:
+def _expand_braces(pattern: str) -> list[str]:
     """Expand Hadoop's `{a,b}`, which Python's glob lacks."""
     before, _, rest = pattern.partition("{")
     choices, closed, after = rest.partition("}")
     if not closed:
         return [pattern]
-    return [one for c in choices.split(",") for one in _without_braces(before + c + after)]
+    return [
+        expanded
+        for choice in choices.split(",")
+        for expanded in _expand_braces(before + choice + after)
+    ]
 
 
 class HadoopFiles(Files):
     """Any file system that the session's Hadoop configuration can reach."""
 
     def __init__(self, spark: Any, path: str) -> None:
-        self._path = spark._jvm.org.apache.hadoop.fs.Path
-        self._io = spark._jvm.org.apache.commons.io.IOUtils
+        self._hadoop_path = spark._jvm.org.apache.hadoop.fs.Path
+        self._io_utils = spark._jvm.org.apache.commons.io.IOUtils
         configuration = spark._jsparkSession.sessionState().newHadoopConf()
-        self._fs = self._path(path).getFileSystem(configuration)
+        self._fs = self._hadoop_path(path).getFileSystem(configuration)
 
     def qualify(self, path: str) -> str:
-        return str(self._fs.makeQualified(self._path(path)).toString())
+        return str(self._fs.makeQualified(self._hadoop_path(path)).toString())
 
-    def stat(self, path: str) -> Entry | None:
-        location = self._path(path)
+    def stat(self, path: str) -> FileEntry | None:
+        location = self._hadoop_path(path)
         return self._entry(self._fs.getFileStatus(location)) if self._fs.exists(location) else None
 
-    def children(self, folder: str) -> list[Entry]:
-        location = self._path(folder)
-        found = self._fs.listStatus(location) if self._fs.exists(location) else []
-        return sorted(map(self._entry, found))
+    def children(self, folder: str) -> list[FileEntry]:
+        location = self._hadoop_path(folder)
+        statuses = self._fs.listStatus(location) if self._fs.exists(location) else []
+        return sorted(map(self._entry, statuses))
 
-    def glob(self, pattern: str) -> list[Entry]:
-        return sorted(map(self._entry, self._fs.globStatus(self._path(pattern)) or []))
+    def glob(self, pattern: str) -> list[FileEntry]:
+        return sorted(map(self._entry, self._fs.globStatus(self._hadoop_path(pattern)) or []))
 
-    def read(self, path: str, start: int = 0, length: int = 2**31 - 16) -> bytes:
-        size = self._fs.getFileStatus(self._path(path)).getLen()
-        stream = self._fs.open(self._path(path))
+    def read(self, path: str, start: int = 0, length: int = _MAX_READ_BYTES) -> bytes:
+        size = self._fs.getFileStatus(self._hadoop_path(path)).getLen()
+        stream = self._fs.open(self._hadoop_path(path))
         try:
             if start:
                 stream.seek(start)
-            return bytes(self._io.toByteArray(stream, min(length, size - start)))
+            return bytes(self._io_utils.toByteArray(stream, min(length, size - start)))
         finally:
             stream.close()
 
     def write(self, path: str, content: bytes) -> None:
-        stream = self._fs.create(self._path(path), True)
+        stream = self._fs.create(self._hadoop_path(path), True)  # Overwrite. py4j has no keywords.
         try:
             stream.write(bytearray(content))
         finally:
             stream.close()
 
     def rename(self, path: str, target: str) -> None:
-        self._fs.mkdirs(self._path(target).getParent())
-        if not self._fs.rename(self._path(path), self._path(target)):
+        self._fs.mkdirs(self._hadoop_path(target).getParent())
+        if not self._fs.rename(self._hadoop_path(path), self._hadoop_path(target)):
             raise OSError(f"could not move {path} to {target}")
 
     def delete(self, path: str, recursive: bool = False) -> None:
-        self._fs.delete(self._path(path), recursive)
+        self._fs.delete(self._hadoop_path(path), recursive)
 
     @staticmethod
-    def _entry(status: Any) -> Entry:
-        return Entry(status.getPath().toString(), status.getLen(), status.isDirectory())
+    def _entry(status: Any) -> FileEntry:
+        return FileEntry(status.getPath().toString(), status.getLen(), status.isDirectory())
 
 
-def in_parallel(files: Files, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-    """Map a function whose time goes into waiting for a remote file system."""
+def map_in_threads(files: Files, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """Map a function that waits for `files` over `items`, in threads unless the files are local."""
     if isinstance(files, LocalFiles):
         return [function(item) for item in items]
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
@@ -256,7 +286,7 @@ def in_parallel(files: Files, function: Callable[[Any], Any], items: list[Any]) 
 
 
 def refuse_credentials(path: str) -> None:
-    """Spark and Hadoop print paths in their own logs, so no secret may get that far."""
+    """Raise if a URI holds a secret, since Spark and Hadoop print paths in their logs."""
     if holds_credentials(path):
         raise OptionError(
             f"{redact(path)} holds credentials, which Spark would write to its logs. Remove them "
@@ -266,11 +296,12 @@ def refuse_credentials(path: str) -> None:
 
 
 def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
-    """The file system of `path`, and the path in full."""
+    """Return the file system of `path`, and the qualified path."""
     refuse_credentials(path)
     files: Files
     if volume := _volume_path(spark, path):
-        files, path = LocalFiles(""), volume
+        files = LocalFiles(prefix="")
+        path = volume
     elif spark is None or is_connect(spark):
         if local_path(path) is None:
             raise PlatformError(
@@ -278,32 +309,45 @@ def open_files(spark: SparkSession | None, path: str) -> tuple[Files, str]:
                 "use a path that the client and the cluster both see, such as a Volume "
                 "(/Volumes/...), or read and write DataFrames yourself."
             )
-        files = LocalFiles("file:" if path.startswith("file:") else "")
+        files = LocalFiles(prefix="file:" if path.startswith("file:") else "")
     else:
         files = HadoopFiles(spark, path)
         path = files.qualify(path)
         if local_path(path):
-            files = LocalFiles("file:")
+            files = LocalFiles(prefix="file:")
     return files, files.qualify(path)
 
 
 def _volume_path(spark: SparkSession | None, path: str) -> str | None:
-    """Python and Spark's readers reach a Volume by its bare path. Hadoop's own classes cannot."""
+    """Return the bare path, /Volumes/..., if `path` is in a Databricks Volume.
+
+    Python and Spark's readers reach a Volume by that path. Hadoop's classes cannot reach it.
+    """
     bare = re.sub("^(dbfs|file):/*/", "/", path)
     is_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ or path.startswith("dbfs:")
     is_mounted = is_databricks or spark is None or is_connect(spark)
-    return bare if is_mounted and bare.startswith(_VOLUMES) else None
+    return bare if is_mounted and bare.startswith(_VOLUMES_ROOT) else None
 
 
-def refuse_overlap(spark: SparkSession | None, folder: str, shown: str, inputs: list[str]) -> None:
-    """An output may neither hold an input nor lie where the next run would read it as one."""
-    for given in inputs:
-        path = given if scheme_of(given) else open_files(spark, given)[1]
-        inner, outer = (_comparable(p) for p in (path, folder))
-        if is_within(inner, outer) or is_within(outer, inner):
-            raise OutputError(f"{shown} overlaps the input {given}. Choose a folder of its own.")
+def refuse_overlap(
+    spark: SparkSession | None, folder: str, display_path: str, inputs: list[str]
+) -> None:
+    """Raise if an output folder holds an input, or lies in one, where a rerun would read it."""
+    for input_path in inputs:
+        qualified = input_path if scheme_of(input_path) else open_files(spark, input_path)[1]
+        source = _canonical_path(qualified)
+        output = _canonical_path(folder)
+        if is_within(source, output) or is_within(output, source):
+            raise OutputError(
+                f"{display_path} overlaps the input {input_path}. Choose a folder of its own."
+            )
 
 
-def _comparable(path: str) -> str:
+def _canonical_path(path: str) -> str:
+    """Return one spelling for all names of a place: without links, and with s3a and s3n as s3."""
     local = _volume_path(None, path) or local_path(path)
     return os.path.realpath(local) if local else re.sub("^s3[an]:", "s3:", path)
+
+
+Entry = FileEntry  # ALIAS
+in_parallel = map_in_threads  # ALIAS

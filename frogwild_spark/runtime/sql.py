@@ -1,4 +1,4 @@
-"""Users' names as SQL identifiers."""
+"""Quote and parse the names of users' tables and columns, as Spark SQL writes them."""
 
 from __future__ import annotations
 
@@ -6,17 +6,22 @@ import re
 
 from frogwild_spark.errors import OptionError
 
-_PART = r"`((?:[^`]|``)+)`|([^`.]+)"
+_NAME_PART = r"`((?:[^`]|``)+)`|([^`.]+)"
+"""One part of a dotted name: in backticks, where two stand for one, or bare."""
 
 
-def quoted(name: str) -> str:
+def quote_identifier(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
-def name_parts(name: str) -> list[str]:
-    """The parts of a name such as catalog.`my-schema`.table."""
-    if not re.fullmatch(rf"({_PART})(\.({_PART}))*", name):
+def split_table_name(name: str) -> list[str]:
+    """Return the unquoted parts of a name such as catalog.`my-schema`.table."""
+    if not re.fullmatch(rf"({_NAME_PART})(\.({_NAME_PART}))*", name):
         raise OptionError(
             f"{name!r} is not a table's name. Write NAME, SCHEMA.NAME or CATALOG.SCHEMA.NAME."
         )
-    return [inner.replace("``", "`") or bare for inner, bare in re.findall(_PART, name)]
+    return [escaped.replace("``", "`") or bare for escaped, bare in re.findall(_NAME_PART, name)]
+
+
+quoted = quote_identifier  # ALIAS
+name_parts = split_table_name  # ALIAS

@@ -1,4 +1,4 @@
-"""Paths and URIs as text."""
+"""Join, compare, escape and redact paths and URIs as text, without asking any file system."""
 
 from __future__ import annotations
 
@@ -15,9 +15,12 @@ _URI = re.compile(r"[A-Za-z][\w+.-]*://\S+")
 
 def redact(text: str) -> str:
     """Hide the passwords and query values of every URI in `text`."""
-    return _URI.sub(
-        lambda uri: _QUERY_VALUE.sub(r"\1***", _USER_INFO.sub(r"\1***@", uri.group())), text
-    )
+
+    def redact_uri(uri: re.Match[str]) -> str:
+        without_password = _USER_INFO.sub(r"\1***@", uri.group())
+        return _QUERY_VALUE.sub(r"\1***", without_password)
+
+    return _URI.sub(redact_uri, text)
 
 
 def holds_credentials(path: str) -> bool:
@@ -25,12 +28,13 @@ def holds_credentials(path: str) -> bool:
 
 
 def scheme_of(path: str) -> str | None:
+    """Return the scheme in lower case, such as "s3a", or None for a bare path."""
     match = _SCHEME.match(path)
     return match.group(1).lower() if match else None
 
 
 def local_path(path: str) -> str | None:
-    """The operating system's name for a bare path or a `file:` URI."""
+    """Return the absolute local path of a bare path or a `file:` URI, and None for other URIs."""
     if scheme_of(path) not in (None, "file"):
         return None
     return os.path.abspath(re.sub(r"^file:(//(?=/))?", "", path, flags=re.IGNORECASE))
@@ -41,16 +45,20 @@ def child(folder: str, *names: str) -> str:
 
 
 def parent(path: str) -> str:
-    """The folder above. A root is its own parent."""
-    root = re.match(r"([\w+.-]+:(//[^/]*)?)?", path)
-    start = root.end() if root else 0
+    """Return the folder above `path`. A root is its own parent."""
+    scheme_and_host = re.match(r"([\w+.-]+:(//[^/]*)?)?", path)
+    start = scheme_and_host.end() if scheme_and_host else 0
     return path[:start] + (path[start:].rstrip("/").rpartition("/")[0] or "/")
 
 
 def is_within(path: str, folder: str) -> bool:
+    """Return whether `path` is `folder` or lies below it."""
     return child(path, "").startswith(child(folder, ""))
 
 
-def literal(path: str) -> str:
+def escape_glob(path: str) -> str:
     """Escape a path for Spark's readers, which take every path as a glob."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
+
+
+literal = escape_glob  # ALIAS

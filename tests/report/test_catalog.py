@@ -5,7 +5,7 @@ import pytest
 from frogwild_spark import OptionError, OutputError, top_k
 from frogwild_spark.cli.job import main
 from frogwild_spark.report.catalog import OutputTables
-from frogwild_spark.report.tables import NAMES
+from frogwild_spark.report.tables import TOP_K_TABLES
 from tests.support import LUMPY, frame_of, pagerank
 
 
@@ -23,9 +23,9 @@ def schema(spark):
 
 def assert_saved(spark, result):
     assert {row[1] for row in spark.sql("SHOW TABLES IN ranks").collect() if not row[2]} == {
-        f"daily_{name}" for name in NAMES
+        f"daily_{name}" for name in TOP_K_TABLES
     }
-    for name in NAMES:
+    for name in TOP_K_TABLES:
         assert spark.table(f"ranks.daily_{name}").collect() == getattr(result, name).collect()
 
 
@@ -47,8 +47,8 @@ def test_all_scores_come_and_go_with_their_result_and_spare_anothers_table(spark
     frame_of(spark, LUMPY).createOrReplaceTempView("links")
     job = ["--table", "links", "--all-scores", "--output-table"]
     main([*job, "ranks.daily"])
-    found = dict(spark.table("ranks.daily_scores").collect())
-    assert found == pytest.approx(pagerank(LUMPY), abs=1e-6)
+    scores = dict(spark.table("ranks.daily_scores").collect())
+    assert scores == pytest.approx(pagerank(LUMPY), abs=1e-6)
     results[0].save_as_tables("ranks.daily", overwrite=True)
     assert_saved(spark, results[0])
 
@@ -67,7 +67,9 @@ class Killed(BaseException):
 def test_a_kill_among_the_writes_fakes_nothing_and_the_next_run_restores(
     spark, schema, results, monkeypatch
 ):
-    (old, new), write, count = results, OutputTables._write, itertools.count()
+    old, new = results
+    write = OutputTables._write
+    count = itertools.count()
     old.save_as_tables("ranks.daily")
 
     def write_until_top_k_is_new(tables, frame, suffix):

@@ -37,8 +37,8 @@ def test_the_report_is_rebuilt_from_a_stored_result(result, tmp_path):
     result.write(tmp_path)
     main([str(tmp_path)])
     without_pictures = [
-        re.sub('base64,.*?"', "", p)
-        for p in ((tmp_path / "report.html").read_text(), result.to_html())
+        re.sub('base64,.*?"', "", page)
+        for page in ((tmp_path / "report.html").read_text(), result.to_html())
     ]
     assert without_pictures[0] == without_pictures[1]
 

@@ -1,7 +1,7 @@
 import pytest
 
 from frogwild_spark import InputError, PlatformError
-from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.failures import translate_file_errors
 
 
 @pytest.mark.parametrize(
@@ -19,6 +19,9 @@ from frogwild_spark.runtime.failures import file_errors
     ],
 )
 def test_a_failure_of_the_platform_is_not_blamed_on_the_data(failure, error, message):
-    with pytest.raises(error, match=message) as raised, file_errors(InputError, "read", "Damaged."):
+    with (
+        pytest.raises(error, match=message) as raised,
+        translate_file_errors(InputError, "read", "Damaged."),
+    ):
         raise RuntimeError(failure)
     assert "Damaged" not in str(raised.value)

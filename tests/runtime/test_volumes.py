@@ -23,7 +23,7 @@ def volume(tmp_path, monkeypatch):
         return checked
 
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "17.3")
-    monkeypatch.setattr(files, "_VOLUMES", f"{tmp_path}/")
+    monkeypatch.setattr(files, "_VOLUMES_ROOT", f"{tmp_path}/")
     monkeypatch.setattr(files, "HadoopFiles", refuse)
     monkeypatch.setattr(parquet, "tasks_for", refuse)
     for owner, name in [

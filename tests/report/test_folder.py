@@ -7,10 +7,8 @@ from contextlib import suppress
 import pytest
 
 from frogwild_spark import InputError, OutputError, Result, read_result, top_k
-from frogwild_spark.report import output
-from frogwild_spark.report.large_files import LargeFiles, LargeTable
-from frogwild_spark.report.output import OutputFolder
-from frogwild_spark.report.tables import NAMES
+from frogwild_spark.report.folder import OutputFolder
+from frogwild_spark.report.tables import TOP_K_TABLES, LargeTable
 from frogwild_spark.runtime.files import LocalFiles
 from frogwild_spark.runtime.locks import Lock
 from tests.support import frame_of, rows_of
@@ -59,7 +57,8 @@ class Killed(BaseException):
 
 def write_until_killed(result, folder, operations, monkeypatch):
     """Allow this many changes to files, leave the next write half done, and allow no more."""
-    count, write = itertools.count(), LocalFiles.write
+    count = itertools.count()
+    write = LocalFiles.write
 
     def guarded(original):
         def operation(files, path, *args, **options):
@@ -111,17 +110,17 @@ def test_a_kill_at_any_point_loses_nothing_and_fakes_nothing(
 def test_a_kill_at_any_point_keeps_a_large_table_with_its_own_result(
     old, new, tmp_path, monkeypatch, new_table
 ):
-    def write_without_spark(large_files, marks, path):
+    def write_without_spark(output_folder, marks, path):
         paths = [f"{path}/part-{mark}" for mark in marks]
         for part, mark in zip(paths, marks, strict=True):
-            large_files.files.write(part, mark.encode())
+            output_folder._files.write(part, mark.encode())
         return paths
 
     def with_large(result, table, marks):
-        tables = {name: result.to_arrow(name) for name in NAMES}
+        tables = {name: result.to_arrow(name) for name in TOP_K_TABLES}
         return Result(tables, large=lambda: LargeTable(table, marks))
 
-    monkeypatch.setattr(LargeFiles, "_write", write_without_spark)
+    monkeypatch.setattr(OutputFolder, "_write_from_executors", write_without_spark)
     for operations in itertools.count():
         folder = tmp_path / str(operations)
         with_large(old, "scores", "abc").write(folder)
@@ -157,7 +156,8 @@ def test_two_jobs_at_once_leave_one_whole_result(old, new, tmp_path, monkeypatch
         with ThreadPoolExecutor(2) as pool:
             writes = [pool.submit(result.write, folder, overwrite) for result in (old, new)]
         refusals = [str(write.exception()) for write in writes if write.exception()]
-        assert ["--overwrite" in refusal for refusal in refusals] == [True] * (not overwrite)
+        assert len(refusals) == (0 if overwrite else 1)
+        assert all("--overwrite" in refusal for refusal in refusals)
         assert tables(read_result(folder)) in (tables(old), tables(new))
         assert len(list(folder.iterdir())) == 4
 
@@ -165,9 +165,10 @@ def test_two_jobs_at_once_leave_one_whole_result(old, new, tmp_path, monkeypatch
 def test_a_job_that_stalls_past_its_lease_never_mixes_its_result_in(
     old, new, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(output, "_LEASE_SECONDS", -1)
+    monkeypatch.setattr("frogwild_spark.report.folder._LOCK_LEASE_SECONDS", -1)
     for stall in itertools.count():
-        folder, changes = tmp_path / str(stall), itertools.count()
+        folder = tmp_path / str(stall)
+        changes = itertools.count()
         old.write(folder)
 
         def let_another_job_run(folder=folder, changes=changes, stall=stall):
@@ -196,8 +197,15 @@ def test_other_peoples_files_are_never_touched(old, tmp_path, name):
 
 
 def test_a_lock_that_is_in_use_does_not_expire(monkeypatch):
-    names, now = set(), time.time()
-    lock = Lock("out", lambda: list(names), names.add, names.discard, lease_seconds=60)
+    names = set()
+    now = time.time()
+    lock = Lock(
+        display_name="out",
+        list_tokens=lambda: list(names),
+        create_token=names.add,
+        remove_token=names.discard,
+        lease_seconds=60,
+    )
     with lock.held():
         for seconds in (50, 100, 150):
             monkeypatch.setattr(time, "time", lambda seconds=seconds: now + seconds)

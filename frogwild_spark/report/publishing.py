@@ -1,0 +1,206 @@
+"""The protocol that replaces a stored result, so that a crash neither loses one nor fakes one.
+
+A result is several tables, and neither object stores nor catalogs can replace several tables
+atomically. So one table, `run`, is the commit marker: it is taken away first and put back last,
+and a result is finished exactly when it is there. Meanwhile the old result waits in a backup.
+
+`publish` has the steps in order, and each is one call on a `Destination`. What a job leaves
+behind if it dies while replacing a result depends on the step:
+
+    dies during                           current result    backup        the next job
+    stage_large, stage, back_up           old, finished     (any)         keeps the old result
+    withdraw, swap_in, mark_finished      unfinished        finished      restores the backup
+    discard_backup, discard_large_stage   new, finished     (any)         keeps the new result
+
+What is left at each step is a stored format: a release must recover what earlier ones left.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from enum import Enum
+from typing import Generic, TypeVar
+
+from frogwild_spark.errors import OutputError
+from frogwild_spark.report.tables import LargeTable
+from frogwild_spark.runtime.locks import Lock, TakenOverError, temporary_token
+from frogwild_spark.runtime.progress import log
+
+Content = TypeVar("Content")
+"""A small table as it is handed over: the bytes of a file, or a DataFrame."""
+Staged = TypeVar("Staged")
+"""A table that is ready to be swapped in: the path of a file, or still a DataFrame."""
+
+
+class Slot(Enum):
+    """The two places in which a destination can hold a result."""
+
+    CURRENT = "current"
+    BACKUP = "backup"
+
+
+class Destination(ABC, Generic[Content, Staged]):
+    """The steps of the protocol, as a folder or a catalog carries them out.
+
+    The two differ in one thing, from which the rest follows. A folder's files are written aside
+    and renamed into place. A catalog's tables are overwritten in place, because that keeps their
+    grants and history, and works on Glue. So a catalog writes nothing when it stages, and
+    has no staged files to discard.
+
+    Tables are passed by name, with the commit marker last.
+    """
+
+    lock: Lock
+    result_name: str
+    """What the log calls the result."""
+    already_finished_message: str
+    """The error for a finished result that may not be overwritten."""
+    repairs_after_takeover = False
+    """Whether `lacks_any` can find all the harm that a job does after it has lost the lock.
+
+    In a folder, a late rename fails because the new holder has deleted its source, so the only
+    harm is a deleted file. In a catalog, a late overwrite succeeds and leaves no such sign.
+    """
+
+    @abstractmethod
+    def is_finished(self, slot: Slot) -> bool:
+        """Return whether the slot has its commit marker."""
+
+    @abstractmethod
+    def stage_large(self, table: LargeTable, token: str) -> dict[str, Staged]:
+        """Get the large table ready, under a name made from `token`, without the lock."""
+
+    @abstractmethod
+    def stage(self, tables: dict[str, Content], large: dict[str, Staged]) -> dict[str, Staged]:
+        """Get the small tables ready, and return all that is staged. No result changes yet."""
+
+    @abstractmethod
+    def back_up(self) -> None:
+        """Copy the current result to the backup, with the commit marker last."""
+
+    @abstractmethod
+    def withdraw(self) -> None:
+        """Make the current result unfinished, by taking away its commit marker first."""
+
+    @abstractmethod
+    def swap_in(self, staged: dict[str, Staged]) -> None:
+        """Replace the current tables by the staged ones, except for the commit marker."""
+
+    @abstractmethod
+    def mark_finished(self, staged: dict[str, Staged]) -> None:
+        """Put the staged commit marker in place."""
+
+    @abstractmethod
+    def restore(self) -> None:
+        """Make the backup the current result again. It is safe to repeat this after a crash."""
+
+    @abstractmethod
+    def discard_backup(self) -> None:
+        """Delete the backup, with its commit marker first, and any staged small tables."""
+
+    def inspect(self) -> None:
+        """Catch up with other jobs once the lock is held, and refuse tables that are not ours.
+
+        Only a catalog needs this. A folder caches nothing, and can be checked without the lock.
+        """
+
+    def discard_large_stage(self, token: str) -> None:
+        """Delete what is left of this job's `stage_large`."""
+
+    def discard_abandoned_stages(self) -> None:
+        """Delete what `stage_large` wrote for jobs that have died."""
+
+    def lacks_any(self, tables: dict[str, Content]) -> bool:
+        """Return whether a table of one of these names is missing from the current result."""
+        return False
+
+
+def publish(
+    destination: Destination[Content, Staged],
+    tables: dict[str, Content],
+    large: LargeTable | None,
+    overwrite: bool,
+) -> None:
+    """Make `tables` and `large` the current result, or raise and keep the old one."""
+    with _large_staged(destination, large) as staged_large:
+        try:
+            with locked(destination):
+                refuse_finished(destination, overwrite)
+                staged = destination.stage(tables, staged_large)
+                if destination.is_finished(Slot.CURRENT):
+                    destination.back_up()
+                    destination.withdraw()
+                destination.swap_in(staged)
+                destination.mark_finished(staged)
+        except TakenOverError:
+            # This job stalled and another took the lock. A deletion that was under way may have
+            # hit the other job's result. If so, publish this one in its place.
+            if not destination.repairs_after_takeover:
+                raise
+            with locked(destination):
+                if not destination.lacks_any(tables):
+                    raise
+                staged = destination.stage(tables, staged_large)
+                destination.swap_in(staged)
+                destination.mark_finished(staged)
+
+
+@contextmanager
+def locked(destination: Destination) -> Iterator[None]:
+    """Hold the lock, and recover both before the body, for dead jobs, and after it."""
+    with destination.lock.held():
+        destination.inspect()
+        _recover(destination)
+        try:
+            yield
+        finally:
+            with suppress(Exception):  # If this fails, the next job recovers.
+                _recover(destination)
+
+
+def refuse_finished(destination: Destination, overwrite: bool) -> None:
+    if destination.is_finished(Slot.CURRENT) and not overwrite:
+        raise OutputError(destination.already_finished_message)
+
+
+def read_last_finished(
+    read_if_finished: Callable[[Slot], dict[str, Content] | None],
+) -> dict[str, Content] | None:
+    """Return the last finished result, or None, without taking the lock.
+
+    While a job replaces the result, that is the backup. The job may finish and discard the backup
+    between two looks, so the current slot is tried twice. Only folders are read in this way:
+    users query a catalog's tables themselves.
+    """
+    for slot in (Slot.CURRENT, Slot.BACKUP, Slot.CURRENT):
+        tables = read_if_finished(slot)
+        if tables is not None:
+            return tables
+    return None
+
+
+def _recover(destination: Destination) -> None:
+    """Put the old result back if its replacement is unfinished, and clean up in any case."""
+    destination.discard_abandoned_stages()
+    if destination.is_finished(Slot.BACKUP) and not destination.is_finished(Slot.CURRENT):
+        log.warning("Restoring %s, which an earlier run was replacing", destination.result_name)
+        destination.restore()
+    destination.discard_backup()
+
+
+@contextmanager
+def _large_staged(
+    destination: Destination[Content, Staged], large: LargeTable | None
+) -> Iterator[dict[str, Staged]]:
+    """Stage the large table for the body. Writing it can outlast a lease, so no lock is held."""
+    if large is None:
+        yield {}
+        return
+    with temporary_token() as token:
+        try:
+            yield destination.stage_large(large, token)
+        finally:
+            with suppress(Exception):  # A later job removes what is left.
+                destination.discard_large_stage(token)
