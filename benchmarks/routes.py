@@ -25,8 +25,8 @@ from benchmarks.tables import markdown
 from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.options import Options
-from frogwild_spark.read.text import blocks
-from frogwild_spark.read.text.numeric_blocks import NumericBlocks
+from frogwild_spark.read.text import routes
+from frogwild_spark.read.text.numeric_parser import NumericChunkParser
 from frogwild_spark.read.typed import parquet
 from frogwild_spark.runtime.store import Store
 
@@ -37,32 +37,35 @@ Case = tuple[Any, list[Any]]
 
 
 def _cases(spark: SparkSession, scale: int) -> dict[str, Case]:
+    """Write an R-MAT graph in each format, and return the case for each route by its name."""
     edges = write_rmat(CACHE / f"rmat-{scale}", scale)
-    by_spark, small_files = CACHE / f"rmat-{scale}-by-spark", CACHE / f"rmat-{scale}-small-files"
+    by_spark = CACHE / f"rmat-{scale}-by-spark"
+    small_files = CACHE / f"rmat-{scale}-small-files"
     if not (by_spark / "_SUCCESS").exists():  # Spark writes `.crc` files and page checksums.
         spark.read.parquet(str(edges)).write.parquet(str(by_spark), mode="overwrite")
     _write_small_files(edges, small_files)
-    folder, text = str(by_spark), str(as_text(edges))
+    folder = str(by_spark)
+    text = str(as_text(edges))
     frame = spark.read.parquet(folder)
 
-    def never(owner: object, name: str) -> list[Any]:
+    def always_false(owner: object, name: str) -> list[Any]:
         return [patch.object(owner, name, lambda *_: False)]
 
-    row_by_row = never(parquet.ParquetTable, "workers_can_decode")
-    line_by_line = [patch.object(blocks, "for_large_files", lambda dialect, *_: dialect)]
+    row_by_row = always_false(parquet.ParquetTable, "workers_can_decode")
+    line_by_line = [patch.object(routes, "choose_large_file_route", lambda dialect, *_: dialect)]
     return {
         "Parquet, opened by the workers": (folder, []),
-        "Parquet, fetched whole": (folder, never(parquet, "workers_can_open")),
+        "Parquet, fetched whole": (folder, always_false(parquet, "workers_can_open")),
         "Parquet, row by row": (folder, row_by_row),
         "DataFrame, from its files": (frame, []),
         "DataFrame, row by row": (frame, row_by_row),
         "Text, whole files": (str(small_files), []),
         "Text, byte ranges": (text, []),
-        "Text, long rows": (text, never(blocks, "workers_can_open")),
+        "Text, long rows": (text, always_false(routes, "workers_can_open")),
         "Text, line by line": (text, line_by_line),
         "Text, byte ranges, without Arrow's CSV reader": (
             text,
-            [patch.object(NumericBlocks, "may_occur", False)],
+            [patch.object(NumericChunkParser, "is_applicable", False)],
         ),
     }
 
@@ -70,20 +73,21 @@ def _cases(spark: SparkSession, scale: int) -> dict[str, Case]:
 def _write_small_files(edges: Path, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     table = pq.read_table(edges)
-    plain = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
+    as_tsv = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
     for start in range(0, len(table), _ROWS_PER_SMALL_FILE):
         rows = table.slice(start, _ROWS_PER_SMALL_FILE)
-        pyarrow.csv.write_csv(rows, folder / f"{start}.tsv", plain)
+        pyarrow.csv.write_csv(rows, folder / f"{start}.tsv", as_tsv)
 
 
-def _seconds(spark: SparkSession, case: Case, edge_count: int) -> float:
-    given, patches = case
+def _time_read(spark: SparkSession, case: Case, edge_count: int) -> float:
+    """Return the seconds that reading the case's input takes, and check that no edge was lost."""
+    source, patches = case
     with ExitStack() as stack:
-        for change in patches:
-            stack.enter_context(change)
+        for route_patch in patches:
+            stack.enter_context(route_patch)
         store = stack.enter_context(Store(spark, None))
         start = time.perf_counter()
-        read = read_input(GraphInput.open(spark, given, Options()), 0, store)
+        read = read_input(GraphInput.open(spark, source, Options()), 0, store)
         seconds = time.perf_counter() - start
     assert read.all_row_counts[0].rows == edge_count
     return seconds
@@ -101,12 +105,13 @@ def main() -> None:
     )
     spark = builder.getOrCreate()
     spark.sparkContext.setLogLevel("OFF")
-    cases, edge_count = _cases(spark, arguments.scale), EDGES_PER_VERTEX << arguments.scale
-    rounds = [
-        {name: _seconds(spark, case, edge_count) for name, case in cases.items()}
+    cases = _cases(spark, arguments.scale)
+    edge_count = EDGES_PER_VERTEX << arguments.scale
+    timings = [
+        {name: _time_read(spark, case, edge_count) for name, case in cases.items()}
         for _ in range(arguments.rounds)
     ]
-    rows = [[name, f"{min(times[name] for times in rounds):.1f}"] for name in cases]
+    rows = [[name, f"{min(times[name] for times in timings):.1f}"] for name in cases]
     print(markdown(["Route", f"Seconds on Spark {spark.version}"], rows))
 
 

@@ -1,4 +1,4 @@
-"""Inside the executors: from a vertex and a list of its neighbours to edges."""
+"""Expand rows that hold a vertex and a list of its neighbours into edges, on the executors."""
 
 from __future__ import annotations
 
@@ -11,89 +11,113 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.read.row_counts import Describe, Example, Fault, RowCounts
-from frogwild_spark.read.table import Decoded, Decoder
+from frogwild_spark.read.row_counts import DescribeRow, RowCounts, RowExample, RowFault
+from frogwild_spark.read.table import DecodedColumns, Decoder
 from frogwild_spark.read.text.dialect import SPACES
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 
 BRACKETED = r"^(\[.*\]|\{.*\}|\(.*\))$"
-_APART = "\x1f"
-_ESCAPES = Fault(
+_IN_CSV_QUOTES = r'^"([^"]|"")*"$'
+_UNIT_SEPARATOR = "\x1f"
+_BACKSLASH_ESCAPE = RowFault(
     "a backslash escape in a list of neighbours", "Write the lists as arrays, in JSON or Parquet"
 )
 
 
 class ListStyle(NamedTuple):
-    """How a list is written as text. A column of arrays needs none of it."""
+    """How lists of neighbours are written. For a column of arrays, only the last field counts."""
 
     separator: str = ","
     bracketed: bool = False
+    """A list may stand in brackets, as in Python or JSON, and its ids in either kind of quotes."""
     enclosed: bool = False
     """The whole list may stand in CSV quotes."""
     quotes: bool = True
+    """An id may stand in double quotes."""
     holds_srcs: bool = False
-    """The edges run from the vertices in the list to the row's own."""
+    """The edges run from the vertices in the list to the row's vertex, and not the other way."""
 
 
 def decode_lists(
     decode: Decoder, style: ListStyle, batches: Iterable[pa.RecordBatch], row_counts: RowCounts
-) -> Iterator[Decoded]:
-    """The edges, and as a batch of one column the vertices, which may have no edge."""
-    for (starts, ends), describe in decode(batches, row_counts):
-        heads, lists = (ends, starts) if style.holds_srcs else (starts, ends)
-        if not _is_list(lists):
+) -> Iterator[DecodedColumns]:
+    """Expand the rows that `decode` yields into the columns src and dst, with a row for each edge.
+
+    After each batch of edges, yield the rows' own vertices as a single column. A vertex with an
+    empty list may be in no edge, and would otherwise be lost.
+    """
+    for (srcs, dsts), describe in decode(batches, row_counts):
+        vertices = dsts if style.holds_srcs else srcs
+        lists = srcs if style.holds_srcs else dsts
+        if _has_list_type(lists):
+            neighbours, rows = _explode(lists)
+        else:
             lists = lists.cast(pa.string())
             if style.bracketed:
-                escaped = mask_of(pc.match_substring(lists, "\\"))
-                row_counts.refuse(_ESCAPES, escaped, describe)
-                lists = pc.if_else(escaped, None, lists)
+                has_escape = mask_of(pc.match_substring(lists, "\\"))
+                row_counts.refuse(_BACKSLASH_ESCAPE, has_escape, describe)
+                lists = pc.if_else(has_escape, None, lists)
             neighbours, rows = split_lists(lists, style)
-        else:
-            neighbours, rows = _flattened(lists)
-        columns = [heads.take(rows), neighbours][:: -1 if style.holds_srcs else 1]
-        yield Decoded(columns, partial(_of_row, describe, rows))
-        yield Decoded([heads.drop_null()], describe)
+        columns = [vertices.take(rows), neighbours]
+        if style.holds_srcs:
+            columns.reverse()
+        yield DecodedColumns(columns, partial(_describe_edge, describe, rows))
+        yield DecodedColumns([vertices.drop_null()], describe)
 
 
 def split_lists(cells: pa.Array, style: ListStyle) -> tuple[pa.Array, np.ndarray]:
-    """All the ids in a column of text, and the row that each came from."""
+    """Return all ids in a column of lists written as text, and the row that each came from."""
     cells = pc.utf8_trim(cells.fill_null(""), " \t")
     if style.enclosed:
-        cells = _stripped(cells, r'^"([^"]|"")*"$', unescape=True)
+        cells = _unwrap(cells, _IN_CSV_QUOTES, unescape_quotes=True)
     if style.bracketed:
-        cells = _stripped(cells, BRACKETED)
-    marks = "\"'" if style.bracketed else '"' * style.quotes
-    if any(pc.any(pc.match_substring(cells, mark)).as_py() for mark in marks):
-        end = r"[ \t]" if style.separator == SPACES else re.escape(style.separator)
-        quoted = "|".join(f"{mark}([^{mark}]*){mark}" for mark in marks)
-        groups = "".join(rf"\{number + 1}" for number in range(len(marks) + 1))
-        item = rf" *(?:{quoted}|(.*?)) *(?:{end}|$)"
-        lists = pc.split_pattern(pc.replace_substring_regex(cells, item, groups + _APART), _APART)
-        ids, rows = _flattened(lists)
-    elif style.separator == SPACES:
-        ids, rows = _flattened(pc.ascii_split_whitespace(cells))
+        cells = _unwrap(cells, BRACKETED)
+        quote_marks = "\"'"
     else:
-        ids, rows = _flattened(pc.split_pattern(cells, style.separator))
+        quote_marks = '"' if style.quotes else ""
+    if any(pc.any(pc.match_substring(cells, mark)).as_py() for mark in quote_marks):
+        ids, rows = _explode(_split_outside_quotes(cells, style.separator, quote_marks))
+    elif style.separator == SPACES:
+        ids, rows = _explode(pc.ascii_split_whitespace(cells))
+    else:
+        ids, rows = _explode(pc.split_pattern(cells, style.separator))
         ids = pc.utf8_trim(ids, " ")
-    filled = pc.not_equal(ids, "")
-    return ids.filter(filled), rows[as_numpy(filled)]
+    is_filled = pc.not_equal(ids, "")
+    return ids.filter(is_filled), rows[as_numpy(is_filled)]
 
 
-def _stripped(cells: pa.Array, pattern: str, unescape: bool = False) -> pa.Array:
-    """Without their first and last characters, where they match."""
+def _split_outside_quotes(cells: pa.Array, separator: str, quote_marks: str) -> pa.Array:
+    """Return each cell as a list of ids without their quotes.
+
+    A quoted id may hold the separator, and Arrow's split knows nothing of quotes. So each item is
+    first rewritten as its bare id and a control character, and the split is made at that.
+    """
+    item_end = r"[ \t]" if separator == SPACES else re.escape(separator)
+    quoted_id = "|".join(f"{mark}([^{mark}]*){mark}" for mark in quote_marks)
+    item = rf" *(?:{quoted_id}|(.*?)) *(?:{item_end}|$)"
+    # Only one of the groups matches, and the others are empty.
+    bare_id = "".join(rf"\{group + 1}" for group in range(len(quote_marks) + 1))
+    rewritten = pc.replace_substring_regex(cells, item, bare_id + _UNIT_SEPARATOR)
+    return pc.split_pattern(rewritten, _UNIT_SEPARATOR)
+
+
+def _unwrap(cells: pa.Array, pattern: str, unescape_quotes: bool = False) -> pa.Array:
+    """Remove the first and the last character from the cells that match the pattern."""
     inner = pc.utf8_slice_codeunits(cells, 1, -1)
-    inner = pc.replace_substring(inner, '""', '"') if unescape else inner
+    if unescape_quotes:
+        inner = pc.replace_substring(inner, '""', '"')
     return pc.if_else(pc.match_substring_regex(cells, pattern), inner, cells)
 
 
-def _flattened(lists: pa.Array) -> tuple[pa.Array, np.ndarray]:
+def _explode(lists: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Return the items of all lists, and the row that each came from."""
     sizes = as_numpy(pc.list_value_length(lists).fill_null(0))
     return lists.flatten(), np.repeat(np.arange(len(lists)), sizes)
 
 
-def _is_list(column: pa.Array) -> bool:
+def _has_list_type(column: pa.Array) -> bool:
     return pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
 
 
-def _of_row(describe: Describe, rows: np.ndarray, edge: int) -> Example:
-    return describe(int(rows[edge]))
+def _describe_edge(describe_row: DescribeRow, rows: np.ndarray, edge: int) -> RowExample:
+    return describe_row(int(rows[edge]))

@@ -1,4 +1,4 @@
-"""From what the user named (a path, a DataFrame, a catalog table) to a table that can be read."""
+"""Open what the user named, be it a path, a DataFrame or a catalog table, as a `Table`."""
 
 from __future__ import annotations
 
@@ -11,18 +11,18 @@ from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.options import Options, flag
-from frogwild_spark.read.locate.compression import ENDINGS, require_whole
-from frogwild_spark.read.locate.head import Head, read_head
+from frogwild_spark.read.locate.compression import COMPRESSED_SUFFIXES, refuse_if_truncated
+from frogwild_spark.read.locate.head import FileHead, read_head
 from frogwild_spark.read.locate.listing import list_data_files
-from frogwild_spark.read.locate.table_folders import STREAM, table_folder
+from frogwild_spark.read.locate.table_folders import STREAM_LOG, table_at
 from frogwild_spark.read.sniff.names import named_ends
-from frogwild_spark.read.table import STRICT, Table
+from frogwild_spark.read.table import STRICT_READ_OPTIONS, Table
 from frogwild_spark.read.text.table import TextTable
 from frogwild_spark.read.typed.frame_files import FrameOrFilesTable
 from frogwild_spark.read.typed.json_lines import JsonTable
 from frogwild_spark.read.typed.pandas_input import PandasTable, is_pandas
 from frogwild_spark.read.typed.parquet import ParquetTable
-from frogwild_spark.read.typed.spark_files import StoredTable
+from frogwild_spark.read.typed.spark_files import SparkFilesTable
 from frogwild_spark.read.typed.table import FrameTable, TypedTable
 from frogwild_spark.runtime.failures import file_errors
 from frogwild_spark.runtime.files import Entry, Files, in_parallel, open_files, refuse_credentials
@@ -30,40 +30,42 @@ from frogwild_spark.runtime.sessions import is_frame
 
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")
 _FILE_FORMATS = (*_TEXT_FORMATS, "adjacency", "parquet", "orc", "json", "jsonl", "ndjson")
-_SIGNATURES = {b"PAR1": "parquet", b"ORC\n": "orc", b"ORC\0": "orc", b"Obj\x01": "avro"}
+_MAGIC_BYTES = {b"PAR1": "parquet", b"ORC\n": "orc", b"ORC\0": "orc", b"Obj\x01": "avro"}
 _KEYWORDS_FOR_IDS = {"sources": "sources", "queries": "queries", "possible answers": "among"}
+"""For each input that may be a Python list of ids, the library's keyword that takes it."""
 _TEXT_ONLY_OPTIONS = ("delimiter", "header", "skip_lines", "quotes", "comment", "trim")
 
 
 def open_table(
-    spark: SparkSession, given: Any, options: Options, what: str, glance: bool = False
+    spark: SparkSession, source: Any, options: Options, what: str, glance: bool = False
 ) -> Table:
-    """Open a path or a DataFrame. `what` is "edges", or what a list holds, for messages.
+    """Open a path, a Spark DataFrame or a pandas object. A `Table` is returned as it is.
 
-    With `glance`, the table will only be described, so no step reads all of it.
+    `what` is "edges", or the name of what a list of ids holds, such as "sources". Pass `glance`
+    if the table will only be described to the user, so that nothing reads all of it.
     """
     table: Table
-    if isinstance(given, str):
-        with file_errors(
-            InputError, f"read {given}", "Check the path, its permissions and --format."
-        ):
-            table = _open_path(spark, given, options, what, glance)
-    elif is_frame(given):
-        table = FrameOrFilesTable(given, f"the DataFrame of {what}", "DataFrame")
-    elif is_pandas(given):
-        table = PandasTable(spark, given, what)
+    if isinstance(source, str):
+        advice = "Check the path, its permissions and --format."
+        with file_errors(InputError, f"read {source}", advice):
+            table = _open_path(spark, source, options, what, glance)
+    elif is_frame(source):
+        table = FrameOrFilesTable(source, f"the DataFrame of {what}", "DataFrame")
+    elif is_pandas(source):
+        table = PandasTable(spark, source, what)
         if what == "edges" and None in (options.src, options.dst) and options.weight is None:
             table.doubts = table.check_for_matrix()
-    elif isinstance(given, Table):
-        table = given
+    elif isinstance(source, Table):
+        table = source
     else:
-        cure = " Call its to_spark() first." * hasattr(given, "to_spark")
-        raise OptionError(
-            f"The {what} must be a Spark or pandas DataFrame or a path, not "
-            f"{type(given).__module__}.{type(given).__name__}.{cure}".replace("builtins.", "")
-        )
+        type_name = f"{type(source).__module__}.{type(source).__name__}".replace("builtins.", "")
+        message = f"The {what} must be a Spark or pandas DataFrame or a path, not {type_name}."
+        if hasattr(source, "to_spark"):
+            message += " Call its to_spark() first."
+        raise OptionError(message)
     if isinstance(table, TypedTable):
-        table.decimal, table.skips_bad_rows = options.decimal, options.skip_bad_rows
+        table.decimal = options.decimal
+        table.skips_bad_rows = options.skip_bad_rows
         unused = [name for name in _TEXT_ONLY_OPTIONS if getattr(options, name) is not None]
         if unused and what == "edges":
             raise OptionError(
@@ -74,9 +76,9 @@ def open_table(
 
 
 def open_catalog_table(spark: SparkSession, name: str) -> Table:
-    with file_errors(
-        InputError, f"read the table {name}", "Check its name, catalog and permissions."
-    ):
+    """Open a table or a view by its name in the session's catalog."""
+    advice = "Check its name, catalog and permissions."
+    with file_errors(InputError, f"read the table {name}", advice):
         frame = spark.table(name)
         table = FrameOrFilesTable(frame, f"table {name}", "table")
     with suppress(Exception):  # Views and governed tables do not tell their files.
@@ -85,64 +87,74 @@ def open_catalog_table(spark: SparkSession, name: str) -> Table:
 
 
 def is_spark_format(options: Options) -> bool:
-    """Whether --format names one that Spark alone knows how to find and read."""
+    """Return whether --format names a format that only Spark knows how to find and read."""
     return options.format not in (None, *_FILE_FORMATS)
 
 
 def _open_path(spark: SparkSession, name: str, options: Options, what: str, glance: bool) -> Table:
+    """Open a file, a folder or a glob, in the format that the user gave or its first file has."""
     if options.format and is_spark_format(options):
         refuse_credentials(name)
-        return _open_format(spark, name, options.format)
+        return _open_with_spark(spark, name, options.format)
     files, path = open_files(spark, name)
-    found = files.stat(path)
-    roots = [found] if found else files.glob(path)
+    entry = files.stat(path)
+    roots = [entry] if entry else files.glob(path)
     if not roots:
-        cure = "Check the path."
+        advice = "Check the path."
         if what in _KEYWORDS_FOR_IDS and "/" not in name:
-            cure += f" If it is an id, put it in a list: {_KEYWORDS_FOR_IDS[what]}=[{name!r}]."
-        raise InputError(f"{name} does not exist, and no file matches it. {cure}")
-    own = table_folder(files, path) if found and found.is_folder else None
-    if own and own.needs_catalog:
-        raise own.refusal(name)
-    if own and own.format != STREAM:
-        return _open_format(spark, name, own.format)
+            advice += f" If it is an id, put it in a list: {_KEYWORDS_FOR_IDS[what]}=[{name!r}]."
+        raise InputError(f"{name} does not exist, and no file matches it. {advice}")
+    table_folder = table_at(files, path) if entry and entry.is_folder else None
+    if table_folder and table_folder.needs_catalog:
+        raise table_folder.plain_files_error(name)
+    if table_folder and table_folder.format != STREAM_LOG:
+        return _open_with_spark(spark, name, table_folder.format)
 
-    listing, tables = list_data_files(spark, files, roots, name)
+    listing, enclosing_tables = list_data_files(spark, files, roots, name)
     head = read_head(files, listing.entries[0], options.skip_lines or 0)
-    kind = options.format if options.format not in (None, "adjacency") else _detect_format(head)
-    is_binary = kind in ("parquet", "orc", "avro")
-    # Text that was dropped into a table's folder is none of its files.
-    if tables and (is_binary or any(e.path.endswith(".parquet") for e in listing.entries)):
-        raise tables[0].refusal(name)
-    if kind == "parquet":
+    file_format = options.format
+    if file_format is None or file_format == "adjacency":
+        file_format = _detect_format(head)
+    is_binary = file_format in ("parquet", "orc", "avro")
+    # A text file that someone dropped into a table's folder is no part of the table.
+    if enclosing_tables and (is_binary or any(path.endswith(".parquet") for path in listing.paths)):
+        raise enclosing_tables[0].plain_files_error(name)
+    if file_format == "parquet":
         return ParquetTable(spark, name, files, listing)
-    if kind and is_binary:
-        return StoredTable(spark, name, kind, files, listing)
+    if is_binary:
+        return SparkFilesTable(spark, name, file_format, files, listing)
     head.refuse_unsupported()
-    _require_whole_archives(files, listing.entries)
-    if kind not in _TEXT_FORMATS:
-        return JsonTable(spark, name, files, listing, head, head.encoding(options.encoding), glance)
-    table = TextTable.open(spark, name, files, listing, head, what == "edges", options)
-    if what == "edges":
+    _refuse_truncated_files(files, listing.entries)
+    if file_format not in _TEXT_FORMATS:
+        encoding = head.encoding(options.encoding)
+        return JsonTable(spark, name, files, listing, head, encoding, infer_from_head=glance)
+    for_edges = what == "edges"
+    table = TextTable.open(spark, name, files, listing, head, for_edges, options)
+    if for_edges:
         _refuse_ends_in_folder_names(table, options)
     return table
 
 
-def _open_format(spark: SparkSession, name: str, kind: str) -> Table:
-    cure = f"Check the path, and add the {kind} package to spark-submit with --packages or --jars."
-    with file_errors(InputError, f"read {name} as {kind}", cure):
-        return FrameTable(spark.read.format(kind).options(**STRICT).load(name), name, kind)
+def _open_with_spark(spark: SparkSession, name: str, source_format: str) -> Table:
+    """Open a path through one of Spark's data sources, such as Delta."""
+    advice = (
+        f"Check the path, and add the {source_format} package to spark-submit with --packages or "
+        "--jars."
+    )
+    with file_errors(InputError, f"read {name} as {source_format}", advice):
+        frame = spark.read.format(source_format).options(**STRICT_READ_OPTIONS).load(name)
+        return FrameTable(frame, name, source_format)
 
 
-def _require_whole_archives(files: Files, entries: list[Entry]) -> None:
-    archives = [entry for entry in entries if entry.path.endswith(ENDINGS)]
-    in_parallel(files, partial(require_whole, files), archives)
+def _refuse_truncated_files(files: Files, entries: list[Entry]) -> None:
+    compressed = [entry for entry in entries if entry.path.endswith(COMPRESSED_SUFFIXES)]
+    in_parallel(files, partial(refuse_if_truncated, files), compressed)
 
 
 def _refuse_ends_in_folder_names(table: TextTable, options: Options) -> None:
-    """Raise InputError if the text files are partitioned by an end, as in `src=7/part-0.csv`."""
+    """Raise InputError if the text files are partitioned by src or dst, as in `src=7/a.csv`."""
     ends_are_stated = named_ends(table.columns) or None not in (options.src, options.dst)
-    for key in table.listing.folder_values(table.files[0]).keys() - set(table.columns):
+    for key in table.listing.partition_values(table.files[0]).keys() - set(table.columns):
         is_named_end = named_ends([key, "dst"]) or named_ends(["src", key])
         if key in (options.src, options.dst) or (is_named_end and not ends_are_stated):
             raise InputError(
@@ -151,12 +163,15 @@ def _refuse_ends_in_folder_names(table: TextTable, options: Options) -> None:
             )
 
 
-def _detect_format(head: Head) -> str:
-    if head.content[:4] in _SIGNATURES or (
-        head.content[:3] == b"ORC" and head.path.endswith(".orc")
-    ):
-        return _SIGNATURES.get(head.content[:4], "orc")
-    start = head.content[:4096].decode(head.encoding(None), "ignore").lstrip("\ufeff \t\r\n")
-    if re.match(r'(\[\s*)?\{\s*"[^"]*"\s*:', start):
+def _detect_format(head: FileHead) -> str:
+    """Return the format that a file's first bytes show. Any other file is taken for "csv"."""
+    if head.content[:4] in _MAGIC_BYTES:
+        return _MAGIC_BYTES[head.content[:4]]
+    # Text can start with these three letters too, so they need a second sign.
+    starts_like_orc = head.content[:3] == b"ORC"
+    if starts_like_orc and head.path.endswith(".orc"):
+        return "orc"
+    text = head.content[:4096].decode(head.encoding(None), "ignore").lstrip("\ufeff \t\r\n")
+    if re.match(r'(\[\s*)?\{\s*"[^"]*"\s*:', text):
         return "json"
-    return "orc" if head.content[:3] == b"ORC" and b"\0" in head.content[:64] else "csv"
+    return "orc" if starts_like_orc and b"\0" in head.content[:64] else "csv"

@@ -1,4 +1,4 @@
-"""What the tasks of one read counted, small enough to send to the driver."""
+"""Count the good and bad rows of a read, in a form that is small enough to send to the driver."""
 
 from __future__ import annotations
 
@@ -10,38 +10,53 @@ from typing import NamedTuple
 import numpy as np
 
 NOT_INTEGERS = "not integers"
-_EXAMPLE_LENGTH = 200
+"""The topic under which a task notes that it met an id that is not a plain integer."""
+
+_MAX_EXAMPLE_CHARACTERS = 200
 
 
-class Example(NamedTuple):
+class RowExample(NamedTuple):
+    """One row of the input, as a message shows it to the user."""
+
     file: str | int | None
     """A path, a hash of one, or None when the row came from no file."""
     text: str
 
 
-Describe = Callable[[int], Example]
+DescribeRow = Callable[[int], RowExample]
+"""Returns the example for a row number. It is called only for rows that a message may show."""
 
 
-class Fault(NamedTuple):
-    """A reason to refuse a row. `skippable` rows give way to --skip-bad-rows."""
+class RowFault(NamedTuple):
+    """A reason to refuse a row, in the words of the error message."""
 
     cause: str
-    cure: str
+    """Completes the sentence "The input has 3 rows with ..."."""
+    advice: str
     skippable: bool = True
+    """Whether --skip-bad-rows applies to such rows."""
 
 
 @dataclass
 class RowCounts:
-    """The good rows of a read, its bad rows by fault, and counts of what deserves a warning."""
+    """What one task saw while it read, or the sum of that over all tasks.
+
+    A task does not raise an error at a bad row. It counts the row and goes on, so that the driver
+    can report totals, skip the rows, or read the input again in another way.
+    """
 
     rows: int = 0
+    """The number of good rows."""
     counts: Counter[str] = field(default_factory=Counter)
-    faults: dict[Fault, tuple[int, Example]] = field(default_factory=dict)
+    """How often the task met things that are not faults, by topic, such as comment lines."""
+    faults: dict[RowFault, tuple[int, RowExample]] = field(default_factory=dict)
+    """For each fault, the number of rows that have it, and the first of them."""
     examples: dict[str, str] = field(default_factory=dict)
+    """The text of the first row that `note` counted under each topic."""
     id_ranges: dict[int, tuple[int, int]] = field(default_factory=dict)
     """The lowest and the highest integer id in each id column, by its position among those."""
     file_bytes: Counter[int | str] = field(default_factory=Counter)
-    """Of text, by each file's path or a hash of it."""
+    """The bytes read from each text file, by its path or a hash of that."""
 
     @property
     def bad_rows(self) -> int:
@@ -49,6 +64,7 @@ class RowCounts:
 
     @property
     def id_range(self) -> tuple[int, int] | None:
+        """The lowest and the highest integer id in any column, or None if there was none."""
         bounds = [bound for pair in self.id_ranges.values() for bound in pair]
         return (min(bounds), max(bounds)) if bounds else None
 
@@ -56,26 +72,29 @@ class RowCounts:
     def ends_overlap(self) -> bool:
         """Whether the integer ids of the srcs and of the dsts have ranges that overlap."""
         ranges = self.id_ranges.values()
-        return len(ranges) == 2 and max(low for low, _ in ranges) <= min(top for _, top in ranges)
+        return len(ranges) == 2 and max(low for low, _ in ranges) <= min(high for _, high in ranges)
 
-    def refuse(self, fault: Fault, rows: np.ndarray, describe: Describe) -> None:
-        """Count the rows in a mask, and remember the first."""
-        if count := int(np.count_nonzero(rows)):
-            file, text = describe(int(np.argmax(rows)))
-            self._add(fault, count, Example(file, text[:_EXAMPLE_LENGTH]))
+    def refuse(self, fault: RowFault, mask: np.ndarray, describe: DescribeRow) -> None:
+        """Count the rows in a mask as bad, and remember the first."""
+        if count := int(np.count_nonzero(mask)):
+            file, text = describe(int(np.argmax(mask)))
+            self._add_fault(fault, count, RowExample(file, text[:_MAX_EXAMPLE_CHARACTERS]))
 
-    def note(self, what: str, rows: np.ndarray, describe: Describe) -> None:
-        """Count the rows in a mask that are read all the same, and remember the first."""
-        if count := int(np.count_nonzero(rows)):
-            self.counts[what] += count
-            self.examples.setdefault(what, describe(int(np.argmax(rows))).text[:_EXAMPLE_LENGTH])
+    def note(self, topic: str, mask: np.ndarray, describe: DescribeRow) -> None:
+        """Count the rows in a mask under a topic, and remember the first. They stay good rows."""
+        if count := int(np.count_nonzero(mask)):
+            self.counts[topic] += count
+            example = describe(int(np.argmax(mask)))
+            self.examples.setdefault(topic, example.text[:_MAX_EXAMPLE_CHARACTERS])
 
     def note_ids(self, column: int, low: int, high: int) -> None:
-        known = self.id_ranges.get(column, (low, high))
-        self.id_ranges[column] = (min(known[0], low), max(known[1], high))
+        """Widen the range of a column's integer ids so that it includes `low` and `high`."""
+        known_low, known_high = self.id_ranges.get(column, (low, high))
+        self.id_ranges[column] = (min(known_low, low), max(known_high, high))
 
     @classmethod
     def merged(cls, all_row_counts: Iterable[RowCounts]) -> RowCounts:
+        """Return the sum of several tasks' counts. Examples come from the earliest task."""
         total = cls()
         for row_counts in all_row_counts:
             total.rows += row_counts.rows
@@ -83,11 +102,11 @@ class RowCounts:
             total.file_bytes.update(row_counts.file_bytes)
             total.examples = row_counts.examples | total.examples
             for fault, (count, example) in row_counts.faults.items():
-                total._add(fault, count, example)
+                total._add_fault(fault, count, example)
             for column, (low, high) in row_counts.id_ranges.items():
                 total.note_ids(column, low, high)
         return total
 
-    def _add(self, fault: Fault, count: int, example: Example) -> None:
-        before, first = self.faults.get(fault, (0, example))
-        self.faults[fault] = (before + count, first)
+    def _add_fault(self, fault: RowFault, count: int, example: RowExample) -> None:
+        count_so_far, first_example = self.faults.get(fault, (0, example))
+        self.faults[fault] = (count_so_far + count, first_example)

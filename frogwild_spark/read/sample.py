@@ -1,4 +1,4 @@
-"""The first rows of a table, as text, and what they suggest about each column."""
+"""Hold the first rows of a table as text, and tell what they suggest about each column."""
 
 from __future__ import annotations
 
@@ -17,17 +17,23 @@ SAMPLE_ROWS = 1000
 LARGEST_RATING = 10
 """Integers up to this may be ratings or labels, which equal some small ids by chance."""
 
-_MOSTLY = 0.9
-_MIN_ROWS_FOR_A_KEY, _MAX_CATEGORIES = 5, 10
-_MIN_ROWS_TO_TRUST_A_COUNT, _ROWS_THAT_RULE_OUT_CHANCE = 10, 100
+_MAJORITY_SHARE = 0.9
+"""The share of a column's values that must have a form for the column to count as having it."""
+_MIN_ROWS_FOR_A_KEY = 5
+_MAX_CATEGORIES = 10
+_MIN_ROWS_TO_TRUST_A_COUNT = 10
+_ROWS_THAT_RULE_OUT_CHANCE = 100
 # 20210131 with or without a time of day, or Unix time from 1995 to 2036 in any usual unit.
 _TIME_AS_NUMBER = re.compile(
     r"(19\d\d|20\d\d|9999)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?"
     r"|([89]|1\d|20)\d{8}(\d{3}){0,3}(\.\d+)?"
 )
+_GROUPED_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 
 
-class Kind(Enum):
+class ValueKind(Enum):
+    """What the values of a column are, in a broad sense. Each value is the word for messages."""
+
     INTEGER = "integers"
     NUMBER = "numbers"
     TEXT = "text"
@@ -35,38 +41,43 @@ class Kind(Enum):
     OTHER = "other values"
 
 
-ID_KINDS = (Kind.INTEGER, Kind.TEXT, Kind.NUMBER)
-"""What ids can look like. In a text file, 0704.0001 and 10.0.0.1 count as numbers."""
+ID_KINDS = (ValueKind.INTEGER, ValueKind.TEXT, ValueKind.NUMBER)
+"""The kinds that ids can have. In a text file, 0704.0001 and 10.0.0.1 count as numbers."""
 
 
 @dataclass
-class Profile:
-    """One column of a sample. A missing value is ""."""
+class ColumnProfile:
+    """One column of a sample, with the properties that help to guess what it is for."""
 
     cells: list[str]
+    """The value in each row. A missing value is ""."""
 
     @cached_property
     def filled(self) -> list[str]:
+        """The cells that have a value."""
         return [cell for cell in self.cells if cell]
 
     @cached_property
     def values(self) -> frozenset[str]:
+        """The distinct values."""
         return frozenset(self.filled)
 
     @cached_property
-    def kind(self) -> Kind:
-        if self._mostly(INTEGER):
-            return Kind.INTEGER
-        is_numeric = sum(map(is_number, self.filled)) >= _MOSTLY * len(self.filled)
-        return Kind.NUMBER if is_numeric else Kind.TEXT
+    def kind(self) -> ValueKind:
+        """What most values look like: integers, other numbers, or text."""
+        if self._mostly_matches(INTEGER):
+            return ValueKind.INTEGER
+        is_numeric = sum(map(is_number, self.filled)) >= _MAJORITY_SHARE * len(self.filled)
+        return ValueKind.NUMBER if is_numeric else ValueKind.TEXT
 
     @cached_property
     def holds_dates(self) -> bool:
-        return bool(self.filled) and self._mostly(DATE)
+        """Whether most values are written as dates or as times of day."""
+        return bool(self.filled) and self._mostly_matches(DATE)
 
     @cached_property
     def may_hold_times(self) -> bool:
-        """Numbers that read as times. Ids can look the same, so this alone proves nothing."""
+        """Whether all values are numbers that read as times. Ids can look the same."""
         return bool(self.filled) and all(map(_TIME_AS_NUMBER.fullmatch, self.filled))
 
     @property
@@ -75,34 +86,41 @@ class Profile:
 
     @property
     def is_unique(self) -> bool:
+        """Whether each row has a value of its own, over enough rows to suggest a key."""
         return len(self.values) == len(self.cells) >= _MIN_ROWS_FOR_A_KEY
 
     @cached_property
     def is_category(self) -> bool:
-        """A few values in no order. The first rows of a sorted edge list have few srcs too."""
-        runs = sum(1 for _ in itertools.groupby(self.cells))
-        is_few = len(self.values) <= _MAX_CATEGORIES <= len(self.cells) / 5
-        return is_few and runs > 2 * len(self.values)
+        """Whether the column has only a few values, which come in no order.
+
+        The order matters because the first rows of a sorted edge list have few srcs too.
+        """
+        run_count = sum(1 for _ in itertools.groupby(self.cells))
+        has_few_values = len(self.values) <= _MAX_CATEGORIES <= len(self.cells) / 5
+        return has_few_values and run_count > 2 * len(self.values)
 
     @cached_property
     def pattern(self) -> str | None:
-        """The `pattern_of` most values, if they have one in common."""
-        usual = Counter(map(pattern_of, self.filled)).most_common(1)
-        return usual[0][0] if usual and usual[0][1] >= _MOSTLY * len(self.filled) else None
+        """The `pattern_of` most values, or None if they have none in common."""
+        if not self.filled:
+            return None
+        pattern, count = Counter(map(pattern_of, self.filled)).most_common(1)[0]
+        return pattern if count >= _MAJORITY_SHARE * len(self.filled) else None
 
     @cached_property
     def integers(self) -> list[int]:
+        """The values that are integers, in the order of the rows."""
         return [int(cell) for cell in self.filled if len(cell) < 40 and re.match(INTEGER, cell)]
 
     @property
     def is_small(self) -> bool:
-        """Whether the values are integers no larger than a rating."""
+        """Whether the column has integers, and none is larger than a rating."""
         return bool(self.integers) and max(self.integers) <= LARGEST_RATING
 
     @property
     def is_sorted(self) -> bool:
         """Whether all values are numbers that never fall. Only their whole parts are compared."""
-        numbers = Profile([cell.partition(".")[0] for cell in self.cells]).integers
+        numbers = ColumnProfile([cell.partition(".")[0] for cell in self.cells]).integers
         return len(numbers) == len(self.cells) and numbers == sorted(numbers)
 
     @property
@@ -116,9 +134,9 @@ class Profile:
         """Whether the values are consecutive over too many rows for that to be chance."""
         return self.is_unique and self.is_consecutive
 
-    def _mostly(self, pattern: str) -> bool:
-        hits = sum(bool(re.match(pattern, cell)) for cell in self.filled)
-        return hits >= _MOSTLY * len(self.filled)
+    def _mostly_matches(self, pattern: str) -> bool:
+        match_count = sum(bool(re.match(pattern, cell)) for cell in self.filled)
+        return match_count >= _MAJORITY_SHARE * len(self.filled)
 
 
 def pattern_of(value: str) -> str:
@@ -127,62 +145,91 @@ def pattern_of(value: str) -> str:
 
 
 class Sample(NamedTuple):
-    """The first rows of a table. `is_whole` says that the table has no others."""
+    """The first rows of a table, with each value as text."""
 
     name: str
+    """The table's name, for messages."""
     rows: list[list[str]]
     is_whole: bool
+    """Whether the table has no other rows."""
     first_line: int = 0
     """The line of a text file, from 0, where its header or else its first row stands."""
 
     def values(self, position: int) -> list[str]:
+        """Return a column's non-empty values, without the spaces around them."""
         return [row[position].strip() for row in self.rows if row[position].strip()]
 
-    def profile(self, position: int) -> Profile:
-        """Null markers count as missing, and 2.0 as 2, so that neither hides a column of ids."""
+    def profile(self, position: int) -> ColumnProfile:
+        """Return the profile of a column.
+
+        Null markers count as missing, and 2.0 as 2, so that neither hides a column of ids.
+        """
         cells = (re.sub(r"^(-?\d+)\.0+$", r"\1", row[position].strip()) for row in self.rows)
-        return Profile(["" if re.match(NULL_MARKER, cell) else cell for cell in cells])
+        return ColumnProfile(["" if re.match(NULL_MARKER, cell) else cell for cell in cells])
 
     def is_numeric(self, position: int) -> bool:
-        return bool(self.values(position)) and all(map(is_number, self.values(position)))
+        """Return whether a column has values, and all of them are numbers."""
+        values = self.values(position)
+        return bool(values) and all(map(is_number, values))
 
-    def odd_number(self, positions: list[int]) -> str | None:
-        """If these columns are mostly numbers: a value that is no plain integer, or ""."""
-        columns = [self.values(position) for position in positions]
-        if not self.rows or any(Profile(values).kind is Kind.TEXT for values in columns):
-            return None
-        values = (value for values in columns for value in values)
-        return next((value for value in values if not re.match(PLAIN_INTEGER, value)), "")
+    def looks_like_numbers(self, positions: list[int]) -> bool:
+        """Return whether there are rows, and most values in each of these columns are numbers."""
+        profiles = (ColumnProfile(self.values(position)) for position in positions)
+        return bool(self.rows) and all(profile.kind is not ValueKind.TEXT for profile in profiles)
+
+    def first_non_integer(self, positions: list[int]) -> str | None:
+        """Return the first value in these columns that is not a plain integer, if any."""
+        values = (value for position in positions for value in self.values(position))
+        return next((value for value in values if not re.match(PLAIN_INTEGER, value)), None)
 
     def decimal_mark(self, position: int, delimiter: str) -> str | None:
-        commas, points = ([v for v in self.values(position) if mark in v] for mark in ",.")
-        if both := [value for value in commas if "." in value]:
-            return "comma" if both[0].rfind(",") > both[0].rfind(".") else "point"
-        # 1,234 is a thousand in one country and little over 1 in the next.
-        doubtful = commas or (points if delimiter == ";" else [])
-        if doubtful and all(re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", value) for value in doubtful):
+        """Return "comma" or "point" for a column of weights, or None if no value has a comma.
+
+        Raise InputError if the values could be read either way.
+        """
+        values = self.values(position)
+        with_comma = [value for value in values if "," in value]
+        with_both = [value for value in with_comma if "." in value]
+        if with_both:
+            return "comma" if with_both[0].rfind(",") > with_both[0].rfind(".") else "point"
+        # 1,234 is a thousand in one country and little over 1 in the next. The same holds for
+        # 1.234 if semicolons separate the fields, as they do in countries with decimal commas.
+        ambiguous = with_comma
+        if not with_comma and delimiter == ";":
+            ambiguous = [value for value in values if "." in value]
+        if ambiguous and all(map(_GROUPED_THOUSANDS.fullmatch, ambiguous)):
             raise InputError(
-                f"The weight {doubtful[0]!r} in {self.name} could have a decimal mark or a "
+                f"The weight {ambiguous[0]!r} in {self.name} could have a decimal mark or a "
                 "thousands separator. Pass --decimal point or --decimal comma."
             )
-        return "comma" if commas else None
+        return "comma" if with_comma else None
 
-    def opens_with_counts(self, rows_in_all: int, largest_id: int) -> bool:
-        """Whether the first row is `vertices edges`, which only the true counts can tell."""
-        first = [field for row in self.rows[:1] for field in row if field]
-        if len(first) < 2 or not all(re.match(INTEGER, field) for field in first):
+    def starts_with_count_line(self, total_rows: int, largest_id: int) -> bool:
+        """Return whether the first row holds the numbers of vertices and edges, and is no edge.
+
+        Such a row looks like any other, so this needs the totals of a whole read. It may be
+        `vertices edges` or `vertices vertices edges`. Raise InputError if it could be either
+        the counts or an edge.
+        """
+        first_row = [field for row in self.rows[:1] for field in row if field]
+        if len(first_row) < 2 or not all(re.match(INTEGER, field) for field in first_row):
             return False
-        vertices, *middle, edges = map(int, first)
-        if middle not in ([], [vertices]) or edges != rows_in_all - 1 or edges < 1:
+        vertices, *middle, edges = map(int, first_row)
+        if middle not in ([], [vertices]) or edges != total_rows - 1 or edges < 1:
             return False
-        ids = (abs(int(v)) for row in self.rows[1:] for v in row[:2] if re.match(INTEGER, v))
-        bounds_the_ids = max(ids, default=0) <= vertices <= 2 * edges + 1
-        is_no_id = edges > vertices and edges >= largest_id
-        if bounds_the_ids and is_no_id and edges >= _MIN_ROWS_TO_TRUST_A_COUNT:
+        ends = (field for row in self.rows[1:] for field in row[:2])
+        ids = (abs(int(end)) for end in ends if re.match(INTEGER, end))
+        vertex_count_fits = max(ids, default=0) <= vertices <= 2 * edges + 1
+        edge_count_is_no_id = edges > vertices and edges >= largest_id
+        if vertex_count_fits and edge_count_is_no_id and edges >= _MIN_ROWS_TO_TRUST_A_COUNT:
             return True
-        if bounds_the_ids or edges >= _ROWS_THAT_RULE_OUT_CHANCE:
+        if vertex_count_fits or edges >= _ROWS_THAT_RULE_OUT_CHANCE:
             raise InputError(
-                f"The first row of {self.name}, {' '.join(first)!r}, could be an edge or "
+                f"The first row of {self.name}, {' '.join(first_row)!r}, could be an edge or "
                 "the counts of vertices and edges. Pass --header to skip it, or --no-header."
             )
         return False
+
+
+Kind = ValueKind  # ALIAS
+Profile = ColumnProfile  # ALIAS

@@ -1,4 +1,4 @@
-"""What every kind of input looks like to the rest of the package."""
+"""Define `Table`, which is how every kind of input looks to the rest of the package."""
 
 from __future__ import annotations
 
@@ -10,132 +10,159 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.read.row_counts import Describe, Fault, RowCounts
-from frogwild_spark.read.sample import Kind, Profile, Sample
+from frogwild_spark.read.row_counts import DescribeRow, RowCounts, RowFault
+from frogwild_spark.read.sample import ColumnProfile, Sample, ValueKind
 
-STRICT: dict[str, Any] = {"ignoreCorruptFiles": False, "ignoreMissingFiles": False}
+STRICT_READ_OPTIONS: dict[str, Any] = {"ignoreCorruptFiles": False, "ignoreMissingFiles": False}
 """Reader options that overrule a session which would pass over damaged files."""
+STRICT = STRICT_READ_OPTIONS  # ALIAS
 
 
-class Decoded(NamedTuple):
-    """A batch of the chosen columns, and a way to show one of its rows to the user."""
+class DecodedColumns(NamedTuple):
+    """A batch of the chosen columns, not yet checked, and a way to show a row to the user."""
 
     columns: list[pa.Array]
-    describe: Describe
+    describe: DescribeRow
 
 
-Decoder = Callable[[Iterable[pa.RecordBatch], RowCounts], Iterator[Decoded]]
-
+Decoder = Callable[[Iterable[pa.RecordBatch], RowCounts], Iterator[DecodedColumns]]
+"""Turns a task's Arrow batches into columns, and counts the rows that it cannot decode."""
 
 ColumnFlags = dict[str, str | int | None]
 """What the user gave for each flag that names a column, such as {"--src": "from"}."""
 
 
-class Size(NamedTuple):
-    """Estimates, or None for what cannot be told without reading the input."""
+class SizeEstimate(NamedTuple):
+    """The size of a table before it is read, with None for what cannot be told."""
 
     bytes: int | None
     rows: int | None = None
     is_counted: bool = False
+    """Whether `rows` comes from Spark's statistics, and not from extrapolating a part."""
 
 
 class Table(ABC):
-    """Named columns, read by a DataFrame and a decoder that runs in the ingress kernel."""
+    """An input with named columns, whatever its format. Methods take column positions from 0.
+
+    A table is read in two steps, both of which `scan` returns. A DataFrame brings the data to the
+    executors in whichever form is cheapest, such as raw bytes, and a decoder turns that into
+    columns.
+
+    How to read a table is guessed from its first rows, and a later row may prove a guess wrong.
+    So after a read, a table may offer another table for the same input, to be read in its place.
+    """
 
     spark: SparkSession
     name: str
+    """What messages call the input."""
     files: list[str]
+    """The paths of the input's files, if it has any and they are known."""
     columns: list[str]
     is_text = False
     has_names = True
+    """Whether the input names its columns. If not, they are called "1", "2" and so on."""
     sample_is_free = True
-    """The sample needs no Spark job."""
+    """Whether the driver can take the sample itself, without a Spark job."""
     declared_ends: tuple[int, int] | None = None
-    """The file's format says which columns hold the edges."""
+    """The positions of src and dst, if the file's format fixes them."""
     undirected = False
-    """The file itself says that its edges go both ways."""
+    """Whether the file itself says that its edges go both ways."""
     declared_vertices = 0
-    """The file itself says that its vertices are 1 to this number."""
+    """If not 0, the file itself says that its vertices are 1 to this number."""
     index_levels: Sequence[int] = ()
     """The columns that came from a pandas index. pandas shows them first, wherever they stand."""
     doubts: tuple[str, ...] = ()
-    """Warnings about what was decided when the table was opened."""
+    """Warnings about what was guessed when the table was opened."""
 
     @property
     @abstractmethod
-    def sample(self) -> Sample: ...
+    def sample(self) -> Sample:
+        """The table's first rows."""
 
-    def profile(self, position: int) -> Profile:
+    def profile(self, position: int) -> ColumnProfile:
+        """Return the profile of a column's sample, which is computed only once."""
         if position not in self._profiles:
             self._profiles[position] = self.sample.profile(position)
         return self._profiles[position]
 
     @cached_property
-    def _profiles(self) -> dict[int, Profile]:
+    def _profiles(self) -> dict[int, ColumnProfile]:
         return {}
 
     @abstractmethod
-    def kind(self, position: int) -> Kind: ...
+    def kind(self, position: int) -> ValueKind:
+        """Return what a column holds, going by its type, or by its sample in a text file."""
 
-    def element_kind(self, position: int) -> Kind | None:
-        """What the lists in a column hold, or None if its type is not a list."""
+    def element_kind(self, position: int) -> ValueKind | None:
+        """Return what the lists in a column hold, or None if its type is not a list."""
         return None
 
     def is_index(self, position: int) -> bool:
-        """Whether the column has the name, or the lack of one, that pandas or R gives its index."""
+        """Return whether a column is named, or left unnamed, as pandas or R writes its index."""
         # An empty name in a text file's header has been replaced by its position.
-        names = ("1", "unnamed: 0", "index", "row names", "__index_level_0__", "...1")
+        index_names = ("1", "unnamed: 0", "index", "row names", "__index_level_0__", "...1")
         name = self.columns[position].lower()
-        return self.has_names and name in names and (position == 0 or "index" in name)
+        return self.has_names and name in index_names and (position == 0 or "index" in name)
 
     def resolve_flags(self, flags: ColumnFlags) -> tuple[ColumnFlags, list[str]]:
-        """Return the user's columns as names or positions from 1, and any doubt about them."""
+        """Return the user's columns as names or positions from 1, and warnings about them."""
         return flags, []
 
     @abstractmethod
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        """The decoder must not refer to the session, because it is sent to the executors."""
+        """Return a DataFrame, and a decoder that turns its Arrow batches into these columns.
+
+        The decoder must not refer to the session, because it is sent to the executors.
+        """
 
     def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        """Of src, dst and any weight. Text that is a plain number may come as that number."""
+        """Scan src, dst and any weight, with the shortcuts that are safe for edges.
+
+        Unlike `scan`, it may give text that is a plain number as that number.
+        """
         return self.scan(positions)
 
     @abstractmethod
     def id_type(self, position: int) -> str | None:
-        """The Spark type of ids in a column, or None for text that may hold integers."""
+        """Return the Spark type of a column's ids, or None for text that may hold integers.
+
+        Raise InputError if the column cannot hold ids.
+        """
 
     @abstractmethod
     def decimal_mark(self, position: int) -> str | None:
-        """Check that a column can hold weights, and return its decimal mark if one is settled."""
+        """Check that a column can hold weights, and return its decimal mark if that is known."""
 
     @abstractmethod
     def is_numeric(self, position: int) -> bool: ...
 
     @abstractmethod
     def decisions(self) -> dict[str, Any]:
-        """How the input is read, by option name."""
+        """Return how the input is read, as values of options, whether given or guessed."""
 
     @abstractmethod
-    def rough_size(self) -> Size: ...
+    def rough_size(self) -> SizeEstimate:
+        """Estimate the table's size without reading its rows."""
 
     def revised(self, row_counts: RowCounts) -> Table | None:
-        """Another reading, if the whole input disproved this one."""
+        """Return a table to read instead, if the counts of a whole read call for that."""
         return None
 
-    def advised(self, fault: Fault) -> Fault:
-        """The fault, with the cure that suits this input."""
+    def retry_after(self, failure: Exception) -> Table | None:
+        """Return a table to read instead, if reading in another way may avoid this failure."""
+        return None
+
+    def with_specific_advice(self, fault: RowFault) -> RowFault:
+        """Return the fault with the advice that suits this input."""
         return fault
 
-    def after_failure(self, failure: Exception) -> Table | None:
-        """Another reading, if Spark failed on something that one can cure."""
-        return None
-
     def findings(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
-        """What the user should know of an input that was accepted.
+        """Return warnings about an input that was read whole and accepted.
 
         `text_ids` are the positions of its id columns, if the graph's ids are text.
         """
         return []
 
     def file_name(self, key: str | int | None) -> str:
+        """Return what a message calls the file of a `RowExample`."""
         return key if isinstance(key, str) else self.name

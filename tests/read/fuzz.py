@@ -2,7 +2,7 @@
 
     python -m tests.read.fuzz --minutes 20 [--seed FIRST]
 
-A seed decides a dialect, one or two files, any damage to them, and where blocks and splits are cut.
+A seed decides a dialect, one or two files, any damage to them, and where chunks and splits are cut.
 The files go through every route and both parsers without Spark: `hadoop_rows` stands in for it.
 """
 
@@ -31,9 +31,10 @@ import pyarrow as pa
 
 from frogwild_spark.read.locate.file_splits import FileSplit
 from frogwild_spark.read.row_counts import RowCounts
-from frogwild_spark.read.text import blocks, lines
+from frogwild_spark.read.text import chunks, lines
 from frogwild_spark.read.text.dialect import SPACES, Dialect
-from frogwild_spark.read.text.numeric_blocks import NumericBlocks
+from frogwild_spark.read.text.numeric_parser import NumericChunkParser
+from frogwild_spark.read.text.routes import separator_lengths
 from frogwild_spark.read.text.rows import decode_text
 
 DELIMITERS = [",", ",", "\t", ";", "|", "\x01", SPACES, ":", "^", "\\", "]", "§"]
@@ -45,11 +46,12 @@ CHARACTERS = 'aab019 ,;|:\t""\'\\#%/-.é日ソ😀\xa0\x85\u2028\x0b\x0c\x1c\x1f
 NEARLY_INTEGERS = ["007", "-0", "-4", "+4", "0x1f", "1e3", "1.0", "1.", "1_0", "4 ", "", "٣", "1d"]
 NEARLY_INTEGERS += [str(2**63 - 1), str(2**63), "00", "0", "4\x0c", "4\t"]
 COMMENT = "#!"
-_SIZES = ("_BLOCK_BYTES", "_FIRST_BLOCK_BYTES", "_BYTES_AT_ONCE")
+_SIZE_CONSTANTS = ("_CHUNK_BYTES", "_FIRST_CHUNK_BYTES", "_BYTES_PER_READ")
 # `csv` takes only one character as its delimiter. No generated text holds this one.
 ORACLE_DELIMITER = "\U0010fffd"
 # These mark the places of padding and of byte-order marks, which the files get and `csv` does not.
-PAD, MARK = "\U0010fffc", "\U0010fffb"
+PAD = "\U0010fffc"
+MARK = "\U0010fffb"
 
 
 @dataclass
@@ -59,7 +61,7 @@ class Case:
     dialect: Dialect
     positions: list[int]
     files: list[bytes]
-    opening_bytes: int
+    preamble_bytes: int
     """The longest title and header of any file, which the first split must hold."""
     rows: list[tuple[str, ...]]
     bad_rows: int
@@ -70,16 +72,16 @@ def make_case(seed: int) -> Case:
     dialect = _random_dialect(rng)
     positions = rng.sample(range(dialect.width), 2)
     is_damaged = not dialect.trim and rng.random() < 0.4
-    case = Case(dialect, positions, [], 0, [], 0)
+    case = Case(dialect, positions, files=[], preamble_bytes=0, rows=[], bad_rows=0)
     for _ in range(rng.choice([1, 1, 2])):
         endings = rng.choice(LINE_ENDINGS)
-        opening = [_random_text(rng, dialect) for _ in range(dialect.skip_lines)]
+        preamble_lines = [_random_text(rng, dialect) for _ in range(dialect.skip_lines)]
         if dialect.header:
-            opening.append(dialect.header)
-        opening_text = "".join(line + rng.choice(endings) for line in opening)
+            preamble_lines.append(dialect.header)
+        preamble = "".join(line + rng.choice(endings) for line in preamble_lines)
         while True:
             written, body = _random_body(rng, dialect, endings)
-            body = _damaged(rng, dialect, body.replace(MARK, "")) if is_damaged else body
+            body = _add_damage(rng, dialect, body.replace(MARK, "")) if is_damaged else body
             if not (is_damaged and _departs_from_csv(body, dialect)):
                 break
         parsed = _parse_with_csv(re.sub(f"[{PAD}{MARK}]", "", body), dialect)
@@ -88,26 +90,28 @@ def make_case(seed: int) -> Case:
         expected = [_comparable(row, dialect) for row in written]
         assert is_damaged or parsed == expected, "the generator and csv disagree"
         for row in parsed:
-            if row and _fits(row, dialect, positions):
+            if row and _is_good_row(row, dialect, positions):
                 case.rows.append(tuple(row[position] for position in positions))
             else:
                 case.bad_rows += 1
         has_mark = dialect.encoding in ("utf-8", "utf-16-le") and rng.random() < 0.2
-        opening_text = "\ufeff" + opening_text if has_mark else opening_text
-        case.files.append((opening_text + body).encode(dialect.encoding))
-        case.opening_bytes = max(case.opening_bytes, len(opening_text.encode(dialect.encoding)))
+        preamble = "\ufeff" + preamble if has_mark else preamble
+        case.files.append((preamble + body).encode(dialect.encoding))
+        case.preamble_bytes = max(case.preamble_bytes, len(preamble.encode(dialect.encoding)))
     return case
 
 
-def _fits(row: Sequence[str], dialect: Dialect, positions: list[int]) -> bool:
+def _is_good_row(row: Sequence[str], dialect: Dialect, positions: list[int]) -> bool:
     if len(row) >= dialect.width:
         return not any(row[dialect.width :])
     return dialect.short_rows and len(row) > max(positions)
 
 
 def _random_dialect(rng: random.Random) -> Dialect:
-    delimiter, width = rng.choice(DELIMITERS), rng.randint(2, 4)
-    quotes, integer_ids = rng.random() < 0.8, rng.random() < 0.4
+    delimiter = rng.choice(DELIMITERS)
+    width = rng.randint(2, 4)
+    quotes = rng.random() < 0.8
+    integer_ids = rng.random() < 0.4
     return Dialect(
         rng.choice(ENCODINGS),
         delimiter,
@@ -115,7 +119,7 @@ def _random_dialect(rng: random.Random) -> Dialect:
         skip_lines=rng.choice([0, 0, 0, 1, 3]),
         header=rng.choice([None, delimiter.join(["src", "dst", "x", "y"][:width])]),
         quotes=quotes,
-        escapes=quotes and delimiter != "\\" and rng.random() < 0.2,
+        backslash_escapes=quotes and delimiter != "\\" and rng.random() < 0.2,
         multiline=quotes and rng.random() < 0.25,
         short_rows=not integer_ids and rng.random() < 0.5,
         trim=not re.search(r"\s", delimiter) and rng.random() < 0.15,
@@ -150,13 +154,14 @@ def _random_body(
             )
         return _random_text(rng, dialect, line_breaks) if rng.random() < 0.95 else ""
 
-    rows, text_lines = [], []
+    rows = []
+    text_lines = []
     for _ in range(rng.randint(1, 25)):
         while True:
             row = [value() for _ in range(dialect.width)]
             if empty_columns and (dialect.quotes or dialect.delimiter != SPACES):
                 row += [""] * empty_columns
-            line = _written(rng, row, dialect, quoted_share)
+            line = _format_row(rng, row, dialect, quoted_share)
             if line and not _is_blank_or_comment(" " + line.replace(PAD, ""), dialect):
                 break
         rows.append(row)
@@ -167,9 +172,10 @@ def _random_body(
     return rows, text.rstrip("\r\n") if rng.random() < 0.3 else text
 
 
-def _written(rng: random.Random, row: list[str], dialect: Dialect, quoted_share: float) -> str:
+def _format_row(rng: random.Random, row: list[str], dialect: Dialect, quoted_share: float) -> str:
     """Return the row as a line, or "" if it needs quotes that the dialect lacks."""
-    delimiter, fields = dialect.delimiter, []
+    delimiter = dialect.delimiter
+    fields = []
     for value in row:
         if delimiter == SPACES:
             needs_quotes = not value or bool(re.search("[ \t]", value))
@@ -178,18 +184,22 @@ def _written(rng: random.Random, row: list[str], dialect: Dialect, quoted_share:
         needs_quotes |= dialect.trim and value != value.strip(" \t\xa0")
         if dialect.quotes:
             needs_quotes |= bool(re.search(r'^\s*"|[\r\n]', value))
-            needs_quotes |= dialect.escapes and "\\" in value
+            needs_quotes |= dialect.backslash_escapes and "\\" in value
         elif needs_quotes:
             return ""
         if needs_quotes or rng.random() < quoted_share:
             escaped = re.sub(r'["\\]', r"\\\g<0>", value)
-            value = f'"{escaped}"' if dialect.escapes else '"' + value.replace('"', '""') + '"'
+            value = (
+                f'"{escaped}"'
+                if dialect.backslash_escapes
+                else '"' + value.replace('"', '""') + '"'
+            )
         is_padded = dialect.trim and len(fields) < dialect.width
         fields.append(PAD + value + PAD if is_padded else value)
     return (rng.choice([" ", " ", "\t", "  "]) if delimiter == SPACES else delimiter).join(fields)
 
 
-def _damaged(rng: random.Random, dialect: Dialect, text: str) -> str:
+def _add_damage(rng: random.Random, dialect: Dialect, text: str) -> str:
     for _ in range(rng.randint(1, 3)):
         at = rng.randrange(len(text) + 1)
         added = rng.choice(["", '"', "\n", "\r", "0", " ", dialect.delimiter, dialect.delimiter[0]])
@@ -206,7 +216,7 @@ def _departs_from_csv(text: str, dialect: Dialect) -> bool:
     # We allow padding around quotes, and `csv` does not.
     is_padded = re.search(rf'(^|{edge})[ \t\xa0]+"|"[ \t\xa0]+({edge}|$)', text)
     # With escapes, `csv` reads a backslash outside quotes as one, and text after a closing quote.
-    return bool(is_padded) or (dialect.escapes and bool(re.search(r'["\\]', text)))
+    return bool(is_padded) or (dialect.backslash_escapes and bool(re.search(r'["\\]', text)))
 
 
 def _with_oracle_delimiter(text: str, dialect: Dialect) -> str:
@@ -234,10 +244,11 @@ def _parse_with_csv(text: str, dialect: Dialect) -> list[tuple[str, ...] | None]
         "delimiter": delimiter,
         "skipinitialspace": is_spaced,
         "quoting": csv.QUOTE_MINIMAL if dialect.quotes else csv.QUOTE_NONE,
-        "escapechar": "\\" if dialect.escapes else None,
+        "escapechar": "\\" if dialect.backslash_escapes else None,
         "strict": True,
     }
-    remaining, last_line = io.StringIO(text, newline=""), ""
+    remaining = io.StringIO(text, newline="")
+    last_line = ""
 
     def for_csv(line: str) -> str:
         nonlocal last_line
@@ -260,10 +271,12 @@ def _parse_with_csv(text: str, dialect: Dialect) -> list[tuple[str, ...] | None]
     return rows
 
 
-def hadoop_rows(content: bytes, ending: bytes | None, starts: list[int]) -> dict[int, list[bytes]]:
+def hadoop_rows(
+    content: bytes, separator: bytes | None, starts: list[int]
+) -> dict[int, list[bytes]]:
     """Return the rows of each split as Hadoop gives them: with the split in which they start."""
     rows: dict[int, list[bytes]] = {}
-    pattern = re.escape(ending) if ending else rb"\r\n|\r|\n"
+    pattern = re.escape(separator) if separator else rb"\r\n|\r|\n"
     for row in re.finditer(rb"(?!\Z)(.*?)(?:" + pattern + rb"|\Z)", content, re.DOTALL):
         start = max(start for start in starts if start < row.start() or not start)
         value = row.group(1) if row.start() else row.group(1).removeprefix(codecs.BOM_UTF8)
@@ -275,15 +288,15 @@ def _tasks_of_spark(rng: random.Random, case: Case, dialect: Dialect) -> list[li
     """Return the batches that each task gets on a route where Spark reads the bytes."""
     tasks: list[list[tuple[bytes, int, int, bool]]] = [[], []]
     for file, content in enumerate(case.files):
-        if dialect.whole_files:
+        if dialect.reads_whole_files:
             rng.choice(tasks).append((content, file, 0, True))
             continue
-        inner = range(case.opening_bytes + 1, len(content))
+        inner = range(case.preamble_bytes + 1, len(content))
         starts = [0, *sorted(rng.sample(inner, min(len(inner), rng.randint(0, 3))))]
-        ending = dialect.row_ending.encode() if dialect.row_ending else None
-        for start, rows in hadoop_rows(content, ending, starts).items():
+        separator = dialect.row_separator.encode() if dialect.row_separator else None
+        for start, rows in hadoop_rows(content, separator, starts).items():
             rng.choice(tasks).extend((row, file, start, start == starts[-1]) for row in rows)
-    names = ["value", "file", "start"] + (["is_last"] if dialect.row_ending else [])
+    names = ["value", "file", "start"] + (["is_last"] if dialect.row_separator else [])
     tables = [
         pa.table({name: [row[i] for row in rows] for i, name in enumerate(names)})
         for rows in tasks
@@ -294,8 +307,8 @@ def _tasks_of_spark(rng: random.Random, case: Case, dialect: Dialect) -> list[li
 
 def write_with_checksums(path: Path, content: bytes, chunk_bytes: int = 512) -> None:
     """Write a file, and the `.crc` file that Hadoop would put beside it."""
-    chunks = (content[at : at + chunk_bytes] for at in range(0, len(content), chunk_bytes))
-    numbers = [chunk_bytes, *map(zlib.crc32, chunks)]
+    parts = (content[at : at + chunk_bytes] for at in range(0, len(content), chunk_bytes))
+    numbers = [chunk_bytes, *map(zlib.crc32, parts)]
     checksums = b"crc\0" + b"".join(number.to_bytes(4, "big") for number in numbers)
     path.write_bytes(content)
     path.with_name(f".{path.name}.crc").write_bytes(checksums)
@@ -310,7 +323,7 @@ def _tasks_of_workers(rng: random.Random, case: Case, folder: Path) -> list[list
             write_with_checksums(path, content, rng.choice([7, 512]))
         else:
             path.write_bytes(content)
-        parts = rng.randint(1, max(1, min(5, len(content) // (case.opening_bytes + 1))))
+        parts = rng.randint(1, max(1, min(5, len(content) // (case.preamble_bytes + 1))))
         splits += [FileSplit(str(path), len(content), part, parts) for part in range(parts)]
     return [splits[0::2], splits[1::2]]
 
@@ -318,18 +331,18 @@ def _tasks_of_workers(rng: random.Random, case: Case, folder: Path) -> list[list
 def routes_for(case: Case, seed: int) -> dict[str, Dialect]:
     """Return the dialect of each route that the case's files can take."""
     rng = random.Random(f"routes {seed}")
-    routes = {"whole files": replace(case.dialect, small_files=True)}
+    routes = {"whole files": replace(case.dialect, prefers_whole_files=True)}
     if not case.dialect.needs_whole_files:
         routes["line by line"] = case.dialect
-        routes["byte ranges"] = replace(case.dialect, byte_ranges=True)
+        routes["byte ranges"] = replace(case.dialect, reads_byte_ranges=True)
         first = case.files[0]
-        length = rng.choice(blocks.ending_lengths(len(case.files))[:3])
-        endings = re.findall(rb"[\t\r -~]{%d}\n" % length, first)
-        if endings and not first.startswith(codecs.BOM_UTF8):
+        length = rng.choice(separator_lengths(len(case.files))[:3])
+        separators = re.findall(rb"[\t\r -~]{%d}\n" % length, first)
+        if separators and not first.startswith(codecs.BOM_UTF8):
             routes["long rows"] = replace(
                 case.dialect,
-                row_ending=rng.choice(endings).decode(),
-                ends_with_a_break=first.endswith(b"\n"),
+                row_separator=rng.choice(separators).decode(),
+                ends_with_newline=first.endswith(b"\n"),
             )
     return routes
 
@@ -337,28 +350,33 @@ def routes_for(case: Case, seed: int) -> dict[str, Dialect]:
 def _read(
     rng: random.Random, case: Case, dialect: Dialect, folder: Path, counts: Counter[str]
 ) -> tuple[list[tuple[str, ...]], RowCounts]:
-    if dialect.byte_ranges:
-        reader = partial(blocks.blocks_in_splits, _tasks_of_workers(rng, case, folder), dialect)
+    if dialect.reads_byte_ranges:
+        reader = partial(
+            chunks.chunks_from_byte_ranges, _tasks_of_workers(rng, case, folder), dialect
+        )
         tasks = [[pa.RecordBatch.from_pydict({"id": [task]})] for task in range(2)]
     else:
-        reader, tasks = partial(blocks.blocks_in_rows, dialect), _tasks_of_spark(rng, case, dialect)
+        reader = partial(chunks.chunks_from_spark_rows, dialect)
+        tasks = _tasks_of_spark(rng, case, dialect)
     return parse(case, dialect, reader, tasks, counts)
 
 
 def parse(
     case: Case,
     dialect: Dialect,
-    reader: blocks.BlockReader,
+    reader: chunks.ChunkReader,
     tasks: list[list[pa.RecordBatch]],
     counts: Counter[str],
 ) -> tuple[list[tuple[str, ...]], RowCounts]:
     """Run the workers' parsers on the batches of each task."""
-    numeric = NumericBlocks(dialect, case.positions, False)
-    quick = numeric if numeric.may_occur else None
-    rows, row_counts = [], RowCounts()
+    parser = NumericChunkParser(dialect, case.positions, has_decimal_commas=False)
+    numeric_parser = parser if parser.is_applicable else None
+    rows = []
+    row_counts = RowCounts()
     for batches in tasks:
-        for columns, _ in decode_text(dialect, case.positions, quick, reader, batches, row_counts):
-            counts["blocks of numbers"] += pa.types.is_integer(columns[0].type)
+        decoded = decode_text(dialect, case.positions, numeric_parser, reader, batches, row_counts)
+        for columns, _ in decoded:
+            counts["chunks of numbers"] += pa.types.is_integer(columns[0].type)
             texts = (column.cast(pa.string()).fill_null("").to_pylist() for column in columns)
             rows += [_comparable(row, dialect) for row in zip(*texts, strict=True)]
     return rows, row_counts
@@ -370,10 +388,11 @@ def has_every_byte(case: Case, row_counts: RowCounts) -> bool:
 
 def check(seed: int, folder: Path, counts: Counter[str]) -> None:
     """Raise AssertionError unless every route reads the seed's files as `csv` does."""
-    case, rng = make_case(seed), random.Random(f"cuts {seed}")
-    sizes = {name: rng.choice([1, 60, 200, 200, 1 << 20, 1 << 20]) for name in _SIZES}
+    case = make_case(seed)
+    rng = random.Random(f"cuts {seed}")
+    sizes = {name: rng.choice([1, 60, 200, 200, 1 << 20, 1 << 20]) for name in _SIZE_CONSTANTS}
     with (
-        patch.multiple(blocks, **sizes),
+        patch.multiple(chunks, **sizes),
         patch.object(lines, "_LINES_AT_ONCE", rng.choice([3, 99])),
     ):
         for route, dialect in routes_for(case, seed).items():
@@ -384,11 +403,9 @@ def check(seed: int, folder: Path, counts: Counter[str]) -> None:
             if route == "long rows" and not has_every_byte(case, row_counts):
                 counts["read again"] += 1  # The driver reads these line by line.
                 continue
-            found, expected = (
-                (sorted(rows), row_counts.bad_rows),
-                (sorted(case.rows), case.bad_rows),
-            )
-            assert found == expected, (
+            actual = (sorted(rows), row_counts.bad_rows)
+            expected = (sorted(case.rows), case.bad_rows)
+            assert actual == expected, (
                 f"seed {seed}, {route}: {dialect}\n{case.files}\n{row_counts.faults}\n"
                 f"only we read {Counter(rows) - Counter(case.rows)}\n"
                 f"only csv reads {Counter(case.rows) - Counter(rows)}, and refuses {case.bad_rows}"
@@ -402,7 +419,8 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
-    deadline, counts = time.monotonic() + 60 * arguments.minutes, Counter[str]()
+    deadline = time.monotonic() + 60 * arguments.minutes
+    counts = Counter[str]()
     with tempfile.TemporaryDirectory() as folder:
         for seed in count(arguments.seed):
             try:

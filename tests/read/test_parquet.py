@@ -11,6 +11,7 @@ from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.options import Options
 from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.typed import parquet
+from frogwild_spark.read.typed.parquet_decoding import ARROW_VERIFIES_PAGES
 from tests.read.reading import read
 from tests.read.routes import flip_a_bit, settings_of
 
@@ -56,7 +57,7 @@ def test_a_flipped_bit_is_refused_on_every_route(spark, tmp_path, route):
     with pytest.raises(InputError, match=f"(?i)(?=.*checksum).*{part.name}"):
         read(spark, tmp_path, skip_bad_rows=True)
     part.with_name(f".{part.name}.crc").unlink()
-    if route == "read by Spark" or parquet._ARROW_VERIFIES_PAGES:
+    if route == "read by Spark" or ARROW_VERIFIES_PAGES:
         with pytest.raises(InputError, match="checksum"):
             read(spark, tmp_path, skip_bad_rows=True)
 
@@ -81,8 +82,8 @@ def test_a_file_is_fetched_whole_only_if_much_of_it_is_used(spark, tmp_path, mon
     for unused, columns in [(1, ["path", "content"]), (60, ["c0", "c1"])]:
         others = {f"src{n}": dst for n in range(unused)}
         pq.write_table(pa.table({"src": src, "dst": dst} | others), tmp_path / f"{unused}.parquet")
-        given = GraphInput.open(spark, str(tmp_path / f"{unused}.parquet"), Options())
-        assert given.edges.frame.columns == columns
+        graph_input = GraphInput.open(spark, str(tmp_path / f"{unused}.parquet"), Options())
+        assert graph_input.edges.frame.columns == columns
 
 
 @pytest.mark.slow
@@ -101,8 +102,9 @@ def test_times_keep_their_value_when_the_files_differ(spark, tmp_path):
 
 
 @pytest.mark.slow
-def test_files_with_types_that_spark_lacks_keep_times_and_folder_values(spark, tmp_path):
-    last, noon = datetime.datetime(9999, 12, 31), datetime.time(12)
+def test_files_with_types_that_spark_lacks_keep_times_and_partition_values(spark, tmp_path):
+    last = datetime.datetime(9999, 12, 31)
+    noon = datetime.time(12)
     for n in (1, 2):
         (tmp_path / f"day={n}").mkdir()
     odd = pa.table(

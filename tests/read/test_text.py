@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError
-from frogwild_spark.read.text import blocks
+from frogwild_spark.read.text import routes
 from tests.read.reading import read, saved
 
 EDGES = sorted([("Zoë", "Bob Ray", 1.5), ("Bob Ray", "Zoë", 2.0), ("Bob Ray", "Cy", 0.25)])
@@ -41,8 +41,8 @@ SAVED_AS = {
 
 @pytest.fixture
 def line_by_line(monkeypatch):
-    monkeypatch.setattr(blocks, "SMALL_FILE", 0)
-    monkeypatch.setattr(blocks, "for_large_files", lambda dialect, *_: dialect)
+    monkeypatch.setattr(routes, "SMALL_FILE_BYTES", 0)
+    monkeypatch.setattr(routes, "choose_large_file_route", lambda dialect, *_: dialect)
 
 
 @pytest.fixture(params=["whole files", "line by line"])
@@ -148,7 +148,7 @@ def test_traps_are_read_right(spark, tmp_path, content, options, edges):
         ("% bip unweighted\n1 1\n", {}, "bipartite"),
     ],
 )
-def test_doubt_and_damage_stop_the_job_with_the_cure(spark, tmp_path, content, options, message):
+def test_doubt_and_damage_stop_the_job_with_advice(spark, tmp_path, content, options, message):
     with pytest.raises(InputError, match=message):
         read(spark, saved(tmp_path, content), **options)
 
@@ -168,8 +168,8 @@ def test_bad_rows_can_be_skipped_and_counted(spark, tmp_path):
     ],
 )
 def test_ids_that_may_be_mistakes_are_kept_with_a_warning(spark, tmp_path, content, warning):
-    (found,) = read(spark, saved(tmp_path, content))[1]["warnings"]
-    assert re.search(warning, found)
+    (message,) = read(spark, saved(tmp_path, content))[1]["warnings"]
+    assert re.search(warning, message)
 
 
 def test_rows_may_lack_last_columns_only_if_those_are_unused(spark, tmp_path):
@@ -220,7 +220,8 @@ IDS = st.text(
 )
 @example([('a "b"\r\nc', " d "), (",", '"')], csv.QUOTE_MINIMAL)
 def test_any_ids_written_as_csv_come_back_whole(spark, tmp_path, edges, quoting):
-    edges, content = [("x", "y"), *edges], io.StringIO()
+    edges = [("x", "y"), *edges]
+    content = io.StringIO()
     csv.writer(content, quoting=quoting).writerows([("src", "dst"), *edges])
     assert read(spark, saved(tmp_path, content.getvalue()), comment="none")[0] == sorted(edges)
 

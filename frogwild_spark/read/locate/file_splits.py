@@ -1,4 +1,8 @@
-"""Divide local files among tasks, whose workers open them with the checks that Hadoop makes."""
+"""Divide local files among tasks, and open them in the Python workers.
+
+Reading a file in Python spares Spark the work of passing its rows on. It also bypasses Hadoop,
+which verifies a local file against the `.crc` file beside it, so `open_local` does that instead.
+"""
 
 from __future__ import annotations
 
@@ -20,9 +24,11 @@ from frogwild_spark.runtime.uris import local_path, scheme_of
 
 BYTES_PER_TASK = 128 << 20
 FAILS_CHECKSUM = "does not match its checksum"
-_MIN_BYTES_FOR_A_CORE = 1 << 20
-_VERIFIED_AT_ONCE = 1 << 18  # So few bytes stay in the cache between the steps.
-_CRC_MAGIC, _CRC_HEADER_BYTES = b"crc\0", 8
+"""The words by which the driver recognises a worker's error about a damaged file."""
+_MIN_BYTES_PER_TASK = 1 << 20
+_BYTES_VERIFIED_AT_ONCE = 1 << 18  # Few enough to stay in the CPU's cache between the steps.
+_CRC_MAGIC = b"crc\0"
+_CRC_HEADER_BYTES = 8
 _CRC_RESET = 0x6DD90A9D  # In little-endian order, its bytes have the CRC-32 0.
 
 
@@ -31,48 +37,56 @@ class FileSplit(NamedTuple):
 
     path: str
     size: int
+    """The bytes of the whole file."""
     part: int = 0
     parts: int = 1
 
 
 def workers_can_open(spark: SparkSession, path: str) -> bool:
-    """Whether Python on the executors can open the file. A Volume has no scheme, so it cannot."""
+    """Return whether Python on the executors can open a file.
+
+    That takes the scheme `file:`, which the path of a Databricks Volume does not have.
+    """
     return scheme_of(path) == "file" and not is_connect(spark)
 
 
 def tasks_for(spark: SparkSession, entries: list[Entry]) -> tuple[DataFrame, list[list[FileSplit]]]:
-    """Return a frame with a row for each task, and the splits that each task reads."""
-    total, cores = sum(entry.size for entry in entries), core_count(spark)
-    waves = -(-total // (cores * BYTES_PER_TASK))
-    count = max(1, min(waves * cores, total // _MIN_BYTES_FOR_A_CORE))
+    """Return a DataFrame with a task number in each partition, and the splits of each task."""
+    total_bytes = sum(entry.size for entry in entries)
+    cores = core_count(spark)
+    tasks_per_core = -(-total_bytes // (cores * BYTES_PER_TASK))
+    task_count = max(1, min(tasks_per_core * cores, total_bytes // _MIN_BYTES_PER_TASK))
     splits: list[FileSplit] = []
     for entry in entries:
         # Rounding up would cut files of nearly equal size unequally, and leave some tasks idle.
-        parts = max(1, round(entry.size * count / total))
+        parts = max(1, round(entry.size * task_count / total_bytes))
         splits += [FileSplit(entry.path, entry.size, part, parts) for part in range(parts)]
-    return spark.range(0, count, 1, count), [splits[task::count] for task in range(count)]
+    task_numbers = spark.range(0, task_count, step=1, numPartitions=task_count)
+    return task_numbers, [splits[task::task_count] for task in range(task_count)]
 
 
-def splits_in(
-    tasks: list[list[FileSplit]], batches: Iterable[pa.RecordBatch]
+def splits_of_tasks(
+    splits_by_task: list[list[FileSplit]], batches: Iterable[pa.RecordBatch]
 ) -> Iterator[FileSplit]:
+    """Yield the splits of the tasks whose numbers are in these Arrow batches."""
     for batch in batches:
         for task in batch["id"].to_pylist():
-            yield from tasks[task]
+            yield from splits_by_task[task]
 
 
 @contextmanager
 def open_local(path: str) -> Iterator[BinaryIO]:
     """Open a local file. If Hadoop wrote a `.crc` file beside it, every read is verified."""
-    native = local_path(path) or path
-    folder, name = os.path.split(native)
+    native_path = local_path(path) or path
+    folder, name = os.path.split(native_path)
     crc_path = os.path.join(folder, f".{name}.crc")
-    with open(native, "rb") as file:
+    with open(native_path, "rb") as file:
         if not os.access(crc_path, os.R_OK):
             yield file
             return
         with open(crc_path, "rb") as checksums:
-            magic, chunk_bytes = checksums.read(4), int.from_bytes(checksums.read(4), "big")
+            magic = checksums.read(4)
+            chunk_bytes = int.from_bytes(checksums.read(4), "big")
             if magic == _CRC_MAGIC and chunk_bytes:
                 yield io.BufferedReader(_VerifiedFile(file, checksums, chunk_bytes))
             else:  # Hadoop ignores such a file too.
@@ -83,7 +97,9 @@ class _VerifiedFile(io.RawIOBase):
     """A file whose reads are compared with a `.crc` file, which has a CRC-32 for each chunk."""
 
     def __init__(self, file: BinaryIO, checksums: BinaryIO, chunk_bytes: int) -> None:
-        self._file, self._checksums, self._chunk_bytes = file, checksums, chunk_bytes
+        self._file = file
+        self._checksums = checksums
+        self._chunk_bytes = chunk_bytes
 
     def readable(self) -> bool:
         return True
@@ -95,34 +111,41 @@ class _VerifiedFile(io.RawIOBase):
         return self._file.seek(offset, whence)
 
     def readinto(self, buffer: Any) -> int:
-        start, size = self._file.tell(), self._chunk_bytes
-        first_chunk, offset = divmod(start, size)
+        """Read and verify the whole chunks around the requested bytes, and pass on those bytes."""
+        start = self._file.tell()
+        length = min(len(buffer), _BYTES_VERIFIED_AT_ONCE)
+        first_chunk, offset = divmod(start, self._chunk_bytes)
+        chunk_count = -(-(offset + length) // self._chunk_bytes)
         self._file.seek(start - offset)
-        length = min(len(buffer), _VERIFIED_AT_ONCE)
-        content = memoryview(self._file.read(-(-(offset + length) // size) * size))
+        content = memoryview(self._file.read(chunk_count * self._chunk_bytes))
         self._checksums.seek(_CRC_HEADER_BYTES + 4 * first_chunk)
-        if not _matches(content, size, self._checksums):
+        if not _matches_checksums(content, self._chunk_bytes, self._checksums):
             raise InputError(
                 f"{self._file.name} {FAILS_CHECKSUM}, so it was damaged or changed after it was "
                 f"written. Write or copy it again. If you edited it, delete {self._checksums.name}."
             )
-        wanted = content[offset : offset + length]
-        buffer[: len(wanted)] = wanted
-        self._file.seek(start + len(wanted))
-        return len(wanted)
+        requested = content[offset : offset + length]
+        buffer[: len(requested)] = requested
+        self._file.seek(start + len(requested))
+        return len(requested)
 
 
-def _matches(content: memoryview, chunk_bytes: int, checksums: BinaryIO) -> bool:
-    """Whether the chunks of `content` have the next CRCs in the file of checksums."""
-    count, whole = -(-len(content) // chunk_bytes), len(content) // chunk_bytes
-    stored = checksums.read(4 * count)
-    if len(stored) < 4 * count:
+def _matches_checksums(content: memoryview, chunk_bytes: int, checksums: BinaryIO) -> bool:
+    """Return whether the chunks of `content` have the next CRCs in the file of checksums.
+
+    Chunks usually have only 512 bytes, so calling zlib for each would be slow. Instead, each full
+    chunk is followed by its stored CRC, XORed with `_CRC_RESET`. If the chunk is sound, those four
+    bytes bring a running CRC back to 0, so one call checks all full chunks.
+    """
+    chunk_count = -(-len(content) // chunk_bytes)
+    full_count = len(content) // chunk_bytes
+    full_bytes = full_count * chunk_bytes
+    stored = checksums.read(4 * chunk_count)
+    if len(stored) < 4 * chunk_count:
         return False
     crcs = np.frombuffer(stored, ">u4")
-    # A call for each chunk would be much slower. Behind a sound chunk, these four bytes
-    # return a running CRC to 0, so one call checks all.
-    resets = (crcs[:whole] ^ np.uint32(_CRC_RESET)).astype("<u4").view(np.uint8).reshape(whole, 4)
-    chunks = np.frombuffer(content, np.uint8, whole * chunk_bytes).reshape(whole, chunk_bytes)
-    if zlib.crc32(np.hstack([chunks, resets]).ravel().data):
+    resets = (crcs[:full_count] ^ np.uint32(_CRC_RESET)).astype("<u4").view(np.uint8)
+    chunks = np.frombuffer(content, np.uint8, full_bytes).reshape(full_count, chunk_bytes)
+    if zlib.crc32(np.hstack([chunks, resets.reshape(full_count, 4)]).ravel().data):
         return False
-    return whole == count or zlib.crc32(content[whole * chunk_bytes :]) == crcs[-1]
+    return full_count == chunk_count or zlib.crc32(content[full_bytes:]) == crcs[-1]

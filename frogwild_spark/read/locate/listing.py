@@ -1,4 +1,7 @@
-"""The data files behind a path. Spark lists them, since it knows which a writer has committed."""
+"""List the data files behind a path.
+
+Spark does the listing, since it knows which files a writer has committed.
+"""
 
 from __future__ import annotations
 
@@ -10,21 +13,23 @@ from urllib.parse import unquote
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.locate.compression import ENDINGS, cut_off
-from frogwild_spark.read.locate.table_folders import STREAM, TableFolder, table_folders
-from frogwild_spark.read.table import STRICT
+from frogwild_spark.read.locate.compression import COMPRESSED_SUFFIXES, truncation_error
+from frogwild_spark.read.locate.table_folders import STREAM_LOG, TableFolder, tables_at_or_above
+from frogwild_spark.read.table import STRICT_READ_OPTIONS
 from frogwild_spark.runtime.files import Entry, Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.uris import child, is_within, literal, local_path, parent
 
-_DOCUMENT = re.compile(r"^readme|^licen[cs]e(\.txt)?$|\.(md|xlsx?|pdf|zip|html)$")
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_DOCUMENT_NAME = re.compile(r"^readme|^licen[cs]e(\.txt)?$|\.(md|xlsx?|pdf|zip|html)$")
+_NULL_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 class Listing(NamedTuple):
+    """The data files of an input, and how to make Spark read exactly those."""
+
     entries: list[Entry]
     base: str | None = None
-    """The folder that the user named, below which `key=value` folders are columns."""
+    """The folder that the user named, below which `key=value` folders are partition columns."""
     pattern: str | None = None
     """A path for which Spark finds just these files, far sooner than by their names."""
 
@@ -37,105 +42,128 @@ class Listing(NamedTuple):
         return sum(entry.size for entry in self.entries)
 
     def subset(self, entries: list[Entry]) -> Listing:
+        """Return the listing of some of the files. The pattern holds only for all of them."""
         return self if entries == self.entries else Listing(entries, self.base)
 
-    def folder_values(self, path: str) -> dict[str, str | None]:
-        """Return the values that the folders above a file give its columns, as written."""
-        pairs = re.findall(r"/([^/=]+)=([^/]*)(?=/)", path[len(self.base) :]) if self.base else []
-        return {unquote(k): None if v == _NO_VALUE else unquote(v) for k, v in pairs}
+    def partition_values(self, path: str) -> dict[str, str | None]:
+        """Return a file's partition columns, with their values as the folder names spell them."""
+        if not self.base:
+            return {}
+        pairs = re.findall(r"/([^/=]+)=([^/]*)(?=/)", path[len(self.base) :])
+        return {
+            unquote(key): None if value == _NULL_PARTITION_VALUE else unquote(value)
+            for key, value in pairs
+        }
 
-    def load(self, reader: Any, folders_as_columns: bool = False, **options: Any) -> DataFrame:
-        where = {"basePath": self.base} if folders_as_columns else {"recursiveFileLookup": True}
+    def load(self, reader: Any, partition_columns: bool = False, **options: Any) -> DataFrame:
+        """Load the files with a DataFrameReader, with their partition columns only if asked."""
+        discovery = {"basePath": self.base} if partition_columns else {"recursiveFileLookup": True}
         paths = self.pattern or [literal(path) for path in self.paths]
-        frame: DataFrame = reader.options(**STRICT, **where, **options).load(paths)
+        frame: DataFrame = reader.options(**STRICT_READ_OPTIONS, **discovery, **options).load(paths)
         return frame
 
 
 def list_data_files(
     spark: SparkSession, files: Files, roots: list[Entry], name: str
 ) -> tuple[Listing, list[TableFolder]]:
-    """Return the non-empty files under `roots`, and the tables in whose folders any lie."""
-    only = roots[0] if len(roots) == 1 else None
-    if only and not only.is_folder and _is_hidden(only):
+    """Return the non-empty files under `roots`, and the tables in whose folders any of them lie.
+
+    `roots` are the file or folder that the user named, or the matches of a glob.
+    """
+    single_root = roots[0] if len(roots) == 1 else None
+    if single_root is None:
+        roots = [root for root in roots if not _is_hidden(root)]
+    elif not single_root.is_folder and _is_hidden(single_root):
         raise InputError(
             f"Spark does not read files whose names start with _ or a dot, or end with "
             f"._COPYING_. Rename {name} once it is complete."
         )
-    roots = roots if only else [root for root in roots if not _is_hidden(root)]
-    folders = [root.path for root in roots if root.is_folder]
-    found = [root for root in roots if not root.is_folder]
+    base = None
     pattern = None
-    if only and only.is_folder:
+    if single_root and single_root.is_folder:
+        base = single_root.path
         # Spark finds a stream's log only under a path that is not escaped.
-        pattern = only.path if files.stat(child(only.path, STREAM)) else literal(only.path)
-    if folders:
-        found += _listed_by_spark(spark, files, pattern or [literal(path) for path in folders])
+        pattern = base if files.stat(child(base, STREAM_LOG)) else literal(base)
+    entries = [root for root in roots if not root.is_folder]
+    if folders := [root.path for root in roots if root.is_folder]:
+        entries += _list_with_spark(spark, files, pattern or [literal(path) for path in folders])
 
-    tables = table_folders(files, [parent(entry.path) for entry in found])
-    folders_to_relist = {table.path: table.path for table in tables if table.format == STREAM}
-    if found and not pattern and files.glob(child(literal(parent(found[0].path)), "_started_*")):
+    # Spark leaves out uncommitted files only when it lists the very folder that was written.
+    # Such folders are listed again, by the paths that this dictionary holds for them.
+    parents = [parent(entry.path) for entry in entries]
+    tables = tables_at_or_above(files, parents)
+    folders_to_relist = {table.path: table.path for table in tables if table.format == STREAM_LOG}
+    if entries and not pattern and files.glob(child(literal(parents[0]), "_started_*")):
         # Databricks hides a failed write's files from a folder's listing, but not from a glob's.
-        folders_to_relist |= {parent(entry.path): literal(parent(entry.path)) for entry in found}
-    if only:  # The folder that the user named has just been listed in this way.
-        folders_to_relist.pop(only.path, None)
-    for folder in folders_to_relist:
-        committed = {
-            entry.path for entry in _listed_by_spark(spark, files, folders_to_relist[folder])
-        }
-        found = [e for e in found if e.path in committed or not is_within(e.path, folder)]
+        folders_to_relist |= {folder: literal(folder) for folder in parents}
+    if single_root:  # The folder that the user named has just been listed in this way.
+        folders_to_relist.pop(single_root.path, None)
+    for folder, path_for_spark in folders_to_relist.items():
+        committed = {entry.path for entry in _list_with_spark(spark, files, path_for_spark)}
+        entries = [
+            entry
+            for entry in entries
+            if entry.path in committed or not is_within(entry.path, folder)
+        ]
         pattern = None
-    entries = _with_data(sorted(set(found)), name)  # The branches of a glob may overlap.
-    listing = Listing(entries, only.path if only and folders else None, pattern)
-    return listing, [t for t in tables if t.format != STREAM]
+    entries = _require_data(sorted(set(entries)), name)  # The branches of a glob may overlap.
+    return Listing(entries, base, pattern), [
+        table for table in tables if table.format != STREAM_LOG
+    ]
 
 
-def listing_of_scan(frame: DataFrame) -> tuple[Files, Listing]:
-    """Return the files that a DataFrame has listed for itself, each of them once."""
-    spark, paths = frame.sparkSession, [unquote(path) for path in _input_files(frame)]
+def listing_of_frame(frame: DataFrame) -> tuple[Files, Listing]:
+    """Return the file system of a DataFrame's files, and those files, each of them once."""
+    spark = frame.sparkSession
+    paths = [unquote(path) for path in _input_files(frame)]
     files, _ = open_files(spark, paths[0])
     if local_path(paths[0]):
-        found = [files.listed(path, None) for path in paths]
+        entries = [files.listed(path, None) for path in paths]
     else:
-        found = _listed_by_spark(spark, files, list(map(literal, paths)))
-    return files, Listing(sorted(entry for entry in found if entry.size and not _is_hidden(entry)))
+        entries = _list_with_spark(spark, files, list(map(literal, paths)))
+    data_files = (entry for entry in entries if entry.size and not _is_hidden(entry))
+    return files, Listing(sorted(data_files))
 
 
-def _listed_by_spark(spark: SparkSession, files: Files, paths: str | list[str]) -> list[Entry]:
-    listed = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(paths)
+def _list_with_spark(spark: SparkSession, files: Files, paths: str | list[str]) -> list[Entry]:
+    """Return the files that Spark would read under these paths, at any depth."""
+    frame = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(paths)
     sizes = {}
     if is_connect(spark) or not local_path(paths if isinstance(paths, str) else paths[0]):
-        sizes = {row.path: row.length for row in listed.select("path", "length").collect()}
+        sizes = {row.path: row.length for row in frame.select("path", "length").collect()}
     # Only `inputFiles` has the empty files too, and only it escapes their names.
-    found = list(sizes) if is_connect(spark) else map(unquote, _input_files(listed))
-    entries = (files.listed(path, sizes.get(path)) for path in found)
+    file_paths = list(sizes) if is_connect(spark) else map(unquote, _input_files(frame))
+    entries = (files.listed(path, sizes.get(path)) for path in file_paths)
     return [entry for entry in entries if not _is_hidden(entry)]
 
 
 def _input_files(frame: Any) -> list[str]:
-    """Return `inputFiles`, with one call to the JVM and not one for each file."""
-    to_json = frame.sparkSession._jvm.com.fasterxml.jackson.databind.ObjectMapper()
-    return json.loads(to_json.writeValueAsString(frame._jdf.inputFiles()))
+    """Return `frame.inputFiles()`. PySpark's own makes a call to the JVM for each file."""
+    mapper = frame.sparkSession._jvm.com.fasterxml.jackson.databind.ObjectMapper()
+    return json.loads(mapper.writeValueAsString(frame._jdf.inputFiles()))
 
 
 def _is_hidden(entry: Entry) -> bool:
-    """Whether Spark passes over this name. It takes `_day=1` for a partition, file or folder."""
-    is_marked = entry.name.startswith("_") and "=" not in entry.name
-    return is_marked or entry.name.startswith(".") or entry.name.endswith("._COPYING_")
+    """Return whether Spark passes over this name. It does read `_day=1`, as a file or a folder."""
+    is_marker = entry.name.startswith("_") and "=" not in entry.name
+    return is_marker or entry.name.startswith(".") or entry.name.endswith("._COPYING_")
 
 
-def _with_data(found: list[Entry], name: str) -> list[Entry]:
-    for entry in found:
-        if entry.size == 0 and entry.path.endswith((*ENDINGS, ".parquet")):
-            raise cut_off(entry.path)
-    entries = [entry for entry in found if entry.size]
-    if not entries:
+def _require_data(entries: list[Entry], name: str) -> list[Entry]:
+    """Return the non-empty files. Raise InputError if there are none, or one is a document."""
+    for entry in entries:
+        # These formats take some bytes even for no rows.
+        if entry.size == 0 and entry.path.endswith((*COMPRESSED_SUFFIXES, ".parquet")):
+            raise truncation_error(entry.path)
+    non_empty = [entry for entry in entries if entry.size]
+    if not non_empty:
         raise InputError(
             f"{name} is empty: it holds no data, so there is no graph. Check the step that made it."
         )
-    documents = [entry for entry in entries if _DOCUMENT.search(entry.name.lower())]
-    if documents and len(found) > 1:
+    documents = [entry for entry in non_empty if _DOCUMENT_NAME.search(entry.name.lower())]
+    if documents and len(entries) > 1:
         raise InputError(
             f"{name} also holds {documents[0].name}, which is not data. Pick the data files with a "
             "glob."
         )
-    return entries
+    return non_empty

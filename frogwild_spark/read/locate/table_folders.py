@@ -1,4 +1,8 @@
-"""Folders whose log says which of their files count. The others hold deleted or unfinished rows."""
+"""Recognise the folders of Delta, Hudi and Iceberg tables, and of streaming sinks.
+
+In such a folder, a log says which files belong to the table. The other files hold deleted or
+unfinished rows, so reading all of them as plain Parquet would give a wrong graph.
+"""
 
 from __future__ import annotations
 
@@ -9,33 +13,38 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.runtime.files import Files, in_parallel
 from frogwild_spark.runtime.uris import child, literal, local_path, parent
 
-STREAM = "_spark_metadata"
-_MARKERS = {"_delta_log": "delta", ".hoodie": "hudi", STREAM: STREAM}
-_REMOTE_FOLDERS_PROBED = 32
+STREAM_LOG = "_spark_metadata"
+"""The folder in which a streaming sink keeps its log. It also serves as such a sink's format."""
+_FORMAT_BY_LOG = {"_delta_log": "delta", ".hoodie": "hudi", STREAM_LOG: STREAM_LOG}
+_MAX_REMOTE_FOLDERS_PROBED = 32
 
 
 class TableFolder(NamedTuple):
+    """The root folder of a table that has a log."""
+
     path: str
     format: str
     needs_catalog: bool = False
     """Only a catalog knows which of the table's snapshots is the current one."""
 
-    def refusal(self, name: str) -> InputError:
-        whole = f"Rank the whole table with --input {self.path} --format {self.format}"
+    def plain_files_error(self, name: str) -> InputError:
+        """Return the error for an input that would read this table's files without its log."""
         if self.needs_catalog:
-            whole = "Rank the whole table through its catalog, with --table CATALOG.DATABASE.NAME"
+            advice = "Rank the whole table through its catalog, with --table CATALOG.DATABASE.NAME"
+        else:
+            advice = f"Rank the whole table with --input {self.path} --format {self.format}"
         return InputError(
             f"{name} holds files of the {self.format.title()} table {self.path}. They include "
-            f"deleted rows, so they cannot be read as plain files. {whole}. For a part of it, "
+            f"deleted rows, so they cannot be read as plain files. {advice}. For a part of it, "
             "pass a filtered DataFrame to top_k, or a view to --table."
         )
 
 
-def table_folder(files: Files, folder: str) -> TableFolder | None:
-    """The table whose own folder this is."""
-    for marker, kind in _MARKERS.items():
-        if files.stat(child(folder, marker)):
-            return TableFolder(folder, kind)
+def table_at(files: Files, folder: str) -> TableFolder | None:
+    """Return the table whose root folder this is, if any."""
+    for log_folder, table_format in _FORMAT_BY_LOG.items():
+        if files.stat(child(folder, log_folder)):
+            return TableFolder(folder, table_format)
     if files.stat(child(folder, "metadata", "version-hint.text")):
         return TableFolder(folder, "iceberg")
     if files.glob(child(literal(folder), "metadata", "*.metadata.json*")):
@@ -43,20 +52,22 @@ def table_folder(files: Files, folder: str) -> TableFolder | None:
     return None
 
 
-def table_folders(files: Files, folders: list[str]) -> list[TableFolder]:
-    """The tables at or above these folders."""
-    distinct = sorted(set(folders))
-    if distinct and not local_path(distinct[0]):  # Each probe is a request to an object store.
-        distinct = distinct[:: -(-len(distinct) // _REMOTE_FOLDERS_PROBED)]
-    above: set[str] = set()
-    for folder in distinct:
-        while folder not in above:
-            above.add(folder)
+def tables_at_or_above(files: Files, folders: list[str]) -> list[TableFolder]:
+    """Return the tables whose root is one of these folders, or a folder above one."""
+    folders = sorted(set(folders))
+    if folders and not local_path(folders[0]):
+        # Each probe is a request to an object store, so an evenly spaced sample must do.
+        step = -(-len(folders) // _MAX_REMOTE_FOLDERS_PROBED)
+        folders = folders[::step]
+    candidates: set[str] = set()
+    for folder in folders:
+        while folder not in candidates:
+            candidates.add(folder)
             folder = parent(folder)
 
     def probe(folder: str) -> TableFolder | None:
         with suppress(Exception):  # A role that may read the input may not see what is above it.
-            return table_folder(files, folder)
+            return table_at(files, folder)
         return None
 
-    return [table for table in in_parallel(files, probe, sorted(above)) if table]
+    return [table for table in in_parallel(files, probe, sorted(candidates)) if table]

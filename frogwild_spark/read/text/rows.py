@@ -1,4 +1,4 @@
-"""Turn blocks into rows, and count every line that does not fit. This runs in the workers."""
+"""Turn chunks of text into rows in the workers, and count every line that is not a good row."""
 
 from __future__ import annotations
 
@@ -11,43 +11,52 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.read.patterns import INTEGER
-from frogwild_spark.read.row_counts import Fault, RowCounts
-from frogwild_spark.read.table import Decoded
-from frogwild_spark.read.text.blocks import Block, BlockReader
+from frogwild_spark.read.row_counts import RowCounts, RowFault
+from frogwild_spark.read.table import DecodedColumns
+from frogwild_spark.read.text.chunks import ChunkReader, TextChunk
 from frogwild_spark.read.text.dialect import (
-    BLANK,
+    BLANK_LINE,
     COMMENT_MARK,
     SPACED_COMMENT,
     URL_ESCAPE,
     Dialect,
     QuotePatterns,
 )
-from frogwild_spark.read.text.fields import matches, split_fields, with_short_delimiter
-from frogwild_spark.read.text.lines import Lines, lines_in
-from frogwild_spark.read.text.numeric_blocks import NumericBlocks
+from frogwild_spark.read.text.fields import matches, split_fields, with_one_character_delimiter
+from frogwild_spark.read.text.lines import Lines, split_lines
+from frogwild_spark.read.text.numeric_parser import NumericChunkParser
 from frogwild_spark.runtime.arrow import as_numpy, bytes_of, mask_of
 
-COMMENTS, MARKED_IDS, PADDED_IDS = "comments", "marked ids", "padded ids"
-SHORT_ROWS, QUOTED_MISFITS, ESCAPED_MISFITS = "short rows", "quoted misfits", "escaped misfits"
-LEFT_TO_SKIP = "left to skip"
+# The topics under which the workers count what the driver may warn of, or act on.
+COMMENT_LINES = "comments"
+COMMENT_LIKE_ROWS = "marked ids"
+"""Lines that start with a comment mark, and were read as rows."""
+PADDED_IDS = "padded ids"
+SHORT_ROWS = "short rows"
+MALFORMED_WITH_QUOTES = "quoted misfits"
+"""Lines that are not rows, and have a quoted field."""
+MALFORMED_WITH_ESCAPES = "escaped misfits"
+"""Those of them that have a backslash before a quote."""
+LINES_LEFT_TO_SKIP = "left to skip"
+"""Lines that were to be skipped, and that the task with a file's first split did not get."""
 
-WRONG_WIDTH = Fault(
+WRONG_WIDTH = RowFault(
     "too few or too many fields", "Check --delimiter and --skip-lines, or correct those rows"
 )
-BROKEN_QUOTES = Fault(
+BROKEN_QUOTES = RowFault(
     "a quoted field that does not fit the row",
     'Write a quote inside quotes as "" or \\", or pass --no-quotes if quotes are part of the ids',
 )
-_UNDECODABLE = Fault(
+_UNDECODABLE = RowFault(
     "bytes that are not valid in its encoding", "Name the encoding, for example --encoding cp1252"
 )
-_HEADER_AGAIN = Fault("the header again", "Remove the repeated headers")
-_OTHER_HEADER = Fault(
+_REPEATED_HEADER = RowFault("the header again", "Remove the repeated headers")
+_DIFFERENT_HEADER = RowFault(
     "a first row that is not the first file's header",
     "Give all files the same header, or pick the right files with a glob",
     skippable=False,
 )
-_COMMENT_OR_ROW = Fault(
+_COMMENT_OR_ROW = RowFault(
     "a line that could be a comment or data",
     "Pass --comment with its first character to skip such lines, or --comment none to read them",
     skippable=False,
@@ -57,140 +66,167 @@ _COMMENT_OR_ROW = Fault(
 def decode_text(
     dialect: Dialect,
     positions: list[int],
-    numeric: NumericBlocks | None,
-    blocks_in: BlockReader,
+    numeric_parser: NumericChunkParser | None,
+    read_chunks: ChunkReader,
     batches: Iterable[pa.RecordBatch],
     row_counts: RowCounts,
-) -> Iterator[Decoded]:
-    """Yield the columns at `positions` of the blocks that `blocks_in` finds in the batches."""
-    opening = _Opening(dialect, row_counts)
-    for block in blocks_in(batches, row_counts):
-        if numeric and opening.is_over(block) and (decoded := numeric.decode(block)):
-            yield decoded
-            continue
-        for lines in lines_in(block, dialect):
-            yield _decode_rows(opening.rows_among(lines), dialect, positions, row_counts)
+) -> Iterator[DecodedColumns]:
+    """Yield the columns at `positions` from a task's batches. This is a text table's decoder."""
+    line_filter = _LineFilter(dialect, row_counts)
+    for chunk in read_chunks(batches, row_counts):
+        if numeric_parser and line_filter.is_past_header(chunk):
+            decoded = numeric_parser.parse(chunk)
+            if decoded is not None:
+                yield decoded
+                continue
+        for lines in split_lines(chunk, dialect):
+            yield _parse_rows(line_filter.data_lines(lines), dialect, positions, row_counts)
 
 
-def _decode_rows(
+def _parse_rows(
     lines: Lines, dialect: Dialect, positions: list[int], row_counts: RowCounts
-) -> Decoded:
-    long_line = Fault(
-        f"a line of more than {dialect.longest_line:,} bytes", "Put one edge on each line"
+) -> DecodedColumns:
+    """Return the columns at `positions` of the lines that are rows, and refuse the other lines."""
+    long_line = RowFault(
+        f"a line of more than {dialect.max_line_bytes:,} bytes", "Put one edge on each line"
     )
-    too_long = as_numpy(pc.binary_length(lines.text)) > dialect.longest_line
-    row_counts.refuse(long_line, too_long, lines.describe)
-    lines = lines.subset(~too_long)
-    columns, fits, is_short, padded = split_fields(lines.text, dialect, positions)
-    if lines.undecodable.any():
-        in_use = np.any([matches(column, "\ufffd") for column in columns], axis=0)
-        damaged = lines.undecodable & (in_use | ~fits)
-        row_counts.refuse(_UNDECODABLE, damaged, lines.describe)
-    else:
-        damaged = lines.undecodable
+    is_too_long = as_numpy(pc.binary_length(lines.text)) > dialect.max_line_bytes
+    row_counts.refuse(long_line, is_too_long, lines.describe)
+    lines = lines.subset(~is_too_long)
+    columns, is_row, is_short, padded_ids = split_fields(lines.text, dialect, positions)
+    is_damaged = lines.undecodable
+    if is_damaged.any():
+        # Invalid bytes do no harm in a column that is not used.
+        in_used_column = np.any([matches(column, "\ufffd") for column in columns], axis=0)
+        is_damaged = is_damaged & (in_used_column | ~is_row)
+        row_counts.refuse(_UNDECODABLE, is_damaged, lines.describe)
     row_counts.note(SHORT_ROWS, is_short, lines.describe)
-    row_counts.counts[PADDED_IDS] += padded
-    if not fits.all():
-        _refuse_misfits(lines.subset(~fits & ~damaged), dialect, row_counts)
-    if not (kept := fits & ~damaged).all():
-        columns, lines = [column.filter(pa.array(kept)) for column in columns], lines.subset(kept)
-    return Decoded(columns, lines.describe)
+    row_counts.counts[PADDED_IDS] += padded_ids
+    if not is_row.all():
+        _refuse_malformed(lines.subset(~is_row & ~is_damaged), dialect, row_counts)
+    is_good = is_row & ~is_damaged
+    if not is_good.all():
+        columns = [column.filter(pa.array(is_good)) for column in columns]
+        lines = lines.subset(is_good)
+    return DecodedColumns(columns, lines.describe)
 
 
 @dataclass
-class _Opening:
-    """Tracks what is left of the title and the header of the file that a task is reading."""
+class _LineFilter:
+    """Removes titles, headers, comments and blank lines from the lines of one task.
+
+    A title may span several chunks, so the filter remembers how far it is in the current file.
+    """
 
     dialect: Dialect
     row_counts: RowCounts
     file: int | str | None = None
-    to_skip: int = 0
-    header_due: bool = False
+    """The last file whose first split this task has begun."""
+    lines_to_skip: int = 0
+    expects_header: bool = False
 
-    def is_over(self, block: Block) -> bool:
-        is_passed = block.file == self.file and not (self.to_skip or self.header_due)
-        return is_passed or not block.from_the_top
+    def is_past_header(self, chunk: TextChunk) -> bool:
+        """Return whether this chunk lies wholly behind its file's title and header."""
+        if not chunk.in_first_split:
+            return True
+        return chunk.file == self.file and not (self.lines_to_skip or self.expects_header)
 
-    def rows_among(self, lines: Lines) -> Lines:
-        """Return the lines without titles, comments, blanks and headers."""
-        header, row_counts = self.dialect.header, self.row_counts
-        if lines.from_the_top and lines.file != self.file:
-            self.file, self.to_skip = lines.file, self.dialect.skip_lines
-            self.header_due = header is not None
-            row_counts.counts[LEFT_TO_SKIP] += self.to_skip
-        if lines.from_the_top and self.to_skip:
-            skipped = min(self.to_skip, len(lines.text))
-            lines = lines.subset(np.arange(len(lines.text)) >= skipped)
-            self.to_skip -= skipped
-            row_counts.counts[LEFT_TO_SKIP] -= skipped
-        lines = _without_comments(lines, self.dialect, row_counts)
-        if header is None:
+    def data_lines(self, lines: Lines) -> Lines:
+        """Return the lines that should be rows."""
+        if lines.in_first_split:
+            lines = self._drop_title(lines)
+        lines = _drop_comments_and_blanks(lines, self.dialect, self.row_counts)
+        if self.dialect.header is None:
             return lines
-        is_header = mask_of(pc.equal(lines.text, header))
-        first = (np.arange(len(is_header)) == 0) & self.header_due & lines.from_the_top
-        if first.any():
-            self.header_due = False
-            if lines.text[0].as_py().lower() != header.lower():
-                row_counts.refuse(_OTHER_HEADER, first, lines.describe)
-        row_counts.refuse(_HEADER_AGAIN, is_header & ~first, lines.describe)
-        return lines.subset(~(is_header | first))
+        return self._drop_header(lines, self.dialect.header)
 
-
-def _refuse_misfits(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> None:
-    text, dialect = with_short_delimiter(lines.text, dialect)
-    patterns = QuotePatterns(dialect)
-    quoted = matches(text, patterns.quoted_field + r"|[\r\n]") & dialect.quotes
-    broken = quoted & ~matches(text, patterns.row([], 1, None))
-    row_counts.counts[QUOTED_MISFITS] += int(quoted.sum())
-    row_counts.counts[ESCAPED_MISFITS] += int(np.sum(quoted & matches(lines.text, r'\\"')))
-    row_counts.refuse(BROKEN_QUOTES, broken, lines.describe)
-    row_counts.refuse(WRONG_WIDTH, ~broken, lines.describe)
-
-
-def _without_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> Lines:
-    data, offsets = bytes_of(lines.text)
-    opening = np.append(data, np.uint8(0))[offsets[:-1]]
-    suspects = np.isin(opening, list(b" \t,;|\x1a#%/" + (dialect.comment or "").encode()[:1]))
-    suspects |= np.diff(offsets) == 0
-    if not suspects.any():
+    def _drop_title(self, lines: Lines) -> Lines:
+        if lines.file != self.file:
+            self.file = lines.file
+            self.lines_to_skip = self.dialect.skip_lines
+            self.expects_header = self.dialect.header is not None
+            self.row_counts.counts[LINES_LEFT_TO_SKIP] += self.lines_to_skip
+        if self.lines_to_skip:
+            skipped = min(self.lines_to_skip, len(lines.text))
+            lines = lines.subset(np.arange(len(lines.text)) >= skipped)
+            self.lines_to_skip -= skipped
+            self.row_counts.counts[LINES_LEFT_TO_SKIP] -= skipped
         return lines
-    few = lines.subset(suspects)
+
+    def _drop_header(self, lines: Lines, header: str) -> Lines:
+        """Drop a file's first row, which must be the header, and refuse the header elsewhere."""
+        is_header = mask_of(pc.equal(lines.text, header))
+        is_first_row = (np.arange(len(is_header)) == 0) & self.expects_header & lines.in_first_split
+        if is_first_row.any():
+            self.expects_header = False
+            if lines.text[0].as_py().lower() != header.lower():
+                self.row_counts.refuse(_DIFFERENT_HEADER, is_first_row, lines.describe)
+        self.row_counts.refuse(_REPEATED_HEADER, is_header & ~is_first_row, lines.describe)
+        return lines.subset(~(is_header | is_first_row))
+
+
+def _refuse_malformed(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> None:
+    """Refuse lines that are not rows, and count the signs that quotes are being misread."""
+    text, dialect = with_one_character_delimiter(lines.text, dialect)
+    patterns = QuotePatterns(dialect)
+    has_quotes = matches(text, patterns.quoted_field + r"|[\r\n]") & dialect.quotes
+    row_of_any_width = patterns.row([], min_fields=1, max_fields=None)
+    has_broken_quotes = has_quotes & ~matches(text, row_of_any_width)
+    has_escapes = has_quotes & matches(lines.text, r'\\"')
+    row_counts.counts[MALFORMED_WITH_QUOTES] += int(has_quotes.sum())
+    row_counts.counts[MALFORMED_WITH_ESCAPES] += int(has_escapes.sum())
+    row_counts.refuse(BROKEN_QUOTES, has_broken_quotes, lines.describe)
+    row_counts.refuse(WRONG_WIDTH, ~has_broken_quotes, lines.describe)
+
+
+def _drop_comments_and_blanks(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> Lines:
+    # Regular expressions are slow, so they see only the lines whose first byte gives cause.
+    utf8, offsets = bytes_of(lines.text)
+    first_bytes = np.append(utf8, np.uint8(0))[offsets[:-1]]
+    suspect_bytes = b" \t,;|\x1a#%/" + (dialect.comment or "").encode()[:1]
+    is_suspect = np.isin(first_bytes, list(suspect_bytes))
+    is_suspect |= np.diff(offsets) == 0
+    if not is_suspect.any():
+        return lines
+    suspects = lines.subset(is_suspect)
     if dialect.comment is None:
-        comments = _judge_comments(few, dialect, row_counts)
+        is_comment = _guess_comments(suspects, dialect, row_counts)
     elif dialect.comment:
-        comments = mask_of(pc.starts_with(pc.utf8_ltrim(few.text, " \t"), dialect.comment))
+        is_comment = mask_of(pc.starts_with(pc.utf8_ltrim(suspects.text, " \t"), dialect.comment))
     else:
-        comments = np.zeros(len(few.text), bool)
-    comments = comments & ~mask_of(pc.equal(few.text, dialect.header or ""))
-    row_counts.counts[COMMENTS] += int(comments.sum())
-    empty_fields = rf"^({re.escape(dialect.delimiter)}|[ \t\x1a])*$"
-    blank = matches(few.text, empty_fields if dialect.width > 1 else BLANK)
-    kept = ~suspects
-    kept[suspects] = ~(comments | blank)
-    return lines.subset(kept)
+        is_comment = np.zeros(len(suspects.text), bool)
+    is_comment = is_comment & ~mask_of(pc.equal(suspects.text, dialect.header or ""))
+    row_counts.counts[COMMENT_LINES] += int(is_comment.sum())
+    only_empty_fields = rf"^({re.escape(dialect.delimiter)}|[ \t\x1a])*$"
+    is_blank = matches(suspects.text, only_empty_fields if dialect.width > 1 else BLANK_LINE)
+    is_data = ~is_suspect
+    is_data[is_suspect] = ~(is_comment | is_blank)
+    return lines.subset(is_data)
 
 
-def _judge_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> np.ndarray:
+def _guess_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> np.ndarray:
     """Return which lines are comments, and refuse those that could be comments or rows.
 
     Ids may start with #, % or //, so a line with a row's shape needs evidence either way. It is
     skipped if it surely is a comment, refused if that is ambiguous, and else read with a warning.
     """
-    marked = matches(lines.text, COMMENT_MARK) & ~matches(lines.text, URL_ESCAPE)
-    marked &= ~mask_of(pc.equal(lines.text, dialect.header or ""))
+    has_mark = matches(lines.text, COMMENT_MARK) & ~matches(lines.text, URL_ESCAPE)
+    has_mark &= ~mask_of(pc.equal(lines.text, dialect.header or ""))
     if dialect.multiline:  # A quote in a comment must not take the next rows with it.
-        marked &= ~matches(lines.text, r"[\r\n]")
-    whole_rows = replace(dialect, short_rows=False)
-    (second,), fits, *_ = split_fields(lines.text, whole_rows, [min(1, dialect.width - 1)])
-    spaced = matches(lines.text, SPACED_COMMENT)
-    is_comment = ~fits | (spaced & bool(dialect.opening_mark))
-    if dialect.has_lists:  # Any line has a list's shape.
-        is_comment |= spaced | dialect.integer_ids
+        has_mark &= ~matches(lines.text, r"[\r\n]")
+    full_rows_only = replace(dialect, short_rows=False)
+    fields = split_fields(lines.text, full_rows_only, [min(1, dialect.width - 1)])
+    (second_field,) = fields.columns
+    is_spaced = matches(lines.text, SPACED_COMMENT)
+    is_comment = ~fields.is_row | (is_spaced & bool(dialect.opening_mark))
+    if dialect.has_lists:  # Any line has the shape of an id and a rest.
+        is_comment |= is_spaced | dialect.integer_ids
     elif dialect.integer_ids:
-        is_comment |= ~matches(second, INTEGER)
-    is_ambiguous = spaced | dialect.integer_ids
+        is_comment |= ~matches(second_field, INTEGER)
+    is_ambiguous = is_spaced | dialect.integer_ids
     if dialect.opening_mark:
         is_ambiguous |= mask_of(pc.starts_with(lines.text, dialect.opening_mark))
-    row_counts.refuse(_COMMENT_OR_ROW, marked & ~is_comment & is_ambiguous, lines.describe)
-    row_counts.counts[MARKED_IDS] += int(np.sum(marked & ~is_comment & ~is_ambiguous))
-    return marked & is_comment
+    may_be_row = has_mark & ~is_comment
+    row_counts.refuse(_COMMENT_OR_ROW, may_be_row & is_ambiguous, lines.describe)
+    row_counts.counts[COMMENT_LIKE_ROWS] += int(np.sum(may_be_row & ~is_ambiguous))
+    return has_mark & is_comment

@@ -1,4 +1,4 @@
-"""pandas objects as tables, with their labels and indexes meaning what they do in pandas."""
+"""Read pandas objects as tables, with their labels and indexes meaning what they do in pandas."""
 
 from __future__ import annotations
 
@@ -13,19 +13,29 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.sample import ID_KINDS
 from frogwild_spark.read.sniff.names import named_ends
 from frogwild_spark.read.sniff.shapes import check_for_matrix
-from frogwild_spark.read.table import ColumnFlags, Size
-from frogwild_spark.read.typed.arrow_types import as_storable, spark_type_of, storable
-from frogwild_spark.read.typed.table import TypedTable, first_values_of
+from frogwild_spark.read.table import ColumnFlags, SizeEstimate
+from frogwild_spark.read.typed.arrow_types import (
+    spark_compatible_type,
+    spark_type_of,
+    to_spark_compatible,
+)
+from frogwild_spark.read.typed.table import SampleRow, TypedTable, sample_rows_of
 from frogwild_spark.runtime.arrow import to_frame
 
-_MATRIX_ROWS_SEEN = 100
+_ROWS_CHECKED_FOR_MATRIX = 100
 
 
 def is_pandas(value: Any) -> bool:
+    """Return whether a value is a pandas DataFrame or Series. Those of pandas-on-Spark are not."""
     return hasattr(value, "iloc") and type(value).__module__.split(".")[0] != "pyspark"
 
 
 class PandasTable(TypedTable):
+    """A pandas DataFrame or Series, held on the driver as Arrow arrays.
+
+    The levels of its index become columns too, if they hold data.
+    """
+
     sample_is_free = True
 
     def __init__(self, spark: SparkSession, frame: Any, what: str) -> None:
@@ -33,38 +43,48 @@ class PandasTable(TypedTable):
         if len(frame) == 0:
             raise InputError(f"{name} has no rows. Check the step that made it.")
         if frame.ndim == 1:
-            frame = _edges_in_series(frame, name)
-        self._labels = list(frame.columns)
-        columns = [(label, frame.iloc[:, i]) for i, label in enumerate(self._labels)]
-        levels = _index_columns(frame, what)
-        # Behind the columns, the index leaves their positions as they are.
-        columns = levels + columns if what == "edges" and len(columns) < 2 else columns + levels
-        if what == "edges" and len(self._labels) >= 2:
-            self.index_levels = range(len(self._labels), len(columns))
-        self._values = [_to_arrow(values) for _, values in columns]
-        types = (spark_type_of(values.type) for values in self._values)
-        fields = [T.StructField(str(c[0]), kind) for c, kind in zip(columns, types, strict=True)]
-        super().__init__(spark, name, "pandas", fields)
+            frame = _edge_series_to_frame(frame, name)
         self._frame = frame
+        self._labels = list(frame.columns)
+        for_edges = what == "edges"
+        columns = [(label, frame.iloc[:, i]) for i, label in enumerate(self._labels)]
+        levels = _index_columns(frame, for_edges)
+        if for_edges and len(columns) < 2:
+            columns = levels + columns  # The edges start in the index.
+        else:
+            columns = columns + levels  # At the end, the index leaves all positions as they are.
+            if for_edges:
+                self.index_levels = range(len(self._labels), len(columns))
+        self._arrays = [_to_arrow(series) for _, series in columns]
+        fields = [
+            T.StructField(str(label), spark_type_of(array.type))
+            for (label, _), array in zip(columns, self._arrays, strict=True)
+        ]
+        super().__init__(spark, name, "pandas", fields)
 
     def check_for_matrix(self) -> tuple[str, ...]:
-        """Raise InputError if the frame is a dense adjacency matrix, or return a warning."""
+        """Raise InputError if the frame is a dense adjacency matrix. If it may be one, warn.
+
+        The warnings are returned, for the caller to pass on.
+        """
         if self._frame.shape[0] != self._frame.shape[1] or named_ends(self.columns):
             return ()
-        rows = self._frame.iloc[:_MATRIX_ROWS_SEEN]
+        rows = self._frame.iloc[:_ROWS_CHECKED_FOR_MATRIX]
         cells = rows.astype(str).to_numpy().tolist()
-        if self._labels != list(range(len(self._labels))) and self._labels == list(
-            self._frame.index
-        ):
+        has_default_labels = self._labels == list(range(len(self._labels)))
+        if not has_default_labels and self._labels == list(self._frame.index):
+            # Lay the frame out as its CSV file would be, with labels above and beside the cells.
             labelled = [[str(label), *row] for label, row in zip(rows.index, cells, strict=True)]
             cells = [["", *map(str, self._labels)], *labelled]
-        return check_for_matrix(self.name, cells, len(rows) == len(self._frame))
+        is_whole = len(rows) == len(self._frame)
+        return check_for_matrix(self.name, cells, is_whole)
 
     def resolve_flags(self, flags: ColumnFlags) -> tuple[ColumnFlags, list[str]]:
-        """Decide whether integers are the labels of columns or their positions from 1.
+        """Decide whether integers in the flags are the labels of columns or positions from 1.
 
-        They are whichever the frame has, with ids in the id columns. If both fit they are
-        positions, except for a weight alone that is the label of the last column.
+        pandas labels columns 0, 1, 2, ... by default, so `src=1` could mean either. The reading
+        wins whose columns exist and can hold ids. If both can, the integers are positions, with a
+        warning, except for a weight alone that is the label of the last column.
         """
         numbers = {flag: value for flag, value in flags.items() if isinstance(value, int)}
         if not numbers or any(number not in self._labels for number in numbers.values()):
@@ -76,35 +96,46 @@ class PandasTable(TypedTable):
             return as_labels, []
         if not self._can_be_read_as(by_label):
             return flags, []
-        is_label = numbers == {"--weight": self._labels[-1]}
         flag, number = next(iter(numbers.items()))
-        label = str(number if is_label else self._labels[number - 1])
-        return as_labels if is_label else flags, [
+        if numbers == {"--weight": self._labels[-1]}:
+            resolved = as_labels
+            reading = "a label and not a position"
+            label = str(number)
+        else:
+            resolved = flags
+            reading = "a position from 1 and not a label"
+            label = str(self._labels[number - 1])
+        warning = (
             f"The columns of {self.name} have integers as labels, and {flag} {number} was read as "
-            f"{'a label and not a position' if is_label else 'a position from 1 and not a label'}. "
-            f"Give labels as text to settle that: {label!r} confirms this reading."
-        ]
+            f"{reading}. Give labels as text to settle that: {label!r} confirms this reading."
+        )
+        return resolved, [warning]
 
-    def _can_be_read_as(self, positions: dict[str, int]) -> bool:
-        """Whether these columns exist, and those that must hold ids have a type that can."""
-        if not all(0 <= i < len(self.columns) for i in positions.values()):
+    def _can_be_read_as(self, position_by_flag: dict[str, int]) -> bool:
+        """Return whether these columns exist, and those that must hold ids have a type that can."""
+        if not all(0 <= i < len(self.columns) for i in position_by_flag.values()):
             return False
-        ids = [i for flag, i in positions.items() if not flag.endswith("weight")]
-        if list(positions) == ["--weight"]:
-            ids = [i for i in range(len(self.columns)) if i != positions["--weight"]][:2]
-        return all(self.kind(i) in ID_KINDS for i in ids)
+        if list(position_by_flag) == ["--weight"]:  # The ids are then the first two other columns.
+            weight = position_by_flag["--weight"]
+            id_positions = [i for i in range(len(self.columns)) if i != weight][:2]
+        else:
+            id_positions = [
+                i for flag, i in position_by_flag.items() if not flag.endswith("weight")
+            ]
+        return all(self.kind(i) in ID_KINDS for i in id_positions)
 
-    def rough_size(self) -> Size:
-        return Size(sum(values.nbytes for values in self._values), len(self._frame))
+    def rough_size(self) -> SizeEstimate:
+        return SizeEstimate(sum(array.nbytes for array in self._arrays), len(self._frame))
 
     def select(self, positions: list[int]) -> DataFrame:
-        return to_frame(self.spark, pa.table({f"c{i}": self._values[i] for i in positions}))
+        return to_frame(self.spark, pa.table({f"c{i}": self._arrays[i] for i in positions}))
 
-    def first_values(self, positions: list[int]) -> list[tuple[str | None, ...]]:
-        return first_values_of([self._values[i] for i in positions])
+    def sample_rows(self, positions: list[int]) -> list[SampleRow]:
+        return sample_rows_of([self._arrays[i] for i in positions])
 
 
-def _edges_in_series(series: Any, name: str) -> Any:
+def _edge_series_to_frame(series: Any, name: str) -> Any:
+    """Return a Series as a DataFrame of one column. Raise InputError if it cannot hold edges."""
     if series.index.nlevels == 1 and not pa.types.is_list(_to_arrow(series).type):
         raise InputError(
             f"{name} has neither a MultiIndex of edges nor lists of neighbours. Pass a "
@@ -113,45 +144,54 @@ def _edges_in_series(series: Any, name: str) -> Any:
     return series.to_frame("value" if series.name in (None, "") else str(series.name))
 
 
-def _index_columns(frame: Any, what: str) -> list[tuple[Any, Any]]:
-    """Return the levels of the index as columns, unless it only tells the rows apart."""
-    index, taken = frame.index, set(frame.columns)
+def _index_columns(frame: Any, for_edges: bool) -> list[tuple[Any, Any]]:
+    """Return the label and the values of each level of the index, unless it only numbers rows."""
+    index = frame.index
+    column_labels = set(frame.columns)
     levels = [
-        (f"index_{n}" if label is None else label, index.get_level_values(n).to_series())
-        for n, label in enumerate(index.names)
+        (f"index_{level}" if label is None else label, index.get_level_values(level).to_series())
+        for level, label in enumerate(index.names)
     ]
     is_named = any(label is not None for label in index.names)
-    if what == "edges":
-        is_pairs = index.nlevels > 1 and index.levels[0].dtype == index.levels[1].dtype
-        # Keys from concat() number the parts, and then each part's rows from 0.
-        is_pairs = is_pairs and not is_named and not _counts_within_parts(index)
-        is_data = is_named or is_pairs or frame.shape[1] < 2
-    elif taken <= {"weight", "score"} and index.nlevels == 1:  # Only the index can hold the ids.
-        return [(index.name or "id", levels[0][1])]
+    if for_edges:
+        holds_data = is_named or _looks_like_edges(index) or frame.shape[1] < 2
+    elif column_labels <= {"weight", "score"} and index.nlevels == 1:
+        _, ids = levels[0]  # Only the index can hold the ids.
+        return [(index.name or "id", ids)]
     else:
-        is_data = "id" not in taken and (is_named or index.dtype.kind == "O")
-    return [level for level in levels if level[0] not in taken] if is_data else []
+        holds_data = "id" not in column_labels and (is_named or index.dtype.kind == "O")
+    if not holds_data:
+        return []
+    return [(label, values) for label, values in levels if label not in column_labels]
 
 
-def _counts_within_parts(index: Any) -> bool:
+def _looks_like_edges(index: Any) -> bool:
+    """Return whether the first two levels of an unnamed index could be srcs and dsts."""
+    if index.nlevels < 2 or index.levels[0].dtype != index.levels[1].dtype:
+        return False
+    # concat() with keys also makes such an index, in which each part's rows count from 0.
     rows = index.to_frame(index=False)
-    return bool((rows.groupby(0).cumcount() == rows[1]).all())
+    return not (rows.groupby(0).cumcount() == rows[1]).all()
 
 
 def _to_arrow(series: Any) -> pa.Array:
-    """A column of mixed types becomes nulls, which are refused only if it is used."""
+    """Convert a Series to an Arrow array of a type that Spark accepts.
+
+    A column of mixed types becomes nulls, so that it is refused only if it is used.
+    """
     present = series.dropna()
     if len(present) and isinstance(present.iloc[0], uuid.UUID):
         return pa.array(series.astype(str).where(series.notna()), pa.string(), from_pandas=True)
     try:
         values = pa.array(series)
-        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
-        if pa.types.is_uint64(values.type) and not (len(present) and int(present.max()) >> 63):
-            return values.cast(pa.int64())
-        if pa.types.is_unsigned_integer(values.type) and values.type.bit_width < 64:
-            return values.cast(pa.int64())
-        if storable(values.type) is None:
+        if isinstance(values, pa.ChunkedArray):
+            values = values.combine_chunks()
+        if pa.types.is_unsigned_integer(values.type):
+            may_overflow = values.type.bit_width == 64 and len(present) > 0
+            if not may_overflow or int(present.max()) < 2**63:
+                return values.cast(pa.int64())
+        if spark_compatible_type(values.type) is None:
             return pa.array(series.astype(str).tolist(), pa.string(), mask=series.isna().to_numpy())
-        return as_storable(values)
+        return to_spark_compatible(values)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         return pa.nulls(len(series))

@@ -1,7 +1,8 @@
-"""Inputs that have a schema: DataFrames, catalog tables and any Spark format."""
+"""Define what all inputs with a schema share, and read any DataFrame through Spark."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial
@@ -13,127 +14,141 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.row_counts import Example, Fault, RowCounts
-from frogwild_spark.read.sample import SAMPLE_ROWS, Kind, Sample
-from frogwild_spark.read.table import Decoded, Decoder, Size, Table
+from frogwild_spark.read.row_counts import RowCounts, RowExample, RowFault
+from frogwild_spark.read.sample import SAMPLE_ROWS, Sample, ValueKind
+from frogwild_spark.read.table import DecodedColumns, Decoder, SizeEstimate, Table
+from frogwild_spark.read.typed.spark_types import element_type, value_kind_of, with_element_type
 from frogwild_spark.runtime.arrow import mask_of
 from frogwild_spark.runtime.tuning import with_large_batches
 
-FILE, CORRUPT = "file", "_frogwild_corrupt_record"
-_NOT_JSON = Fault("text that is not one JSON object", "Put one whole object on each line")
-_SAMPLED_CHARACTERS = 300
-_TIMES = (T.DateType, T.TimestampType, T.TimestampNTZType)
+FILE_COLUMN = "file"
+"""The column with each row's path, so that a message can say where a bad row is."""
+CORRUPT_RECORD_COLUMN = "_frogwild_corrupt_record"
+"""The column in which Spark puts a line of JSON that it cannot parse."""
 
+_NOT_JSON = RowFault("text that is not one JSON object", "Put one whole object on each line")
+_MAX_SAMPLED_CHARACTERS = 300
 
-def kind_of(spark_type: T.DataType) -> Kind:
-    if isinstance(spark_type, (T.StringType, T.CharType, T.VarcharType)):
-        return Kind.TEXT
-    is_whole = isinstance(spark_type, T.DecimalType) and spark_type.scale == 0
-    if is_whole or isinstance(spark_type, T.IntegralType):
-        return Kind.INTEGER
-    return Kind.TIME if isinstance(spark_type, _TIMES) else Kind.OTHER
-
-
-def element_type(spark_type: T.DataType) -> T.DataType:
-    """What a list holds, or any other type itself."""
-    return spark_type.elementType if isinstance(spark_type, T.ArrayType) else spark_type
-
-
-def with_element(spark_type: T.DataType, element: T.DataType) -> T.DataType:
-    return T.ArrayType(element) if isinstance(spark_type, T.ArrayType) else element
+SampleRow = tuple[str | None, ...]
 
 
 class TypedTable(Table):
-    """Only the columns in use are ever read, so the others may have any type."""
+    """A table whose columns have Spark types.
+
+    Only the columns in use are ever read, so the others may have any type.
+    """
 
     sample_is_free = False
+    # `open_table` sets these two to the values of --skip-bad-rows and --decimal.
     skips_bad_rows = False
     decimal: str | None = None
 
     def __init__(
         self, spark: SparkSession, name: str, format: str, fields: list[T.StructField]
     ) -> None:
-        self.spark, self.name, self.format, self.files = spark, name, format, []
+        self.spark = spark
+        self.name = name
+        self.format = format
+        self.files = []
         self.columns = [field.name for field in fields]
         self.types = [field.dataType for field in fields]
 
+    @abstractmethod
     def select(self, positions: list[int]) -> DataFrame:
-        """These columns, named c0, c1, ... by position: users' names may repeat, or hold dots.
+        """Return these columns, named c0, c1, ... by their positions.
 
-        A table of files adds FILE, and CORRUPT for JSON.
+        The user's names are not used, because they may repeat or hold dots. A table of files adds
+        `FILE_COLUMN`, and for JSON also `CORRUPT_RECORD_COLUMN`.
         """
-        raise NotImplementedError
 
     def attributes(self, positions: list[int]) -> DataFrame:
+        """Return just these columns, whatever their types, named as `select` names them."""
         return self.select(positions).select(*(f"c{i}" for i in positions))
 
     @cached_property
     def sample(self) -> Sample:
-        simple = [i for i, kind in enumerate(self.types) if isinstance(kind, T.AtomicType)]
-        simple = [i for i in simple if not isinstance(self.types[i], T.BinaryType)]
-        rows = self.first_values(simple) if simple else []
-        shown = [f"<{kind.simpleString()}>" for kind in self.types]
-        cells = ({i: v or "" for i, v in zip(simple, row, strict=True)} for row in rows)
-        filled = [[row.get(i, name) for i, name in enumerate(shown)] for row in cells]
-        return Sample(self.name, filled, len(rows) < SAMPLE_ROWS)
+        """The first rows as text. A nested or binary value is shown as the name of its type."""
+        printable = [
+            position
+            for position, spark_type in enumerate(self.types)
+            if isinstance(spark_type, T.AtomicType) and not isinstance(spark_type, T.BinaryType)
+        ]
+        placeholders = [type_placeholder(spark_type) for spark_type in self.types]
+        rows = []
+        for values in self.sample_rows(printable) if printable else []:
+            row = list(placeholders)
+            for position, value in zip(printable, values, strict=True):
+                row[position] = value or ""
+            rows.append(row)
+        return Sample(self.name, rows, is_whole=len(rows) < SAMPLE_ROWS)
 
-    def first_values(self, positions: list[int]) -> list[tuple[str | None, ...]]:
-        texts = (F.col(f"c{i}").cast("string").substr(1, _SAMPLED_CHARACTERS) for i in positions)
+    def sample_rows(self, positions: list[int]) -> list[SampleRow]:
+        """Fetch the first rows of these columns, with each value as text."""
+        texts = (
+            F.col(f"c{i}").cast("string").substr(1, _MAX_SAMPLED_CHARACTERS) for i in positions
+        )
         return [tuple(row) for row in self.select(positions).select(*texts).take(SAMPLE_ROWS)]
 
-    def kind(self, position: int) -> Kind:
-        return kind_of(self.types[position])
+    def kind(self, position: int) -> ValueKind:
+        return value_kind_of(self.types[position])
 
-    def element_kind(self, position: int) -> Kind | None:
-        kind = self.types[position]
-        return kind_of(kind.elementType) if isinstance(kind, T.ArrayType) else None
+    def element_kind(self, position: int) -> ValueKind | None:
+        spark_type = self.types[position]
+        if not isinstance(spark_type, T.ArrayType):
+            return None
+        return value_kind_of(spark_type.elementType)
 
     def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
         frame = self.select(positions)
-        chosen = [
-            F.col(f"c{i}")
-            if self.is_plain(i)
-            else F.col(f"c{i}").cast(with_element(self.types[i], T.StringType()))
-            for i in positions
-        ]
-        extras = [name for name in (FILE, CORRUPT) if name in frame.columns]
-        names = [self.columns[i] for i in positions]
-        rows = frame.select(*chosen, *extras)
-        are_small = CORRUPT not in extras and all(map(self.is_numeric, positions))
-        return with_large_batches(rows) if are_small else rows, partial(_decode, names)
+        columns = []
+        for position in positions:
+            column = F.col(f"c{position}")
+            if not self.has_simple_type(position):
+                column = column.cast(with_element_type(self.types[position], T.StringType()))
+            columns.append(column)
+        extras = [name for name in (FILE_COLUMN, CORRUPT_RECORD_COLUMN) if name in frame.columns]
+        frame = frame.select(*columns, *extras)
+        rows_are_small = CORRUPT_RECORD_COLUMN not in extras and all(
+            map(self.is_numeric, positions)
+        )
+        if rows_are_small:
+            frame = with_large_batches(frame)
+        return frame, partial(_decode_batches, [self.columns[i] for i in positions])
 
-    def is_plain(self, position: int) -> bool:
-        """Whether Arrow kernels take the column's type as it is."""
-        kinds = (T.IntegralType, T.StringType, T.FloatType, T.DoubleType)
-        return isinstance(element_type(self.types[position]), kinds)
+    def has_simple_type(self, position: int) -> bool:
+        """Return whether a column holds integers, floats or strings, or arrays of those.
+
+        The kernels take such a column as it is. Spark casts any other to text for them.
+        """
+        simple_types = (T.IntegralType, T.StringType, T.FloatType, T.DoubleType)
+        return isinstance(element_type(self.types[position]), simple_types)
 
     def id_type(self, position: int) -> str:
-        kind = element_type(self.types[position])
-        if kind_of(kind) is Kind.TEXT:
+        id_type = element_type(self.types[position])
+        if value_kind_of(id_type) is ValueKind.TEXT:
             return "string"
-        if kind_of(kind) is Kind.INTEGER:
-            return kind.simpleString()
-        cause = (
-            "holds only nulls or mixed types"
-            if isinstance(kind, T.NullType)
-            else f"is {self.types[position].simpleString()}"
-        )
-        hint = " (pandas makes floats of integers with gaps: look for a null id)" * (
-            isinstance(kind, T.FractionalType)
-        )
+        if value_kind_of(id_type) is ValueKind.INTEGER:
+            return id_type.simpleString()
+        if isinstance(id_type, T.NullType):
+            cause = "holds only nulls or mixed types"
+        else:
+            cause = f"is {self.types[position].simpleString()}"
+        hint = ""
+        if isinstance(id_type, T.FractionalType):
+            hint = " (pandas makes floats of integers with gaps: look for a null id)"
         raise InputError(
             f"Column {self.columns[position]!r} of {self.name} {cause}, and ids must be integers "
             f"or strings{hint}. Cast it, or name another column, as with --src and --dst."
         )
 
     def decimal_mark(self, position: int) -> str | None:
-        kind = self.types[position]
-        if not isinstance(kind, (T.NumericType, T.StringType, T.NullType)):
+        spark_type = self.types[position]
+        if not isinstance(spark_type, (T.NumericType, T.StringType, T.NullType)):
             raise InputError(
-                f"Column {self.columns[position]!r} of {self.name} is {kind.simpleString()}, and "
-                "weights must be numbers. Cast it, or choose another with --weight."
+                f"Column {self.columns[position]!r} of {self.name} is {spark_type.simpleString()}, "
+                "and weights must be numbers. Cast it, or choose another with --weight."
             )
-        return self.decimal if isinstance(kind, T.StringType) else None
+        return self.decimal if isinstance(spark_type, T.StringType) else None
 
     def is_numeric(self, position: int) -> bool:
         return isinstance(self.types[position], T.NumericType)
@@ -143,54 +158,69 @@ class TypedTable(Table):
 
 
 class FrameTable(TypedTable):
+    """A Spark DataFrame, whose rows Spark computes and hands to the workers."""
+
     def __init__(self, frame: DataFrame, name: str, format: str) -> None:
         if frame.isStreaming:
             raise InputError(f"{name} is a stream. Rank a batch DataFrame: spark.read gives one.")
         super().__init__(frame.sparkSession, name, format, frame.schema.fields)
         self._frame = frame
 
-    def rough_size(self) -> Size:
-        with suppress(Exception):  # Connect does not tell.
+    def rough_size(self) -> SizeEstimate:
+        """Return the size that Spark's optimiser expects."""
+        with suppress(Exception):  # Spark Connect does not show its plans.
             # Planning the caller's own frame would keep it from using a later cache.
             plan = cast(Any, self._frame.alias("copy"))._jdf.queryExecution().optimizedPlan()
-            size = int(str(plan.stats().sizeInBytes()))
+            plan_bytes = int(str(plan.stats().sizeInBytes()))
+            known_bytes = plan_bytes if plan_bytes < 2**62 else None  # Huge means unknown.
             while plan.nodeName() == "Project":  # It keeps every row, and forgets their number.
                 plan = plan.child()
-            rows = plan.stats().rowCount()
-            known = Size(size if size < 2**62 else None)
-            if rows.isDefined() and plan.children().isEmpty():
-                return known._replace(rows=int(str(rows.get())), is_counted=True)
-            return known
-        return Size(None)
+            row_count = plan.stats().rowCount()
+            if row_count.isDefined() and plan.children().isEmpty():
+                return SizeEstimate(known_bytes, int(str(row_count.get())), is_counted=True)
+            return SizeEstimate(known_bytes)
+        return SizeEstimate(bytes=None)
 
     def select(self, positions: list[int]) -> DataFrame:
         numbered = self._frame.toDF(*(f"c{i}" for i in range(len(self.columns))))
         return numbered.select(*(f"c{i}" for i in positions))
 
 
-def first_values_of(columns: list[pa.Array]) -> list[tuple[str | None, ...]]:
-    """`TypedTable.first_values`, for columns that are at hand."""
+def type_placeholder(spark_type: T.DataType) -> str:
+    """Return what a sample shows in place of the values of a column that it does not read."""
+    return f"<{spark_type.simpleString()}>"
+
+
+def sample_rows_of(columns: list[pa.Array]) -> list[SampleRow]:
+    """Return the first rows of Arrow columns that the driver holds, with each value as text."""
     texts = (column[:SAMPLE_ROWS].cast(pa.string()).to_pylist() for column in columns)
     return list(zip(*texts, strict=True))
 
 
-def describe_values(names: list[str], columns: list[pa.Array], file: Any, row: int) -> Example:
-    values = ", ".join(f"{n}={c[row].as_py()!r}" for n, c in zip(names, columns, strict=True))
-    return Example(file[row].as_py() or None if isinstance(file, pa.Array) else file, values)
+def describe_typed_row(
+    names: list[str], columns: list[pa.Array], file: Any, row: int
+) -> RowExample:
+    """Show a row as `src=1, dst=None`. `file` is a path, an array with each row's path, or None."""
+    named_columns = zip(names, columns, strict=True)
+    text = ", ".join(f"{name}={column[row].as_py()!r}" for name, column in named_columns)
+    if isinstance(file, pa.Array):
+        file = file[row].as_py() or None
+    return RowExample(file, text)
 
 
-def _describe_corrupt(batch: pa.RecordBatch, row: int) -> Example:
-    return Example(batch[FILE][row].as_py(), batch[CORRUPT][row].as_py())
+def _describe_corrupt_record(batch: pa.RecordBatch, row: int) -> RowExample:
+    return RowExample(batch[FILE_COLUMN][row].as_py(), batch[CORRUPT_RECORD_COLUMN][row].as_py())
 
 
-def _decode(
+def _decode_batches(
     names: list[str], batches: Iterable[pa.RecordBatch], row_counts: RowCounts
-) -> Iterator[Decoded]:
+) -> Iterator[DecodedColumns]:
+    """Yield the columns as Spark decoded them, and refuse the JSON that it could not parse."""
     for batch in batches:
-        if CORRUPT in batch.schema.names:
-            corrupt = mask_of(batch[CORRUPT].is_valid())
-            row_counts.refuse(_NOT_JSON, corrupt, partial(_describe_corrupt, batch))
-            batch = batch.filter(pa.array(~corrupt))
+        if CORRUPT_RECORD_COLUMN in batch.schema.names:
+            is_corrupt = mask_of(batch[CORRUPT_RECORD_COLUMN].is_valid())
+            row_counts.refuse(_NOT_JSON, is_corrupt, partial(_describe_corrupt_record, batch))
+            batch = batch.filter(pa.array(~is_corrupt))
         columns = batch.columns[: len(names)]
-        file = batch[FILE] if FILE in batch.schema.names else None
-        yield Decoded(columns, partial(describe_values, names, columns, file))
+        file = batch[FILE_COLUMN] if FILE_COLUMN in batch.schema.names else None
+        yield DecodedColumns(columns, partial(describe_typed_row, names, columns, file))

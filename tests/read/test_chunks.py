@@ -1,6 +1,7 @@
-"""Large text files: every way of fetching their bytes, and the quick parser, read them alike."""
+"""Every route for large text files, with or without the numeric parser, gives the same rows."""
 
 import logging
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,12 +10,13 @@ from hypothesis import strategies as st
 
 from frogwild_spark import InputError
 from frogwild_spark.read.locate import file_splits
+from frogwild_spark.read.row_checks import RowReader
 from frogwild_spark.read.row_counts import RowCounts
-from frogwild_spark.read.rows import RowReader
-from frogwild_spark.read.text import blocks
-from frogwild_spark.read.text.blocks import Block, rare_ending
+from frogwild_spark.read.text import chunks, routes
+from frogwild_spark.read.text.chunks import TextChunk
 from frogwild_spark.read.text.dialect import Dialect
-from frogwild_spark.read.text.numeric_blocks import NumericBlocks
+from frogwild_spark.read.text.numeric_parser import NumericChunkParser
+from frogwild_spark.read.text.routes import find_row_separator
 from frogwild_spark.read.text.rows import decode_text
 from frogwild_spark.runtime.files import Entry
 from tests.read.fuzz import write_with_checksums
@@ -23,18 +25,18 @@ from tests.read.routes import flip_a_bit
 
 EDGES = [tuple(edge) for edge in np.random.default_rng(0).integers(9000, size=(30_000, 2)).tolist()]
 BODY = "".join(f"{src},{dst}\n" for src, dst in EDGES)
-ENDING = rare_ending(BODY.encode())
+SEPARATOR = find_row_separator(BODY.encode())
 
 
 @pytest.fixture(params=["by the workers", "by Spark"])
-def fetched(request, spark, monkeypatch, caplog):
-    """Small files pass for large ones. It tells whether the input had to be read again."""
-    monkeypatch.setattr(blocks, "SMALL_FILE", 0)
-    monkeypatch.setattr(file_splits, "_MIN_BYTES_FOR_A_CORE", 1000)
-    monkeypatch.setattr(blocks, "workers_can_open", lambda *_: request.param == "by the workers")
+def route(request, spark, monkeypatch, caplog):
+    """Make small files take each of the two fast routes for large ones."""
+    monkeypatch.setattr(routes, "SMALL_FILE_BYTES", 0)
+    monkeypatch.setattr(file_splits, "_MIN_BYTES_PER_TASK", 1000)
+    monkeypatch.setattr(routes, "workers_can_open", lambda *_: request.param == "by the workers")
     caplog.set_level(logging.INFO, "frogwild_spark")
     spark.conf.set("spark.sql.files.maxPartitionBytes", 100_000)
-    yield lambda: "line by line" in caplog.text
+    yield SimpleNamespace(was_read_again=lambda: "line by line" in caplog.text)
     spark.conf.unset("spark.sql.files.maxPartitionBytes")
 
 
@@ -42,20 +44,20 @@ def fetched(request, spark, monkeypatch, caplog):
     ("content", "more"),
     [
         pytest.param(
-            f"Title\nsrc,dst\n{BODY}1,{ENDING}", [(1, int(ENDING))], marks=pytest.mark.core
+            f"Title\nsrc,dst\n{BODY}1,{SEPARATOR}", [(1, int(SEPARATOR))], marks=pytest.mark.core
         ),
         pytest.param(BODY.replace("\n", "\r\n") + "1,2", [(1, 2)], marks=pytest.mark.slow),
         pytest.param(BODY + "\n# the end\n", [], marks=pytest.mark.slow),
     ],
-    ids=["title, and the rare ending last", "CRLF and no last break", "comment"],
+    ids=["title, and the row separator last", "CRLF and no last break", "comment"],
 )
-def test_a_file_cut_anywhere_is_read_whole_and_once(spark, tmp_path, fetched, content, more):
+def test_a_file_cut_anywhere_is_read_whole_and_once(spark, tmp_path, route, content, more):
     assert read(spark, saved(tmp_path, content))[0] == sorted(EDGES + more)
-    assert not fetched()
+    assert not route.was_read_again()
 
 
 @pytest.mark.slow
-def test_a_late_oddity_is_treated_as_an_early_one(spark, tmp_path, fetched):
+def test_a_late_oddity_is_treated_as_an_early_one(spark, tmp_path, route):
     as_text = sorted((str(src), str(dst)) for src, dst in [*EDGES, ("007", 1)])
     assert read(spark, saved(tmp_path, BODY + "007,1\n"))[0] == as_text
     saved(tmp_path, BODY, "two/a.csv")
@@ -64,22 +66,20 @@ def test_a_late_oddity_is_treated_as_an_early_one(spark, tmp_path, fetched):
         read(spark, tmp_path / "two")
 
 
-@pytest.mark.parametrize("fetched", ["by Spark"], indirect=True)
+@pytest.mark.parametrize("route", ["by Spark"], indirect=True)
 @pytest.mark.parametrize("surprise", [pytest.param("long row", marks=pytest.mark.core), "no break"])
-def test_a_file_that_belies_the_first_is_read_again(
-    spark, tmp_path, fetched, monkeypatch, surprise
-):
-    monkeypatch.setattr(blocks, "LONGEST_ROW", 20_000)
+def test_a_file_unlike_the_first_is_read_again(spark, tmp_path, route, monkeypatch, surprise):
+    monkeypatch.setattr(chunks, "MAX_ROW_BYTES", 20_000)
     count = 10_000 if surprise == "long row" else 1
     saved(tmp_path, BODY, "in/a.csv")
-    saved(tmp_path, "\n".join(["1,1"] * count) + "\n" * (count > 1), "in/b.csv")
+    saved(tmp_path, "1,1\n" * count if surprise == "long row" else "1,1", "in/b.csv")
     assert read(spark, tmp_path / "in")[0] == sorted(EDGES + [(1, 1)] * count)
-    assert fetched()
+    assert route.was_read_again()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fetched", ["by Spark"], indirect=True)
-def test_a_dropped_byte_order_mark_cannot_hide_an_added_ending(spark, tmp_path, fetched):
+@pytest.mark.parametrize("route", ["by Spark"], indirect=True)
+def test_a_dropped_byte_order_mark_cannot_hide_an_added_separator(spark, tmp_path, route):
     saved(tmp_path, BODY, "in/a.csv")
     saved(tmp_path, "\ufeff1,1", "in/b.csv")
     assert read(spark, tmp_path / "in")[0] == sorted([*EDGES, (1, 1)])
@@ -87,7 +87,7 @@ def test_a_dropped_byte_order_mark_cannot_hide_an_added_ending(spark, tmp_path, 
 
 @pytest.mark.slow
 @pytest.mark.core
-def test_a_flipped_bit_in_text_that_spark_wrote_is_refused(spark, tmp_path, fetched):
+def test_a_flipped_bit_in_text_that_spark_wrote_is_refused(spark, tmp_path, route):
     spark.createDataFrame(EDGES).coalesce(1).write.csv(str(tmp_path / "in"))
     assert read(spark, tmp_path / "in")[0] == sorted(EDGES)
     (part,) = tmp_path.glob("in/part-*")
@@ -98,7 +98,8 @@ def test_a_flipped_bit_in_text_that_spark_wrote_is_refused(spark, tmp_path, fetc
 
 @pytest.mark.core
 def test_any_flipped_bit_fails_the_read_of_its_chunk_and_of_no_other(tmp_path):
-    path, content = tmp_path / "edges", BODY.encode()[:100_000]
+    path = tmp_path / "edges"
+    content = BODY.encode()[:100_000]
     for offset in [0, 511, 512, 50_000, len(content) - 1]:
         write_with_checksums(path, content)
         flip_a_bit(path, offset)
@@ -120,10 +121,10 @@ def test_files_of_nearly_equal_size_go_to_different_tasks(spark):
     assert [[split.path for split in task] for task in tasks] == [["file:/a"], ["file:/b"]]
 
 
-def test_an_ending_is_rare_and_everywhere():
-    assert 100 < BODY.count(ENDING) < 1000
-    assert rare_ending(BODY.replace("\n", ",1.0\n").encode()).endswith(",1.0\n")
-    assert rare_ending(b"1,2\n" * 9000 + b"1,3\n" * 100) is None
+def test_a_row_separator_is_rare_and_everywhere():
+    assert 100 < BODY.count(SEPARATOR) < 1000
+    assert find_row_separator(BODY.replace("\n", ",1.0\n").encode()).endswith(",1.0\n")
+    assert find_row_separator(b"1,2\n" * 9000 + b"1,3\n" * 100) is None
 
 
 FIELDS = st.sampled_from(
@@ -141,15 +142,21 @@ FIELDS = st.sampled_from(
     positions=st.sampled_from([[0, 1], [2, 1], [0, 1, 2]]),
     mark=st.sampled_from([None, "point", "comma"]),
 )
-def test_the_quick_parser_takes_only_what_it_reads_like_the_full_one(
+def test_the_numeric_parser_takes_only_what_it_reads_like_the_full_one(
     rows, delimiter, end, positions, mark
 ):
     dialect = Dialect("utf-8", delimiter, 3, integer_ids=True)
-    block = Block(0, False, "".join(delimiter.join(row) + end for row in rows).encode())
+    chunk = TextChunk(
+        file=0,
+        in_first_split=False,
+        content="".join(delimiter.join(row) + end for row in rows).encode(),
+    )
 
-    def outcome(numeric):
+    def outcome(numeric_parser):
         def decode(batches, row_counts):
-            return decode_text(dialect, positions, numeric, lambda *_: [block], batches, row_counts)
+            return decode_text(
+                dialect, positions, numeric_parser, lambda *_: [chunk], batches, row_counts
+            )
 
         row_counts = RowCounts()
         good = list(RowReader(decode, 2, len(positions) == 3, mark).rows([], row_counts))
@@ -157,11 +164,15 @@ def test_the_quick_parser_takes_only_what_it_reads_like_the_full_one(
         weights = [part.weights.tolist() for part in good if part.weights is not None]
         return ids, weights, row_counts.faults, +row_counts.counts
 
-    assert outcome(NumericBlocks(dialect, positions, mark == "comma")) == outcome(None)
+    assert outcome(NumericChunkParser(dialect, positions, mark == "comma")) == outcome(None)
 
 
-def test_plain_numbers_take_the_quick_way():
-    numeric = NumericBlocks(Dialect("utf-8", " ", 4, integer_ids=True), [1, 0, 3], False)
-    decoded = numeric.decode(Block(0, False, b"0\t10\t2020-01-05\t0.5\r\n7\t0\t1\t2e1"))
+def test_plain_numbers_go_to_the_numeric_parser():
+    numeric_parser = NumericChunkParser(
+        Dialect("utf-8", " ", 4, integer_ids=True), [1, 0, 3], has_decimal_commas=False
+    )
+    decoded = numeric_parser.parse(
+        TextChunk(file=0, in_first_split=False, content=b"0\t10\t2020-01-05\t0.5\r\n7\t0\t1\t2e1")
+    )
     assert [column.to_pylist() for column in decoded.columns] == [[10, 0], [0, 7], [0.5, 20]]
     assert decoded.describe(1).text == "7\t0\t1\t2e1"
