@@ -1,4 +1,4 @@
-"""Conversions between Arrow, NumPy and small Spark DataFrames, the same on every Spark."""
+"""Convert between Arrow, NumPy and small Spark DataFrames, alike on every version of Spark."""
 
 from __future__ import annotations
 
@@ -13,45 +13,58 @@ from frogwild_spark.runtime.workers import map_batches
 
 
 def to_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
+    """Return a small Arrow table as a DataFrame."""
     schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
-    if hasattr(DataFrame, "toArrow") and table.num_rows:
+    spark_accepts_arrow = hasattr(DataFrame, "toArrow")  # Both came with Spark 4.
+    if spark_accepts_arrow and table.num_rows:
         return spark.createDataFrame(table, schema)
     rows = list(zip(*(column.to_pylist() for column in table.columns), strict=True))
     return spark.createDataFrame(rows, schema)
 
 
 def to_table(frame: DataFrame) -> pa.Table:
-    """Collect a small DataFrame. `toArrow` would need Spark 4."""
+    """Collect a small DataFrame as an Arrow table.
+
+    `DataFrame.toArrow` would need Spark 4, so each Arrow batch is collected as one binary value.
+    """
 
     def serialise(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            sink = pa.BufferOutputStream()
-            with pa.ipc.new_stream(sink, batch.schema) as writer:
-                writer.write_batch(batch)
-            yield pa.RecordBatch.from_pydict({"stream": [sink.getvalue().to_pybytes()]})
+            yield pa.RecordBatch.from_pydict({"stream": [to_ipc_stream(batch).to_pybytes()]})
 
     rows = map_batches(frame, serialise, "stream binary").collect()
     tables = [pa.ipc.open_stream(bytes(row.stream)).read_all() for row in rows]
     return pa.concat_tables(tables) if tables else to_arrow_schema(frame.schema).empty_table()
 
 
-def bytes_of(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """The bytes of a string or binary array end to end, and each cell's offset in them."""
+def to_ipc_stream(rows: pa.RecordBatch | pa.Table) -> pa.Buffer:
+    """Serialise rows and their schema in Arrow's streaming format."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, rows.schema) as writer:
+        writer.write(rows)
+    return sink.getvalue()
+
+
+def bytes_and_offsets(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bytes of a string or binary array end to end, and where each value starts.
+
+    Value i is `data[offsets[i] : offsets[i + 1]]`. The bytes are not copied.
+    """
     if len(cells) == 0:
         return np.zeros(0, np.uint8), np.zeros(1, np.int64)
     is_large = pa.types.is_large_string(cells.type) or pa.types.is_large_binary(cells.type)
+    offset_type = np.int64 if is_large else np.int32
     _, offset_buffer, data = cells.buffers()
-    stored = np.frombuffer(
-        offset_buffer, np.int64 if is_large else np.int32, cells.offset + len(cells) + 1
-    )
-    offsets = stored[cells.offset :].astype(np.int64)
+    # A slice of an array has the buffers of the whole, and starts at value `cells.offset` in them.
+    all_offsets = np.frombuffer(offset_buffer, offset_type, cells.offset + len(cells) + 1)
+    offsets = all_offsets[cells.offset :].astype(np.int64)
     return np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
 
 
-def cells_of(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
-    """The inverse of `bytes_of`, as a large binary array that shares the bytes."""
+def large_binary_array(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
+    """Return an array that shares `data` and divides it at `offsets`: see `bytes_and_offsets`."""
     buffers = [
-        None,
+        None,  # No value is null.
         pa.py_buffer(offsets.astype(np.int64)),
         pa.py_buffer(np.ascontiguousarray(data)),
     ]
@@ -59,10 +72,15 @@ def cells_of(data: np.ndarray, offsets: np.ndarray) -> pa.Array:
 
 
 def as_numpy(values: pa.Array) -> np.ndarray:
+    """Return an Arrow array as a NumPy array, which is a copy only where it has to be."""
     array: np.ndarray = values.to_numpy(zero_copy_only=False)
     return array
 
 
 def mask_of(flags: pa.Array) -> np.ndarray:
-    """Booleans as a NumPy mask, in which null is false."""
+    """Return Arrow booleans as a NumPy mask, in which null is false."""
     return as_numpy(flags.fill_null(False) if flags.null_count else flags)
+
+
+bytes_of = bytes_and_offsets  # ALIAS
+cells_of = large_binary_array  # ALIAS

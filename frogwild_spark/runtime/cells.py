@@ -1,6 +1,11 @@
-"""The types of a record's fields, each with its way into and out of one binary cell.
+"""The types that a record's fields can have, and how each is packed into bytes.
 
-Spark converts an Arrow list element by element, and copies a binary cell in one piece.
+Kernels exchange vectors of up to millions of numbers. Spark would convert a column of type
+`array<long>` to and from Arrow one element at a time, but it copies a binary value whole. So each
+field of a record travels as one binary value, its cell.
+
+Each type at the end of this file is a Python type annotated with the codec that writes and reads
+its cell. Saved graphs hold such cells, so the bytes that a codec writes must never change.
 """
 
 from __future__ import annotations
@@ -13,62 +18,107 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from frogwild_spark.runtime.arrow import to_ipc_stream
+
 _TRAILER = struct.Struct("<Ib")
-"""How many integers, and their width in bytes, which is negative if they have signs."""
-_WIDEST_COMPRESSED = 4
+"""The end of a cell of packed integers: their count, and their width in bytes."""
+_MAX_COMPRESSED_WIDTH_BYTES = 4
+"""Wider integers are mostly scores in fixed point, whose bytes are noise to a compressor."""
 
 
 class Codec(Protocol):
+    """Converts one type of field to the bytes of a cell, and back."""
+
     def encode(self, value: Any) -> Any:
-        """Anything that has the buffer protocol."""
+        """Return the cell's bytes, as any object that has the buffer protocol."""
 
     def decode(self, cell: np.ndarray) -> Any:
-        """From the cell's bytes, which it may share."""
+        """Return the value in a cell. It may share the cell's memory."""
 
 
-class Raw(NamedTuple):
+class _RawCodec(NamedTuple):
+    """Stores a vector as its bytes in memory, so such cells can be sliced and concatenated."""
+
     dtype: str
 
     def encode(self, value: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(value, self.dtype).reshape(-1).view(np.uint8)
 
     def decode(self, cell: np.ndarray) -> np.ndarray:
+        # A cell may start at any byte. It is copied only if that leaves the numbers unaligned.
         return np.require(cell.view(self.dtype), requirements="A")
 
 
+_RAW_INT64 = _RawCodec("<i8")
+
+
 class PackedIntCodec(NamedTuple):
-    """Integers in as few bytes as the largest needs, compressed with like bytes side by side."""
+    """Stores integers in as few bytes as the largest needs, and compresses them.
+
+    The high bytes of small integers are much alike, and compress best side by side. So the cell
+    holds byte planes: the lowest byte of every integer, then the second byte of every integer, and
+    so on. A negative width in the trailer says that the highest plane is signed.
+    """
 
     as_gaps: bool = False
+    """Whether to store the differences of neighbours, which are small in a sorted vector."""
 
     def encode(self, value: np.ndarray) -> bytes:
         value = value.astype(np.int64, copy=False)
-        value = np.diff(value, prepend=0) if self.as_gaps else value
-        least, most = int(value.min(initial=0)), int(value.max(initial=1))
-        width = -(-(max(most, -least).bit_length() + (least < 0)) // 8)
-        if width > _WIDEST_COMPRESSED:  # Mass is noise to a compressor.
-            return b"".join([Raw("<i8").encode(value).data, _TRAILER.pack(len(value), 8)])
+        if self.as_gaps:
+            value = np.diff(value, prepend=0)
+        smallest = int(value.min(initial=0))
+        largest = int(value.max(initial=1))
+        is_signed = smallest < 0
+        bits = max(largest, -smallest).bit_length()
+        if is_signed:
+            bits += 1
+        width = (bits + 7) // 8
+        if width > _MAX_COMPRESSED_WIDTH_BYTES:
+            return b"".join([_RAW_INT64.encode(value).data, _TRAILER.pack(len(value), 8)])
         planes = np.empty((width, len(value)), np.uint8)
         for plane in range(width):
+            # The assignment keeps only the lowest byte.
             planes[plane] = value >> 8 * plane if plane else value
-        trailer = _TRAILER.pack(len(value), -width if least < 0 else width)
-        return pa.compress(planes.ravel(), "zstd", True) + trailer
+        trailer = _TRAILER.pack(len(value), -width if is_signed else width)
+        return pa.compress(planes.ravel(), "zstd", asbytes=True) + trailer
 
     def decode(self, cell: np.ndarray) -> np.ndarray:
-        body, (count, width) = cell[: -_TRAILER.size], _TRAILER.unpack(cell[-_TRAILER.size :].data)
-        if width > _WIDEST_COMPRESSED:
-            value = Raw("<i8").decode(body)
+        body, count, width = _split_trailer(cell)
+        if width > _MAX_COMPRESSED_WIDTH_BYTES:
+            value = _RAW_INT64.decode(body)
         else:
-            highest, width = np.int8 if width < 0 else np.uint8, abs(width)
+            highest_plane_type = np.int8 if width < 0 else np.uint8
+            width = abs(width)
             planes = np.frombuffer(pa.decompress(body, count * width, "zstd"), np.uint8)
-            value = planes[(width - 1) * count :].view(highest).astype(np.int64)
+            value = planes[(width - 1) * count :].view(highest_plane_type).astype(np.int64)
             for plane in reversed(range(width - 1)):
                 value <<= 8
                 value |= planes[plane * count : (plane + 1) * count]
         return np.cumsum(value) if self.as_gaps else value
 
 
-class _Integer:
+class _RepeatedIntCodec:
+    """Compresses whole 64-bit integers, which pays for wide ones if many are equal."""
+
+    def encode(self, value: np.ndarray) -> bytes:
+        body = bytes(pa.compress(_RAW_INT64.encode(value), "zstd", asbytes=True))
+        return body + _TRAILER.pack(len(value), 8)
+
+    def decode(self, cell: np.ndarray) -> np.ndarray:
+        body, count, width = _split_trailer(cell)
+        return np.frombuffer(pa.decompress(body, count * width, "zstd"), "<i8")
+
+
+def _split_trailer(cell: np.ndarray) -> tuple[np.ndarray, int, int]:
+    """Return a cell without its trailer, and the count and the width that the trailer holds."""
+    count, width = _TRAILER.unpack(cell[-_TRAILER.size :].data)
+    return cell[: -_TRAILER.size], count, width
+
+
+class _IntegerCodec:
+    """Stores one signed integer in eight bytes."""
+
     def encode(self, value: int) -> bytes:
         return int(value).to_bytes(8, "little", signed=True)
 
@@ -76,47 +126,35 @@ class _Integer:
         return int.from_bytes(cell.tobytes(), "little", signed=True)
 
 
-class _ArrowTable:
+class _ArrowTableCodec:
+    """Stores an Arrow table in Arrow's streaming format."""
+
     def encode(self, value: pa.Table) -> pa.Buffer:
-        return _stream_of(value)
+        return to_ipc_stream(value)
 
     def decode(self, cell: np.ndarray) -> pa.Table:
-        return _reader_of(cell).read_all()
+        return _open_ipc_stream(cell).read_all()
 
 
-class _ArrowStream:
+class _ArrowArrayCodec:
+    """Stores an Arrow array as a stream of one batch with one column."""
+
     def encode(self, value: pa.Array) -> pa.Buffer:
-        return _stream_of(pa.record_batch([value], ["value"]))
+        return to_ipc_stream(pa.record_batch([value], ["value"]))
 
     def decode(self, cell: np.ndarray) -> pa.Array:
-        return _reader_of(cell).read_next_batch().column(0)
+        return _open_ipc_stream(cell).read_next_batch().column(0)
 
 
-def _stream_of(rows: pa.RecordBatch | pa.Table) -> pa.Buffer:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, rows.schema) as writer:
-        writer.write(rows)
-    return sink.getvalue()
+def _open_ipc_stream(cell: np.ndarray) -> pa.RecordBatchReader:
+    if cell.ctypes.data % 8:  # Arrow reads in place, and expects buffers aligned to eight bytes.
+        cell = cell.copy()
+    return pa.ipc.open_stream(pa.py_buffer(cell))
 
 
-def _reader_of(cell: np.ndarray) -> pa.RecordBatchReader:
-    return pa.ipc.open_stream(pa.py_buffer(cell.copy() if cell.ctypes.data % 8 else cell))
+class _PickleCodec:
+    """Stores any Python value as a pickle."""
 
-
-class _Repeating:
-    """Wide integers, of which many are equal."""
-
-    def encode(self, value: np.ndarray) -> bytes:
-        return bytes(pa.compress(Raw("<i8").encode(value), "zstd", True)) + _TRAILER.pack(
-            len(value), 8
-        )
-
-    def decode(self, cell: np.ndarray) -> np.ndarray:
-        count, width = _TRAILER.unpack(cell[-_TRAILER.size :].data)
-        return np.frombuffer(pa.decompress(cell[: -_TRAILER.size], count * width, "zstd"), "<i8")
-
-
-class _Pickled:
     def encode(self, value: object) -> bytes:
         return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
@@ -124,16 +162,21 @@ class _Pickled:
         return pickle.loads(cell.data)
 
 
-Integer = Annotated[int, _Integer()]
-Bytes = Annotated[NDArray[np.uint8], Raw("u1")]
-UInt32s = Annotated[NDArray[np.uint32], Raw("<u4")]
-UInt64s = Annotated[NDArray[np.uint64], Raw("<u8")]
-Int64s = Annotated[NDArray[np.int64], Raw("<i8")]
-Float64s = Annotated[NDArray[np.float64], Raw("<f8")]
+Integer = Annotated[int, _IntegerCodec()]
+
+# Vectors that are stored as they are in memory.
+Bytes = Annotated[NDArray[np.uint8], _RawCodec("u1")]
+UInt32s = Annotated[NDArray[np.uint32], _RawCodec("<u4")]
+UInt64s = Annotated[NDArray[np.uint64], _RawCodec("<u8")]
+Int64s = Annotated[NDArray[np.int64], _RAW_INT64]
+Float64s = Annotated[NDArray[np.float64], _RawCodec("<f8")]
+
+# Compressed vectors. Each can hold any 64-bit integers, and is named for those that it packs well.
 SmallInts = Annotated[NDArray[np.int64], PackedIntCodec()]
 SortedInts = Annotated[NDArray[np.int64], PackedIntCodec(as_gaps=True)]
-Texts = Annotated[pa.Array, _ArrowStream()]
-RepeatedInts = Annotated[NDArray[np.int64], _Repeating()]
-ArrowTable = Annotated[pa.Table, _ArrowTable()]
-Pickled = Annotated[object, _Pickled()]
-"""For reports to the driver. Nothing that is stored may hold one."""
+RepeatedInts = Annotated[NDArray[np.int64], _RepeatedIntCodec()]
+
+Texts = Annotated[pa.Array, _ArrowArrayCodec()]
+ArrowTable = Annotated[pa.Table, _ArrowTableCodec()]
+Pickled = Annotated[object, _PickleCodec()]
+"""This is only for reports to the driver. No record that is saved may have such a field."""

@@ -1,7 +1,9 @@
-"""Free what a caller never frees: soon after nothing refers to it, and else when Python exits.
+"""Free what a caller never frees: soon after nothing refers to it, or else when Python exits.
 
-A thread asks every few seconds, for as long as anything is watched. A finalizer could not do this
-work: it may run in the middle of another call to the JVM, and it knows nothing of references there.
+The library returns graphs and DataFrames that are backed by caches and scratch files, and a caller
+may never close them. A finalizer cannot free those: it may run in the middle of another call to the
+JVM, and it knows nothing of the views and plans in the JVM that still read the data. So a thread
+asks every few seconds what has become unused, for as long as anything is watched.
 """
 
 from __future__ import annotations
@@ -23,8 +25,8 @@ def never() -> bool:
     return False
 
 
-def when_collected_in_jvm(jvm: Any, target: Any) -> Callable[[], bool]:
-    """Return a function that tells whether the JVM has collected `target`."""
+def jvm_collection_check(jvm: Any, target: Any) -> Callable[[], bool]:
+    """Return a function that tells whether the JVM has garbage-collected `target`."""
     queue = jvm.java.lang.ref.ReferenceQueue()
     reference = jvm.java.lang.ref.WeakReference(target, queue)
     # `reference.get()` would hand Python a strong reference, and so keep the target alive.
@@ -33,39 +35,47 @@ def when_collected_in_jvm(jvm: Any, target: Any) -> Callable[[], bool]:
 
 @dataclass(eq=False)
 class Watch:
-    """Neither function may refer to the object whose use is watched."""
+    """Holds how to tell that some data is no longer used, and how to free it.
+
+    Neither function may refer to the object whose use is watched, or that would never be collected.
+    """
 
     is_unused: Callable[[], bool]
     free: Callable[[], object]
 
 
 class Cleaner:
-    def __init__(self) -> None:
-        self.start_afresh()
+    """Holds the watches, and runs a daemon thread that checks them while there are any."""
 
-    def start_afresh(self) -> None:
-        """Forget everything, as a forked process must, since the data is its parent's."""
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget every watch, as a forked process must, since the data is its parent's."""
         self._watches: set[Watch] = set()
-        self._changing, self._sweeping = threading.Lock(), threading.Lock()
-        self._is_running = False
+        self._watches_lock = threading.Lock()
+        self._sweep_lock = threading.Lock()
+        self._has_thread = False
 
     def watch(self, is_unused: Callable[[], bool], free: Callable[[], object]) -> Watch:
+        """Have `free` called once `is_unused` returns true, or else when Python exits."""
         watch = Watch(is_unused, free)
-        with self._changing:
+        with self._watches_lock:
             self._watches.add(watch)
-            if not self._is_running:
+            if not self._has_thread:
                 threading.Thread(target=self._run, name="frogwild-cleaner", daemon=True).start()
-                self._is_running = True
+                self._has_thread = True
         return watch
 
     def forget(self, watch: Watch) -> None:
-        with self._changing:
+        """Stop watching, without freeing the data."""
+        with self._watches_lock:
             self._watches.discard(watch)
 
     def sweep(self, everything: bool = False) -> None:
         """Free what is unused, or `everything`."""
-        with self._sweeping:
-            with self._changing:
+        with self._sweep_lock:
+            with self._watches_lock:
                 watches = list(self._watches)
             for watch in watches:
                 if everything or self._is_unused(watch):
@@ -85,9 +95,9 @@ class Cleaner:
         while True:
             time.sleep(_SECONDS_BETWEEN_SWEEPS)
             self.sweep()
-            with self._changing:
+            with self._watches_lock:
                 if not self._watches:
-                    self._is_running = False
+                    self._has_thread = False
                     return
 
 
@@ -95,4 +105,4 @@ CLEANER = Cleaner()
 # Registered on import, so that it runs after any handler that a program registers later.
 atexit.register(CLEANER.sweep, everything=True)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=CLEANER.start_afresh)
+    os.register_at_fork(after_in_child=CLEANER.reset)

@@ -1,4 +1,11 @@
-"""Run many rounds of kernels inside one task, where Spark would spend longer than they do."""
+"""Run many rounds of kernels inside one Spark task.
+
+Every round on a DataFrame is a Spark job, which must be planned, scheduled and shuffled. On a small
+graph that takes longer than the kernels do. So the whole graph is handed to one task, together with
+the code that would otherwise drive the rounds from the driver. That code uses only the `Records`
+interface, which `TaskRecords` implements with a list. The same kernels thus see the same records,
+and give the same answer.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +17,11 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.errors import FrogWildError
-from frogwild_spark.runtime.arrow import bytes_of
+from frogwild_spark.runtime.arrow import bytes_and_offsets
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports, SegmentLayout
-from frogwild_spark.runtime.progress import log, recorded
+from frogwild_spark.runtime.progress import log, progress_captured
 from frogwild_spark.runtime.records import (
+    ReceiverRows,
     Record,
     Report,
     binary_cells,
@@ -30,9 +38,9 @@ Value = TypeVar("Value")
 
 @dataclass
 class TaskRecords(Records):
-    """Records in one worker's memory, where every receiver is at hand."""
+    """Holds records in one worker's memory. All receivers are there, so nothing is shuffled."""
 
-    rows: list[tuple[str, int, pa.RecordBatch]]
+    rows: list[ReceiverRows]
 
     @classmethod
     def of(cls, batches: Iterable[pa.RecordBatch]) -> TaskRecords:
@@ -40,18 +48,20 @@ class TaskRecords(Records):
 
     @property
     def batches(self) -> list[pa.RecordBatch]:
-        return [batch for _, _, batch in self.rows]
+        return [run.batch for run in self.rows]
 
     def of_kind(self, *kinds: type[Record]) -> TaskRecords:
         names = [kind.kind_name() for kind in kinds]
-        return TaskRecords([own for own in self.rows if own[0] in names])
+        return TaskRecords([run for run in self.rows if run.kind in names])
 
     def addressed_to(self, receivers: Iterable[int], others: bool = False) -> TaskRecords:
         block_ids = set(receivers)
-        return TaskRecords([row for row in self.rows if (row[1] in block_ids) != others])
+        if others:
+            return TaskRecords([run for run in self.rows if run.block_id not in block_ids])
+        return TaskRecords([run for run in self.rows if run.block_id in block_ids])
 
     def union(self, *others: Records) -> TaskRecords:
-        return TaskRecords([own for records in (self, *others) for own in _here(records).rows])
+        return TaskRecords([run for part in (self, *others) for run in _as_task_records(part).rows])
 
     def map(self, kernel: BatchKernel) -> TaskRecords:
         return TaskRecords.of(kernel(self.batches))
@@ -65,69 +75,92 @@ class TaskRecords(Records):
     def join_edges(
         self, edge_blocks: Records, partitions: int, broadcast: bool, segments: SegmentLayout | None
     ) -> TaskRecords:
-        stored, met = (
-            {block_id: edge_block["cells"] for _, block_id, edge_block in _here(edge_blocks).rows},
-            [],
-        )
-        for name, block_id, message in self.rows:
-            edges = stored[block_id]
-            if segments and len(named := segments_in(message, 0)):
-                data = bytes_of(edges.flatten())[0]
-                starts = named * segments.bytes
-                sizes = np.minimum(segments.bytes, len(data) - starts)
-                picked = binary_cells(data[concatenated_ranges(starts, sizes)], offsets_of(sizes))
-                edges = pa.ListArray.from_arrays([0, len(picked)], picked)
-            columns, names = [*message.columns, edges], [*message.schema.names, "edges"]
-            met.append((name, block_id, pa.RecordBatch.from_arrays(columns, names)))
-        return TaskRecords(met)
+        pages = {run.block_id: run.batch["cells"] for run in _as_task_records(edge_blocks).rows}
+        joined = []
+        for kind, block_id, message in self.rows:  # An edge block gets one message in a round.
+            edges = pages[block_id]
+            if segments:
+                edges = _requested_segments(edges, segments_in(message, 0), segments)
+            batch = pa.RecordBatch.from_arrays(
+                [*message.columns, edges], names=[*message.schema.names, "edges"]
+            )
+            joined.append(ReceiverRows(kind, block_id, batch))
+        return TaskRecords(joined)
 
     def collect_reports(self) -> Reports:
         return Reports(
-            r
-            for _, block_id, own in self.of_kind(Report).rows
-            for r in decode_records(Report, block_id, own)
+            report
+            for run in self.of_kind(Report).rows
+            for report in decode_records(Report, run.block_id, run.batch)
         )
 
     def release(self) -> None:
         self.rows.clear()
 
 
-class _Outcome(NamedTuple):
-    value: Any
-    error: FrogWildError | None
-    progress: list[str]
-
-
-def in_one_task(
-    program: Callable[[Records], tuple[Value, Sequence[Records]]],
-    given: FrameRecords,
-    keep: Callable[[FrameRecords], FrameRecords] | None,
-) -> tuple[Value, FrameRecords]:
-    """Run a program in a worker. The records that it returns are usable only with `keep`."""
-    has_records = keep is not None
-
-    def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        value = error = None
-        results: Sequence[Records] = ()
-        with recorded() as progress:
-            try:
-                value, results = program(TaskRecords.of(batches))
-            except FrogWildError as failure:  # Spark would try the task again in vain.
-                error = failure
-        for records in results if has_records else ():
-            yield from _here(records).batches
-        yield from encode_records([Report(0, _Outcome(value, error, progress))])
-
-    made = FrameRecords(given.frame.coalesce(1), given.store).map(kernel)
-    made = keep(made) if keep else made
-    (outcome,) = made.collect_reports().of(_Outcome)
-    for line in outcome.progress:
-        log.info("%s", line)
-    if outcome.error:
-        raise outcome.error
-    return outcome.value, made
-
-
-def _here(records: Records) -> TaskRecords:
+def _as_task_records(records: Records) -> TaskRecords:
     assert isinstance(records, TaskRecords)
     return records
+
+
+def _requested_segments(
+    pages: pa.ListArray, requested: np.ndarray, layout: SegmentLayout
+) -> pa.ListArray:
+    """Cut segments out of one edge block's pages, as `FrameRecords.join_edges` does in SQL."""
+    if len(requested) == 0:
+        return pages
+    data, _ = bytes_and_offsets(pages.flatten())
+    starts = requested * layout.bytes
+    sizes = np.minimum(layout.bytes, len(data) - starts)
+    segments = binary_cells(data[concatenated_ranges(starts, sizes)], offsets_of(sizes))
+    return pa.ListArray.from_arrays([0, len(segments)], segments)
+
+
+class _TaskReport(NamedTuple):
+    """Holds what the task tells the driver: the program's value or its error, and its log."""
+
+    value: Any
+    error: FrogWildError | None
+    progress_lines: list[str]
+
+
+def run_in_one_task(
+    program: Callable[[Records], tuple[Value, Sequence[Records]]],
+    records: FrameRecords,
+    keep: Callable[[FrameRecords], FrameRecords] | None,
+) -> tuple[Value, FrameRecords]:
+    """Run `program` on all the `records` in one worker, and return its value and its records.
+
+    `keep` is `FrameRecords.cache` or `FrameRecords.checkpoint`, and holds the program's records in
+    the cluster, along with one `Report`. If it is None, they are dropped, and the records that this
+    function returns must not be used. The program's progress lines appear once the task has ended.
+    """
+    returns_records = keep is not None
+
+    def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        value = None
+        error = None
+        results: Sequence[Records] = ()
+        with progress_captured() as progress_lines:
+            try:
+                value, results = program(TaskRecords.of(batches))
+            except FrogWildError as failure:
+                # If the task failed with this error, Spark would try it again in vain.
+                error = failure
+        if returns_records:
+            for result in results:
+                yield from _as_task_records(result).batches
+        yield from encode_records([Report(0, _TaskReport(value, error, progress_lines))])
+
+    output = records.coalesce(1).map(kernel)
+    if keep:
+        output = keep(output)
+    (report,) = output.collect_reports().of(_TaskReport)
+    for line in report.progress_lines:
+        log.info("%s", line)
+    if report.error:
+        raise report.error
+    return report.value, output
+
+
+in_one_task = run_in_one_task  # ALIAS

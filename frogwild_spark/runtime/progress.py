@@ -1,4 +1,4 @@
-"""Progress lines and the time that each phase took."""
+"""Log progress lines, and measure the time that each phase takes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ log = logging.getLogger("frogwild_spark")
 
 @contextmanager
 def progress_hidden() -> Iterator[None]:
-    """Hide the progress lines of a command's inner runs."""
+    """Hide progress lines but not warnings, as for a ranking that is part of a larger run."""
     level = log.level
     log.setLevel(logging.WARNING)
     try:
@@ -22,27 +22,27 @@ def progress_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def recorded() -> Iterator[list[str]]:
-    """Keep a worker's progress lines, for the driver to show."""
+def progress_captured() -> Iterator[list[str]]:
+    """Divert progress lines into a list, so that a worker can send them to the driver."""
     lines: list[str] = []
 
-    def keep(record: logging.LogRecord) -> bool:
+    def capture(record: logging.LogRecord) -> bool:
         lines.append(record.getMessage())
-        return False
+        return False  # A filter that returns false keeps the line from every handler.
 
     level = log.level
     log.setLevel(logging.INFO)
-    log.addFilter(keep)
+    log.addFilter(capture)
     try:
         yield lines
     finally:
-        log.removeFilter(keep)
+        log.removeFilter(capture)
         log.setLevel(level)
 
 
 @contextmanager
 def timed(seconds: dict[str, float], phase: str) -> Iterator[None]:
-    """Add the block's wall time to `seconds[phase]`."""
+    """Add the wall time of the `with` statement to `seconds[phase]`."""
     start = time.perf_counter()
     try:
         yield

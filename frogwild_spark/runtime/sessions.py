@@ -1,4 +1,4 @@
-"""What can be learned about the caller's session without changing it."""
+"""Find the caller's Spark session, and learn about it without changing it."""
 
 from __future__ import annotations
 
@@ -10,19 +10,22 @@ _ASSUMED_REMOTE_CORES = 8
 
 
 def is_connect(spark: SparkSession) -> bool:
+    """Tell whether this is a Spark Connect session, which has no JVM or SparkContext at hand."""
     return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
 def is_frame(value: object) -> bool:
-    """Whether this is a Spark DataFrame. Before Spark 4, Connect's is an unrelated class."""
+    """Tell whether this is a Spark DataFrame. Before Spark 4, Connect's is an unrelated class."""
     return hasattr(type(value), "mapInArrow")
 
 
 def core_count(spark: SparkSession) -> int:
+    """Return how many tasks can run at once. Spark Connect does not say, so there we guess."""
     return _ASSUMED_REMOTE_CORES if is_connect(spark) else spark.sparkContext.defaultParallelism
 
 
 def active_session() -> SparkSession:
+    """Return the active session, or raise an error that says how to start one."""
     try:
         return SparkSession.active()
     except Exception:

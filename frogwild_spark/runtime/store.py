@@ -1,46 +1,52 @@
-"""Where intermediate DataFrames live, how lineage is cut, and how both are released.
+"""Cache and checkpoint intermediate DataFrames, and release them again.
 
-The graph is cached with its lineage, so Spark rebuilds what a lost executor held. A superstep's
-state is a local checkpoint, which is fast but dies with its executor: the ranking is then
-replayed, and gives the same answer. With a scratch folder, state is written there instead, and
-so is the graph where Spark refuses to cache.
+The graph is cached with its lineage, so Spark rebuilds what a lost executor held. A round's state
+must lose its lineage, or the plan would grow with every round. It is a local checkpoint, which is
+fast but dies with its executor: the ranking is then replayed, and gives the same answer.
+
+If the user names a scratch folder, the state is written there instead. So is the graph, on a
+platform that refuses to cache.
 """
 
 from __future__ import annotations
 
-import copy
 import os
 import uuid
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError, PlatformError
-from frogwild_spark.runtime.cleaner import CLEANER, Watch, never, when_collected_in_jvm
+from frogwild_spark.runtime.cleaner import CLEANER, Watch, jvm_collection_check, never
 from frogwild_spark.runtime.failures import cause_of, file_errors
 from frogwild_spark.runtime.files import Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
-from frogwild_spark.runtime.tuning import in_session, with_record_settings
+from frogwild_spark.runtime.tuning import clone_session, in_session, with_record_settings
 from frogwild_spark.runtime.uris import child, literal
 
-_SCRATCH_CURE = "Give a scratch folder that the driver and every executor can write to."
+_SCRATCH_ADVICE = "Give a scratch folder that the driver and every executor can write to."
 
-_Releases = dict[int, tuple[DataFrame, Callable[[], Any]]]
+
+class _StoredFrame(NamedTuple):
+    """Holds a frame that a store has returned, and the function that frees its data."""
+
+    frame: DataFrame
+    release: Callable[[], Any]
 
 
 class Store:
-    """Owns every cache entry and scratch file of one graph or one ranking."""
+    """Owns every cache entry, checkpoint and scratch file of one graph or one ranking."""
 
     def __init__(self, spark: SparkSession, scratch: str | os.PathLike[str] | None) -> None:
         self._spark = spark
         self.cache_was_refused = False
-        self._releases: _Releases = {}
-        self._scratch = _Scratch(spark, os.fspath(scratch)) if scratch else None
+        self._frames_by_id: dict[int, _StoredFrame] = {}
+        self._scratch = _ScratchFolder(spark, os.fspath(scratch)) if scratch else None
         self._watch: Watch | None = None
 
     def __enter__(self) -> Store:
@@ -50,46 +56,50 @@ class Store:
         self.close()
 
     def cache(self, frame: DataFrame) -> DataFrame:
-        """Keep a frame for many uses. The first action on the result fills it."""
+        """Keep a frame for many uses. The first action on the result fills the cache."""
         try:
-            held = frame.persist(StorageLevel.MEMORY_AND_DISK_DESER)
+            cached = frame.persist(StorageLevel.MEMORY_AND_DISK_DESER)
         except Exception as refusal:
             self.cache_was_refused = True
-            return self._spill(frame, refusal)
-        return self._own(held, lambda: held.unpersist(blocking=True))
+            return self._write_to_scratch(frame, refusal)
+        return self._register(cached, release=lambda: cached.unpersist(blocking=True))
 
     def checkpoint(self, frame: DataFrame) -> DataFrame:
-        """Keep a frame, and forget the plan that made it."""
+        """Keep a frame for many uses, and forget the plan that computes it."""
         if self._scratch:
-            return self._spill(frame)
+            return self._write_to_scratch(frame)
         if is_connect(self._spark):
             try:
-                if not self._releases:  # Ask on a trivial plan, where only a refusal can fail.
+                # Before the first checkpoint, try a trivial plan, on which any error is a refusal.
+                if not self._frames_by_id:
                     self._spark.range(1).localCheckpoint(eager=False)
             except Exception as refusal:
-                return self._spill(frame, refusal)
+                return self._write_to_scratch(frame, refusal)
             # Connect cannot free a checkpoint: the server does, once nothing refers to it.
-            return self._own(frame.localCheckpoint(eager=False), lambda: None)
-        kept: Any = frame.localCheckpoint(eager=False)
-        # `unpersist` on the frame would leave the checkpoint's blocks in place.
-        blocks = kept._jdf.queryExecution().logical().rdd().id()
-        context = kept.sparkSession.sparkContext._jsc.sc()
-        return self._own(kept, lambda: context.unpersistRDD(blocks, False))
+            return self._register(frame.localCheckpoint(eager=False), release=lambda: None)
+        checkpointed: Any = frame.localCheckpoint(eager=False)
+        # `unpersist` on the frame would leave the checkpoint's data in place, so we free its RDD.
+        rdd_id = checkpointed._jdf.queryExecution().logical().rdd().id()
+        context = checkpointed.sparkSession.sparkContext._jsc.sc()
+        return self._register(checkpointed, release=lambda: context.unpersistRDD(rdd_id, False))
 
     def hand_over(self, frame: DataFrame) -> DataFrame:
-        """Give the caller a frame from `cut`, whose data lasts for as long as it is needed.
+        """Make a checkpointed frame fit to return to the caller, who then decides when it is freed.
 
-        Its `unpersist` closes this store, since Spark's frees no checkpoint or file. If that is
-        never called, Spark frees a checkpoint once nothing refers to it, and we free the files.
+        Spark's `unpersist` frees no checkpoint or file, so this frame's is replaced by one that
+        closes the store. If the caller never calls it, Spark frees a checkpoint once nothing refers
+        to it, and the cleaner does the same for scratch files.
         """
         if self._scratch:
-            self._watch = CLEANER.watch(self._scratch.when_unread(), self._scratch.remove)
-        uncache = frame.unpersist
+            self._watch = CLEANER.watch(
+                is_unused=self._scratch.unused_check(), free=self._scratch.remove
+            )
+        spark_unpersist = frame.unpersist
 
         def unpersist(blocking: bool = False) -> DataFrame:
             # Code that caches a frame and then unpersists it expects to go on using it.
             if _is_cached(frame):
-                uncache(blocking)
+                spark_unpersist(blocking)
             else:
                 self.close()
             return frame
@@ -99,26 +109,31 @@ class Store:
 
     def close_when_unused(self) -> None:
         """Close this store once nothing refers to it, or at the latest when the program ends."""
-        store = weakref.ref(self)
+        weak_store = weakref.ref(self)
         self._watch = CLEANER.watch(
-            lambda: store() is None, partial(_release_all, self._releases, self._scratch)
+            is_unused=lambda: weak_store() is None,
+            free=partial(_release_all, self._frames_by_id, self._scratch),
         )
 
     def release(self, *frames: DataFrame) -> None:
+        """Free the data of frames that `cache` or `checkpoint` returned."""
         for frame in frames:
-            self._releases.pop(id(frame))[1]()
+            self._frames_by_id.pop(id(frame)).release()
 
     def close(self) -> None:
-        _release_all(self._releases, self._scratch)
+        """Free all that this store still holds, and remove its scratch folder."""
+        _release_all(self._frames_by_id, self._scratch)
         if self._watch:
             CLEANER.forget(self._watch)
 
-    def _own(self, frame: DataFrame, release: Callable[[], Any]) -> DataFrame:
+    def _register(self, frame: DataFrame, release: Callable[[], Any]) -> DataFrame:
+        """Remember how to free a frame, and return it with the settings for our own queries."""
         frame = with_record_settings(frame)
-        self._releases[id(frame)] = (frame, release)
+        self._frames_by_id[id(frame)] = _StoredFrame(frame, release)
         return frame
 
-    def _spill(self, frame: DataFrame, refusal: Exception | None = None) -> DataFrame:
+    def _write_to_scratch(self, frame: DataFrame, refusal: Exception | None = None) -> DataFrame:
+        """Keep a frame as files. `refusal` is the error with which Spark declined to keep it."""
         if self._scratch is None:
             raise PlatformError(
                 "This Spark session refuses to cache or checkpoint "
@@ -126,14 +141,17 @@ class Store:
                 "). Name a folder for intermediate data with scratch= or --scratch, such as "
                 "/Volumes/catalog/schema/volume/tmp."
             ) from None
-        return self._own(*self._scratch.write(frame))
+        from_files, delete_files = self._scratch.write(frame)
+        return self._register(from_files, release=delete_files)
 
 
-def _release_all(releases: _Releases, scratch: _Scratch | None) -> None:
+def _release_all(frames_by_id: dict[int, _StoredFrame], scratch: _ScratchFolder | None) -> None:
+    """Free a store's data. This is no method, so that the cleaner need not refer to the store."""
     # Cleaning up must not hide the error that ended the run.
-    while releases:
+    while frames_by_id:
         with suppress(Exception):
-            releases.popitem()[1][1]()
+            _, stored = frames_by_id.popitem()
+            stored.release()
     if scratch:
         with suppress(Exception):
             scratch.remove()
@@ -148,46 +166,45 @@ def _is_cached(frame: DataFrame) -> bool:
     return False
 
 
-class _Scratch:
-    """A folder of our own inside the one that the user named."""
+class _ScratchFolder:
+    """Holds one store's files, in a folder of its own inside the one that the user named."""
 
     def __init__(self, spark: SparkSession, parent: str) -> None:
         self._spark = spark
-        with file_errors(OutputError, f"write to the scratch folder {parent}", _SCRATCH_CURE):
-            self._files, full = open_files(spark, parent)
-            self._folder = child(full, f"frogwild-{uuid.uuid4().hex}")
+        with file_errors(OutputError, f"write to the scratch folder {parent}", _SCRATCH_ADVICE):
+            self._files, parent_uri = open_files(spark, parent)
+            self._folder = child(parent_uri, f"frogwild-{uuid.uuid4().hex}")
             self._files.write(child(self._folder, "_IN_USE"), b"")
-        # It must not refer to this object, which keeps `_reader` alive.
+        # The cleaner holds this function. A method would keep this object alive, and with it
+        # `_reading_session`, for whose collection the cleaner waits.
         self.remove = partial(self._files.delete, self._folder, recursive=True)
 
     @cached_property
-    def _reader(self) -> Any:
-        """A copy of the session that only opens our files, or None where Spark allows no copy.
+    def _reading_session(self) -> Any:
+        """Return a clone of the session that only opens our files, or None if Spark allows none.
 
-        Every plan, view, cache entry and RDD that reads the files refers to the session that opened
-        them. So the JVM collects this one exactly when nothing can read them any more.
+        The files may be deleted only when nothing can read them, and Python cannot see the plans,
+        views, cache entries and RDDs that a caller derives in the JVM. But each of those refers to
+        the session that opened the files. So the JVM collects this clone only once they are gone.
         """
         with suppress(Exception):
-            # Connect fails here, before the copy, which would close the connection when collected.
-            clone = self._spark._jsparkSession.cloneSession()
-            # Its copies of the caller's views would keep earlier results alive.
-            clone.sessionState().catalog().clearTempTables()
-            reader = copy.copy(self._spark)
-            reader._jsparkSession = clone
-            return reader
+            return clone_session(self._spark)
         return None
 
-    def when_unread(self) -> Callable[[], bool]:
+    def unused_check(self) -> Callable[[], bool]:
         """Return a function that tells whether the files are sure to be read no more."""
         with suppress(Exception):
-            return when_collected_in_jvm(self._reader._jvm, self._reader._jsparkSession)
+            session = self._reading_session
+            return jvm_collection_check(session._jvm, session._jsparkSession)
         return never  # Over Connect, the server may have a view of them that we cannot see.
 
     def write(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], None]]:
+        """Write a frame, and return one that reads the files, and a function that deletes them."""
         path = child(self._folder, uuid.uuid4().hex)
         write_cells(frame, self._files, path)
-        read_back = (self._reader or self._spark).read.schema(frame.schema).parquet(literal(path))
-        return in_session(read_back, self._spark), lambda: self._files.delete(path, recursive=True)
+        session = self._reading_session or self._spark
+        from_files = session.read.schema(frame.schema).parquet(literal(path))
+        return in_session(from_files, self._spark), lambda: self._files.delete(path, recursive=True)
 
 
 def write_cells(frame: DataFrame, files: Files, path: str) -> None:
@@ -196,8 +213,11 @@ def write_cells(frame: DataFrame, files: Files, path: str) -> None:
         "compression": "none",
         "parquet.enable.dictionary": "false",
         "parquet.block.size": str(16 << 20),
+        # By default Parquet buffers a hundred rows or more before it checks their size, and one of
+        # our rows may hold many megabytes.
         "parquet.page.size.row.check.min": "1",
         "parquet.page.size.row.check.max": "16",
+        # A column's minimum and maximum would otherwise be whole cells.
         "parquet.statistics.truncate.length": "64",
     }
     frame.write.options(**settings).parquet(path)

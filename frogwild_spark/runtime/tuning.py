@@ -1,6 +1,12 @@
-"""Settings for our own queries. They go into a private copy of the session, never the caller's.
+"""Run our own queries with the Spark settings that suit them, and leave the caller's alone.
 
-Connect has no JVM to ask for a copy, and a platform may guard it. All then runs untuned.
+Spark's SQL settings belong to a session. Changing them in the caller's session, even briefly, would
+also change whatever the caller runs in other threads. So we clone the session, change the settings
+in the clone, and move a DataFrame's plan there. Every DataFrame that is derived from that one then
+runs with our settings. The two sessions share their executors and their caches.
+
+Cloning needs the JVM, which Spark Connect does not expose and a platform may guard. Our queries
+then run with the caller's settings, and give the same results.
 """
 
 from __future__ import annotations
@@ -11,55 +17,82 @@ from typing import Any, cast
 
 from pyspark.sql import DataFrame
 
-_BATCH_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
+_MAX_BYTES_PER_BATCH = "spark.sql.execution.arrow.maxBytesPerBatch"
 
-FOR_RECORDS = {
+RECORD_SETTINGS = {
     # Every shuffle has a planned size, so planning again at each stage only costs time.
     "spark.sql.adaptive.enabled": "false",
-    _BATCH_BYTES: str(2 << 20),
+    _MAX_BYTES_PER_BATCH: str(2 << 20),
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.ui.explainMode": "simple",
 }
-_FOR_NUMBERS = {
+"""These suit rounds, which are many short queries over few and large rows."""
+_LARGE_BATCH_SETTINGS = {
     # Under any other limit, Spark 4 measures the batch after each row.
-    _BATCH_BYTES: str(2**31 - 1),
+    _MAX_BYTES_PER_BATCH: str(2**31 - 1),
     "spark.sql.execution.arrow.maxRecordsPerBatch": str(1 << 16),
 }
 
 
-def with_record_settings(kept: DataFrame) -> DataFrame:
-    """A frame that is kept already, so that the caller's own query has run as they tuned it."""
+def with_record_settings(stored: DataFrame) -> DataFrame:
+    """Return a frame of records in a session that has `RECORD_SETTINGS`, where that is possible.
+
+    The frame must be cached or checkpointed already, so that the caller's own query, from which it
+    may derive, runs as they tuned it.
+    """
     with suppress(Exception):
-        return _with_settings(kept, FOR_RECORDS)
-    return kept
+        return _with_settings(stored, RECORD_SETTINGS)
+    return stored
 
 
 def with_large_batches(rows: DataFrame) -> DataFrame:
-    """Small rows on their way to Python, unless the caller's own functions share the batches."""
+    """Return a frame of small rows that reaches Python in large Arrow batches, if possible.
+
+    A frame that calls the caller's own Python functions is left alone, since they would get the
+    large batches too.
+    """
     with suppress(Exception):
         frame = cast(Any, rows)
         patterns = frame.sparkSession._jvm.org.apache.spark.sql.catalyst.trees.TreePattern
         if not frame._jdf.logicalPlan().containsPattern(patterns.PYTHON_UDF()):
-            return _with_settings(rows, _FOR_NUMBERS)
+            return _with_settings(rows, _LARGE_BATCH_SETTINGS)
     return rows
 
 
 def in_session(frame: Any, spark: Any) -> DataFrame:
-    """The same query in another session of the same application, which shares its caches."""
+    """Return the same query as a DataFrame of `spark`, a session of the same application."""
     if frame.sparkSession is not spark:
-        datasets = getattr(spark._jvm, frame._jdf.getClass().getName())
-        frame = type(frame)(datasets.ofRows(spark._jsparkSession, frame._jdf.logicalPlan()), spark)
+        # The JVM's class has different names in Spark 3 and Spark 4.
+        dataset_class = getattr(spark._jvm, frame._jdf.getClass().getName())
+        dataset = dataset_class.ofRows(spark._jsparkSession, frame._jdf.logicalPlan())
+        frame = type(frame)(dataset, spark)
     return cast(DataFrame, frame)
 
 
+def clone_session(spark: Any) -> Any:
+    """Return a private copy of a session, with its settings and without its temporary views.
+
+    This raises an exception where the JVM is out of reach.
+    """
+    # Connect must fail here, before the copy, which would close the connection when collected.
+    jvm_session = spark._jsparkSession.cloneSession()
+    # The clone's copies of the caller's views would keep earlier results alive. Our plans are
+    # resolved already, and need no views.
+    jvm_session.sessionState().catalog().clearTempTables()
+    clone = copy.copy(spark)  # The constructor of SparkSession would rebind `RDD.toDF`.
+    clone._jsparkSession = jvm_session
+    return clone
+
+
 def _with_settings(frame: Any, settings: dict[str, str]) -> DataFrame:
+    """Move a frame to a clone of its session with these settings, unless its session has them."""
     current = frame.sparkSession._jsparkSession.conf()
     if all(current.get(name, None) == value for name, value in settings.items()):
         return cast(DataFrame, frame)
-    private = copy.copy(frame.sparkSession)  # Its constructor would rebind `RDD.toDF`.
-    private._jsparkSession = private._jsparkSession.cloneSession()
-    # Its copies of the caller's views would keep earlier results alive. Our plans are resolved.
-    private._jsparkSession.sessionState().catalog().clearTempTables()
+    clone = clone_session(frame.sparkSession)
     for name, value in settings.items():
-        private._jsparkSession.conf().set(name, value)
-    return in_session(frame, private)
+        clone._jsparkSession.conf().set(name, value)
+    return in_session(frame, clone)
+
+
+FOR_RECORDS = RECORD_SETTINGS  # ALIAS

@@ -19,10 +19,11 @@ TRUTH = pytest.approx(pagerank(LUMPY, steps=1))
 
 
 class Leftovers:
-    """The blocks and scratch folders that have appeared since it was made."""
+    """Counts the stored RDDs and the scratch folders that have appeared since it was made."""
 
     def __init__(self, spark, scratch):
-        self._spark, self._scratch = spark, scratch
+        self._spark = spark
+        self._scratch = scratch
         self._before = self._stored()
 
     def _stored(self):
@@ -162,7 +163,8 @@ def test_the_end_of_the_program_leaves_nothing_and_that_of_a_fork_takes_nothing(
 
 def test_the_cleaner_frees_by_itself_and_in_doubt_only_at_the_exit(monkeypatch):
     monkeypatch.setattr(cleaner, "_SECONDS_BETWEEN_SWEEPS", 0.01)
-    fresh, freed = cleaner.Cleaner(), []
+    fresh = cleaner.Cleaner()
+    freed = []
     fresh.forget(fresh.watch(cleaner.never, lambda: freed.append("closed")))
     fresh.watch(lambda: 1 / 0, lambda: freed.append("in doubt"))
     fresh.watch(lambda: True, lambda: 1 / 0)

@@ -24,16 +24,16 @@ INTEGERS = st.integers(-300, 300) | st.integers(0, 2**33) | st.integers(-(2**63)
 
 
 @dataclass(frozen=True)
-class Mixed(Record):
+class MixedFields(Record):
     odd: Bytes
     number: Integer
     counts: SmallInts
-    places: SortedInts
+    indices: SortedInts
     texts: Texts
 
 
 @dataclass(frozen=True)
-class Raws(Record):
+class RawVectors(Record):
     flags: Bytes
     weights: Float64s
 
@@ -45,21 +45,30 @@ class Raws(Record):
     st.sets(st.integers(0, 2**40)),
     st.lists(st.text()),
 )
-def test_a_record_reaches_its_receiver_unchanged(block_id, number, counts, places, texts):
-    vectors = (np.array(values, np.int64) for values in (counts, sorted(places)))
-    sent = Mixed(
+def test_a_record_reaches_its_receiver_unchanged(block_id, number, counts, indices, texts):
+    vectors = (np.array(values, np.int64) for values in (counts, sorted(indices)))
+    sent = MixedFields(
         block_id, np.ones(3, np.uint8), number, *vectors, pa.array(texts, pa.large_string())
     )
     (inbox,) = group_into_inboxes(encode_records([sent, sent]))
-    _, back = inbox.of_kind(Mixed)
-    assert (back.block_id, back.number, back.texts.to_pylist()) == (block_id, number, texts)
-    assert (back.counts.tolist(), back.places.tolist()) == (counts, sorted(places))
+    _, received = inbox.of_kind(MixedFields)
+    assert (received.block_id, received.number, received.texts.to_pylist()) == (
+        block_id,
+        number,
+        texts,
+    )
+    assert (received.counts.tolist(), received.indices.tolist()) == (counts, sorted(indices))
 
 
 def test_a_record_that_was_cut_up_is_joined_for_each_receiver():
-    whole, bounds = Raws(0, np.arange(6, dtype=np.uint8), np.arange(6) / 2), np.array([0, 1, 4, 6])
+    whole, bounds = (
+        RawVectors(0, np.arange(6, dtype=np.uint8), np.arange(6) / 2),
+        np.array([0, 1, 4, 6]),
+    )
     batch = split_by_receiver(whole, np.array([7, 2, 7]), flags=bounds, weights=bounds)
-    joined = {inbox.block_id: inbox.pop_concatenated(Raws) for inbox in group_into_inboxes([batch])}
+    joined = {
+        inbox.block_id: inbox.pop_concatenated(RawVectors) for inbox in group_into_inboxes([batch])
+    }
     assert joined[7].flags.tolist() == [0, 4, 5]
     assert joined[2].weights.tolist() == [0.5, 1, 1.5]
 
@@ -70,6 +79,6 @@ def test_receivers_land_on_partitions_in_turn(spark):
 
         return encode_records(Report(block_id, None) for block_id in range(40))
 
-    made = FrameRecords(map_batches(spark.range(0, 1, 1, 1), records, ROW_SCHEMA), None)
-    placed = made.repartition(7).frame.select(F.hash("address"), F.spark_partition_id())
+    reports = FrameRecords(map_batches(spark.range(0, 1, 1, 1), records, ROW_SCHEMA), None)
+    placed = reports.repartition(7).frame.select(F.hash("address"), F.spark_partition_id())
     assert dict(placed.collect()) == {block_id: block_id % 7 for block_id in range(40)}

@@ -13,7 +13,8 @@ QUICK = {"method": "paper", "steps": 1, "frogs": 1000}
 def test_many_calls_leave_the_session_as_it_was(spark, tmp_path):
     edges = frame_of(spark, LUMPY).cache()
     edges.count()
-    before, confs = cached_blocks(spark), dict(spark.sql("SET").collect())
+    before = cached_blocks(spark)
+    confs = dict(spark.sql("SET").collect())
     for call in range(22):
         scratch = tmp_path if call % 7 == 0 else None
         where = {"scratch": scratch, "partitions": 2 if call in (3, 4, 7) else None}
@@ -61,15 +62,17 @@ def test_two_threads_rank_at_once(spark):
 @pytest.mark.slow
 @pytest.mark.core
 def test_lost_state_is_replayed_to_the_same_ranking(spark, lumpy, monkeypatch):
-    options, advance, calls = {"method": "paper", "steps": 2}, Engine.advance, []
+    options = {"method": "paper", "steps": 2}
+    advance = Engine.advance
+    calls = []
 
-    def lose_all_blocks_once(engine, sent, *rest):
+    def lose_the_checkpoint_once(engine, sent, *rest):
         calls.append(None)
         if len(calls) == 2:
             sent.records.frame._jdf.queryExecution().logical().rdd().unpersist(True)
         return advance(engine, sent, *rest)
 
-    monkeypatch.setattr(Engine, "advance", lose_all_blocks_once)
+    monkeypatch.setattr(Engine, "advance", lose_the_checkpoint_once)
     replayed = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=2, **options)
     assert run_of(replayed)["replays"] == 1
     assert rows_of(replayed) == rows_of(top_k(lumpy, **options))
