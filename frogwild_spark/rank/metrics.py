@@ -1,4 +1,4 @@
-"""The paper's accuracy metrics (section 2.1.1).
+"""Measure an answer against exact PageRank, by the paper's metrics (section 2.1.1).
 
 Scores come as a mapping or pandas Series from id to score, or as a pandas or Spark DataFrame
 with `id` and `score`. Of a Spark DataFrame, only k rows are collected.
@@ -15,44 +15,55 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.sessions import is_frame
 
-TIE = 1e-9
-"""True scores this close, relative to their size, are tied."""
+TIE_TOLERANCE = 1e-9
+"""True scores that differ by at most this share of their size are tied."""
+TIE = TIE_TOLERANCE  # ALIAS
 
 
 class Accuracy(NamedTuple):
+    """Holds the four metrics of one answer. The functions of the same names define them."""
+
     mass_captured: float
     mass_optimal: float
     mass_normalized: float
     exact_identification: float
 
     @classmethod
-    def of(cls, found: np.ndarray, best: np.ndarray) -> Accuracy:
-        """From the true scores of the reported top k, and the k best true scores."""
+    def of(cls, reported: np.ndarray, best: np.ndarray) -> Accuracy:
+        """Compute the metrics from the true scores of the reported top k and of the true top k."""
         best = best[best > 0]
         if len(best) == 0:
             raise InputError("The exact scores hold no positive score to compare with.")
-        hits = int(np.count_nonzero(found >= best.min() * (1 - TIE)))
-        captured, optimal = float(found.sum()), float(best.sum())
-        return cls(captured, optimal, min(captured / optimal, 1.0), min(hits / len(best), 1.0))
+        hits = int(np.count_nonzero(reported >= best.min() * (1 - TIE_TOLERANCE)))
+        captured = float(reported.sum())
+        optimal = float(best.sum())
+        return cls(
+            mass_captured=captured,
+            mass_optimal=optimal,
+            mass_normalized=min(captured / optimal, 1.0),
+            exact_identification=min(hits / len(best), 1.0),
+        )
 
 
 def mass_captured(estimate: Any, exact: Any, k: int) -> float:
-    """The true PageRank of the estimate's top k. An id missing from `exact` counts as 0."""
+    """Return the true PageRank of the estimate's top k. An id missing from `exact` counts as 0."""
     return _compare(estimate, exact, k).mass_captured
 
 
 def mass_optimal(exact: Any, k: int) -> float:
-    """The true PageRank of the true top k: the most that an estimate can capture."""
-    return float(sum(_top(exact, k).values()))
+    """Return the true PageRank of the true top k: the most that an estimate can capture."""
+    return float(sum(_top_scores(exact, k).values()))
 
 
 def mass_normalized(estimate: Any, exact: Any, k: int) -> float:
-    """Mass captured over optimal mass; 1 is perfect."""
+    """Return the mass captured over the optimal mass. A perfect estimate gets 1."""
     return _compare(estimate, exact, k).mass_normalized
 
 
 def exact_identification(estimate: Any, exact: Any, k: int) -> float:
-    """The share of the true top k in the estimate's. A vertex tied with the k-th counts as found.
+    """Return the share of the true top k that is in the estimate's top k.
+
+    A vertex whose true score ties with the k-th counts as found.
 
     >>> exact_identification({"a": 9, "c": 8, "b": 1}, {"a": 0.5, "b": 0.3, "c": 0.2}, k=2)
     0.5
@@ -61,14 +72,16 @@ def exact_identification(estimate: Any, exact: Any, k: int) -> float:
 
 
 def _compare(estimate: Any, exact: Any, k: int) -> Accuracy:
-    ids = list(_top(estimate, k))
-    truth = _as_dict(exact.where(F.col("id").isin(ids)) if is_frame(exact) else exact)
-    found = np.array([truth.get(vertex, 0.0) for vertex in ids], float)
-    return Accuracy.of(found, np.array(list(_top(exact, k).values()), float))
+    ids = list(_top_scores(estimate, k))
+    true_scores = _as_dict(exact.where(F.col("id").isin(ids)) if is_frame(exact) else exact)
+    reported = np.array([true_scores.get(vertex, 0.0) for vertex in ids], float)
+    best = np.array(list(_top_scores(exact, k).values()), float)
+    return Accuracy.of(reported, best)
 
 
-def _top(scores: Any, k: int) -> dict[Any, float]:
-    k = Options.of({"k": k}).k
+def _top_scores(scores: Any, k: int) -> dict[Any, float]:
+    """Return the k best scores by their ids, best first. Of equal scores, the lower id wins."""
+    k = Options.of({"k": k}).k  # This checks k as every entry point does.
     if is_frame(scores):
         scores = scores.orderBy(F.desc("score"), "id").limit(k)
     return dict(sorted(_as_dict(scores).items(), key=lambda pair: (-pair[1], pair[0]))[:k])
@@ -77,6 +90,6 @@ def _top(scores: Any, k: int) -> dict[Any, float]:
 def _as_dict(scores: Any) -> dict[Any, float]:
     if is_frame(scores):
         return {row.id: row.score for row in scores.select("id", "score").collect()}
-    if hasattr(scores, "columns"):
+    if hasattr(scores, "columns"):  # A pandas DataFrame.
         return dict(zip(scores["id"].tolist(), scores["score"].tolist(), strict=True))
     return dict(scores.items())

@@ -7,7 +7,7 @@ from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
 from frogwild_spark.walk.exact_hop import TOTAL_MASS
 
 pytestmark = pytest.mark.core
-GRID = 2 ** (1 / 8)
+GRID_STEP = 2 ** (1 / 8)
 """The bound for a score is that of a score at most so many times as large."""
 ROUNDING = 1e-6
 
@@ -19,13 +19,13 @@ def one_hop(seed):
     links = np.zeros((size, size))
     for _ in range(rng.integers(1, 3)):
         links[rng.integers(size, size=size), np.arange(size)] += rng.lognormal(0, 3, size)
-    follow = (1 - teleport) * links / links.sum(axis=0)
+    damped_links = (1 - teleport) * links / links.sum(axis=0)
     born = teleport * rng.dirichlet(np.full(size, 0.5))
-    truth = np.linalg.solve(np.eye(size) - follow, born)
+    truth = np.linalg.solve(np.eye(size) - damped_links, born)
     before = truth * rng.lognormal(0, 10 ** rng.uniform(-3, 0.7), size)
-    # After a walk or a jump, the scores need not sum to 1.
+    # After a walk or an extrapolation, the scores need not sum to 1.
     before *= rng.choice([1, 0.8]) / before.sum()
-    return before, follow @ before + born, truth, teleport
+    return before, damped_links @ before + born, truth, teleport
 
 
 def bound_of(before, after, teleport, rounding=1e-14, vertex_blocks=2):
@@ -38,13 +38,13 @@ def bound_of(before, after, teleport, rounding=1e-14, vertex_blocks=2):
 
 def most_still_to_come(moves, falls, after, teleport, true_scores):
     """Sum steps 2 to 4 of the argument term by term, for the rises or for the falls."""
-    follow = 1 - teleport
+    damping = 1 - teleport
     octaves = 2 ** np.floor(np.log2(moves[moves > 0] / after[moves > 0]))
     ratios = np.array([0, *octaves, 2 * octaves.max(initial=0)])
-    rests = np.maximum(moves - ratios[:, None] * after, 0).sum(axis=1)
-    rests += ratios * (falls.sum() * follow / teleport + 2 * ROUNDING)
-    decay = follow ** np.arange(1, 1500)
-    terms = np.outer(true_scores, ratios)[:, None, :] + np.outer(decay, rests)
+    excesses = np.maximum(moves - ratios[:, None] * after, 0).sum(axis=1)
+    excesses += ratios * (falls.sum() * damping / teleport + 2 * ROUNDING)
+    decay = damping ** np.arange(1, 1500)
+    terms = np.outer(true_scores, ratios)[:, None, :] + np.outer(decay, excesses)
     return terms.min(axis=2).sum(axis=1) + ROUNDING
 
 
@@ -63,7 +63,8 @@ def test_the_bounds_are_those_of_the_argument_and_no_tighter():
         rises, falls = np.maximum(after - before, 0), np.maximum(before - after, 0)
         low, high = bound.low(after), bound.high(after)
         least, most = (
-            most_still_to_come(falls, falls, after, teleport, after * scale) for scale in (1, GRID)
+            most_still_to_come(falls, falls, after, teleport, after * scale)
+            for scale in (1, GRID_STEP)
         )
         assert np.all(low <= np.maximum(after - least, 0) + 1e-13), seed
         assert np.all(low >= np.maximum(after - most * 1.001, 0) - 1e-13), seed
@@ -71,7 +72,7 @@ def test_the_bounds_are_those_of_the_argument_and_no_tighter():
         assert np.all(high >= np.minimum(after + least, 1) - 1e-13), seed
         loosest = np.ones(len(after))
         for _ in range(8):
-            most = most_still_to_come(rises, falls, after, teleport, loosest * GRID)
+            most = most_still_to_come(rises, falls, after, teleport, loosest * GRID_STEP)
             loosest = np.minimum(after + most * 1.001, 1)
         assert np.all(high <= loosest + 1e-13), seed
         l1 = min(np.abs(after - before).sum() * (1 - teleport) / teleport + ROUNDING, 2)

@@ -1,1 +1,16 @@
-"""How far an answer may be from the true top k."""
+"""Judge how far an answer may be from the true top k, without computing exact PageRank.
+
+In come the leaders, which are the best 2k + 200 vertices, with their scores and how those last
+changed. Out go an interval for each score, the estimated share of the true top k that was found,
+which vertices are proved to be in it, whether to stop hopping, and warnings. docs/accuracy.md says
+how good the estimates are, and docs/proof.md has the argument behind the proof.
+
+Read `top_k.py` first: its `Estimate` is what the rest of the package sees.
+
+    error_model.py  Intervals and plausible true scores, and counting the hits among those.
+    after_hops.py   The error model for scores that exact hops produced.
+    after_walk.py   The error model for scores that frogs alone produced.
+    rising.py       The vertices outside the leaders that may yet rise into the top k.
+    stopping.py     The rule that says when enough exact hops have been made.
+    warnings.py     The warnings about a doubtful answer.
+"""

@@ -1,4 +1,16 @@
-"""The error of a walk that no exact hop follows."""
+"""Estimate the error of a walk that no exact hop follows.
+
+A vertex's score is its count of frogs over all frogs. The count errs in three ways:
+
+1. Sampling noise. A count is about Poisson around its mean, with a variance that is `dispersion`
+   times as large where dropped replicas make frogs move in clumps.
+2. Selection. The leaders are picked for their high counts, so one with a small count was probably
+   lucky, and vertices outside the leaders may truly be better. The histogram of all vertices'
+   counts shows how common each mean is, and Bayes' rule then corrects for the luck.
+3. The cut-off. The walk ends after a few steps, when the means may still be moving.
+
+The histogram's bins are those of `count_bins`, which have equal widths in a count's square root.
+"""
 
 from __future__ import annotations
 
@@ -6,88 +18,158 @@ from functools import partial
 
 import numpy as np
 
-from frogwild_spark.rank.estimate.error_model import ErrorModel, draw_count, generator
+from frogwild_spark.rank.estimate.error_model import Z_95, ErrorModel, draw_count, seeded_generator
 from frogwild_spark.rank.scores import WalkScores
 from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
 
-_Z = 1.96
-_SHRINK_BELOW = 100  # Counts above this speak for themselves.
 CUT_OFF_SHARE = 0.5
-"""The part of the cut-off's worst error that counts. `python -m benchmarks.suite.fit` fits it."""
+"""This part of the cut-off's worst error counts. `python -m benchmarks.suite.fit` fits it."""
+
+_SMALL_COUNT_FROGS = 100
+"""Selection is corrected for below this count, times the dispersion. Above it, luck is slight."""
+_LOW_QUANTILE = 0.025
+"""This is the lower end of a 95% interval."""
+_NOISE_VARIANCES = 4
+"""One vertex's squared trend counts only beyond this many variances: two standard deviations."""
+_MEDIAN_SQUARED_NORMAL = 0.455
+"""This is the median of the square of a standard normal variable."""
+
+_BINS_PER_ROOT = 4
+"""`count_bins` puts a count in the bin nearest to this many times its square root."""
+_LOWEST_BIN = 0.1
+"""Bin 0 is read as this, since a mean of 0 has no logarithm."""
+
+# The fit of the prior, in `_posterior_of_means`.
+_BINS_ABOVE_LARGEST_COUNT = 10
+_EM_ITERATIONS = 400
+_MIN_PRIOR_WEIGHT = 1e-12
+_SMOOTHING_SCALE_BINS = 400
+_MAX_SMOOTHING_SHARE = 0.25
 
 
-def after_walk(
-    values: WalkScores, histogram: np.ndarray, frogs: int, dispersion: float, teleport: float
+def error_model_after_walk(
+    leaders: WalkScores, histogram: np.ndarray, frogs: int, dispersion: float, teleport: float
 ) -> ErrorModel:
-    """Sampling noise, the luck of being picked as a leader, and the cut-off.
+    """Return 95% intervals and draws that allow for sampling noise, selection and the cut-off.
 
-    `arrived - left` at the last step estimates one power iteration's change. `dispersion` is the
-    counts' variance over their mean, which dropping replicas raises above 1.
+    `histogram` counts all vertices by the bin of their count. `dispersion` is a count's variance
+    over its mean. All the work is in frogs, which become scores at the end.
     """
-    counts = values.score * frogs
-    arrived, left = values.arrived.astype(float), values.left.astype(float)
-    rng, rows = generator(), draw_count(len(counts))
-    # The square root of a count has the same noise at every size.
-    deviation = np.sqrt(dispersion) / 2
-    draws = (np.sqrt(counts) + rng.standard_normal((rows, len(counts))) * deviation) ** 2
-    low = np.maximum(np.sqrt(counts) - _Z * deviation, 0) ** 2
-    high = (np.sqrt(counts + 1) + _Z * deviation) ** 2
+    counts = leaders.score * frogs
+    rng = seeded_generator()
+    truth_count = draw_count(len(counts))
 
-    # A low count that leads was probably lucky: judge it by the counts of all vertices.
-    bins, posterior = count_bins(counts), _posterior(histogram, dispersion)
-    for level in np.unique(bins[(counts < _SHRINK_BELOW * dispersion) & (bins < COUNT_BINS)]):
-        members, cumulative = bins == level, np.cumsum(posterior[level])
-        picks = np.searchsorted(
-            cumulative, rng.random_sample((rows, members.sum())) * cumulative[-1]
-        )
-        draws[:, members] = _count_at(picks + rng.uniform(-0.5, 0.5, picks.shape))
-        low[members] = np.minimum(low[members], _count_at(np.searchsorted(cumulative, [0.025])))
+    # Sampling noise. The square root of a count has about the same deviation at every size.
+    root_deviation = np.sqrt(dispersion) / 2
+    root_noise = rng.standard_normal((truth_count, len(counts))) * root_deviation
+    draws = (np.sqrt(counts) + root_noise) ** 2
+    low = np.maximum(np.sqrt(counts) - Z_95 * root_deviation, 0) ** 2
+    high = (np.sqrt(counts + 1) + Z_95 * root_deviation) ** 2
 
-    cut_off = _cut_off(counts, arrived - left, dispersion * (arrived + left), teleport)
-    outside = np.maximum(histogram - np.bincount(bins, minlength=len(histogram)), 0)
-    rivals = _best_of(outside @ posterior, rows, int(min(len(counts), outside.sum())), rng)
+    # Selection. For a leader with a small count, draw its mean from the posterior instead.
+    bins = count_bins(counts)
+    posterior = _posterior_of_means(histogram, dispersion)
+    # The last bin also holds all larger counts, so it says nothing about their means.
+    is_small = (counts < _SMALL_COUNT_FROGS * dispersion) & (bins < COUNT_BINS)
+    for count_bin in np.unique(bins[is_small]):
+        is_in_bin = bins == count_bin
+        cumulative = np.cumsum(posterior[count_bin])
+        quantiles = rng.random_sample((truth_count, is_in_bin.sum()))
+        mean_bins = np.searchsorted(cumulative, quantiles * cumulative[-1])
+        # Means are spread evenly within their bins, or many of them would tie.
+        draws[:, is_in_bin] = _count_at(mean_bins + rng.uniform(-0.5, 0.5, mean_bins.shape))
+        posterior_low = _count_at(np.searchsorted(cumulative, [_LOW_QUANTILE]))
+        low[is_in_bin] = np.minimum(low[is_in_bin], posterior_low)
+
+    # The other side of selection: the best of the unlucky vertices compete for the top k too.
+    outsider_histogram = np.maximum(histogram - np.bincount(bins, minlength=len(histogram)), 0)
+    rival_count = int(min(len(counts), outsider_histogram.sum()))
+    rivals = _draw_largest_means(outsider_histogram @ posterior, truth_count, rival_count, rng)
     draws = np.hstack([draws, rivals])
-    spread = np.append(cut_off, np.full(rivals.shape[1], np.median(cut_off)))
-    draws *= np.exp(rng.standard_normal(draws.shape) * spread / _Z)
-    high = np.maximum(np.minimum(high * np.exp(cut_off) / frogs, 1), values.score)
-    return ErrorModel(low * np.exp(-cut_off) / frogs, high, partial(np.divide, draws, frogs))
+
+    # The cut-off multiplies each count by a log-normal factor. Rivals get the leaders' median one.
+    log_factor = _cut_off_log_factor(leaders, counts, dispersion, teleport)
+    column_log_factor = np.append(log_factor, np.full(rival_count, np.median(log_factor)))
+    draws *= np.exp(rng.standard_normal(draws.shape) * column_log_factor / Z_95)
+    return ErrorModel(
+        low=low * np.exp(-log_factor) / frogs,
+        high=np.maximum(np.minimum(high * np.exp(log_factor) / frogs, 1), leaders.score),
+        draw=partial(np.divide, draws, frogs),
+    )
 
 
-def _cut_off(
-    counts: np.ndarray, trend: np.ndarray, variance: np.ndarray, teleport: float
+def _cut_off_log_factor(
+    leaders: WalkScores, counts: np.ndarray, dispersion: float, teleport: float
 ) -> np.ndarray:
-    """The log of the factor by which further steps may move each count."""
-    own = np.sqrt(np.maximum(trend**2 - 4 * variance, 0)) / counts
-    # 0.455 is the median of a squared standard normal, so this is the median trend less its noise.
-    shared = np.sqrt(max(np.median((trend**2 - 0.455 * variance) / counts**2), 0))
-    still_to_come = (1 - teleport) / teleport
-    return np.asarray(np.log1p(CUT_OFF_SHARE * still_to_come * np.hypot(own, shared)))
+    """Return the logarithm of the factor by which further steps may move each count.
+
+    The frogs that arrived in the last step, less those that left, estimate the change that one
+    power iteration makes. That trend is noisy, so only what stands out from its noise counts.
+    """
+    arrived = leaders.arrived.astype(float)
+    left = leaders.left.astype(float)
+    trend = arrived - left
+    trend_variance = dispersion * (arrived + left)
+
+    # Both trends are shares of the count. One that is too faint to show in any one leader may still
+    # show in the median of all, from which the median that noise alone would give is subtracted.
+    individual_trend = np.sqrt(np.maximum(trend**2 - _NOISE_VARIANCES * trend_variance, 0)) / counts
+    squared_trends = (trend**2 - _MEDIAN_SQUARED_NORMAL * trend_variance) / counts**2
+    typical_trend = np.sqrt(max(np.median(squared_trends), 0))
+
+    # At worst a change shrinks by 1 - p_T in each step, so this multiple of it is still to come.
+    worst_tail_ratio = (1 - teleport) / teleport
+    relative_error = CUT_OFF_SHARE * worst_tail_ratio * np.hypot(individual_trend, typical_trend)
+    return np.asarray(np.log1p(relative_error))
 
 
 def _count_at(bins: np.ndarray) -> np.ndarray:
-    return (np.maximum(bins, 0.1) / 4) ** 2
+    """Return the counts at these bins, which may be fractional. This inverts `count_bins`."""
+    return (np.maximum(bins, _LOWEST_BIN) / _BINS_PER_ROOT) ** 2
 
 
-def _posterior(histogram: np.ndarray, dispersion: float) -> np.ndarray:
-    """P(true mean's bin | count's bin), with the prior fitted to all counts by smoothed EM."""
-    seen = np.flatnonzero(histogram)
-    means = _count_at(np.arange(min(seen[-1] + 10, len(histogram)))) / dispersion
-    log_chance = np.outer((seen / 4) ** 2 / dispersion, np.log(means)) - means
-    chance = np.exp(log_chance - log_chance.max(axis=1, keepdims=True))
-    prior = np.ones(len(means))
-    blur = np.clip(np.arange(len(means)) / 400, 0, 0.25)
-    for _ in range(400):
-        prior = prior * ((histogram[seen] / (chance @ prior)) @ chance) + 1e-12
-        spill = prior * blur
-        prior += np.convolve(spill, [1, -2, 1], "same")
+def _posterior_of_means(histogram: np.ndarray, dispersion: float) -> np.ndarray:
+    """Return the matrix whose entry (i, j) is the chance that a count in bin i has a mean in bin j.
+
+    This is empirical Bayes: the prior, which says how common each mean is, is the one that best
+    explains the histogram of all counts. Expectation-maximisation (EM) finds it.
+    """
+    occupied_bins = np.flatnonzero(histogram)
+    mean_bin_count = min(occupied_bins[-1] + _BINS_ABOVE_LARGEST_COUNT, len(histogram))
+    # Divided by the dispersion, a count has a variance equal to its mean, as a Poisson one has.
+    means = _count_at(np.arange(mean_bin_count)) / dispersion
+    counts = (occupied_bins / _BINS_PER_ROOT) ** 2 / dispersion
+    # The Poisson likelihood has a row for each count and a column for each mean. A factor common to
+    # a row cancels in Bayes' rule, so the factorial is left out, and each row peaks at 1.
+    log_likelihood = np.outer(counts, np.log(means)) - means
+    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+
+    # EM alone would gather the prior into a few spikes. So after each iteration, every bin passes a
+    # share of its weight to each neighbour: a larger one in the high bins, which have few vertices.
+    smoothing = np.clip(np.arange(mean_bin_count) / _SMOOTHING_SCALE_BINS, 0, _MAX_SMOOTHING_SHARE)
+    prior = np.ones(mean_bin_count)
+    for _ in range(_EM_ITERATIONS):
+        # Share each bin's vertices among the means by the current posterior, and sum for each mean.
+        evidence = likelihood @ prior
+        prior = prior * ((histogram[occupied_bins] / evidence) @ likelihood) + _MIN_PRIOR_WEIGHT
+        prior += np.convolve(prior * smoothing, [1, -2, 1], "same")
+
     posterior = np.zeros((len(histogram), len(histogram)))
-    posterior[seen, : len(means)] = chance * prior / (chance @ prior)[:, None]
+    posterior[occupied_bins, :mean_bin_count] = likelihood * prior / (likelihood @ prior)[:, None]
     return posterior
 
 
-def _best_of(expected: np.ndarray, rows: int, count: int, rng: np.random.RandomState) -> np.ndarray:
-    """Draws of the `count` largest means among vertices, `expected` of which lie in each bin."""
-    places = np.cumsum(rng.exponential(size=(rows, count)), axis=1)
-    from_the_top = np.append(0, np.cumsum(expected[::-1]))
-    edges = np.arange(len(expected), -1, -1) - 0.5
-    return _count_at(np.interp(places, from_the_top, edges))
+def _draw_largest_means(
+    vertices_per_bin: np.ndarray, truth_count: int, mean_count: int, rng: np.random.RandomState
+) -> np.ndarray:
+    """Draw, for each plausible truth, the `mean_count` largest means among many vertices.
+
+    `vertices_per_bin` is the expected number of them with a mean in each bin. Drawing every vertex
+    would be slow. But from the top down, the expected number of vertices above each successive one
+    grows by independent exponential gaps, as in a Poisson process. So those numbers are drawn, and
+    turned into the means that have so many vertices above them.
+    """
+    drawn_vertices_above = np.cumsum(rng.exponential(size=(truth_count, mean_count)), axis=1)
+    bin_borders = np.arange(len(vertices_per_bin), -1, -1) - 0.5
+    vertices_above_border = np.append(0, np.cumsum(vertices_per_bin[::-1]))
+    return _count_at(np.interp(drawn_vertices_above, vertices_above_border, bin_borders))

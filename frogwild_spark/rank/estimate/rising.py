@@ -1,6 +1,9 @@
-"""Vertices that are not among the leaders yet, but rise fast enough to reach the top k.
+"""Count the vertices that are not among the leaders yet, but rise fast enough to reach the top k.
 
-A trap fills for about 1 / p_T hops, long after the rest of a graph that mixes fast has settled.
+The error model sees only the leaders. But a trap, which is a set of vertices that few edges leave,
+fills for about 1 / p_T hops, long after the rest of a graph that mixes fast has settled. So every
+vertex block also projects each of its scores as if it went on rising like a trap's, and reports the
+highest projections.
 """
 
 from __future__ import annotations
@@ -10,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.graph.among import excluded_mask
-from frogwild_spark.rank.estimate.after_hops import slowest_series
-from frogwild_spark.rank.metrics import TIE
+from frogwild_spark.rank.estimate.after_hops import slowest_tail_ratio
+from frogwild_spark.rank.metrics import TIE_TOLERANCE
 from frogwild_spark.rank.scores import HopScores
 from frogwild_spark.runtime.records import Inbox
 
 
 class RisingScores(NamedTuple):
-    """The highest scores that a vertex block's vertices would reach, if each went on like a trap."""
+    """Holds the highest projected scores of one vertex block, in no order."""
 
     highest: np.ndarray
 
@@ -25,25 +28,35 @@ class RisingScores(NamedTuple):
     def of(
         cls, quota: int, teleport: float, inbox: Inbox, masses: list[np.ndarray]
     ) -> RisingScores:
-        reached = _reached(HopScores.of(masses), teleport)
-        reached[excluded_mask(inbox, len(reached))] = 0
-        return cls(np.partition(reached, -quota)[-quota:] if quota < len(reached) else reached)
+        """Project a vertex block's scores from its last iterates, and keep the best `quota`."""
+        projected = _projected_scores(HopScores.of(masses), teleport)
+        projected[excluded_mask(inbox, len(projected))] = 0
+        if quota < len(projected):
+            return cls(np.partition(projected, -quota)[-quota:])
+        return cls(projected)
 
 
 def count_rising(
     vertex_blocks: list[RisingScores], leaders: HopScores, k: int, teleport: float
 ) -> int:
-    """All that would pass rank k, less the leaders among them."""
+    """Count the vertices outside the leaders whose projected score passes that of rank k.
+
+    The reports do not say which vertices are leaders, so this counts all that pass, up to the
+    number of leaders, and subtracts the leaders that pass.
+    """
     if len(leaders.score) <= k:
         return 0
-    reached = _reached(leaders, teleport)
-    cut = reached[k - 1] * (1 + TIE)
-    passing = min(
-        sum(int(np.sum(vertex_block.highest > cut)) for vertex_block in vertex_blocks), len(reached)
-    )
-    return passing - int(np.sum(reached > cut))
+    projected = _projected_scores(leaders, teleport)
+    threshold = projected[k - 1] * (1 + TIE_TOLERANCE)
+    all_passing = sum(int(np.sum(report.highest > threshold)) for report in vertex_blocks)
+    leaders_passing = int(np.sum(projected > threshold))
+    return min(all_passing, len(projected)) - leaders_passing
 
 
-def _reached(values: HopScores, teleport: float) -> np.ndarray:
-    rise = np.maximum(values.change + values.earlier_change, 0)
-    return np.asarray(values.score + rise * slowest_series(1 - teleport))
+def _projected_scores(scores: HopScores, teleport: float) -> np.ndarray:
+    """Return where each score would end if its rise in the last two hops faded at the slowest rate.
+
+    A falling score is left as it is.
+    """
+    rise = np.maximum(scores.change + scores.earlier_change, 0)
+    return np.asarray(scores.score + rise * slowest_tail_ratio(1 - teleport))

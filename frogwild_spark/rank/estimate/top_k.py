@@ -1,4 +1,4 @@
-"""What a method found: the leading vertices, and all that the driver needs to judge them."""
+"""Hold what a method found, and derive the figures that say how good its top k is."""
 
 from __future__ import annotations
 
@@ -8,93 +8,136 @@ from typing import Any
 
 import numpy as np
 
-from frogwild_spark.rank.estimate.after_hops import ConvergenceTrend, after_hops, within_bound
-from frogwild_spark.rank.estimate.after_walk import after_walk
+from frogwild_spark.rank.estimate.after_hops import (
+    ConvergenceTrend,
+    error_model_after_hops,
+    error_model_from_bound,
+)
+from frogwild_spark.rank.estimate.after_walk import error_model_after_walk
 from frogwild_spark.rank.estimate.error_model import ErrorModel
 from frogwild_spark.rank.leaders import Leaders
-from frogwild_spark.rank.metrics import TIE
+from frogwild_spark.rank.metrics import TIE_TOLERANCE
 from frogwild_spark.rank.scores import WalkScores
 from frogwild_spark.walk.error_bound import ErrorBound
+
+_MAX_OVERESTIMATE_FACTOR = 100
+"""This keeps the relative error finite where an interval reaches down to 0."""
 
 
 @dataclass
 class Estimate:
+    """Holds the leaders that a method found, and all that the driver needs to judge them.
+
+    `certain` and `certain_share` are proved. The other figures come from the error model.
+    """
+
     leaders: Leaders[Any]
     may_miss_vertices: bool
     """Whether vertices without a score may have a true one. After a walk alone it is a guess."""
     teleport: float
     frogs: int | None
+    """How many frogs walked, or None if the run had no walk."""
     steps: int
+    """The supersteps of the walk, or the iterations of the method `exact`."""
     hops: int
+    """The exact hops that refined the walk."""
     bound: ErrorBound | None = None
+    """The proved bound on the error. It needs an exact hop, so it is None after a walk alone."""
     trend: ConvergenceTrend | None = None
-    """None for a converged run, whose intervals are its bound's, and for a walk alone."""
+    """It is None after a walk alone, and for a converged run, whose intervals are its bound's."""
     histogram: np.ndarray | None = None
+    """After a walk alone, the number of vertices in each bin of the counts of frogs."""
     dispersion: float = 1.0
+    """After a walk alone, the variance of a vertex's count of frogs over its mean."""
     rising_count: int = 0
     """How many vertices may yet rise into the top k from outside the leaders."""
 
     @property
     def scores(self) -> np.ndarray:
+        """Return the leaders' scores, best first."""
         return self.leaders.values.score
 
     @property
     def allowed(self) -> int:
-        """How many vertices may be in the answer."""
+        """Return how many vertices `--among` and `--exclude` allow in the answer."""
         return self.leaders.allowed
 
     @property
     def has_converged(self) -> bool:
+        """Tell whether this is the result of iterating until `--tolerance` was met."""
         return self.bound is not None and self.trend is None
 
     @cached_property
     def error_model(self) -> ErrorModel:
-        values, scores = self.leaders.values, self.scores
+        """Return the error model that suits the way in which the scores were computed."""
+        values = self.leaders.values
+        scores = self.scores
         if len(scores) == 0:
-            return ErrorModel(scores, scores, partial(np.atleast_2d, scores))
+            return ErrorModel(low=scores, high=scores, draw=partial(np.atleast_2d, scores))
         if isinstance(values, WalkScores):
             assert self.frogs and self.histogram is not None
-            return after_walk(values, self.histogram, self.frogs, self.dispersion, self.teleport)
+            return error_model_after_walk(
+                values,
+                self.histogram,
+                frogs=self.frogs,
+                dispersion=self.dispersion,
+                teleport=self.teleport,
+            )
         assert self.bound is not None
         if self.trend is None:
-            return within_bound(scores, self.bound)
-        return after_hops(values, self.bound, self.trend)
+            return error_model_from_bound(scores, self.bound)
+        return error_model_after_hops(values, self.bound, self.trend)
 
     def certain(self, k: int) -> np.ndarray:
-        """Which of the first k are proved to be in the true top k."""
-        top = self.scores[:k]
-        if self.allowed <= k or self.bound is None:
-            return np.full(len(top), self.allowed <= k)
-        rival = self.bound.high(np.append(self.scores[k : k + 1], 0)[:1])
-        return np.asarray(self.bound.low(top) > rival * (1 + TIE))
+        """Return a mask of those of the first k leaders that are proved to be in the true top k.
 
-    def may_lack_some(self, k: int) -> bool:
+        The upper bound of rank k + 1 holds for every vertex below it too. So a vertex whose lower
+        bound exceeds that one is in the top k.
+        """
+        top_scores = self.scores[:k]
+        if self.allowed <= k:
+            return np.full(len(top_scores), True)
+        if self.bound is None:
+            return np.full(len(top_scores), False)
+        # If there is no rank k + 1, the rivals are the vertices that have no score.
+        rival_score = self.scores[k : k + 1] if len(self.scores) > k else np.zeros(1)
+        rival_high = self.bound.high(rival_score)
+        return np.asarray(self.bound.low(top_scores) > rival_high * (1 + TIE_TOLERANCE))
+
+    def may_be_incomplete(self, k: int) -> bool:
+        """Tell whether the answer may have fewer vertices than the true top k has."""
         return self.may_miss_vertices and len(self.scores) < min(k, self.allowed)
 
-    def true_size(self, k: int) -> int:
-        """The likely size of the true top k, which is under k if few vertices can be in it."""
+    def true_top_k_size(self, k: int) -> int:
+        """Return the likely size of the true top k. It is under k if few vertices can be in it."""
         return min(k, self.allowed if self.may_miss_vertices else len(self.scores))
 
     def identification(self, k: int) -> float:
-        """The estimated share of the true top k that is in the first k."""
-        size = self.true_size(k)
-        found = float(self.error_model.hits(size).mean()) / size if size else 1.0
-        return max(found, self.certain_share(k))
+        """Estimate the share of the true top k that is in the first k leaders.
+
+        It is the mean over the plausible truths, and never less than the share that is proved.
+        """
+        size = self.true_top_k_size(k)
+        mean_share = float(self.error_model.hit_counts(size).mean()) / size if size else 1.0
+        return max(mean_share, self.certain_share(k))
 
     def certain_share(self, k: int) -> float:
-        """The share of the true top k that is proved to be in the first k."""
+        """Return the share of the true top k that is proved to be in the first k leaders."""
         # An estimate may trust a walk's guess that no vertex is missing. A proof needs a hop.
         proved_none_missing = self.bound is not None and not self.may_miss_vertices
         size = min(k, len(self.scores) if proved_none_missing else self.allowed)
         return int(self.certain(k).sum()) / size if size else 1.0
 
     def relative_width(self, k: int) -> float:
-        """The half-widths of the top k's intervals, as a share of their scores."""
+        """Return the sum of the half-widths of the top k's intervals over the sum of its scores."""
         widths = (self.error_model.high - self.error_model.low)[:k]
         return float(widths.sum() / 2 / self.scores[:k].sum()) if len(widths) else 0.0
 
-    def widest(self, k: int) -> float:
-        """The most that one of the top k's scores may be off, as a share of the truth."""
-        scores, low, high = self.scores[:k], self.error_model.low[:k], self.error_model.high[:k]
-        off = np.maximum(scores / np.maximum(low, scores / 100) - 1, 1 - scores / high)
-        return float(off.max(initial=0))
+    def largest_relative_error(self, k: int) -> float:
+        """Return the most that a score in the top k may be off, as a share of its true value."""
+        scores = self.scores[:k]
+        low = np.maximum(self.error_model.low[:k], scores / _MAX_OVERESTIMATE_FACTOR)
+        high = self.error_model.high[:k]
+        overestimate = scores / low - 1
+        underestimate = 1 - scores / high
+        return float(np.maximum(overestimate, underestimate).max(initial=0))
