@@ -1,4 +1,24 @@
-"""The top-k PageRank vertices of a graph on Spark, by the FrogWild method."""
+"""Find the top-k PageRank vertices of a graph on Spark, by the FrogWild method.
+
+Edges go in, as a DataFrame, a table or files. Out come the k best vertices with their scores, and
+an estimate of how accurate they are. Read `api.py` first. The names in `__all__` are public.
+
+Data flows through these packages in order, and each imports only from those before it:
+    read/         finds the input, decides how to read it, and reads it
+    graph/        builds the edge blocks and vertex blocks, and saves and loads them
+    walk/         moves frogs in supersteps, and mass in exact hops
+    rank/         runs a method, selects the top k, and estimates its error
+    report/       makes the result's tables, and writes them
+Beneath them:
+    runtime/      records and how they move, caching, and file systems
+    options/      every option's definition and checks
+    errors.py     the exceptions and the warning
+On top of them:
+    pipeline.py   the steps from a graph to a result, which the library and the job share
+    api.py        the library's functions
+    experiments/  the paper's experiments
+    cli/          the commands
+"""
 
 from frogwild_spark.api import load_graph, pagerank, prepare, top_k, top_k_each
 from frogwild_spark.errors import (

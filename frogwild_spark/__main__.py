@@ -1,3 +1,5 @@
+"""`python -m frogwild_spark` runs the `frogwild` command."""
+
 from frogwild_spark.cli.job import main
 
 main()

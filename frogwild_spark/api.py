@@ -1,10 +1,9 @@
-"""The library's entry points."""
+"""The library's entry points: `top_k`, `top_k_each`, `pagerank`, `prepare` and `load_graph`."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -13,30 +12,34 @@ from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.opening import graph_to_rank, handed_over, open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import is_saved_graph
-from frogwild_spark.options import K_FOR_EACH, Options
-from frogwild_spark.options.keywords import (
-    LoadCall,
-    PageRankCall,
-    PrepareCall,
-    TopKCall,
-    TopKEachCall,
-    called_like,
-    for_all_scores,
+from frogwild_spark.options import (
+    DEFAULT_K,
+    DEFAULT_K_PER_QUERY,
+    Invocation,
+    Operation,
+    Options,
+    explicit_option_names,
+    with_all_scores_defaults,
 )
-from frogwild_spark.rank.ranking import Ranking, rank
-from frogwild_spark.rank.ranking_each import EachRanking, rank_each
-from frogwild_spark.report.large_files import LargeTable
+from frogwild_spark.options.keyword_signatures import (
+    LoadGraphSignature,
+    PageRankSignature,
+    PrepareSignature,
+    TopKEachSignature,
+    TopKSignature,
+    with_signature_of,
+)
+from frogwild_spark.pipeline import compute_result, option_warnings
+from frogwild_spark.rank.ranking import rank
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import EACH, SCORES, tables_of, tables_of_each
 from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.sessions import active_session
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.unused_options import Request, Task, names_in, option_warnings
 
 
-@called_like(TopKCall)
+@with_signature_of(TopKSignature)
 def top_k(
-    edges: Any, k: int = Options.k, *, spark: SparkSession | None = None, **options: Any
+    edges: Any, k: int = DEFAULT_K, *, spark: SparkSession | None = None, **options: Any
 ) -> Result:
     """Find the k vertices with the highest PageRank.
 
@@ -60,35 +63,34 @@ def top_k(
     >>> top_k(edges, k=2).to_pandas()["id"].tolist()
     ['b', 'a']
     """
-    with graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked):
-        is_new = graph is not edges
-        unused = option_warnings(Request(Task.TOP_K, checked, names_in(options)), graph, is_new)
-        result, ranking = rank_to_result(
-            graph, checked, graph.seconds if is_new else {}, about_options=unused
-        )
-    _warn(result.warnings if is_new else ranking.warnings)
+    with graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked_options):
+        is_new_graph = graph is not edges
+        invocation = Invocation(Operation.TOP_K, checked_options, explicit_option_names(options))
+        result, ranking_warnings = compute_result(graph, invocation, is_new_graph=is_new_graph)
+    # For a prepared graph, prepare() has given the warnings about the input already.
+    _warn(result.warnings if is_new_graph else ranking_warnings)
     return result
 
 
-@called_like(TopKEachCall)
+@with_signature_of(TopKEachSignature)
 def top_k_each(
     edges: Any,
     queries: Any,
-    k: int = K_FOR_EACH,
+    k: int = DEFAULT_K_PER_QUERY,
     *,
     spark: SparkSession | None = None,
     **options: Any,
 ) -> DataFrame:
-    """A top k by personalised PageRank for each of many queries, in one walk.
+    """Find the top k by personalised PageRank for each of many queries, in one walk.
 
     `queries` is a list of ids, each a query by itself; "all", for every vertex; or a DataFrame or
     path with `id`, and optionally `query` and `weight` to group ids into weighted baskets. The
     other inputs and the errors are those of `top_k`, and `frogs` counts for each query.
 
-    It returns `query`, `rank`, `id`, `score`, `score_low`, `score_high`, and the vertex list's
-    other columns. A query's scores mean what they do in `top_k(sources=...)`, and depend on no
-    other query. The DataFrame's attribute `result` has the tables `accuracy`, `supersteps` and
-    `run`, and writes all as the job does.
+    It returns a DataFrame of `query`, `rank`, `id`, `score`, `score_low`, `score_high`, and the
+    vertex list's other columns. A query's scores mean what they do in `top_k(sources=...)`, and
+    depend on no other query. The DataFrame's attribute `result` is a `Result`, which has the tables
+    `accuracy`, `supersteps` and `run`, and can write them with the answers as the job does.
 
     The answers are computed at once and stay on the executors, or in `scratch` if that is given.
     They are freed as the scores of `pagerank` are, and at once by the DataFrame's `unpersist()`.
@@ -99,32 +101,34 @@ def top_k_each(
     [('a', 'b'), ('c', 'a')]
     >>> _ = answers.unpersist()
     """
-    queries = os.fspath(queries) if isinstance(queries, os.PathLike) else queries
-    with graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked):
-        is_new = graph is not edges
-        request = Request(Task.EACH, checked, names_in(options), queries)
-        unused = option_warnings(request, graph, is_new)
-        with handed_over(Store(graph.spark, checked.scratch)) as store:
-            result, ranking = each_to_result(
-                graph,
-                queries,
-                checked,
-                graph.seconds if is_new else {},
-                store,
-                about_options=unused,
-            )
-            _warn(result.warnings if is_new else ranking.warnings)
-    ranking.answers.result = result  # type: ignore[attr-defined]
-    return store.hand_over(ranking.answers)
+    if isinstance(queries, os.PathLike):
+        queries = os.fspath(queries)
+    with (
+        graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked_options),
+        handed_over(Store(graph.spark, checked_options.scratch)) as store,
+    ):
+        is_new_graph = graph is not edges
+        invocation = Invocation(
+            Operation.TOP_K_EACH, checked_options, explicit_option_names(options), queries
+        )
+        result, ranking_warnings = compute_result(
+            graph, invocation, is_new_graph=is_new_graph, store=store
+        )
+        # Inside the block, so that the answers are freed if warnings are turned into errors.
+        _warn(result.warnings if is_new_graph else ranking_warnings)
+    answers = result.top_k_each
+    answers.result = result  # type: ignore[attr-defined]
+    return store.hand_over(answers)
 
 
-@called_like(PageRankCall)
+@with_signature_of(PageRankSignature)
 def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -> DataFrame:
-    """Every vertex's PageRank: a DataFrame of `id`, `score` and the vertex list's other columns.
+    """Compute every vertex's PageRank.
 
-    It takes the inputs and options of `top_k`, raises its errors, and its scores mean the same.
-    Unless a method is named, it is exact to an L1 error of 1e-6. The other methods work for the
-    top `k` alone, and their lower scores are rough.
+    It returns a DataFrame of `id`, `score` and the vertex list's other columns. It takes the inputs
+    and options of `top_k`, raises its errors, and its scores mean the same. Unless a method is
+    named, it is exact to an L1 error of 1e-6. The other methods aim only at the top `k`, and their
+    lower scores are rough.
 
     The scores are computed at once and stay on the executors, or in `scratch` if that is given.
     They are freed some time after the last DataFrame or view that uses them is gone, and at the
@@ -138,25 +142,29 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
     [('a', 0.46), ('b', 0.49), ('c', 0.05)]
     >>> _ = scores.unpersist()
     """
+    explicit_names = explicit_option_names(options)
     for name in ("evaluate", "among", "exclude", "certify"):
-        if options.get(name) is not None and options[name] is not False:
+        if name in explicit_names:
             raise OptionError(
                 f"{name} is for a top k, which pagerank() has not. Pass it to top_k()."
             )
     with (
-        graph_to_rank(edges, for_all_scores(options), spark) as (graph, checked),
-        handed_over(Store(graph.spark, checked.scratch)) as store,
+        graph_to_rank(edges, with_all_scores_defaults(options), spark) as (graph, checked_options),
+        handed_over(Store(graph.spark, checked_options.scratch)) as store,
     ):
-        request = Request(Task.PAGERANK, checked, names_in(options))
-        _warn(option_warnings(request, graph, is_new=graph is not edges))
+        is_new_graph = graph is not edges
+        invocation = Invocation(Operation.PAGERANK, checked_options, explicit_names)
+        _warn(option_warnings(invocation, graph, is_new_graph=is_new_graph))
         with worker_errors():
-            ranking = rank(graph, checked, store, has_top_k=False)
-        _warn(graph.provenance.warnings * (graph is not edges) + ranking.warnings)
+            ranking = rank(graph, checked_options, store, has_top_k=False)
+        if is_new_graph:
+            _warn(graph.provenance.warnings)
+        _warn(ranking.warnings)
     assert ranking.scores is not None
     return store.hand_over(ranking.scores)
 
 
-@called_like(PrepareCall)
+@with_signature_of(PrepareSignature)
 def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) -> PreparedGraph:
     """Read and index a graph once, to rank it many times with `top_k`.
 
@@ -168,15 +176,15 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     ...     top_k(graph, k=1, sources=["c"]).to_pandas()["id"].tolist()
     ['c']
     """
-    checked = Options.of(options)
-    if misplaced := list(checked.given("ranking")):
-        raise OptionError(f"{misplaced[0]} shapes a ranking, not a graph. Pass it to top_k().")
-    graph = open_graph(edges, checked, spark)
+    checked_options = Options.of(options)
+    ranking_names = list(checked_options.given("ranking"))
+    if ranking_names:
+        raise OptionError(f"{ranking_names[0]} shapes a ranking, not a graph. Pass it to top_k().")
+    invocation = Invocation(Operation.PREPARE, checked_options, explicit_option_names(options))
+    graph = open_graph(edges, checked_options, spark)
     try:
         _warn(graph.provenance.warnings)
-        _warn(
-            option_warnings(Request(Task.PREPARE, checked, names_in(options)), graph, is_new=True)
-        )
+        _warn(option_warnings(invocation, graph, is_new_graph=True))
     except BaseException:  # The caller turned warnings into errors.
         graph.close()
         raise
@@ -184,7 +192,7 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     return graph
 
 
-@called_like(LoadCall)
+@with_signature_of(LoadGraphSignature)
 def load_graph(
     path: str | os.PathLike[str], *, spark: SparkSession | None = None, **options: Any
 ) -> PreparedGraph:
@@ -200,40 +208,10 @@ def load_graph(
     return prepare(path, spark=spark, **options)
 
 
-def rank_to_result(
-    graph: PreparedGraph,
-    options: Options,
-    ingress_seconds: dict[str, float],
-    keep_scores_in: Store | None = None,
-    about_options: Sequence[str] = (),
-) -> tuple[Result, Ranking]:
-    """Rank a graph and make its tables. The warnings `about_options` join the ranking's."""
-    with worker_errors():
-        ranking = rank(graph, options, keep_scores_in)
-        ranking.warnings = [*about_options, *ranking.warnings]
-        tables = tables_of(graph, ranking, ingress_seconds | ranking.seconds)
-    scores = ranking.scores
-    kept = None if scores is None else lambda: LargeTable(SCORES, scores)
-    return Result(tables, graph.spark, graph.edges, graph.input_files, kept), ranking
+def _warn(messages: list[str]) -> None:
+    """Issue warnings that point at the user's line. Call it directly from an entry point."""
+    for message in messages:
+        warnings.warn(message, FrogWildWarning, stacklevel=3)
 
 
-def each_to_result(
-    graph: PreparedGraph,
-    queries: Any,
-    options: Options,
-    ingress_seconds: dict[str, float],
-    keep_answers_in: Store,
-    about_options: Sequence[str] = (),
-) -> tuple[Result, EachRanking]:
-    """Answer the queries and make the tables. The warnings `about_options` join the ranking's."""
-    with worker_errors():
-        ranking = rank_each(graph, queries, options, keep_answers_in)
-        ranking.warnings = [*about_options, *ranking.warnings]
-        tables = tables_of_each(graph, ranking, ingress_seconds | ranking.seconds)
-    answers = LargeTable(EACH, ranking.answers)
-    return Result(tables, graph.spark, graph.edges, graph.input_files, lambda: answers), ranking
-
-
-def _warn(notices: list[str]) -> None:
-    for notice in notices:
-        warnings.warn(notice, FrogWildWarning, stacklevel=3)
+from frogwild_spark.pipeline import rank_to_result as rank_to_result  # noqa: E402, I001  # ALIAS

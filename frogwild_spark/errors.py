@@ -1,8 +1,8 @@
-"""The errors a user can act on. Each message names the cause and the cure."""
+"""The errors that a user can act on. Each message says what is wrong and how to fix it."""
 
 
 class FrogWildError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class OptionError(FrogWildError, ValueError):

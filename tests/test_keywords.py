@@ -4,15 +4,15 @@ import pydoc
 import pytest
 
 from frogwild_spark import load_graph, pagerank, prepare, top_k, top_k_each
-from frogwild_spark.options import SPECS
+from frogwild_spark.options import OPTION_SPECS
 from tests.support import ROOT
 
 
 def test_help_shows_every_keyword_with_its_type_default_and_meaning():
-    usual = [name for name in SPECS if not name.startswith("each_")]
+    usual = [name for name in OPTION_SPECS if not name.startswith("each_")]
     assert list(inspect.signature(top_k).parameters) == ["edges", "k", "spark", *usual[1:]]
     each = inspect.signature(top_k_each).parameters
-    assert list(each) == ["edges", "queries", "k", "spark", *list(SPECS)[1:]]
+    assert list(each) == ["edges", "queries", "k", "spark", *list(OPTION_SPECS)[1:]]
     assert each["k"].default == 20
     text = pydoc.render_doc(top_k, renderer=pydoc.plaintext)
     assert "teleport: float = 0.15" in text and "resetProbability" in text

@@ -11,6 +11,7 @@ from frogwild_spark import (
     api,
     load_graph,
     pagerank,
+    pipeline,
     prepare,
     read_result,
     top_k,
@@ -18,8 +19,8 @@ from frogwild_spark import (
 )
 from frogwild_spark.cli.arguments import parse_job
 from frogwild_spark.cli.job import main
-from frogwild_spark.options import SPECS, flag
-from frogwild_spark.unused_options import option_warnings
+from frogwild_spark.options import OPTION_SPECS, flag
+from frogwild_spark.pipeline import option_warnings
 from tests.support import LUMPY, ROOT, frame_of, rows_of, run_of
 
 slow = pytest.mark.slow
@@ -30,7 +31,9 @@ JOBS = {
     "--each": ["--output", "out", "--each", "queries.csv"],
     "--save-graph": ["--save-graph", "graph"],
 }
-EXACT, PAPER, SOURCES = {"method": "exact"}, {"method": "paper"}, {"sources": "sources.csv"}
+EXACT = {"method": "exact"}
+PAPER = {"method": "paper"}
+SOURCES = {"sources": "sources.csv"}
 
 # The option's value, other options, and what becomes of it: it is Used, Warned of or Refused.
 # The letters go with ENTRY_POINTS, and after the space with JOBS.
@@ -121,16 +124,17 @@ def without_spark(monkeypatch):
             seconds={},
         )
 
-    def stop(*_, about_options=(), **__):
-        api._warn(about_options)
+    def stop(*_, warnings=(), **__):
+        api._warn(warnings)
         raise ReachedRanking
 
     monkeypatch.setattr("frogwild_spark.graph.opening.open_graph", open_graph)
     monkeypatch.setattr(api, "open_graph", open_graph)
     monkeypatch.setattr(api, "is_saved_graph", lambda *_: True)
     monkeypatch.setattr(api, "Store", lambda *_: SimpleNamespace(close=lambda: None))
-    for name in ("rank", "rank_to_result", "each_to_result"):
-        monkeypatch.setattr(api, name, stop)
+    monkeypatch.setattr(api, "rank", stop)
+    monkeypatch.setattr(pipeline, "rank_to_result", stop)
+    monkeypatch.setattr(pipeline, "_rank_each_to_result", stop)
 
 
 def unused_in(messages):
@@ -155,13 +159,13 @@ def unused_at(entry_point, options):
                 flags += ["--source", *value]
             else:
                 flags += [flag(name)] if value is True else [flag(name), str(value)]
-        return unused_in(option_warnings(parse_job(flags).request))
+        return unused_in(option_warnings(parse_job(flags).invocation))
     inputs = ["edges.csv", "queries.csv"] if entry_point == "top_k_each" else ["edges.csv"]
     return unused_by(lambda: getattr(api, entry_point)(*inputs, spark="stub", **options))[1]
 
 
 def test_every_option_has_a_decision_at_every_entry_point(without_spark):
-    assert {name for name, *_ in DECISIONS} == SPECS.keys()
+    assert {name for name, *_ in DECISIONS} == OPTION_SPECS.keys()
 
     def decision(entry_point, name, options):
         try:
@@ -170,8 +174,8 @@ def test_every_option_has_a_decision_at_every_entry_point(without_spark):
             return "R"
 
     for name, value, others, expected in DECISIONS:
-        found = [decision(at, name, others | {name: value}) for at in (*ENTRY_POINTS, *JOBS)]
-        assert "".join(found) == expected.replace(" ", ""), (name, value, others)
+        letters = [decision(at, name, others | {name: value}) for at in (*ENTRY_POINTS, *JOBS)]
+        assert "".join(letters) == expected.replace(" ", ""), (name, value, others)
 
 
 def test_defaults_and_values_that_ask_for_nothing_get_no_warning(without_spark):
@@ -187,7 +191,7 @@ def test_defaults_and_values_that_ask_for_nothing_get_no_warning(without_spark):
 def test_the_shipped_config_files_get_no_warning(config, flags):
     path = str(ROOT / "conf" / f"{config}.conf")
     job = parse_job(["--input", "in", "--output", "out", "--config", path, *flags])
-    assert option_warnings(job.request) == []
+    assert option_warnings(job.invocation) == []
 
 
 def test_columns_of_all_queries_are_warned_of_and_stay_out_of_the_run_table(lumpy):
@@ -222,7 +226,8 @@ def test_a_job_that_ranks_nothing_logs_the_warning(spark, tmp_path, capsys):
 
 @slow
 def test_options_for_reading_are_warned_of_only_where_nothing_is_read_with_them(spark, tmp_path):
-    edges, reading = frame_of(spark, LUMPY), {"encoding": "cp1252", "decimal": "comma"}
+    edges = frame_of(spark, LUMPY)
+    reading = {"encoding": "cp1252", "decimal": "comma"}
     (tmp_path / "sources.csv").write_text("id;weight\n2;0,5\n3;1,5\n")
     (tmp_path / "edges.csv").write_text("src;dst;w\n1;2;0,5\n2;1;1\n")
 
@@ -241,9 +246,9 @@ def test_options_for_reading_are_warned_of_only_where_nothing_is_read_with_them(
 
 @slow
 def test_columns_given_by_position_reach_the_run_table_by_name(spark):
-    listed = pd.DataFrame({"v": [2, 3], "w": [1.0, 2.0]})
+    id_table = pd.DataFrame({"v": [2, 3], "w": [1.0, 2.0]})
     positions = {"src": 1, "dst": 2, "vertex_id": 1, "sources_id": 1, "sources_weight": 2}
-    lists = dict.fromkeys(("vertices", "sources", "among"), listed)
+    lists = dict.fromkeys(("vertices", "sources", "among"), id_table)
     run = run_of(top_k(frame_of(spark, LUMPY), among_id=1, **positions, **lists))
     assert [run[name] for name in (*positions, "among_id")] == ["src", "dst", "v", "v", "w", "v"]
 
@@ -270,4 +275,5 @@ def test_k_and_target_change_no_score_of_pagerank(lumpy):
     scores, warned = unused_by(lambda: pagerank(lumpy, k=1, target=0.5))
     plain = pagerank(lumpy)
     assert warned == ["--k", "--target"] and sorted(scores.collect()) == sorted(plain.collect())
-    scores.unpersist(), plain.unpersist()
+    scores.unpersist()
+    plain.unpersist()

@@ -1,4 +1,7 @@
-"""--check: find in seconds what would stop a run on this cluster, and describe its input."""
+"""--check, which finds in seconds what would stop a run on this cluster, and describes its input.
+
+Each finding is printed as a line. The first problem is raised as the error that ends the check.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +13,15 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
-from pyspark.sql import Row, SparkSession
+from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
-from frogwild_spark.cli.arguments import Job
-from frogwild_spark.cli.executors import Sizing, executor_count, is_one_process
+from frogwild_spark.cli.arguments import JobArguments
+from frogwild_spark.cli.console import log_warnings
+from frogwild_spark.cli.executors import ExecutorResources, executor_count, is_local_master
 from frogwild_spark.errors import InputError, OutputError, PlatformError
 from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import refuse_known_excess
@@ -27,7 +31,7 @@ from frogwild_spark.graph.opening import names_saved_graph
 from frogwild_spark.graph.plan import edge_bytes
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved import probe_from_executors, read_manifest
-from frogwild_spark.options import ALL
+from frogwild_spark.options import Options
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.table import STRICT
 from frogwild_spark.runtime.failures import file_errors, worker_errors
@@ -40,181 +44,249 @@ from frogwild_spark.runtime.workers import map_batches
 from frogwild_spark.version import __version__
 
 _EXECUTOR_WAIT_SECONDS = 60
-_STORED_BYTES_PER_EDGE = 8
-_INGRESS_FACTOR = 4
-_RESERVED_MB = 300
-_REACHABLE = "Put it where every executor can read it, such as S3, HDFS or a Volume."
+_INPUT_BYTES_PER_ROW = 8
+"""A guess, for an input that tells its size in bytes and not in rows."""
+_INGRESS_BYTES_PER_GRAPH_BYTE = 4
+_SPARK_RESERVED_MB = 300
+"""The part of each heap that Spark sets aside before it applies spark.memory.fraction."""
+_HOW_TO_SHARE = "Put it where every executor can read it, such as S3, HDFS or a Volume."
 
 
-def check_cluster(spark: SparkSession, job: Job) -> None:
+class _InputFindings(NamedTuple):
+    """What the check learnt about the edges without reading them whole."""
+
+    graph_bytes: int
+    """The estimated size of the graph in memory, or 0 if that is unknown."""
+    warnings: list[str]
+
+
+def check_cluster(spark: SparkSession, job: JobArguments) -> None:
+    """Check that executors start, have enough memory, and import this version of the library."""
     if is_connect(spark):
-        _say("Memory", "not checked, because Spark Connect does not tell the cluster's size")
+        _print_finding(
+            "Memory", "not checked, because Spark Connect does not tell the cluster's size"
+        )
     else:
         conf = dict(spark.sparkContext.getConf().getAll())
-        sizing = Sizing.of(conf)
-        if shortfall := sizing.shortfall():
+        resources = ExecutorResources.from_conf(conf)
+        shortfall = resources.memory_shortfall()
+        if shortfall:
             raise PlatformError(shortfall)
-        is_in_a_container = conf.get("spark.submit.deployMode") == "cluster"
-        if job.output and is_in_a_container and local_path(open_files(spark, job.output)[1]):
-            raise OutputError(
-                f"In cluster mode, {job.output} is on the driver's container, which is removed "
-                "with the job. Give --output a folder on S3 or HDFS."
-            )
-        _wait_for_an_executor(spark, sizing)
-    workers = _ask_workers(spark, [])
-    if other := {worker.version for worker in workers} - {__version__}:
+        is_cluster_mode = conf.get("spark.submit.deployMode") == "cluster"
+        if job.output and is_cluster_mode:
+            _, resolved_output = open_files(spark, job.output)
+            if local_path(resolved_output):
+                raise OutputError(
+                    f"In cluster mode, {job.output} is on the driver's container, which is "
+                    "removed with the job. Give --output a folder on S3 or HDFS."
+                )
+        _wait_for_an_executor(spark, resources)
+
+    workers = _describe_workers(spark, local_paths=[])
+    other_versions = {worker.version for worker in workers} - {__version__}
+    if other_versions:
         raise PlatformError(
-            f"The executors import frogwild_spark {other.pop()}, and the driver {__version__}. "
-            "Install one version on all nodes, or only ship it with --py-files."
+            f"The executors import frogwild_spark {other_versions.pop()}, and the driver "
+            f"{__version__}. Install one version on all nodes, or only ship it with --py-files."
         )
-    hosts, python = len({worker.host for worker in workers}), workers[0].python
-    _say("Executors", f"on {hosts} host(s), Python {python} imports frogwild_spark {__version__}")
+    host_count = len({worker.host for worker in workers})
+    _print_finding(
+        "Executors",
+        f"on {host_count} host(s), Python {workers[0].python} imports frogwild_spark {__version__}",
+    )
 
 
-def check_paths_and_size(spark: SparkSession, job: Job, edges: Any) -> None:
-    """The outputs have been claimed, which proves that the driver can write them."""
-    options, scans = job.options, []
+def check_paths_and_size(spark: SparkSession, job: JobArguments, edges: Any) -> None:
+    """Check that the executors can read the inputs and write the folders, and that the graph fits.
+
+    The caller must have claimed the outputs, which proves that the driver can write them.
+    """
+    options = job.options
     if names_saved_graph(spark, edges, options):
-        rows, weighted, warnings = _check_saved_graph(spark, edges, job)
+        findings = _check_saved_graph(spark, edges, options)
     else:
-        given = GraphInput.open(spark, edges, options, glance=True)
-        scans, weighted, warnings = given.scans, given.edges.reader.weighted, []
-        rows = _describe(given) * (2 if given.undirected else 1)
-        refuse_known_excess(given)
-    for scan in scans:
-        _reach(spark, scan)
-        warnings += scan.warnings
-    queries = None if job.each == ALL else job.each
-    for kind, listed in ((SOURCES, options.sources), (AMONG, options.among), (QUERIES, queries)):
-        if listed is not None:  # The graph decides its columns, so its warnings must wait too.
-            _reach(spark, open_list(spark, listed, kind, options, graph=None, glance=True))
-    refuse_if_strict(warnings, options)
-    for warning in warnings:
-        log.warning("%s", warning)
-    _say("Input", "the executors can read it")
+        findings = _check_edges(spark, edges, options)
+    id_lists = ((SOURCES, options.sources), (AMONG, options.among), (QUERIES, job.queries_path))
+    for kind, ids in id_lists:
+        if ids is not None:
+            # Its warnings are left out, since only the built graph can decide its columns.
+            scan = open_list(spark, ids, kind, options, graph=None, glance=True)
+            _check_scan_is_readable(spark, scan)
+    refuse_if_strict(findings.warnings, options)
+    log_warnings(findings.warnings)
+    _print_finding("Input", "the executors can read it")
 
     _check_scratch(spark, options.scratch)
     if job.save_graph:
         probe_from_executors(spark, job.save_graph)
-    for output in filter(None, (job.output, job.output_table, job.save_graph)):
-        _say("Output", f"{output} can be written")
+    for output in (job.output, job.output_table, job.save_graph):
+        if output:
+            _print_finding("Output", f"{output} can be written")
     if not is_connect(spark):
-        _check_room(spark, edge_bytes(rows, weighted))
+        _check_cache_memory(spark, findings.graph_bytes)
     print("The check passed. Nothing was ranked.", flush=True)
 
 
-def _wait_for_an_executor(spark: SparkSession, sizing: Sizing) -> None:
-    context, start = spark.sparkContext, time.monotonic()
-    if is_one_process(str(context.master)) or executor_count(context):
+def _wait_for_an_executor(spark: SparkSession, resources: ExecutorResources) -> None:
+    """Return once an executor runs, or raise PlatformError if none starts in time."""
+    context = spark.sparkContext
+    start = time.monotonic()
+    if is_local_master(str(context.master)) or executor_count(context):
         return
     # Dynamic allocation starts no executor until a task waits for one.
     threading.Thread(target=_run_one_task, args=[spark], daemon=True).start()
     while not executor_count(context):
         if time.monotonic() - start > _EXECUTOR_WAIT_SECONDS:
-            raise PlatformError(
-                f"No executor started in {_EXECUTOR_WAIT_SECONDS} s. {sizing.why_none_starts()}"
-            )
+            advice = resources.advice_if_none_starts()
+            raise PlatformError(f"No executor started in {_EXECUTOR_WAIT_SECONDS} s. {advice}")
         time.sleep(0.5)
 
 
 def _run_one_task(spark: SparkSession) -> None:
     with suppress(Exception):  # The session stops if no executor comes.
-        spark.range(0, 1, 1, 1).collect()
+        spark.range(0, 1, numPartitions=1).collect()
 
 
-def _ask_workers(spark: SparkSession, paths: list[str]) -> list[Row]:
-    """One answer for each core, which reaches every idle executor."""
-    tasks = spark.range(0, core_count(spark), 1, core_count(spark))
+def _one_row_per_core(spark: SparkSession) -> DataFrame:
+    """Return a frame with a partition of one row for each core, to reach every idle executor."""
+    cores = core_count(spark)
+    return spark.range(0, cores, numPartitions=cores)
+
+
+def _describe_workers(spark: SparkSession, local_paths: list[str]) -> list[Row]:
+    """Run `_answer` in a Python worker on each core, and collect the rows."""
+    tasks = _one_row_per_core(spark)
     schema = "host string, python string, version string, unreadable string"
     with worker_errors():
-        return map_batches(tasks, partial(_answer, paths), schema).collect()
+        return map_batches(tasks, partial(_answer, local_paths), schema).collect()
 
 
-def _answer(paths: list[str], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    from frogwild_spark.version import __version__ as imported
+def _answer(local_paths: list[str], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Yield this worker's host and versions, and the first of `local_paths` that it cannot read.
 
-    unreadable = next((path for path in paths if not os.access(path, os.R_OK)), "")
-    answer = {"host": socket.gethostname(), "python": platform.python_version()}
+    Do not rename or move it: a worker finds it by name, and may have another release installed.
+    """
+    from frogwild_spark.version import __version__ as worker_version
+
+    row = {
+        "host": socket.gethostname(),
+        "python": platform.python_version(),
+        "version": worker_version,
+        "unreadable": next((path for path in local_paths if not os.access(path, os.R_OK)), ""),
+    }
     for _ in batches:
-        yield pa.RecordBatch.from_pylist([answer | {"version": imported, "unreadable": unreadable}])
+        yield pa.RecordBatch.from_pylist([row])
 
 
-def _describe(given: GraphInput) -> int:
-    """Say what would be read, and return about how many edges that is."""
-    table, size = given.edges.table, given.edges.table.rough_size()
-    rows = size.rows or (size.bytes or 0) // _STORED_BYTES_PER_EDGE
-    facts = [f"{len(table.files):,} file(s)"] * bool(table.files)
-    facts += (
-        [_in_units(size.bytes), f"roughly {float(f'{rows:.2g}'):,.0f} rows"] if size.bytes else []
-    )
-    _say("Edges", f"{table.name}: {given.in_words()}")
-    _say("Size", ", ".join(facts) or "unknown until it is read")
-    return rows
+def _check_edges(spark: SparkSession, edges: Any, options: Options) -> _InputFindings:
+    """Print how the edges would be read and their size, and check that executors can read them."""
+    graph_input = GraphInput.open(spark, edges, options, glance=True)
+    table = graph_input.edges.table
+    size = table.rough_size()
+    rows = size.rows or (size.bytes or 0) // _INPUT_BYTES_PER_ROW
+    size_phrases = []
+    if table.files:
+        size_phrases.append(f"{len(table.files):,} file(s)")
+    if size.bytes:
+        rows_to_two_digits = float(f"{rows:.2g}")
+        size_phrases += [_format_bytes(size.bytes), f"roughly {rows_to_two_digits:,.0f} rows"]
+    _print_finding("Edges", f"{table.name}: {graph_input.in_words()}")
+    _print_finding("Size", ", ".join(size_phrases) or "unknown until it is read")
+    refuse_known_excess(graph_input)
+
+    warnings: list[str] = []
+    for scan in graph_input.scans:
+        _check_scan_is_readable(spark, scan)
+        warnings += scan.warnings
+    edge_count = 2 * rows if graph_input.undirected else rows
+    return _InputFindings(edge_bytes(edge_count, graph_input.edges.reader.weighted), warnings)
 
 
-def _check_saved_graph(spark: SparkSession, path: str, job: Job) -> tuple[int, bool, list[str]]:
-    with file_errors(InputError, f"read the saved graph {path}", _REACHABLE):
-        manifest, (files, _) = read_manifest(spark, path), open_files(spark, path)
-        layout, provenance = manifest.layout, manifest.provenance
-        stored = files.walk(child(manifest.generation, "shards"))
-        parts = [entry.path for entry in stored if entry.name[0] not in "._"]
-    provenance.refuse_contradictions(job.options)
-    _reach_files(spark, parts, path)
-    _say("Edges", f"the saved graph {path}")
-    _say("Size", f"{layout.vertices:,} vertices, {layout.edges:,} edges")
-    return layout.edges, layout.weighted, provenance.warnings
+def _check_saved_graph(spark: SparkSession, path: str, options: Options) -> _InputFindings:
+    """Check that a saved graph suits the options and executors can read it, and print its size."""
+    with file_errors(InputError, f"read the saved graph {path}", _HOW_TO_SHARE):
+        manifest = read_manifest(spark, path)
+        layout = manifest.layout
+        provenance = manifest.provenance
+        files, _ = open_files(spark, path)
+        entries = files.walk(child(manifest.generation, "shards"))
+        vertex_block_files = [entry.path for entry in entries if entry.name[0] not in "._"]
+    provenance.refuse_contradictions(options)
+    _check_files_are_readable(spark, vertex_block_files, input_name=path)
+    _print_finding("Edges", f"the saved graph {path}")
+    _print_finding("Size", f"{layout.vertices:,} vertices, {layout.edges:,} edges")
+    return _InputFindings(edge_bytes(layout.edges, layout.weighted), provenance.warnings)
 
 
-def _reach(spark: SparkSession, scan: Scan) -> None:
-    if hasattr(scan.table, "listing"):
-        _reach_files(spark, scan.table.files, scan.name)
+def _check_scan_is_readable(spark: SparkSession, scan: Scan) -> None:
+    is_read_from_files = hasattr(scan.table, "listing")
+    if is_read_from_files:
+        _check_files_are_readable(spark, scan.table.files, input_name=scan.name)
         return
-    with file_errors(InputError, f"read {scan.name} from the executors", _REACHABLE):
+    with file_errors(InputError, f"read {scan.name} from the executors", _HOW_TO_SHARE):
         scan.frame.take(1)
 
 
-def _reach_files(spark: SparkSession, paths: list[str], name: str) -> None:
-    ends = sorted({*paths[:1], *paths[-1:]})
-    on_disk = [str(local_path(path)) for path in ends if scheme_of(path) == "file"]
-    for worker in _ask_workers(spark, on_disk) if on_disk else ():
-        if worker.unreadable:
-            raise InputError(f"{worker.host} cannot read {worker.unreadable}. {_REACHABLE}")
-    with file_errors(InputError, f"read {name} from the executors", _REACHABLE):
-        for path in ends:
+def _check_files_are_readable(spark: SparkSession, paths: list[str], input_name: str) -> None:
+    """Raise InputError unless the executors can read the first and the last of the files."""
+    sample_paths = sorted({*paths[:1], *paths[-1:]})
+    # A local file may be on some machines and not on others, so every worker looks for it.
+    local_paths = [str(local_path(path)) for path in sample_paths if scheme_of(path) == "file"]
+    if local_paths:
+        for worker in _describe_workers(spark, local_paths):
+            if worker.unreadable:
+                raise InputError(f"{worker.host} cannot read {worker.unreadable}. {_HOW_TO_SHARE}")
+    with file_errors(InputError, f"read {input_name} from the executors", _HOW_TO_SHARE):
+        for path in sample_paths:
+            # Any file can be read as lines. Only the first line's length comes to the driver.
             lines = spark.read.options(**STRICT).text(literal(path))
             lines.select(F.length(F.col("value").cast("binary"))).take(1)
 
 
 def _check_scratch(spark: SparkSession, scratch: str | os.PathLike[str] | None) -> None:
-    """Without a folder, this finds a session that refuses to cache."""
-    cure = "Give a scratch folder that the driver and every executor can write to."
-    with Store(spark, scratch) as store, file_errors(OutputError, "keep a superstep's state", cure):
-        rows = map_batches(spark.range(0, core_count(spark), 1, core_count(spark)), iter, "id long")
+    """Cache and checkpoint a few rows as a superstep would, and check that they come back.
+
+    Without a scratch folder, this finds a session that refuses to cache.
+    """
+    advice = "Give a scratch folder that the driver and every executor can write to."
+    with (
+        Store(spark, scratch) as store,
+        file_errors(OutputError, "keep a superstep's state", advice),
+    ):
+        rows = map_batches(_one_row_per_core(spark), iter, "id long")
         if store.checkpoint(store.cache(rows)).count() != core_count(spark):
-            raise OutputError(f"Some executors do not share {scratch} with the driver. {cure}")
+            raise OutputError(f"Some executors do not share {scratch} with the driver. {advice}")
     if scratch:
-        _say("Scratch", f"the executors can write and read {scratch}")
+        _print_finding("Scratch", f"the executors can write and read {scratch}")
 
 
-def _check_room(spark: SparkSession, graph_bytes: int) -> None:
-    context: Any = spark.sparkContext
-    heap = Sizing.of(dict(context.getConf().getAll())).heap
-    share = float(context.getConf().get("spark.memory.fraction", "0.6"))
-    room = int((heap - _RESERVED_MB) * share * max(executor_count(context), 1)) << 20
-    peak = graph_bytes * _INGRESS_FACTOR
-    needs = f"ingress about {_in_units(peak)} and the graph {_in_units(graph_bytes)}"
-    _say("Memory", f"Spark can cache {_in_units(room)}" + f"; {needs}" * bool(graph_bytes))
-    if graph_bytes > room:
+def _check_cache_memory(spark: SparkSession, graph_bytes: int) -> None:
+    """Print how much Spark can cache, and warn if the graph is larger than that."""
+    context = spark.sparkContext
+    conf = dict(context.getConf().getAll())
+    usable_heap_mb = ExecutorResources.from_conf(conf).heap_mb - _SPARK_RESERVED_MB
+    memory_fraction = float(conf.get("spark.memory.fraction", "0.6"))
+    cache_bytes = int(usable_heap_mb * memory_fraction * max(executor_count(context), 1)) << 20
+
+    finding = f"Spark can cache {_format_bytes(cache_bytes)}"
+    if graph_bytes:
+        ingress_size = _format_bytes(graph_bytes * _INGRESS_BYTES_PER_GRAPH_BYTE)
+        finding += f"; ingress about {ingress_size} and the graph {_format_bytes(graph_bytes)}"
+    _print_finding("Memory", finding)
+    if graph_bytes > cache_bytes:
         log.warning(
             "The graph will not fit in memory, so each superstep will read it from disk. Add "
             "executors, or raise spark.executor.memory (locally, --driver-memory)."
         )
 
 
-def _in_units(size: int) -> str:
-    power = min((max(size, 1).bit_length() - 1) // 10, 4)
-    return f"{size / 1024**power:,.{int(power > 0)}f} {('bytes', 'KB', 'MB', 'GB', 'TB')[power]}"
+def _format_bytes(size: int) -> str:
+    """Return a size as text such as "512 bytes" or "1.5 GB"."""
+    units = ("bytes", "KB", "MB", "GB", "TB")
+    power = min((max(size, 1).bit_length() - 1) // 10, len(units) - 1)
+    decimals = 1 if power > 0 else 0
+    return f"{size / 1024**power:,.{decimals}f} {units[power]}"
 
 
-def _say(subject: str, finding: str) -> None:
+def _print_finding(subject: str, finding: str) -> None:
     print(redact(f"{subject + ':':<11}{finding}"), flush=True)

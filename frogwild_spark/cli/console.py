@@ -1,4 +1,4 @@
-"""What a command shows: progress and errors on stderr, results on stdout."""
+"""What a command shows: progress and errors on stderr, and a summary of the result on stdout."""
 
 from __future__ import annotations
 
@@ -21,117 +21,153 @@ from frogwild_spark.runtime.failures import cause_of
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import redact
 
-_RANKS_SHOWN, _WIDEST_ID = 10, 60
+_MAX_RANKS_SHOWN = 10
+_MAX_ID_CHARACTERS = 60
+
+_EXIT_FAILURE = 1
+_EXIT_BAD_OPTIONS = 2
+_EXIT_INTERRUPTED = 130
 
 
-class _Redacting(logging.Formatter):
+class _RedactingFormatter(logging.Formatter):
+    """Formats a log record as its message, with "warning: " or "error: " and no credentials."""
+
     def format(self, record: logging.LogRecord) -> str:
         prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         return prefix + redact(record.getMessage())
 
 
 @contextmanager
-def command(argv: list[str]) -> Iterator[None]:
-    """Show progress, and turn a failure into one message and an exit status.
+def running_command(argv: list[str]) -> Iterator[None]:
+    """Show progress on stderr, and turn a failure into one message and an exit status.
 
     Success returns and does not exit, because Databricks may take any exit for a failure.
     """
-    handler, level, propagated = logging.StreamHandler(sys.stderr), log.level, log.propagate
-    handler.setFormatter(_Redacting())
+    with _logging_to_stderr():
+        try:
+            with warnings.catch_warnings(), _sigterm_as_interrupt():
+                warnings.filterwarnings("ignore", module="pyspark")
+                yield
+        except KeyboardInterrupt:
+            log.error("Interrupted. A finished result was not harmed.")
+            sys.exit(_EXIT_INTERRUPTED)
+        except Exception as failure:
+            if "--verbose" in argv:
+                raise
+            if isinstance(failure, FrogWildError):
+                log.error("%s", failure)
+            else:
+                log.error(
+                    "The job failed: %s. Run it with --verbose for the details.", cause_of(failure)
+                )
+            sys.exit(_EXIT_BAD_OPTIONS if isinstance(failure, OptionError) else _EXIT_FAILURE)
+
+
+def log_warnings(messages: list[str]) -> None:
+    for message in messages:
+        log.warning("%s", message)
+
+
+@contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    """Send the package's log to stderr alone. It is restored, since a notebook may call `main`."""
+    previous_level = log.level
+    previous_propagate = log.propagate
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_RedactingFormatter())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        with warnings.catch_warnings(), _interrupts_on_termination():
-            warnings.filterwarnings("ignore", module="pyspark")
-            yield
-    except KeyboardInterrupt:
-        log.error("Interrupted. A finished result was not harmed.")
-        sys.exit(130)
-    except Exception as failure:
-        if "--verbose" in argv:
-            raise
-        if isinstance(failure, FrogWildError):
-            log.error("%s", failure)
-        else:
-            log.error(
-                "The job failed: %s. Run it with --verbose for the details.", cause_of(failure)
-            )
-        sys.exit(2 if isinstance(failure, OptionError) else 1)
+        yield
     finally:
         log.removeHandler(handler)
-        log.setLevel(level)
-        log.propagate = propagated
+        log.setLevel(previous_level)
+        log.propagate = previous_propagate
 
 
 @contextmanager
-def _interrupts_on_termination() -> Iterator[None]:
-    """Let a scheduler's SIGTERM clean up as Ctrl-C does."""
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """Make a scheduler's SIGTERM raise KeyboardInterrupt, so that it cleans up as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield  # Only the main thread may set a signal handler.
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def summary(result: Result) -> str:
-    """The first ranks as a table, and how good they are."""
-    (run,), accuracy = (
-        result.to_arrow("run").to_pylist(),
-        result.to_arrow("accuracy").to_pylist()[-1],
-    )
-    estimated, measured = f"Estimated share of the true top {accuracy['k']:,} found", ""
+    """Return the text that the job prints: the first ranks, and how accurate the result is."""
+    (run,) = result.to_arrow("run").to_pylist()
+    accuracy = result.to_arrow("accuracy").to_pylist()[-1]  # The last row is for the whole top k.
+    estimate_label = f"Estimated share of the true top {accuracy['k']:,} found"
+    measurement_label = "Measured against exact PageRank"
     if run.get("each"):
-        lines = _first_query(result.to_arrow(SAMPLE))
+        lines = _first_query_lines(result.to_arrow(SAMPLE))
         lines += [
             "",
             f"Queries: {run['query_count']:,}, of which {run['queries_empty']:,} have no answer",
         ]
-        estimated, measured = f"{estimated}, on average", f" on {run['queries_evaluated']} queries"
+        estimate_label += ", on average"
+        measurement_label += f" on {run['queries_evaluated']} queries"
     else:
-        lines = [*_ranks(result.to_arrow(), True), ""]
-    lines.append(f"{estimated}: {accuracy['estimated_identification']:.1%}")
-    if (share := accuracy["certain_share"]) is not None:
-        lines.append(f"Certain, by a true error bound: {as_percent(share)}")
+        lines = [*_rank_table_lines(result.to_arrow(), show_certain=True), ""]
+
+    lines.append(f"{estimate_label}: {accuracy['estimated_identification']:.1%}")
+    if accuracy["certain_share"] is not None:
+        lines.append(f"Certain, by a true error bound: {as_percent(accuracy['certain_share'])}")
     if accuracy["exact_identification"] is not None:
         lines.append(
-            f"Measured against exact PageRank{measured}: {accuracy['exact_identification']:.1%} "
+            f"{measurement_label}: {accuracy['exact_identification']:.1%} "
             f"found, {accuracy['mass_normalized']:.2%} of the optimal mass"
         )
-    if doubts := run["input_warnings"]:
+    if run["input_warnings"]:
         lines.append("That holds for the graph as it was read, which may not be the one you meant:")
-        lines += [f"  - {_encodable(doubt)}" for doubt in doubts]
+        lines += [f"  - {_printable(warning)}" for warning in run["input_warnings"]]
     return "\n".join(lines)
 
 
-def _first_query(sample: pa.Table) -> list[str]:
+def _first_query_lines(sample: pa.Table) -> list[str]:
+    """Return a heading and the first ranks for the first query in a sample of the answers."""
     if len(sample) == 0:
         return []
     query = sample["query"][0]
-    heading = f"For example, for {_encodable(shortened(query.as_py(), _WIDEST_ID))}:"
-    return [heading, *_ranks(sample.filter(pc.equal(sample["query"], query)), False)]
+    heading = f"For example, for {_printable(shortened(query.as_py(), _MAX_ID_CHARACTERS))}:"
+    top_k = sample.filter(pc.equal(sample["query"], query))
+    return [heading, *_rank_table_lines(top_k, show_certain=False)]
 
 
-def _ranks(top: pa.Table, with_proof: bool) -> list[str]:
-    names = ["rank", "id", "score", "score_low", "score_high", *["certain"] * with_proof]
-    rows = [("rank", "id", "score", "estimated interval", "certain" * with_proof)] + [
-        (
+def _rank_table_lines(top_k: pa.Table, show_certain: bool) -> list[str]:
+    """Return the first ranks of a top k as the lines of a table with aligned columns."""
+    columns = ["rank", "id", "score", "score_low", "score_high"]
+    header = ["rank", "id", "score", "estimated interval"]
+    if show_certain:
+        columns.append("certain")
+        header.append("certain")
+
+    table = [header]
+    for row in top_k.select(columns).slice(0, _MAX_RANKS_SHOWN).to_pylist():
+        cells = [
             str(row["rank"]),
-            _encodable(shortened(row["id"], _WIDEST_ID)),
+            _printable(shortened(row["id"], _MAX_ID_CHARACTERS)),
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
-            ("yes" if row["certain"] else "no") if with_proof else "",
-        )
-        for row in top.select(names).slice(0, _RANKS_SHOWN).to_pylist()
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return lines + [f"... and {len(top) - _RANKS_SHOWN:,} more"] * (len(top) > _RANKS_SHOWN)
+        ]
+        if show_certain:
+            cells.append("yes" if row["certain"] else "no")
+        table.append(cells)
+
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
+    if len(top_k) > _MAX_RANKS_SHOWN:
+        lines.append(f"... and {len(top_k) - _MAX_RANKS_SHOWN:,} more")
+    return lines
 
 
-def _encodable(text: str) -> str:
+def _printable(text: str) -> str:
+    """Return the text with a backslash escape for each character that stdout cannot encode."""
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)

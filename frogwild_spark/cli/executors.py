@@ -1,4 +1,4 @@
-"""What the job asks of a cluster, and what to say when that is too little or does not come."""
+"""The executors' memory and cores, and warnings if executors are too small or never start."""
 
 from __future__ import annotations
 
@@ -13,109 +13,147 @@ from pyspark import SparkContext
 
 from frogwild_spark.runtime.progress import log
 
-WORKER_MB = 1024
-_FIRST_REPORT_SECONDS, _SECONDS_BETWEEN_REPORTS = 20, 60
-_OVERHEAD, _PYTHON_MEMORY = "spark.executor.memoryOverhead", "spark.executor.pyspark.memory"
+_PYTHON_WORKER_MB = 1024
+"""The most memory that one of our Python workers is expected to take."""
+_SECONDS_TO_FIRST_WARNING = 20
+_SECONDS_BETWEEN_WARNINGS = 60
+_OVERHEAD_KEY = "spark.executor.memoryOverhead"
+_PYTHON_MEMORY_KEY = "spark.executor.pyspark.memory"
 
 
-class Sizing(NamedTuple):
-    """One executor, with its memory in MB."""
+class ExecutorResources(NamedTuple):
+    """The cores and memory that Spark asks for, for one executor."""
 
     cores: int | None
-    workers: int
-    heap: int
-    overhead: int
-    python_limit: int
-    is_enforced: bool
-    """A container kills an executor that takes more."""
+    """None if the executor takes all cores of its machine."""
+    python_workers: int
+    """How many tasks it runs at once, each with a Python worker."""
+    heap_mb: int
+    overhead_mb: int
+    """The memory outside the JVM's heap, which must hold the Python workers."""
+    python_limit_mb: int
+    """The value of spark.executor.pyspark.memory, or 0 if that is not set."""
+    is_memory_enforced: bool
+    """Whether the executor is taken to be in a container, which kills it if it uses more."""
 
     @classmethod
-    def of(cls, conf: Mapping[str, str]) -> Sizing:
+    def from_conf(cls, conf: Mapping[str, str]) -> ExecutorResources:
+        """Work the resources out from Spark's properties, with the defaults that Spark uses."""
         master = conf.get("spark.master", "local")
-        is_local = is_one_process(master)
-        heap = _megabytes(conf.get(f"spark.{'driver' if is_local else 'executor'}.memory", "1g"))
-        factor = conf.get("spark.yarn.executor.memoryOverheadFactor") if master == "yarn" else None
-        factor = conf.get(_OVERHEAD + "Factor", factor or ("0.4" if "k8s" in master else "0.1"))
-        least = _megabytes(conf.get("spark.executor.minMemoryOverhead", "384m"))
-        given = conf.get(_OVERHEAD, conf.get("spark.yarn.executor.memoryOverhead"))
+        is_local = is_local_master(master)
         has_containers = master.startswith(("yarn", "k8s", "custom:"))
-        cores = int(conf.get("spark.executor.cores", has_containers)) or None
+        heap_key = "spark.driver.memory" if is_local else "spark.executor.memory"
+        heap_mb = _megabytes(conf.get(heap_key, "1g"))
+        cores = int(conf.get("spark.executor.cores", 1 if has_containers else 0)) or None
+        explicit_overhead = conf.get(_OVERHEAD_KEY, conf.get("spark.yarn.executor.memoryOverhead"))
+        if explicit_overhead:
+            overhead_mb = _megabytes(explicit_overhead)
+        else:
+            overhead_mb = _default_overhead_mb(conf, master, heap_mb)
         return cls(
             cores=cores,
-            workers=max((cores or 1) // int(conf.get("spark.task.cpus", 1)), 1),
-            heap=heap,
-            overhead=_megabytes(given) if given else max(int(heap * float(factor)), least),
-            python_limit=_megabytes(conf.get(_PYTHON_MEMORY, "0")),
-            is_enforced=has_containers or (bool(given) and not is_local),
+            python_workers=max((cores or 1) // int(conf.get("spark.task.cpus", 1)), 1),
+            heap_mb=heap_mb,
+            overhead_mb=overhead_mb,
+            python_limit_mb=_megabytes(conf.get(_PYTHON_MEMORY_KEY, "0")),
+            is_memory_enforced=has_containers or (bool(explicit_overhead) and not is_local),
         )
 
-    def shortfall(self) -> str | None:
-        """Why the Python workers may be killed, if they may."""
-        needed = self.workers * WORKER_MB
-        workers = f"{self.workers} Python worker{'s' * (self.workers > 1)} of up to 1 GB"
-        if 0 < self.python_limit < needed:
+    def memory_shortfall(self) -> str | None:
+        """Return a message if the Python workers have too little memory, and else None."""
+        needed_mb = self.python_workers * _PYTHON_WORKER_MB
+        noun = "workers" if self.python_workers > 1 else "worker"
+        workers = f"{self.python_workers} Python {noun} of up to 1 GB"
+        overhead_setting = f"{_OVERHEAD_KEY}={self.python_workers + 1}g"
+        if 0 < self.python_limit_mb < needed_mb:
             return (
-                f"{_PYTHON_MEMORY} is {self.python_limit:,} MB, too little for an executor's "
-                f"{workers}. Leave it out, and set {_OVERHEAD}={self.workers + 1}g."
+                f"{_PYTHON_MEMORY_KEY} is {self.python_limit_mb:,} MB, too little for an "
+                f"executor's {workers}. Leave it out, and set {overhead_setting}."
             )
-        if self.is_enforced and self.overhead + self.python_limit < needed:
+        if self.is_memory_enforced and self.overhead_mb + self.python_limit_mb < needed_mb:
             return (
-                f"Each executor has {self.overhead:,} MB outside its heap, too little for its "
-                f"{workers}, so it may be killed. Set {_OVERHEAD}={self.workers + 1}g, and lower "
+                f"Each executor has {self.overhead_mb:,} MB outside its heap, too little for its "
+                f"{workers}, so it may be killed. Set {overhead_setting}, and lower "
                 "spark.executor.memory until both fit a node."
             )
         return None
 
-    def why_none_starts(self) -> str:
-        memory = f"{self.heap:,} MB of spark.executor.memory"
-        memory += f" and {self.overhead:,} MB of {_OVERHEAD}" * self.is_enforced
-        cores = f" with {self.cores} spark.executor.cores" * bool(self.cores)
+    def advice_if_none_starts(self) -> str:
+        """Return what to tell a user whose cluster starts no executor."""
+        resources = f"{self.heap_mb:,} MB of spark.executor.memory"
+        if self.is_memory_enforced:
+            resources += f" and {self.overhead_mb:,} MB of {_OVERHEAD_KEY}"
+        if self.cores:
+            resources += f" with {self.cores} spark.executor.cores"
         return (
-            f"Each asks for {memory}{cores}. Lower these until one fits a node, or check that the "
+            f"Each asks for {resources}. Lower these until one fits a node, or check that the "
             "cluster has workers and its queue has room."
         )
 
 
-def is_one_process(master: str) -> bool:
+def is_local_master(master: str) -> bool:
+    """Return whether the driver is the only executor, which is not so for `local-cluster[...]`."""
     return bool(re.fullmatch(r"local(\[.*\])?", master))
 
 
 def executor_count(context: Any) -> int:
-    """Without the driver, which Spark lists among them."""
+    """Return the number of running executors, without the driver, which Spark lists among them."""
     return len(context._jsc.sc().statusTracker().getExecutorInfos()) - 1
 
 
 @contextmanager
-def reporting_waits(sizing: Sizing) -> Iterator[None]:
-    """Say what the job waits for. Spark says so only in the warnings that the job hides."""
-    done = threading.Event()
+def warning_while_no_executor(resources: ExecutorResources) -> Iterator[None]:
+    """Log a warning now and then, for as long as the job waits for a context or an executor.
+
+    Spark has such a warning too, but the job hides Spark's warnings.
+    """
+    finished = threading.Event()
 
     def watch() -> None:
-        since, due = time.monotonic(), _FIRST_REPORT_SECONDS
-        while not done.wait(1):
+        wait_start = time.monotonic()
+        warn_after_seconds = _SECONDS_TO_FIRST_WARNING
+        while not finished.wait(1):
             with suppress(Exception):  # The context is starting or stopping.
                 context = SparkContext._active_spark_context
-                if context and context._jsc and not _is_starved(context):
-                    since, due = time.monotonic(), _FIRST_REPORT_SECONDS
-            if (waited := time.monotonic() - since) >= due:
-                why = sizing.why_none_starts()
-                log.warning("Waiting for executors: none has started in %.0f s. %s", waited, why)
-                due += _SECONDS_BETWEEN_REPORTS
+                if context and context._jsc and not _has_jobs_but_no_executor(context):
+                    wait_start = time.monotonic()
+                    warn_after_seconds = _SECONDS_TO_FIRST_WARNING
+            waited_seconds = time.monotonic() - wait_start
+            if waited_seconds >= warn_after_seconds:
+                log.warning(
+                    "Waiting for executors: none has started in %.0f s. %s",
+                    waited_seconds,
+                    resources.advice_if_none_starts(),
+                )
+                warn_after_seconds += _SECONDS_BETWEEN_WARNINGS
 
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
     finally:
-        done.set()
+        finished.set()
 
 
-def _is_starved(context: Any) -> bool:
+def _has_jobs_but_no_executor(context: Any) -> bool:
     return bool(context.statusTracker().getActiveJobsIds()) and not executor_count(context)
 
 
+def _default_overhead_mb(conf: Mapping[str, str], master: str, heap_mb: int) -> int:
+    """Return the overhead that Spark gives an executor when no size is set: a share of its heap."""
+    factor = "0.4" if "k8s" in master else "0.1"
+    if master == "yarn":
+        factor = conf.get("spark.yarn.executor.memoryOverheadFactor") or factor
+    factor = conf.get("spark.executor.memoryOverheadFactor", factor)
+    minimum_mb = _megabytes(conf.get("spark.executor.minMemoryOverhead", "384m"))
+    return max(int(heap_mb * float(factor)), minimum_mb)
+
+
 def _megabytes(size: str) -> int:
+    """Parse one of Spark's memory sizes, such as `4g` or `512MB`. A bare number is in MB."""
     match = re.fullmatch(r"(\d+)([kmgtp]?)(i?b)?", size.strip().lower())
     if not match:  # Spark refuses it, with a message of its own.
         return 0
-    unit = match[2] or ("b" if match[3] else "m")
-    return int(int(match[1]) * 1024 ** ("bkmgtp".index(unit) - 2))
+    number, prefix, bytes_suffix = match.groups()
+    unit = prefix or ("b" if bytes_suffix else "m")
+    units = "bkmgtp"
+    return int(int(number) * 1024 ** (units.index(unit) - units.index("m")))

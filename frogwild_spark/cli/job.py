@@ -7,14 +7,13 @@ from collections.abc import Sequence
 
 from pyspark.sql import SparkSession
 
-from frogwild_spark.api import each_to_result, rank_to_result
-from frogwild_spark.cli.arguments import Job, parse_job
+from frogwild_spark.cli.arguments import JobArguments, parse_job
 from frogwild_spark.cli.check import check_cluster, check_paths_and_size
-from frogwild_spark.cli.console import command, summary
+from frogwild_spark.cli.console import log_warnings, running_command, summary
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.graph.opening import open_graph
-from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import claim_folder
+from frogwild_spark.pipeline import compute_result, option_warnings
 from frogwild_spark.read.open_table import open_catalog_table
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
@@ -23,77 +22,83 @@ from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import EACH, SAMPLE, SCORES
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.unused_options import option_warnings
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the job. It returns on success, and exits with a non-zero status on failure."""
     argv = list(sys.argv[1:] if argv is None else argv)
-    with command(argv):
+    with running_command(argv):
         job = parse_job(argv)
         if job.report:
             require_matplotlib()
         with job_session(job) as spark:
             if job.check:
-                check_cluster(spark, job)
+                _check(spark, job)
+                return
             _claim_outputs(spark, job)
-            if job.check:
-                check_paths_and_size(spark, job, edges_of(spark, job))
-                _log_warnings(option_warnings(job.request))
-            elif job.all_scores or job.each:
+            if job.all_scores or job.each:
+                # Their large table is written after the graph is closed, so it has its own store.
                 with Store(spark, job.options.scratch) as store:
                     _run(spark, job, store)
             else:
-                _run(spark, job, None)
+                _run(spark, job, store=None)
 
 
-def edges_of(spark: SparkSession, job: Job) -> object:
+def input_edges(spark: SparkSession, job: JobArguments) -> object:
+    """Return the edges as `open_graph` takes them: the table of --table, or the path of --input."""
     return open_catalog_table(spark, job.table) if job.table else job.input
 
 
-def _claim_outputs(spark: SparkSession, job: Job) -> None:
+def _check(spark: SparkSession, job: JobArguments) -> None:
+    check_cluster(spark, job)
+    _claim_outputs(spark, job)
+    check_paths_and_size(spark, job, input_edges(spark, job))
+    log_warnings(option_warnings(job.invocation))
+
+
+def _claim_outputs(spark: SparkSession, job: JobArguments) -> None:
+    """Raise OutputError, before any long work, for an output that cannot be written safely."""
     if job.output:
         OutputFolder(spark, job.output).claim(job.overwrite, job.input_paths)
     if job.output_table:
-        optional = [EACH, SAMPLE] if job.each else [SCORES] * job.all_scores
-        OutputTables(spark, job.output_table).claim(job.overwrite, job.table, optional)
+        optional_tables = []
+        if job.each:
+            optional_tables = [EACH, SAMPLE]
+        elif job.all_scores:
+            optional_tables = [SCORES]
+        OutputTables(spark, job.output_table).claim(job.overwrite, job.table, optional_tables)
     if job.save_graph:
         claim_folder(spark, job.save_graph, job.overwrite, job.input_paths)
 
 
-def _rank(graph: PreparedGraph, job: Job, keep_large_in: Store | None) -> tuple[Result, list[str]]:
-    unused = option_warnings(job.request, graph, is_new=True)
-    if job.each and keep_large_in:
-        result, each = each_to_result(
-            graph, job.each, job.options, graph.seconds, keep_large_in, unused
-        )
-        return result, each.warnings
-    result, ranking = rank_to_result(graph, job.options, graph.seconds, keep_large_in, unused)
-    return result, ranking.warnings
-
-
-def _run(spark: SparkSession, job: Job, keep_large_in: Store | None) -> None:
-    with open_graph(edges_of(spark, job), job.options, spark) as graph:
-        _log_warnings(graph.provenance.warnings)
-        ranked = _rank(graph, job, keep_large_in) if job.output or job.output_table else None
+def _run(spark: SparkSession, job: JobArguments, store: Store | None) -> None:
+    """Open the graph, rank it, save it and write the result, as far as the job asks for each."""
+    result = None
+    with open_graph(input_edges(spark, job), job.options, spark) as graph:
+        log_warnings(graph.provenance.warnings)
+        if job.writes_result:
+            result, warnings = compute_result(graph, job.invocation, is_new_graph=True, store=store)
+        else:
+            warnings = option_warnings(job.invocation, graph, is_new_graph=True)
         if job.save_graph:
             graph.save(job.save_graph, job.overwrite)
-    if not ranked:
-        _log_warnings(option_warnings(job.request, graph, is_new=True))
+    if result is None:
+        log_warnings(warnings)
         return
-    result, doubts = ranked
-    written = []
+    destinations = _write_result(result, job)
+    print(f"\n{summary(result)}\n", flush=True)
+    log_warnings(warnings)
+    log.info("Wrote %s", ", and ".join(destinations))
+
+
+def _write_result(result: Result, job: JobArguments) -> list[str]:
+    """Write the result to the job's folder and catalog, and return a phrase for each write."""
+    destinations = []
     if job.output:
         result.write(job.output, job.overwrite, job.report)
-        written.append(f"the tables{' and report.html' * job.report} to {job.output}")
+        files = "the tables and report.html" if job.report else "the tables"
+        destinations.append(f"{files} to {job.output}")
     if job.output_table:
         result.save_as_tables(job.output_table, job.overwrite)
-        written.append(f"the catalog tables {job.output_table}_*")
-    print(f"\n{summary(result)}\n", flush=True)
-    _log_warnings(doubts)
-    log.info("Wrote %s", ", and ".join(written))
-
-
-def _log_warnings(warnings: list[str]) -> None:
-    for warning in warnings:
-        log.warning("%s", warning)
+        destinations.append(f"the catalog tables {job.output_table}_*")
+    return destinations

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 
-from frogwild_spark.cli.arguments import Job, Parser
-from frogwild_spark.cli.console import command
+from pyspark.sql import SparkSession
+
+from frogwild_spark.cli.arguments import JobArguments
+from frogwild_spark.cli.console import running_command
+from frogwild_spark.cli.parser import CommandParser
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.options import Options
 from frogwild_spark.report.charts import require_matplotlib
@@ -18,15 +20,23 @@ from frogwild_spark.runtime.uris import local_path
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    """Write report.html beside the tables of a stored result, and print its path."""
     argv = list(sys.argv[1:] if argv is None else argv)
-    with command(argv):
-        parser = Parser(
+    with running_command(argv):
+        parser = CommandParser(
             "frogwild-report", "Write report.html beside the tables of a stored result."
         )
         parser.add_argument("result", metavar="DIR", help="the --output of an earlier run")
         path = parser.parse_args(argv).result
         refuse_credentials(path)
         require_matplotlib()
-        with nullcontext() if local_path(path) else job_session(Job(Options())) as spark:
-            page = read_result(path, spark).to_html()
-            print(OutputFolder(spark, path).write_report(page.encode()))
+        if local_path(path):
+            _write_report(path, spark=None)
+        else:  # Other file systems are reached through Spark.
+            with job_session(JobArguments(Options())) as spark:
+                _write_report(path, spark)
+
+
+def _write_report(path: str, spark: SparkSession | None) -> None:
+    page = read_result(path, spark).to_html()
+    print(OutputFolder(spark, path).write_report(page.encode()))

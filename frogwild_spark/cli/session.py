@@ -1,4 +1,4 @@
-"""The job's own Spark session. The library never starts, tunes or stops one."""
+"""The job's Spark session. Only the commands start, tune and stop one: the library never does."""
 
 from __future__ import annotations
 
@@ -15,9 +15,13 @@ from typing import Any
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
-from frogwild_spark.cli.arguments import Job
-from frogwild_spark.cli.executors import Sizing, is_one_process, reporting_waits
-from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE, zip_package
+from frogwild_spark.cli.arguments import JobArguments
+from frogwild_spark.cli.executors import (
+    ExecutorResources,
+    is_local_master,
+    warning_while_no_executor,
+)
+from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE_FOLDER, zip_package
 from frogwild_spark.errors import PlatformError
 from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.progress import log
@@ -25,53 +29,64 @@ from frogwild_spark.runtime.tuning import FOR_RECORDS
 from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import OWN_WORKERS
 
-_PROGRESS_BAR = "spark.ui.showConsoleProgress"
-_MAX_LOCAL_HEAP_MB = 16 << 10
-INSTALL_JAVA = (
-    "Spark needs Java 17 or 21. Install it with `sudo apt-get install -y openjdk-17-jre-headless` "
-    "(Debian, Ubuntu) or `brew install --cask temurin@17` (macOS)."
-)
-
-# Each gives way to a value from spark-submit or spark-defaults.conf.
-TUNING = FOR_RECORDS | {
+JOB_SPARK_CONF = FOR_RECORDS | {
     "spark.sql.parquet.columnarReaderBatchSize": "1024",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     f"spark.executorEnv.{OWN_WORKERS}": "1",
 }
-_LOCAL_TUNING = {
-    # Workers reuse freed memory, and do not fault it in again for each array.
+"""The job's Spark properties. Each gives way to one from spark-submit or spark-defaults.conf."""
+TUNING = JOB_SPARK_CONF  # ALIAS
+
+_LOCAL_SPARK_CONF = {
+    # With these, a Python worker reuses freed memory, and does not fault it in for each array.
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
     "spark.ui.enabled": "false",
     "spark.python.unix.domain.socket.enabled": str(os.name == "posix").lower(),
     "spark.shuffle.compress": "false",
-    # They serve to recover from lost executors and damaged transfers.
+    # Checksums serve to recover from lost executors and damaged transfers. One machine has neither.
     "spark.shuffle.checksum.enabled": "false",
     "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
 }
-_QUICK_COMPILER_ONLY = "-XX:TieredStopAtLevel=1"
-_SMALL_INPUT = 12 << 20
-_READ_BY_WORKERS = (".parquet", ".csv", ".tsv", ".txt", ".edges", ".e", ".mtx")
+"""The properties that are added when Spark runs on one machine."""
+
+_PROGRESS_BAR_KEY = "spark.ui.showConsoleProgress"
+_MIN_LOCAL_HEAP_MB = 1024
+_MAX_LOCAL_HEAP_MB = 16 << 10
+_YOUNG_GENERATION_MB_PER_CORE = 200
+_NO_OPTIMISING_COMPILER = "-XX:TieredStopAtLevel=1"
+_SMALL_INPUT_BYTES = 12 << 20
+_SUFFIXES_PARSED_IN_PYTHON = (".parquet", ".csv", ".tsv", ".txt", ".edges", ".e", ".mtx")
+_HOW_TO_INSTALL_JAVA = (
+    "Spark needs Java 17 or 21. Install it with `sudo apt-get install -y openjdk-17-jre-headless` "
+    "(Debian, Ubuntu) or `brew install --cask temurin@17` (macOS)."
+)
 
 
 @contextmanager
-def job_session(job: Job) -> Iterator[SparkSession]:
-    """The active session if there is one, else a new one that is stopped afterwards."""
-    if active := SparkSession.getActiveSession():
-        yield active
+def job_session(job: JobArguments) -> Iterator[SparkSession]:
+    """Yield a Spark session for the job.
+
+    An active session, or that of Spark Connect or Databricks, is used as it is and left running.
+    Otherwise a tuned session is started, and stopped afterwards.
+    """
+    active_session = SparkSession.getActiveSession()
+    if active_session:
+        yield active_session
         return
     if "SPARK_REMOTE" in os.environ or "DATABRICKS_RUNTIME_VERSION" in os.environ:
         yield SparkSession.builder.getOrCreate()
         return
-    with tempfile.TemporaryDirectory(prefix="frogwild-") as folder:
-        conf = _launch(Path(folder), job)
-        sizing = Sizing.of(dict(conf.getAll()))
-        if (shortfall := sizing.shortfall()) and not job.check:
+    with tempfile.TemporaryDirectory(prefix="frogwild-") as temp_folder:
+        conf = _start_jvm(Path(temp_folder), job)
+        resources = ExecutorResources.from_conf(dict(conf.getAll()))
+        shortfall = resources.memory_shortfall()
+        if shortfall and not job.check:  # --check raises it as an error.
             log.warning("%s", shortfall)
-        is_local = is_one_process(conf.get("spark.master", "local"))
-        with nullcontext() if is_local else reporting_waits(sizing):
-            spark = _start(conf, Path(folder), job)
+        is_local = is_local_master(conf.get("spark.master", "local"))
+        with nullcontext() if is_local else warning_while_no_executor(resources):
+            spark = _start_session(conf, Path(temp_folder), job)
             try:
                 yield spark
             finally:
@@ -79,93 +94,116 @@ def job_session(job: Job) -> Iterator[SparkSession]:
                     spark.stop()
 
 
-def _launch(folder: Path, job: Job) -> SparkConf:
-    """Start the JVM, and return the properties that it was given."""
-    launch = SparkConf(loadDefaults=False)
-    if "PYSPARK_GATEWAY_PORT" not in os.environ:  # Not under spark-submit: the JVM is ours.
+def _start_jvm(temp_folder: Path, job: JobArguments) -> SparkConf:
+    """Start the JVM, or connect to that of spark-submit, and return its Spark properties.
+
+    This comes before the session, because the job's tuning depends on the master, and only the JVM
+    knows what spark-submit and spark-defaults.conf have set.
+    """
+    launch_conf = SparkConf(loadDefaults=False)
+    is_under_spark_submit = "PYSPARK_GATEWAY_PORT" in os.environ
+    if not is_under_spark_submit:
         if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
-            raise PlatformError(INSTALL_JAVA)
+            raise PlatformError(_HOW_TO_INSTALL_JAVA)
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-        launch.setAll(_launch_settings(folder, job))
+        launch_conf.setAll(_jvm_launch_properties(temp_folder, job))
     try:
-        SparkContext._ensure_initialized(conf=launch)
+        SparkContext._ensure_initialized(conf=launch_conf)
     except Exception:
-        raise PlatformError(f"Spark's JVM did not start. {INSTALL_JAVA}") from None
+        raise PlatformError(f"Spark's JVM did not start. {_HOW_TO_INSTALL_JAVA}") from None
     return SparkConf()
 
 
-def _start(conf: SparkConf, folder: Path, job: Job) -> SparkSession:
-    is_local = conf.get("spark.master", "local").startswith("local")
-    tuning = TUNING | (_LOCAL_TUNING if is_local else {})
-    if is_local:
+def _start_session(conf: SparkConf, temp_folder: Path, job: JobArguments) -> SparkSession:
+    """Start a session with the job's tuning added to `conf`, and ship the library to it."""
+    is_one_machine = conf.get("spark.master", "local").startswith("local")
+    tuning = dict(JOB_SPARK_CONF)
+    if is_one_machine:
+        tuning |= _LOCAL_SPARK_CONF
         tuning["spark.sql.shuffle.partitions"] = str(os.cpu_count())
-    if not job.verbose:
-        _quieten(SparkContext._jvm)
-        conf.set(_PROGRESS_BAR, "false")
     if job.table or job.output_table:
         tuning["spark.sql.catalogImplementation"] = "hive"
+    if not job.verbose:
+        _silence_jvm_log(SparkContext._jvm)
+        conf.set(_PROGRESS_BAR_KEY, "false")
     for key, value in tuning.items():
         conf.setIfMissing(key, value)
     if conf.get("spark.app.name", "pyspark-shell") == "pyspark-shell":
         conf.setAppName("frogwild")
+
     spark = SparkSession.builder.config(conf=conf).getOrCreate()
-    if not job.verbose:  # On a cluster, lost executors are worth a line.
-        spark.sparkContext.setLogLevel("OFF" if is_local else "ERROR")
-    if PACKAGE.is_dir():  # Otherwise it came in an archive, which the executors have too.
-        spark.sparkContext.addPyFile(zip_package(folder / "frogwild_spark_job.zip"))
+    if not job.verbose:  # On a cluster errors stay on, since they tell of lost executors.
+        spark.sparkContext.setLogLevel("OFF" if is_one_machine else "ERROR")
+    if PACKAGE_FOLDER.is_dir():  # Otherwise it came in an archive, which the executors have too.
+        spark.sparkContext.addPyFile(zip_package(temp_folder / "frogwild_spark_job.zip"))
     return spark
 
 
-def _launch_settings(folder: Path, job: Job) -> list[tuple[str, str]]:
+def _jvm_launch_properties(temp_folder: Path, job: JobArguments) -> list[tuple[str, str]]:
+    """Return the Spark properties that must be set before the JVM starts, such as its heap."""
     java_options = LOCAL_JVM
-    if _needs_no_row_loops(job):  # Its garbage is copies of cells, which die at once.
-        java_options += f" {_QUICK_COMPILER_ONLY} -XX:MaxNewSize={_young_mb()}m"
+    if _jvm_does_little_per_row(job):
+        # The optimising compiler would cost more than it gains. And the JVM's garbage is copies of
+        # binary cells, which die at once, so a small young generation is enough.
+        young_generation_mb = min(
+            _YOUNG_GENERATION_MB_PER_CORE * (os.cpu_count() or 1), _local_heap_mb() // 3
+        )
+        java_options += f" {_NO_OPTIMISING_COMPILER} -XX:MaxNewSize={young_generation_mb}m"
     if not job.verbose:
-        quiet = folder / "log4j2.properties"
-        quiet.write_text(
+        log_config = temp_folder / "log4j2.properties"
+        log_config.write_text(
             "rootLogger.level = off\nrootLogger.appenderRef.a.ref = a\n"
             "appender.a.type = Null\nappender.a.name = a\n"
         )
-        java_options += f" {shlex.quote('-Dlog4j2.configurationFile=' + quiet.as_uri())}"
-    settings = [("spark.driver.defaultJavaOptions", java_options), (_PROGRESS_BAR, "false")]
+        java_options += f" {shlex.quote('-Dlog4j2.configurationFile=' + log_config.as_uri())}"
+    properties = [("spark.driver.defaultJavaOptions", java_options), (_PROGRESS_BAR_KEY, "false")]
     if "SPARK_DRIVER_MEMORY" not in os.environ:
-        settings.append(("spark.driver.memory", f"{_local_heap_mb()}m"))
-    return settings
+        properties.append(("spark.driver.memory", f"{_local_heap_mb()}m"))
+    return properties
 
 
-def _needs_no_row_loops(job: Job) -> bool:
-    """Whether the JVM will only move large cells, so that its optimising compiler cannot pay."""
-    path = Path(local_path(job.input or "") or "")
-    if (
-        not (job.input and local_path(job.input))
-        or is_spark_format(job.options)
-        or not path.exists()
-    ):
+def _jvm_does_little_per_row(job: JobArguments) -> bool:
+    """Return whether the input is local files that are small, or that Python workers will parse.
+
+    The JVM then has no long loop over rows, and mostly moves large binary cells.
+    """
+    input_path = local_path(job.input) if job.input else None
+    if not input_path or is_spark_format(job.options):
         return False
-    with suppress(OSError):
-        files = [path] if path.is_file() else [f for f in path.rglob("[!._]*") if f.is_file()]
-        is_read_by_workers = all(file.suffix in _READ_BY_WORKERS for file in files)
-        return is_read_by_workers or sum(file.stat().st_size for file in files) < _SMALL_INPUT
-    return False
-
-
-def _young_mb() -> int:
-    return min(200 * (os.cpu_count() or 1), _local_heap_mb() // 3)
+    path = Path(input_path)
+    if not path.exists():
+        return False
+    try:
+        if path.is_file():
+            files = [path]
+        else:
+            files = [file for file in path.rglob("[!._]*") if file.is_file()]
+        if all(file.suffix in _SUFFIXES_PARSED_IN_PYTHON for file in files):
+            return True
+        return sum(file.stat().st_size for file in files) < _SMALL_INPUT_BYTES
+    except OSError:
+        return False
 
 
 def _local_heap_mb() -> int:
-    """A third of the machine's or the container's memory, which leaves room for the workers."""
-    limits = [3 * _MAX_LOCAL_HEAP_MB << 20]
+    """Return a heap size: a third of the machine's or the container's memory, from 1 to 16 GB.
+
+    The rest is left for the Python workers.
+    """
+    memory_limits_bytes = []
     with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        memory_limits_bytes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return max(min(limits) // 3 >> 20, 1024)
+        memory_limits_bytes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    thirds_mb = [(limit // 3) >> 20 for limit in memory_limits_bytes]
+    return max(min([*thirds_mb, _MAX_LOCAL_HEAP_MB]), _MIN_LOCAL_HEAP_MB)
 
 
-def _quieten(jvm: Any) -> None:
-    """Silence the JVM's log before the context starts, which `setLogLevel` cannot."""
+def _silence_jvm_log(jvm: Any) -> None:
+    """Turn the JVM's log off before the context starts, which is too early for `setLogLevel`."""
     with suppress(Exception):
+        # Spark configures log4j when a logger is first used, which would undo our level. So use
+        # one now: that of the Scala object `Utils`.
         getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").log()
         log4j = jvm.org.apache.logging.log4j
         log4j.core.config.Configurator.setRootLevel(log4j.Level.OFF)

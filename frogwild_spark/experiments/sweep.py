@@ -1,4 +1,4 @@
-"""Run every setting, then score them all against one converged PageRank."""
+"""Rank a graph with every setting, then score all rankings against one converged PageRank."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
-from frogwild_spark.experiments.graphs import all_ids, replica_size_for, sparsified
+from frogwild_spark.experiments.graphs import all_vertex_ids, replica_size_like_paper, sparsified
+from frogwild_spark.experiments.table import SETTING_COLUMNS
 from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.graph.opening import open_graph
@@ -23,142 +24,184 @@ from frogwild_spark.runtime.failures import worker_errors
 from frogwild_spark.runtime.progress import log, progress_hidden
 from frogwild_spark.runtime.store import Store
 
-CUT_OFFS = (30, 100, 300, 1000)
-SETTING = ["method", "erasure", "sync_prob", "frogs", "steps", "keep_prob"]
+_SCORED_KS = (30, 100, 300, 1000)
+"""Each ranking is scored at every one of these values of k."""
 
 
 class Sweep(NamedTuple):
-    seeds: int
-    sync_probs: tuple[float, ...] = (1.0, 0.7, 0.4, 0.1)
-    frogs: tuple[int, ...] = (100_000, 200_000, 400_000, 1_600_000)
-    steps: tuple[int, ...] = (2, 3, 6, 8)
-    keep_probs: tuple[float, ...] = (0.7, 0.4, 0.1)
+    """The values to try for each setting, beside the paper's frogs and steps."""
 
-    @classmethod
-    def of(cls, seeds: int, quick: bool) -> Sweep:
-        return cls(seeds, (1.0, 0.4), (100_000,), (2,), (0.4,)) if quick else cls(seeds)
+    sync_probs: tuple[float, ...]
+    frogs: tuple[int, ...]
+    steps: tuple[int, ...]
+    keep_probs: tuple[float, ...]
+    """The chances with which sparsification keeps an edge."""
 
-    def walks(self) -> Iterator[dict[str, Any]]:
-        """The paper's settings, with one knob turned at a time."""
-        base = {"method": "paper", "frogs": PAPER_FROGS, "steps": PAPER_STEPS}
+    def walk_options(self) -> Iterator[dict[str, Any]]:
+        """Yield the options of each walk: the paper's with one varied, then the default method."""
+        paper = {"method": "paper", "frogs": PAPER_FROGS, "steps": PAPER_STEPS}
         for erasure in ("at-least-one", "independent"):
-            yield from (base | {"erasure": erasure, "sync_prob": p} for p in self.sync_probs)
-        yield from (base | {"frogs": frogs} for frogs in self.frogs)
-        yield from (base | {"steps": steps} for steps in self.steps)
+            for sync_prob in self.sync_probs:
+                yield paper | {"erasure": erasure, "sync_prob": sync_prob}
+        for frogs in self.frogs:
+            yield paper | {"frogs": frogs}
+        for steps in self.steps:
+            yield paper | {"steps": steps}
         yield {"method": "refined"}
 
 
+FULL_SWEEP = Sweep(
+    sync_probs=(1.0, 0.7, 0.4, 0.1),
+    frogs=(100_000, 200_000, 400_000, 1_600_000),
+    steps=(2, 3, 6, 8),
+    keep_probs=(0.7, 0.4, 0.1),
+)
+QUICK_SWEEP = Sweep(sync_probs=(1.0, 0.4), frogs=(100_000,), steps=(2,), keep_probs=(0.4,))
+
+
 class _Trial(NamedTuple):
+    """One ranking with one setting and one seed, before it is scored."""
+
     row: dict[str, Any]
+    """Its setting and its costs, as columns of the `experiments` table."""
     estimate: Estimate
-    truth: ExactScores | None
+    exact_scores: ExactScores | None
+    """Only the converged trial has them."""
 
 
-def run_sweep(spark: SparkSession, input_edges: Any, options: Options, sweep: Sweep) -> pa.Table:
-    # Only a whole ingress checks the input, and settles the id column of its vertex list.
-    with progress_hidden(), open_graph(input_edges, options, spark) as checked:
-        for warning in checked.provenance.warnings:
-            log.warning("%s", warning)
-        options = replace(options, vertex_id=checked.provenance.settings.get("vertex_id"))
+def run_sweep(
+    spark: SparkSession, input_edges: Any, options: Options, sweep: Sweep, seed_count: int
+) -> pa.Table:
+    """Run the experiments, and return a table with a row for each setting, seed and k."""
+    options = _check_input(spark, input_edges, options)
     with Store(spark, options.scratch) as store, worker_errors():
-        with Store(spark, options.scratch) as passing:
-            given = read_input(GraphInput.open(spark, input_edges, options), 0, passing).given
-        edges, *listed = (s.checked_rows(given.text_ids) for s in given.scans)
-        if given.edges.lists:
-            listed.append(given.edges.checked_rows(given.text_ids, vertices_only=True))
-        edges = store.cache(edges)
-        size = options.replica_size or replica_size_for(
-            edges, given.undirected, PAPER_FROGS, options.teleport
-        )
-        options = Options(
-            **options.given("ranking", "cluster"),
-            weight="weight" if given.edges.reader.weighted else None,
-            vertices=store.cache(all_ids(edges, listed)),
-            undirected=given.undirected,
-            distinct_edges=options.distinct_edges,
-            drop_self_loops=options.drop_self_loops,
-            replica_size=size,
-            k=max(CUT_OFFS),
-        )
-        seeds, trials = range(options.seed, options.seed + sweep.seeds), []
+        edges, options = _cache_input(spark, input_edges, options, store)
         with open_graph(edges, options, spark) as graph:
             with progress_hidden():
                 rank(graph, replace(options, method="paper"))  # Warms up the JVM and the workers.
-            for seed in seeds:
-                trials += [
-                    _trial(graph, replace(options, seed=seed, **walk)) for walk in sweep.walks()
-                ]
-                trials += [
-                    _trial(graph, replace(options, seed=seed, method="exact", steps=t), "power")
-                    for t in (1, 2)
-                ]
-                for keep in sweep.keep_probs:
-                    with progress_hidden():
-                        thin = open_graph(sparsified(edges, keep, seed), options, spark)
-                    with thin:
-                        two = replace(options, seed=seed, method="exact", steps=2)
-                        trials.append(_trial(thin, two, "sparsified", keep))
-            reported = np.unique(
-                np.concatenate([t.estimate.leaders.vertices[: options.k] for t in trials])
-            )
-            exact = replace(options, method="exact", evaluate=True)
-            trials.append(_trial(graph, exact, "converged", also=reported))
-    truth = trials[-1].truth
-    assert truth is not None
-    return pa.Table.from_pylist(
-        [
-            t.row | {"k": k} | measured(t.estimate, truth, k)._asdict()
-            for t in trials
-            for k in CUT_OFFS
-        ]
+            trials: list[_Trial] = []
+            for seed in range(options.seed, options.seed + seed_count):
+                trials += _run_trials_of_seed(graph, edges, options, sweep, seed)
+            trials.append(_run_converged_trial(graph, options, trials))
+
+    exact_scores = trials[-1].exact_scores
+    assert exact_scores is not None
+    rows = [
+        trial.row | {"k": k} | measured(trial.estimate, exact_scores, k)._asdict()
+        for trial in trials
+        for k in _SCORED_KS
+    ]
+    return pa.Table.from_pylist(rows)
+
+
+def _check_input(spark: SparkSession, input_edges: Any, options: Options) -> Options:
+    """Log the input's warnings, and return the options with the vertex list's id column settled.
+
+    It builds the graph and drops it again, because only a whole ingress does these two things.
+    """
+    with progress_hidden(), open_graph(input_edges, options, spark) as graph:
+        for warning in graph.provenance.warnings:
+            log.warning("%s", warning)
+        return replace(options, vertex_id=graph.provenance.settings.get("vertex_id"))
+
+
+def _cache_input(
+    spark: SparkSession, input_edges: Any, options: Options, store: Store
+) -> tuple[DataFrame, Options]:
+    """Cache the input as a DataFrame of edges, which can be sparsified.
+
+    Return it with the options that build a graph from it, or from any subset of its rows.
+    """
+    # A whole read may revise what was guessed from a sample, such as the type of the ids.
+    with Store(spark, options.scratch) as temporary_store:
+        guessed_input = GraphInput.open(spark, input_edges, options)
+        graph_input = read_input(guessed_input, 0, temporary_store).given
+    text_ids = graph_input.text_ids
+    edges, *vertex_lists = (scan.checked_rows(text_ids) for scan in graph_input.scans)
+    if graph_input.edges.lists:  # An adjacency list may have a vertex with no neighbours.
+        vertex_lists.append(graph_input.edges.checked_rows(text_ids, vertices_only=True))
+    edges = store.cache(edges)
+
+    replica_size = options.replica_size or replica_size_like_paper(
+        edges, undirected=graph_input.undirected, frogs=PAPER_FROGS, teleport=options.teleport
+    )
+    return edges, Options(
+        **options.given("ranking", "cluster"),
+        weight="weight" if graph_input.edges.reader.weighted else None,
+        vertices=store.cache(all_vertex_ids(edges, vertex_lists)),
+        undirected=graph_input.undirected,
+        distinct_edges=options.distinct_edges,
+        drop_self_loops=options.drop_self_loops,
+        replica_size=replica_size,
+        k=max(_SCORED_KS),
     )
 
 
-def _trial(
+def _run_trials_of_seed(
+    graph: PreparedGraph, edges: DataFrame, options: Options, sweep: Sweep, seed: int
+) -> list[_Trial]:
+    """Run the walks, one and two power iterations, and two on each sparsified graph."""
+    trials = []
+    for walk_options in sweep.walk_options():
+        trials.append(_run_trial(graph, replace(options, seed=seed, **walk_options)))
+    one_iteration = replace(options, seed=seed, method="exact", steps=1)
+    two_iterations = replace(options, seed=seed, method="exact", steps=2)
+    trials.append(_run_trial(graph, one_iteration, method_label="power"))
+    trials.append(_run_trial(graph, two_iterations, method_label="power"))
+    for keep_prob in sweep.keep_probs:
+        with progress_hidden():
+            sparse_graph = open_graph(sparsified(edges, keep_prob, seed), options, graph.spark)
+        with sparse_graph:
+            trial = _run_trial(
+                sparse_graph, two_iterations, method_label="sparsified", keep_prob=keep_prob
+            )
+            trials.append(trial)
+    return trials
+
+
+def _run_converged_trial(graph: PreparedGraph, options: Options, trials: list[_Trial]) -> _Trial:
+    """Run exact PageRank, and collect the score of every vertex in the top k of any of `trials`."""
+    top_vertices = [trial.estimate.leaders.vertices[: options.k] for trial in trials]
+    return _run_trial(
+        graph,
+        replace(options, method="exact", evaluate=True),
+        method_label="converged",
+        vertices_to_score=np.unique(np.concatenate(top_vertices)),
+    )
+
+
+def _run_trial(
     graph: PreparedGraph,
     options: Options,
-    name: str | None = None,
-    keep: float = 1.0,
-    also: np.ndarray | None = None,
+    *,
+    method_label: str | None = None,
+    keep_prob: float = 1.0,
+    vertices_to_score: np.ndarray | None = None,
 ) -> _Trial:
+    """Rank the graph once and log the time. `method_label` replaces the method's name."""
     with progress_hidden():
-        ranking = rank(graph, options, also=also)
-    steps, estimate = ranking.steps, ranking.estimate
-    walk = [step for step in steps if step.occupied_replicas is not None]
-    occupied = sum(step.occupied_vertices for step in walk)
+        ranking = rank(graph, options, also=vertices_to_score)
+    steps = ranking.steps
+    walk_steps = [step for step in steps if step.occupied_replicas is not None]
+    replication_factor = None
+    if walk_steps:
+        occupied_replicas = sum(step.occupied_replicas or 0 for step in walk_steps)
+        occupied_vertices = sum(step.occupied_vertices for step in walk_steps)
+        replication_factor = occupied_replicas / occupied_vertices
     row = {
-        "method": name or options.method,
-        "erasure": options.erasure if walk else "none",
+        "method": method_label or options.method,
+        "erasure": options.erasure if walk_steps else "none",
         "sync_prob": options.share_synced,
-        "frogs": estimate.frogs or 0,
-        "steps": estimate.steps,
-        "keep_prob": keep,
+        "frogs": ranking.estimate.frogs or 0,
+        "steps": ranking.estimate.steps,
+        "keep_prob": keep_prob,
         "seed": options.seed,
         "seconds": sum(step.seconds for step in steps),
         "bytes": sum(step.shuffle_bytes + step.broadcast_bytes for step in steps),
         "replica_messages": sum(step.replica_messages for step in steps),
         "replica_size": options.replica_size,
-        "replication_factor": sum(s.occupied_replicas or 0 for s in walk) / occupied
-        if walk
-        else None,
+        "replication_factor": replication_factor,
     }
-    log.info(
-        "%s: %.1f s",
-        ", ".join(f"{column} {row[column]}" for column in [*SETTING, "seed"]),
-        row["seconds"],
-    )
-    return _Trial(row, estimate, ranking.truth)
-
-
-def means(table: pa.Table) -> Any:
-    """A pandas DataFrame with a row for each setting and k, averaged over the seeds."""
-    rows = table.to_pandas().drop(columns="seed")
-    is_refined = rows["method"] == "refined"  # Its seeds may choose different numbers of steps.
-    rows.loc[is_refined, "steps"] = rows.loc[is_refined, "steps"].max()
-    return rows.groupby([*SETTING, "k"], sort=False).mean().reset_index()
-
-
-def summary(table: pa.Table) -> str:
-    rows = means(table).query("k == 100").assign(MB=lambda frame: frame["bytes"] / 1e6)
-    columns = [*SETTING, "mass_normalized", "exact_identification", "seconds", "MB"]
-    return "At k = 100:\n" + rows[columns].round(3).to_string(index=False)
+    setting = ", ".join(f"{column} {row[column]}" for column in [*SETTING_COLUMNS, "seed"])
+    log.info("%s: %.1f s", setting, row["seconds"])
+    return _Trial(row, ranking.estimate, exact_scores=ranking.truth)

@@ -1,33 +1,67 @@
-"""Every option, defined once for the command line, config files and keyword arguments."""
+"""Every option, defined once for the command line, config files and keyword arguments.
 
+A mapping from names to values goes in, and `Options.of` returns checked, immutable `Options` or
+raises OptionError. Nothing here starts Spark or looks at a graph. Read `definitions.py` first.
+
+Definitions:
+    definitions.py           each option's type, range, default and help text
+    oddities.py              the values of --expect
+Checks:
+    checked.py               `Options`, whose constructor `of` runs the next two checks
+    check_values.py          refuses a value of the wrong type or range, and normalises the rest
+    check_contradictions.py  refuses options that make no sense together
+    check_unused.py          warns of options that have no effect
+Keyword signatures:
+    keyword_signatures.py    shows the options as the parameters of the functions in `api.py`
+"""
+
+from frogwild_spark.options.check_unused import (
+    InputFacts,
+    Invocation,
+    Operation,
+    explicit_option_names,
+    unused_option_warnings,
+)
+from frogwild_spark.options.checked import Options
 from frogwild_spark.options.definitions import (
-    ALL,
+    ALL_VERTICES,
+    DEFAULT_K,
+    DEFAULT_K_PER_QUERY,
     DEFAULT_REPLICA_SIZE,
-    K_FOR_EACH,
+    DEFAULT_SEED,
+    DEFAULT_TELEPORT,
+    DEFAULT_TOLERANCE,
+    OPTION_SPECS,
     PAPER_FROGS,
     PAPER_STEPS,
-    SPECS,
-    GraphOptions,
-    Options,
-    RankingOptions,
+    flag,
+    with_all_scores_defaults,
 )
 from frogwild_spark.options.oddities import Oddity, without_expected
-from frogwild_spark.options.specs import DELIMITERS, Spec, checked, flag
 
 __all__ = [
-    "ALL",
+    "ALL_VERTICES",
+    "DEFAULT_K",
+    "DEFAULT_K_PER_QUERY",
     "DEFAULT_REPLICA_SIZE",
-    "DELIMITERS",
-    "K_FOR_EACH",
+    "DEFAULT_SEED",
+    "DEFAULT_TELEPORT",
+    "DEFAULT_TOLERANCE",
+    "OPTION_SPECS",
     "PAPER_FROGS",
     "PAPER_STEPS",
-    "SPECS",
-    "GraphOptions",
+    "InputFacts",
+    "Invocation",
     "Oddity",
+    "Operation",
     "Options",
-    "RankingOptions",
-    "Spec",
-    "checked",
+    "explicit_option_names",
     "flag",
+    "unused_option_warnings",
+    "with_all_scores_defaults",
     "without_expected",
 ]
+
+ALL = ALL_VERTICES  # ALIAS
+SPECS = OPTION_SPECS  # ALIAS
+__all__ += ["ALL", "SPECS"]  # ALIAS

@@ -11,6 +11,8 @@ from enum import Enum
 
 
 class Oddity(Enum):
+    """A kind of warning about the input that the user can silence with --expect."""
+
     ODD_IDS = "odd-ids"
     SIMILAR_IDS = "similar-ids"
     SHARED_IDS = "shared-ids"

@@ -2,8 +2,9 @@ import pytest
 
 from frogwild_spark import OptionError, prepare, top_k
 from frogwild_spark.cli import job
-from frogwild_spark.cli.arguments import job_parser, parse_job
-from frogwild_spark.options import SPECS, flag
+from frogwild_spark.cli.arguments import parse_job
+from frogwild_spark.cli.parser import job_parser
+from frogwild_spark.options import OPTION_SPECS, flag
 from tests.support import ROOT
 
 BASE = ["--input", "in", "--output", "out"]
@@ -57,7 +58,7 @@ def test_the_shipped_config_files_parse(name, k):
 
 def test_help_shows_every_option():
     text = job_parser().format_help()
-    assert all(flag(name) in text for name in SPECS)
+    assert all(flag(name) in text for name in OPTION_SPECS)
 
 
 def test_the_library_checks_the_same_options():

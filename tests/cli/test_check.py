@@ -25,10 +25,10 @@ def test_a_check_describes_the_input_from_its_start_and_leaves_nothing(
     )
     flags = [f"--{name}={tmp_path / name}" for name in ("output", "save-graph", "scratch")]
     main(["--input", str(tmp_path / "in"), *flags, "--check"])
-    shown = capsys.readouterr().out
-    assert f"format {form}" in shown and "columns 'src' -> 'dst'" in shown
-    assert re.search(r"3 file\(s\), [\d.]+ [KM]B, roughly 60,000 rows", shown)
-    assert re.findall("^(\\w+):", shown, re.M)[-4:] == ["Scratch", "Output", "Output", "Memory"]
+    printed = capsys.readouterr().out
+    assert f"format {form}" in printed and "columns 'src' -> 'dst'" in printed
+    assert re.search(r"3 file\(s\), [\d.]+ [KM]B, roughly 60,000 rows", printed)
+    assert re.findall("^(\\w+):", printed, re.M)[-4:] == ["Scratch", "Output", "Output", "Memory"]
     assert sorted(path.name for path in tmp_path.rglob("*") if "in" not in path.parts) == [
         "scratch"
     ]
@@ -49,5 +49,5 @@ def test_a_failed_check_gives_one_message(spark, tmp_path, capsys, flag, message
     (tmp_path / "edges").write_text("1 2\n")
     with pytest.raises(SystemExit):
         main(["--input", str(tmp_path / "edges"), flag, str(tmp_path / "edges" / "x"), "--check"])
-    shown = capsys.readouterr()
-    assert message in shown.err.splitlines()[-1] and "passed" not in shown.out
+    printed = capsys.readouterr()
+    assert message in printed.err.splitlines()[-1] and "passed" not in printed.out

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from frogwild_spark.cli.executors import Sizing
+from frogwild_spark.cli.executors import ExecutorResources
 from tests.support import ROOT
 
 YARN = {"spark.master": "yarn", "spark.executor.cores": "4", "spark.executor.memory": "4269M"}
@@ -23,14 +23,14 @@ YARN = {"spark.master": "yarn", "spark.executor.cores": "4", "spark.executor.mem
     ],
 )
 def test_an_overhead_that_cannot_hold_the_workers_is_named(conf, message):
-    shortfall = Sizing.of(conf).shortfall()
+    shortfall = ExecutorResources.from_conf(conf).memory_shortfall()
     assert re.search(message, shortfall) if message else shortfall is None
 
 
-def test_the_shipped_sizing_holds_its_workers_and_fits_a_small_node():
+def test_the_shipped_executors_hold_their_workers_and_fit_a_small_node():
     text = (ROOT / "conf" / "spark-executors.conf").read_text()
-    sizing = Sizing.of(
+    resources = ExecutorResources.from_conf(
         dict(re.findall(r"^(spark\S+) +(\S+)", text, re.M)) | {"spark.master": "yarn"}
     )
-    assert sizing.shortfall() is None
-    assert sizing.heap + sizing.overhead <= 12_288
+    assert resources.memory_shortfall() is None
+    assert resources.heap_mb + resources.overhead_mb <= 12_288

@@ -13,9 +13,9 @@ def test_a_table_is_ranked_and_its_saved_graph_ranks_again(spark, tmp_path, caps
     frame_of(spark, LUMPY).createOrReplaceTempView("links")
     out, graph = str(tmp_path / "out"), str(tmp_path / "graph")
     main(["--table", "links", "--output", out, "--save-graph", graph, *TWO_HOPS])
-    shown = capsys.readouterr()
-    assert shown.out.split()[:3] == ["rank", "id", "score"]
-    assert "Step 2" in shown.err
+    printed = capsys.readouterr()
+    assert printed.out.split()[:3] == ["rank", "id", "score"]
+    assert "Step 2" in printed.err
     assert_scores(read_result(out), pagerank(LUMPY, steps=2))
     main(["--input", graph, "--output", out, "--overwrite", "--source", "2", "--report", *TWO_HOPS])
     assert_scores(read_result(out), pagerank(LUMPY, steps=2, sources={2: 1}))
@@ -56,7 +56,7 @@ def test_the_experiments_write_their_table_and_plots(spark, shared, tmp_path):
     experiments.main(["--input", str(path), "--output", str(tmp_path), "--quick", "--seeds", "1"])
     rows = pd.read_parquet(tmp_path / "experiments").query("k == 100")
     assert set(rows["method"]) == {"paper", "refined", "power", "sparsified", "converged"}
-    found = rows.groupby("method")["exact_identification"].max()
-    assert found["sparsified"] < found["power"] < found["converged"] == 1
+    best = rows.groupby("method")["exact_identification"].max()
+    assert best["sparsified"] < best["power"] < best["converged"] == 1
     assert rows.query("method == 'paper'")["replication_factor"].between(5, 16).all()
     assert len(list(tmp_path.glob("*.png"))) == 6
