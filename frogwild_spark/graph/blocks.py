@@ -1,4 +1,12 @@
-"""The records that a prepared graph consists of: edge blocks of edges, vertex blocks of vertices, and ids."""
+"""The records that a prepared graph consists of: edge blocks, vertex blocks and vertex ids.
+
+The graph is a vertex cut. A vertex's out-edges are divided into replicas, each of which is a run
+of consecutive edges in one edge block. An edge block stores no srcs: the vertex block knows where
+each replica's edges are, and names them in its messages.
+
+These records are also the rows of a saved graph. So each `STORED_AS` value, and the order and the
+types of the fields, must stay as they are. `saved/names.py` says why.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.keys import codes_of
+from frogwild_spark.graph.keys import int_ids_of
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.runtime.arrow import bytes_of
 from frogwild_spark.runtime.cells import Float64s, SmallInts, Texts, UInt64s
@@ -19,65 +27,82 @@ from frogwild_spark.runtime.records import Inbox, Record, binary_cells
 from frogwild_spark.runtime.vectors import offsets_of
 
 NO_TEXTS = pa.array([], pa.large_string())
-_EDGE = np.dtype([("dst", "<i4")])
-_SHORT_EDGE = np.dtype([("dst", "<u2"), ("dst_high", "u1")])
+
+_THREE_BYTE_EDGE = np.dtype([("dst", "<u2"), ("dst_high", "u1")])
+_FOUR_BYTE_EDGE = np.dtype([("dst", "<i4")])
 _WEIGHTED_EDGE = np.dtype([("dst", "<i4"), ("share", "<f8")])
+_MAX_VERTICES_FOR_THREE_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
 class Edges:
-    """Every round copies them several times, so a dst takes three bytes where that is enough."""
+    """The dsts of some edges, and their weights if they have any, in one structured array.
 
-    stored: np.ndarray
+    Every round copies edges several times, so a dst takes three bytes where that is enough.
+    """
+
+    array: np.ndarray
 
     @classmethod
     def of(cls, dst: np.ndarray, shares: np.ndarray | None, layout: Layout) -> Edges:
-        stored = np.empty(len(dst), _edge_type(layout))
-        stored["dst"] = dst
-        if stored.dtype == _SHORT_EDGE:
-            stored["dst_high"] = dst >> 16
+        """Pack the dsts' vertex numbers, and the `shares` if the graph is weighted."""
+        array = np.empty(len(dst), _edge_dtype(layout))
+        array["dst"] = dst
+        if array.dtype == _THREE_BYTE_EDGE:
+            array["dst_high"] = dst >> 16
         if layout.weighted:
-            stored["share"] = shares
-        return cls(stored)
+            array["share"] = shares
+        return cls(array)
 
     @classmethod
     def in_cells(cls, cells: pa.Array, layout: Layout) -> Edges:
-        return cls(bytes_of(cells)[0].view(_edge_type(layout)))
+        """View the pages or segments of an edge block as edges, without copying them."""
+        return cls(bytes_of(cells)[0].view(_edge_dtype(layout)))
 
     def __len__(self) -> int:
-        return len(self.stored)
+        return len(self.array)
 
     @property
     def shares(self) -> np.ndarray | None:
-        """Each edge's part of its replica's weight, or None if the graph is unweighted."""
-        return self.stored["share"] if self.stored.dtype == _WEIGHTED_EDGE else None
+        """Each edge's fraction of its replica's weight, or None if the graph is unweighted."""
+        return self.array["share"] if self.array.dtype == _WEIGHTED_EDGE else None
 
-    def dsts(self, edges: np.ndarray | slice) -> np.ndarray:
-        """The numbers of the vertices that these edges end on."""
-        # Picking whole edges misses the cache once for each, and picking fields twice.
-        chosen = self.stored[edges] if isinstance(edges, slice) else self.stored.take(edges)
-        if chosen.dtype != _SHORT_EDGE:
-            return chosen["dst"]
-        numbers = chosen["dst_high"].astype(np.intp)
+    def dsts(self, positions: np.ndarray | slice) -> np.ndarray:
+        """Return the numbers of the vertices that the edges at these positions end on."""
+        # Taking whole edges misses the CPU's cache once for each. Field by field, it is twice.
+        if isinstance(positions, slice):
+            edges = self.array[positions]
+        else:
+            edges = self.array.take(positions)
+        if edges.dtype != _THREE_BYTE_EDGE:
+            return edges["dst"]
+        numbers = edges["dst_high"].astype(np.intp)
         numbers <<= 16
-        numbers |= chosen["dst"]
+        numbers |= edges["dst"]
         return numbers
 
 
-def segment_layout_of(layout: Layout) -> SegmentLayout:
-    size = layout.segment_size
-    return SegmentLayout(size * _edge_type(layout).itemsize, layout.page_size // size)
-
-
-def _edge_type(layout: Layout) -> np.dtype:
+def _edge_dtype(layout: Layout) -> np.dtype:
     if layout.weighted:
         return _WEIGHTED_EDGE
-    return _SHORT_EDGE if layout.vertices <= 1 << 24 else _EDGE
+    if layout.vertices <= _MAX_VERTICES_FOR_THREE_BYTES:
+        return _THREE_BYTE_EDGE
+    return _FOUR_BYTE_EDGE
+
+
+def segment_layout_of(layout: Layout) -> SegmentLayout:
+    """Return what the JVM must know to cut segments out of this graph's pages."""
+    bytes_per_segment = layout.segment_size * _edge_dtype(layout).itemsize
+    segments_per_page = layout.page_size // layout.segment_size
+    return SegmentLayout(bytes_per_segment, segments_per_page)
 
 
 @dataclass(frozen=True)
 class EdgeBlock(Record):
-    """Its cells are pages of edges, so that the JVM can pick a segment without copying the rest."""
+    """Out-edges of one vertex block's vertices, sorted by src and then by dst.
+
+    Each page of edges is a binary cell, so the JVM can pick a segment without copying the rest.
+    """
 
     STORED_AS = "Tile"
 
@@ -85,9 +110,9 @@ class EdgeBlock(Record):
     page_size: int
 
     def cells(self) -> pa.Array:
-        stored = self.edges.stored
-        bounds = np.append(np.arange(0, len(stored), self.page_size), len(stored))
-        return binary_cells(stored.view(np.uint8), bounds * stored.itemsize)
+        array = self.edges.array
+        page_bounds = np.append(np.arange(0, len(array), self.page_size), len(array))
+        return binary_cells(array.view(np.uint8), page_bounds * array.itemsize)
 
 
 @dataclass(frozen=True)
@@ -97,82 +122,102 @@ class VertexBlock(Record):
     STORED_AS = "Shard"
 
     replica_counts: SmallInts
+    """The number of replicas of each vertex, which is 0 if it has no out-edge."""
     replica_sizes: SmallInts
+    """The number of edges in each replica."""
     replica_shares: Float64s
-    """Each replica's part of its vertex's weight. Empty if the graph is unweighted."""
+    """Each replica's fraction of its vertex's weight. Empty if the graph is unweighted."""
     edge_order: SmallInts
-    """The replicas in the order of their edges. Empty unless a bucket has several edge blocks."""
+    """The replicas, in the order in which the edge blocks hold them.
+
+    Empty if that is the order of the vertices, as it is unless a bucket has several edge blocks.
+    """
 
     @classmethod
     def of(cls, inbox: Inbox, layout: Layout) -> VertexBlock:
-        vertex_block, number = inbox.first(cls), inbox.block_id
-        size, edges = layout.vertex_count_of(number), len(layout.edges_of(number))
+        """Return the vertex block in an inbox. Raise InputError unless it fits the layout."""
+        vertex_block = inbox.first(cls)
         require_unchanged(
             vertex_block is not None
-            and (vertex_block.size, vertex_block.replica_sizes.sum()) == (size, edges)
+            and vertex_block.size == layout.vertex_count_of(inbox.block_id)
+            and vertex_block.replica_sizes.sum() == len(layout.edges_of(inbox.block_id))
         )
         assert vertex_block is not None
         return vertex_block
 
     @property
     def size(self) -> int:
+        """The number of vertices."""
         return len(self.replica_counts)
 
     @cached_property
     def replica_offsets(self) -> np.ndarray:
+        """The first replica of each vertex, followed by the number of replicas."""
         return offsets_of(self.replica_counts)
 
     @cached_property
     def edge_offsets(self) -> np.ndarray:
-        """How many edges the earlier replicas have."""
+        """For each replica, the edges of the replicas before it, followed by the total."""
         return offsets_of(self.replica_sizes)
 
     @cached_property
     def first_edges(self) -> np.ndarray:
-        """Where each replica starts among the vertex block's edges."""
+        """Where each replica starts, if the vertex block's edge blocks are put end to end."""
         if len(self.edge_order) == 0:
             return self.edge_offsets[:-1]
-        firsts = np.empty(len(self.edge_order), np.int64)
-        firsts[self.edge_order] = offsets_of(self.replica_sizes[self.edge_order])[:-1]
-        return firsts
+        starts = np.empty(len(self.edge_order), np.int64)
+        starts[self.edge_order] = offsets_of(self.replica_sizes[self.edge_order])[:-1]
+        return starts
 
     def in_edge_order(self, values: np.ndarray) -> np.ndarray:
+        """Reorder one value for each replica as the edge blocks hold the replicas."""
         return values[self.edge_order] if len(self.edge_order) else values
 
 
 @dataclass(frozen=True)
 class VertexIds(Record):
-    """Those of a vertex block's vertices, in their order."""
+    """The ids of one vertex block's vertices, in the order of the vertices."""
 
     STORED_AS = "Ids"
 
     keys: UInt64s
     texts: Texts
-    """Empty if the ids are integers."""
+    """Empty if the ids are integers, which their keys give back."""
 
     @classmethod
     def of(cls, inbox: Inbox, layout: Layout) -> VertexIds:
-        ids = inbox.first(cls) or cls(inbox.block_id, np.zeros(0, np.uint64), NO_TEXTS)
+        """Return the ids in an inbox. Raise InputError unless they fit the layout."""
+        ids = inbox.first(cls) or cls(inbox.block_id, keys=np.zeros(0, np.uint64), texts=NO_TEXTS)
         require_unchanged(len(ids.keys) == layout.vertex_count_of(inbox.block_id))
         return ids
 
     def as_array(self, text_ids: bool) -> pa.Array:
-        return self.texts if text_ids else pa.array(codes_of(self.keys))
+        """Return the ids themselves, as text or as int64."""
+        return self.texts if text_ids else pa.array(int_ids_of(self.keys))
 
 
 class GraphRecords(NamedTuple):
+    """All the records of a graph, by kind."""
+
     edge_blocks: Records
     vertex_blocks: Records
     ids: Records
 
     @classmethod
     def from_union(cls, records: Records) -> GraphRecords:
+        """Pick the three kinds out of one collection of records."""
         return cls(
-            records.of_kind(EdgeBlock), records.of_kind(VertexBlock), records.of_kind(VertexIds)
+            edge_blocks=records.of_kind(EdgeBlock),
+            vertex_blocks=records.of_kind(VertexBlock),
+            ids=records.of_kind(VertexIds),
         )
 
 
 def require_unchanged(unchanged: bool) -> None:
+    """Raise InputError if a record no longer fits the layout.
+
+    Spark rebuilds a lost or invalidated cache from the input, which may have changed by then.
+    """
     if not unchanged:
         raise InputError(
             "The edges changed after the graph was prepared, and Spark rebuilt its cache from "

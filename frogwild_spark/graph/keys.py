@@ -1,7 +1,13 @@
-"""Ids as 64-bit keys, whose order numbers the vertices whatever the partitioning.
+"""Turn ids into 64-bit keys, whose order numbers the vertices whatever the partitioning.
 
-An integer id is its own code, and a text id's code is a hash that ingress checks for collisions.
-A key is a code times an odd constant: a bijection that spreads the codes over the buckets.
+An id becomes a key in two steps:
+
+1. It becomes an int64, called `int_id` in this package. An integer id is one already. A text id
+   is hashed, and ingress checks that no two texts share a hash.
+2. The int64 is multiplied by an odd constant, modulo 2^64. That can be undone, and it spreads
+   ids such as 1, 2, 3, ... evenly over the whole range.
+
+The high bits of a key name its bucket, and a vertex block holds consecutive buckets.
 """
 
 from __future__ import annotations
@@ -15,69 +21,95 @@ from frogwild_spark.runtime.arrow import as_numpy, bytes_of
 from frogwild_spark.runtime.hashing import GOLDEN, hash_text
 from frogwild_spark.runtime.vectors import is_run_start, slices_between, sorted_with_order
 
-BUCKETS = 2048
-_BUCKET_SHIFT = np.uint64(64 - (BUCKETS - 1).bit_length())
-_MAX_HASHED = 900_000
+BUCKET_COUNT = 2048
+_BUCKET_SHIFT = np.uint64(64 - (BUCKET_COUNT - 1).bit_length())
+_INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN), -1, 2**64))
+
+_MAX_KEYS_IN_HASH_TABLE = 900_000
 """Arrow's hash table takes up to 130 bytes for each distinct key."""
-_SAMPLED_ONE_IN = 1024
-_SAMPLED_BITS = np.uint64(_SAMPLED_ONE_IN - 1 << 40)
-_INVERSE = np.uint64(pow(int(GOLDEN), -1, 2**64))
+_KEYS_PER_SAMPLED_KEY = 1024
+_SAMPLE_MASK = np.uint64((_KEYS_PER_SAMPLED_KEY - 1) << 40)
+"""Middle bits of a key, since the srcs of one edge block have their high bits in common."""
 
 
-def codes_of_text(texts: pa.Array, salt: int) -> np.ndarray:
+def text_hashes(texts: pa.Array, salt: int) -> np.ndarray:
+    """Return the int64 that stands for each text. Another salt gives other values."""
     return hash_text(*bytes_of(texts), salt)
 
 
-def keys_of(codes: np.ndarray) -> np.ndarray:
-    return codes.astype(np.int64, copy=False).view(np.uint64) * GOLDEN
+def keys_of(int_ids: np.ndarray) -> np.ndarray:
+    return int_ids.astype(np.int64, copy=False).view(np.uint64) * GOLDEN
 
 
-def codes_of(keys: np.ndarray) -> np.ndarray:
-    return (keys * _INVERSE).view(np.int64)
+def int_ids_of(keys: np.ndarray) -> np.ndarray:
+    """Undo `keys_of`."""
+    return (keys * _INVERSE_OF_GOLDEN).view(np.int64)
 
 
 def buckets_of(keys: np.ndarray) -> np.ndarray:
     return (keys >> _BUCKET_SHIFT).astype(np.uint16)
 
 
-def first_buckets(vertex_blocks: int) -> np.ndarray:
-    """Where each vertex block's run of buckets starts: bucket b is in vertex block `b * vertex_blocks // BUCKETS`."""
-    return -(-np.arange(vertex_blocks + 1) * BUCKETS // vertex_blocks)
+def first_buckets(vertex_block_count: int) -> np.ndarray:
+    """Return the first bucket of each vertex block, followed by the number of buckets.
+
+    Bucket b is in vertex block `b * vertex_block_count // BUCKET_COUNT`.
+    """
+    return -(-np.arange(vertex_block_count + 1) * BUCKET_COUNT // vertex_block_count)
 
 
 def slices_by_vertex_block(
-    sorted_keys: np.ndarray, vertex_blocks: int
+    sorted_keys: np.ndarray, vertex_block_count: int
 ) -> Iterator[tuple[int, slice]]:
-    return slices_between(buckets_of(sorted_keys), first_buckets(vertex_blocks).astype(np.uint16))
+    """Yield each vertex block that has some of these keys, and where they are among them."""
+    starts = first_buckets(vertex_block_count).astype(np.uint16)
+    return slices_between(buckets_of(sorted_keys), starts)
 
 
-def dictionary_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys in order, and each code's position among them."""
-    codes = codes.astype(np.int64, order="C", copy=False)
-    if (largest := int(codes.view(np.uint64).max(initial=0))) < 4 * len(codes):
-        seen = np.zeros(largest + 1, bool)
-        seen[codes] = True
-        keys = np.sort(keys_of(np.flatnonzero(seen)))
-        position = np.empty(len(seen), np.uint32)
-        position[codes_of(keys)] = np.arange(len(keys))
-        return keys, position.take(codes)
-    keys = keys_of(codes)
-    # The keys of one edge block's srcs share their high bits, so the sample goes by the middle ones.
-    sample = keys[(keys & _SAMPLED_BITS) == 0]
-    if len(np.unique(sample)) > _MAX_HASHED // _SAMPLED_ONE_IN:
-        return _dictionary_by_sorting(keys)
+def dictionary_encode(int_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct keys of these ids in order, and each id's position among them.
+
+    That is `np.unique(keys_of(int_ids), return_inverse=True)`, by the fastest of three methods.
+    """
+    int_ids = int_ids.astype(np.int64, order="C", copy=False)
+    largest_id = int(int_ids.view(np.uint64).max(initial=0))  # A negative id counts as huge.
+    if largest_id < 4 * len(int_ids):
+        return _encode_by_direct_lookup(int_ids, largest_id)
+    keys = keys_of(int_ids)
+    sample = keys[(keys & _SAMPLE_MASK) == 0]
+    if len(np.unique(sample)) > _MAX_KEYS_IN_HASH_TABLE // _KEYS_PER_SAMPLED_KEY:
+        return _encode_by_sorting(keys)
+    # With few distinct keys, a hash table finds them, and only they need sorting.
     encoded = pa.array(keys).dictionary_encode()
-    keys, position = _dictionary_by_sorting(as_numpy(encoded.dictionary))
-    return keys, position.take(as_numpy(encoded.indices))
+    keys, positions = _encode_by_sorting(as_numpy(encoded.dictionary))
+    return keys, positions.take(as_numpy(encoded.indices))
 
 
-def _dictionary_by_sorting(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # The keys' high bits sort quickly, and leave few out of order.
-    order = sorted_with_order((keys >> np.uint64(len(keys).bit_length() + 2)).view(np.int64))[1]
+def _encode_by_direct_lookup(int_ids: np.ndarray, largest_id: int) -> tuple[np.ndarray, np.ndarray]:
+    """Encode ids that are small enough to be indices into an array."""
+    is_present = np.zeros(largest_id + 1, bool)
+    is_present[int_ids] = True
+    keys = np.sort(keys_of(np.flatnonzero(is_present)))
+    position_of_id = np.empty(len(is_present), np.uint32)
+    position_of_id[int_ids_of(keys)] = np.arange(len(keys))
+    return keys, position_of_id.take(int_ids)
+
+
+def _encode_by_sorting(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # `sorted_with_order` is fast only if a value and its position fit one word together. So sort
+    # by the high bits alone, and then mend the few keys that this leaves out of order.
+    dropped_bits = np.uint64(len(keys).bit_length() + 2)
+    order = sorted_with_order((keys >> dropped_bits).view(np.int64))[1]
     keys = keys.take(order)
     if np.any(keys[1:] < keys[:-1]):
-        mended = np.argsort(keys, kind="stable")
-        keys, order = keys[mended], order[mended]
-    is_first, position = is_run_start(keys), np.empty(len(keys), np.uint32)
-    position[order] = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
-    return keys[is_first], position
+        mended_order = np.argsort(keys, kind="stable")
+        keys = keys[mended_order]
+        order = order[mended_order]
+    is_first = is_run_start(keys)
+    positions = np.empty(len(keys), np.uint32)
+    positions[order] = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
+    return keys[is_first], positions
+
+
+BUCKETS = BUCKET_COUNT  # ALIAS
+codes_of_text = text_hashes  # ALIAS

@@ -1,4 +1,4 @@
-"""From whatever a caller gives as edges to a prepared graph."""
+"""Turn whatever a caller passes as edges into a prepared graph, by building or loading one."""
 
 from __future__ import annotations
 
@@ -11,44 +11,80 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import OptionError
-from frogwild_spark.graph.graph_input import GraphInput
-from frogwild_spark.graph.ingress import build_graph
-from frogwild_spark.graph.loading import open_saved_graph
+from frogwild_spark.graph.ingress.build import build_graph
+from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
-from frogwild_spark.graph.saved import is_saved_graph
+from frogwild_spark.graph.saved.loading import is_saved_graph, load_saved_graph
 from frogwild_spark.options import Options
 from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.failures import worker_errors
+from frogwild_spark.runtime.files import open_files
+from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import active_session, is_frame
 from frogwild_spark.runtime.store import Store
 
 
+@contextmanager
+def graph_to_rank(
+    edges: Any, keywords: dict[str, Any], spark: SparkSession | None, for_each: bool = False
+) -> Iterator[tuple[PreparedGraph, Options]]:
+    """Yield the graph for one ranking, and the caller's `keywords` as checked options.
+
+    A graph that is opened here is closed afterwards. One that the caller prepared stays open, and
+    its options for the cluster and the checks apply wherever the keywords are silent.
+    """
+    options = Options.of(keywords, for_each)
+    if not isinstance(edges, PreparedGraph):
+        with open_graph(edges, options, spark) as graph:
+            yield graph, options
+        return
+    graph = edges
+    graph.require_open()
+    graph.provenance.refuse_contradictions(options)
+    refuse_if_strict(graph.provenance.warnings, options)
+    if options.partitions not in (None, graph.partitions, graph.options.partitions):
+        raise OptionError(
+            f"The graph was prepared with {graph.partitions} partitions. Pass partitions to "
+            "prepare()."
+        )
+    inherited = {
+        name: value
+        for name, value in graph.options.given("cluster", "checks").items()
+        if keywords.get(name) is None
+    }
+    yield graph, replace(options, **inherited)
+
+
 def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> PreparedGraph:
-    if type(edges).__name__.startswith("GraphFrame") and hasattr(edges, "vertices"):
-        vertices = edges.vertices if options.vertices is None else options.vertices
-        vertex_id = "id" if options.vertices is None else options.vertex_id
-        edges, options = edges.edges, replace(options, vertices=vertices, vertex_id=vertex_id)
-    edges = os.fspath(edges) if isinstance(edges, os.PathLike) else edges
+    """Build a graph from a table of edges or a GraphFrame, or load a saved one."""
+    if _is_graph_frame(edges):
+        if options.vertices is None:
+            options = replace(options, vertices=edges.vertices, vertex_id="id")
+        edges = edges.edges
+    if isinstance(edges, os.PathLike):
+        edges = os.fspath(edges)
     spark = edges.sparkSession if is_frame(edges) else spark or active_session()
-    with handed_over(Store(spark, options.scratch)) as store:
+    with close_on_failure(Store(spark, options.scratch)) as store:
         with worker_errors():
-            if names_saved_graph(spark, edges, options):
-                graph = open_saved_graph(spark, edges, options, store)
+            if refers_to_saved_graph(spark, edges, options):
+                graph = _open_saved_graph(spark, edges, options, store)
             else:
                 graph = build_graph(GraphInput.open(spark, edges, options), options, store)
         refuse_if_strict(graph.provenance.warnings, options)
-    graph.edges = edges if is_frame(edges) else None
+    if is_frame(edges):
+        graph.edges = edges
     return graph
 
 
-def names_saved_graph(spark: SparkSession, edges: Any, options: Options) -> bool:
+def refers_to_saved_graph(spark: SparkSession, edges: Any, options: Options) -> bool:
+    """Return whether `edges` is the path of a saved graph."""
     return isinstance(edges, str) and not is_spark_format(options) and is_saved_graph(spark, edges)
 
 
 @contextmanager
-def handed_over(store: Store) -> Iterator[Store]:
-    """A store that outlives the block, unless that fails."""
+def close_on_failure(store: Store) -> Iterator[Store]:
+    """Close the store if the `with` statement fails. Otherwise it stays open, for the caller."""
     try:
         yield store
     except BaseException:
@@ -56,23 +92,37 @@ def handed_over(store: Store) -> Iterator[Store]:
         raise
 
 
-@contextmanager
-def graph_to_rank(
-    edges: Any, given: dict[str, Any], spark: SparkSession | None, for_each: bool = False
-) -> Iterator[tuple[PreparedGraph, Options]]:
-    """A prepared graph is borrowed, with its options for the cluster. Any other is closed after."""
-    options = Options.of(given, for_each)
-    if not isinstance(edges, PreparedGraph):
-        with open_graph(edges, options, spark) as graph:
-            yield graph, options
-        return
-    edges.require_open()
-    edges.provenance.refuse_contradictions(options)
-    refuse_if_strict(edges.provenance.warnings, options)
-    if options.partitions not in (None, edges.partitions, edges.options.partitions):
-        raise OptionError(
-            f"The graph was prepared with {edges.partitions} partitions. Pass partitions to "
-            "prepare()."
-        )
-    inherited = edges.options.given("cluster", "checks")
-    yield edges, replace(options, **{n: v for n, v in inherited.items() if given.get(n) is None})
+def _is_graph_frame(edges: Any) -> bool:
+    """Recognise a GraphFrame without importing GraphFrames, which may not be installed."""
+    return type(edges).__name__.startswith("GraphFrame") and hasattr(edges, "vertices")
+
+
+def _open_saved_graph(
+    spark: SparkSession, path: str, options: Options, store: Store
+) -> PreparedGraph:
+    seconds: dict[str, float] = {}
+    with timed(seconds, "read"):
+        loaded = load_saved_graph(spark, path, options, store)
+    manifest = loaded.manifest
+    manifest.provenance.settings["saved_graph"] = path
+    counts = f"{manifest.layout.vertices:,} vertices and {manifest.layout.edges:,} edges"
+    log.info("Loaded %s from %s in %.1f s", counts, path, seconds["read"])
+    _, folder = open_files(spark, path)
+    return PreparedGraph(
+        spark=spark,
+        layout=manifest.layout,
+        provenance=manifest.provenance,
+        partitions=loaded.partitions,
+        records=loaded.records,
+        attributes=loaded.attributes,
+        store=store,
+        options=options,
+        seconds=seconds,
+        input_files=[folder],
+        zero_edges=loaded.zero_edges,
+        may_lack_zero_edges=manifest.may_lack_zero_edges,
+    )
+
+
+handed_over = close_on_failure  # ALIAS
+names_saved_graph = refers_to_saved_graph  # ALIAS

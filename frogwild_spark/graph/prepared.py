@@ -1,4 +1,4 @@
-"""A graph that is indexed and ready to rank."""
+"""A graph that is cached on the executors and ready to rank."""
 
 from __future__ import annotations
 
@@ -12,26 +12,35 @@ from frogwild_spark.errors import OptionError
 from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.graph.saved import BLOCK_FOLDERS, ZERO_EDGES, save_graph
+from frogwild_spark.graph.saved.writing import frames_by_folder, save_graph
 from frogwild_spark.options import Options
-from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of, union_all
+from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
 from frogwild_spark.runtime.store import Store
 
 
 @dataclass(repr=False)
 class PreparedGraph:
-    """What `prepare` returns. Use it in a `with` block, or call `close`, to free its data."""
+    """A graph that can be ranked many times, as `prepare` and `load_graph` return it.
+
+    Use it in a `with` block, or call `close`, to free its data.
+    """
 
     spark: SparkSession
     layout: Layout
     provenance: Provenance
     partitions: int
-    parts: GraphRecords
+    """The number of partitions that hold the edge blocks."""
+    records: GraphRecords
     attributes: DataFrame | None
+    """The other columns of the vertex list, if it has any."""
     store: Store
+    """The owner of the cached records."""
     options: Options
+    """The options with which it was prepared or loaded."""
     seconds: dict[str, float]
+    """The time that it took to "read" the input and to "index" it."""
     input_files: list[str]
+    """What it was read from, which no output may overwrite."""
     edges: DataFrame | None = None
     """The caller's DataFrame, if the graph came from one."""
     closed: bool = False
@@ -40,13 +49,17 @@ class PreparedGraph:
     may_lack_zero_edges: bool = False
     """Whether it was saved by a release that dropped such edges, and may have had some."""
 
+    @property  # ALIAS
+    def parts(self) -> GraphRecords:  # ALIAS
+        return self.records  # ALIAS
+
     @property
     def vertex_count(self) -> int:
         return self.layout.vertices
 
     @property
     def edge_count(self) -> int:
-        """Directed edges as ranked: reverses added, and dropped ones left out."""
+        """The directed edges that are ranked, with reverses added and dropped ones left out."""
         return self.layout.edges
 
     @property
@@ -55,15 +68,21 @@ class PreparedGraph:
 
     @property
     def ordered_id_type(self) -> pa.DataType:
-        """The type in which ids break ties. Decimals are stored as text."""
+        """The type in which ids are compared to break ties.
+
+        Decimal ids are stored as text, but must be ordered as numbers.
+        """
         if self.provenance.id_type.startswith("decimal"):
             return pa.decimal128(38, 0)
         return pa.large_string() if self.layout.text_ids else pa.int64()
 
     def records_in(self, store: Store) -> tuple[FrameRecords, FrameRecords, FrameRecords]:
-        """The edge blocks, vertex blocks and ids, with `store` to own what is made from them."""
+        """Return the edge blocks, vertex blocks and ids, with `store` to own what they lead to.
+
+        A ranking passes its store, so that it can free what it caches and leave the graph.
+        """
         edge_blocks, vertex_blocks, ids = (
-            FrameRecords(frame_of(part), store) for part in self.parts
+            FrameRecords(frame_of(records), store) for records in self.records
         )
         return edge_blocks, vertex_blocks, ids
 
@@ -76,22 +95,18 @@ class PreparedGraph:
     def save(self, path: Any, overwrite: bool = False) -> None:
         """Write the graph to any Spark file system, for `load_graph` or `--input`."""
         self.require_open()
-        parts = dict(zip(BLOCK_FOLDERS, self.parts, strict=True)) | (
-            {ZERO_EDGES: self.zero_edges} if self.zero_edges else {}
-        )
-        frames = {name: frame_of(part).drop("segments") for name, part in parts.items()}
-        frames |= {} if self.attributes is None else {"attributes": self.attributes}
         save_graph(
-            frames,
+            frames_by_folder(self.records, self.zero_edges, self.attributes),
             self.layout,
             self.provenance,
             str(path),
-            overwrite,
-            self.input_files,
+            overwrite=overwrite,
+            input_files=self.input_files,
             keeps_zero_edges=not self.may_lack_zero_edges,
         )
 
     def close(self) -> None:
+        """Free the graph's data. It cannot be ranked or saved afterwards."""
         self.closed = True
         self.store.close()
 
@@ -107,19 +122,3 @@ class PreparedGraph:
     def require_open(self) -> None:
         if self.closed:
             raise OptionError("This graph was closed. Use it inside its `with prepare(...)` block.")
-
-
-def settle(parts: GraphRecords, layout: Layout, partitions: int, store: Store) -> GraphRecords:
-    """Move the parts to the partitions where they stay, and keep them there."""
-    counts = (partitions, layout.vertex_block_count, layout.vertex_block_count)
-    placed = (frame_of(part.repartition(count)) for part, count in zip(parts, counts, strict=True))
-    held = [store.cache(frame) for frame in placed]
-    union_all([frame.select("address") for frame in held]).collect()
-    return GraphRecords(*(FrameRecords(frame, store) for frame in held))
-
-
-def settle_zero_edges(zero_edges: Records, layout: Layout, store: Store) -> Records:
-    """Keep the zero-weight edges in one partition for each edge block, which is sure to fit a worker."""
-    held = store.cache(frame_of(zero_edges.repartition(layout.edge_block_count)))
-    held.select("address").collect()
-    return FrameRecords(held, store)

@@ -1,4 +1,4 @@
-"""How a graph was read and built."""
+"""Record how a graph was read and built, and hold later options against that record."""
 
 from __future__ import annotations
 
@@ -6,23 +6,31 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
-from frogwild_spark.graph.graph_input import SKIPPED
 from frogwild_spark.options import Options, flag, without_expected
+
+SKIPPED_PREFIX = "Skipped "
+"""The start of each warning that only counts what the user asked to skip. --strict allows it."""
 
 
 @dataclass
 class Provenance:
-    """It is saved with the graph, and reaches the `run` table."""
+    """Where a graph came from and how it was read, as the `run` table reports it.
+
+    It is saved with the graph, so the names of its fields and settings are part of that format.
+    """
 
     input: str
+    """The name of the edges' table, as messages give it."""
     id_type: str
+    """The Spark SQL type that ids have in results."""
     settings: dict[str, Any]
+    """Each choice that shaped the graph. Under "given" are the options as the user wrote them."""
     rows_read: int
     rows_skipped: int
     warnings: list[str] = field(default_factory=list)
 
     def attribute_names(self, taken: list[str]) -> list[str]:
-        """The vertex list's other columns, renamed where a table has such a column already."""
+        """Return the names of the vertex list's other columns, prefixed where one is `taken`."""
         names = list(taken)
         for name in self.settings["attributes"]:
             while name.lower() in map(str.lower, names):
@@ -31,25 +39,33 @@ class Provenance:
         return names[len(taken) :]
 
     def refuse_contradictions(self, options: Options) -> None:
-        """Options that shape a graph may be repeated for a prepared one, but not changed."""
+        """Raise OptionError for an option that would have built another graph.
+
+        An option may be repeated, either as it was first written or as it was resolved: for
+        example, a column by its position or by its name.
+        """
         for name, value in options.given("columns", "graph", "files").items():
-            built = self.settings.get(name)
-            as_given = self.settings["given"].get(name, built)
-            value = list(value) if isinstance(value, tuple) else value
-            if not (
-                isinstance(value, (str, int, list)) and str(value) in map(str, (built, as_given))
-            ):
-                was = "without it" if built in (None, False) else f"with {built!r}"
-                raise OptionError(
-                    f"{flag(name)} contradicts the prepared graph of {self.input}, which was "
-                    f"built {was}. Leave the option out, or prepare the graph again from its edges."
-                )
+            resolved = self.settings.get(name)
+            as_written = self.settings["given"].get(name, resolved)
+            if isinstance(value, tuple):
+                value = list(value)
+            is_comparable = isinstance(value, (str, int, list))
+            if is_comparable and str(value) in (str(resolved), str(as_written)):
+                continue
+            how = "without it" if resolved in (None, False) else f"with {resolved!r}"
+            raise OptionError(
+                f"{flag(name)} contradicts the prepared graph of {self.input}, which was "
+                f"built {how}. Leave the option out, or prepare the graph again from its edges."
+            )
 
 
 def refuse_if_strict(warnings: list[str], options: Options) -> None:
     """Under --strict, raise InputError for any warning that the user has not asked for."""
-    warnings = without_expected(warnings, options.expect)
-    doubts = [warning for warning in warnings if not warning.startswith(SKIPPED)]
-    if doubts and options.strict:
-        count = "a warning" if len(doubts) == 1 else f"{len(doubts)} warnings"
-        raise InputError(f"--strict stops at {count} about the input. {' '.join(doubts)}")
+    unexpected = [
+        warning
+        for warning in without_expected(warnings, options.expect)
+        if not warning.startswith(SKIPPED_PREFIX)
+    ]
+    if unexpected and options.strict:
+        count = "a warning" if len(unexpected) == 1 else f"{len(unexpected)} warnings"
+        raise InputError(f"--strict stops at {count} about the input. {' '.join(unexpected)}")

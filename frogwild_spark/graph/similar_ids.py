@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 
-def simplified(ids: pa.Array) -> pa.Array:
+def simplify_ids(ids: pa.Array) -> pa.Array:
     """Return the ids in lower case and one Unicode form, with plain spaces, and 2 for 2.0."""
     if pc.all(pc.string_is_ascii(ids)).as_py():
         simple = pc.ascii_lower(ids)
@@ -23,7 +23,7 @@ def simplified(ids: pa.Array) -> pa.Array:
     return simple
 
 
-def difference(first: str, second: str) -> str:
+def describe_difference(first: str, second: str) -> str:
     """Say how two ids differ that are alike once they are simplified and trimmed."""
     if first.lower() == second.lower():
         return "letter case"
@@ -34,3 +34,7 @@ def difference(first: str, second: str) -> str:
     if first.partition(".")[0] == second.partition(".")[0] and first.lstrip("-")[:1].isdigit():
         return "zeros behind a decimal point"
     return "letter case, spaces or Unicode form"
+
+
+simplified = simplify_ids  # ALIAS
+difference = describe_difference  # ALIAS

@@ -9,8 +9,6 @@ from tests.read.reading import read, saved
 from tests.support import assert_scores, pagerank, rows_of, run_of
 
 RING = "a,b\nb,c\nc,a\n"
-
-
 WORDS = "src,dst\n" + RING
 LAST_OF_MANY = "".join(f"{n // 2},{5000 + n}\n" for n in range(1500)) + "800,7\n"
 
@@ -37,13 +35,13 @@ LAST_OF_MANY = "".join(f"{n // 2},{5000 + n}\n" for n in range(1500)) + "800,7\n
 )
 def test_a_graph_that_makes_no_sense_gets_one_warning(spark, tmp_path, content, warning):
     with prepare(saved(tmp_path, content), partitions=2) as graph:
-        (found,) = graph.provenance.warnings
-    assert re.search(warning, found)
+        (message,) = graph.provenance.warnings
+    assert re.search(warning, message)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("content", "given", "confirmation"),
+    ("content", "options", "confirmation"),
     [
         ("1,7\n1,8\n2,7\n", {}, {"undirected": False}),
         ("".join(f"{n},{n % 2}\n" for n in range(40)), {}, {"src": 1, "dst": 2}),
@@ -65,13 +63,16 @@ def test_a_graph_that_makes_no_sense_gets_one_warning(spark, tmp_path, content, 
     ],
 )
 def test_each_warning_names_a_flag_with_which_strict_passes(
-    spark, tmp_path, content, given, confirmation
+    spark, tmp_path, content, options, confirmation
 ):
     path = saved(tmp_path, content)
-    flags = (f"--no-{n}" if v is False else f"--{n} {v}" for n, v in confirmation.items())
+    flags = (
+        f"--no-{name}" if value is False else f"--{name} {value}"
+        for name, value in confirmation.items()
+    )
     with pytest.raises(InputError, match=f"--strict stops at a warning.*{' '.join(flags)}"):
-        prepare(path, strict=True, **given)
-    with prepare(path, strict=True, **given, **confirmation) as graph:
+        prepare(path, strict=True, **options)
+    with prepare(path, strict=True, **options, **confirmation) as graph:
         assert graph.provenance.warnings == []
 
 

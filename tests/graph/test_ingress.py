@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import FrogWildWarning, InputError, prepare, top_k
-from frogwild_spark.graph import keys, plan
-from frogwild_spark.graph.keys import buckets_of, codes_of, dictionary_of, keys_of
+from frogwild_spark.graph import keys
+from frogwild_spark.graph.ingress import plan
+from frogwild_spark.graph.keys import buckets_of, dictionary_encode, int_ids_of, keys_of
 from frogwild_spark.runtime.hashing import hash_text, mix
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
@@ -66,7 +67,7 @@ def test_a_hub_is_cut_over_several_edge_blocks_with_the_other_vertices_of_its_bu
 
 
 def test_too_few_partitions_are_raised(spark, monkeypatch):
-    monkeypatch.setattr(plan, "_BYTES_PER_PARTITION", 400)
+    monkeypatch.setattr("frogwild_spark.graph.partitions._BYTES_PER_PARTITION", 400)
     with prepare(frame_of(spark, LUMPY), partitions=1) as graph:
         assert graph.partitions == 2
 
@@ -78,14 +79,14 @@ def test_a_small_graph_gets_one_partition(lumpy):
 @pytest.mark.core
 @pytest.mark.parametrize("most_hashed", [-1, 10**6])
 @given(st.lists(st.integers(0, 9) | st.integers(0, 2**64 - 1)), st.booleans())
-def test_codes_are_numbered_in_key_order(most_hashed, values, are_keys):
+def test_ids_are_numbered_in_key_order(most_hashed, values, are_keys):
     """Small values as keys differ only in their low bits, which a quick sort does not see."""
-    given = np.array(values, np.uint64)
-    codes = codes_of(given) if are_keys else given.view(np.int64)
-    with patch.object(keys, "_MAX_HASHED", most_hashed):
-        distinct, position = dictionary_of(codes)
-    assert distinct.tolist() == sorted(set(keys_of(codes).tolist()))
-    assert (distinct[position] == keys_of(codes)).all()
+    words = np.array(values, np.uint64)
+    int_ids = int_ids_of(words) if are_keys else words.view(np.int64)
+    with patch.object(keys, "_MAX_KEYS_IN_HASH_TABLE", most_hashed):
+        distinct, position = dictionary_encode(int_ids)
+    assert distinct.tolist() == sorted(set(keys_of(int_ids).tolist()))
+    assert (distinct[position] == keys_of(int_ids)).all()
 
 
 def _colliding_texts():
@@ -176,8 +177,8 @@ def test_a_vertex_list_adds_vertices_and_attributes_and_drops_no_edge(spark):
     with pytest.warns(FrogWildWarning, match="1 ids on edges are not in .* '2'"):
         result = top_k(frame_of(spark, [(1, 2)]), vertices=people, **TWO_HOPS)
     assert_scores(result, pagerank([(1, 2)], steps=2, vertices=[9]))
-    found = [(row["id"], row["a.b"], row["vertex_score"]) for row in result.top_k.collect()]
-    assert found == [(2, None, None), (1, "Ann", [1]), (9, "Zed", [2, 3])]
+    rows = [(row["id"], row["a.b"], row["vertex_score"]) for row in result.top_k.collect()]
+    assert rows == [(2, None, None), (1, "Ann", [1]), (9, "Zed", [2, 3])]
 
 
 @pytest.mark.parametrize("ids", [(1, 2), ("x", "y")])

@@ -4,16 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError, prepare
-from frogwild_spark.graph import input_size as volume_module
-from frogwild_spark.graph.input_size import InputSize
-from frogwild_spark.graph.keys import BUCKETS, first_buckets, keys_of
-from frogwild_spark.graph.plan import MAX_EDGES_PER_EDGE_BLOCK, Plan
+from frogwild_spark.graph.ingress import input_size as input_size_module
+from frogwild_spark.graph.ingress.input_size import InputSize
+from frogwild_spark.graph.ingress.plan import MAX_EDGES_PER_EDGE_BLOCK, Plan
+from frogwild_spark.graph.keys import BUCKET_COUNT, first_buckets, keys_of
 from tests.read.reading import saved
 from tests.support import LUMPY, frame_of
 
 
-def volume_of(edges, vertices, hub=0):
-    counts = np.random.default_rng(0).multinomial(edges, np.full(BUCKETS, 1 / BUCKETS))
+def input_size_of(edges, vertices, hub=0):
+    counts = np.random.default_rng(0).multinomial(edges, np.full(BUCKET_COUNT, 1 / BUCKET_COUNT))
     counts[700] += hub
     return InputSize(counts, np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // vertices))
 
@@ -26,35 +26,36 @@ def volume_of(edges, vertices, hub=0):
     st.booleans(),
 )
 def test_no_edge_block_vertex_block_or_partition_outgrows_a_worker(
-    edges, degree, hub, asked, weighted
+    edges, degree, hub, requested, weighted
 ):
-    input_size = volume_of(edges, vertices := min(max(edges // degree, 300), 2 * 10**9), hub)
-    plan = Plan.of(input_size, weighted, 1024, asked, cores=16)
+    vertices = min(max(edges // degree, 300), 2 * 10**9)
+    input_size = input_size_of(edges, vertices, hub)
+    plan = Plan.of(input_size, weighted, 1024, requested, cores=16)
     edge_blocks = np.zeros(plan.edge_block_count)
     for first, spread, count in zip(
-        plan.first_edge_blocks, plan.bucket_edge_blocks, input_size.bucket_edges, strict=True
+        plan.first_edge_blocks, plan.bucket_edge_blocks, input_size.edges_per_bucket, strict=True
     ):
         edge_blocks[first : first + spread] += count / spread
-    assert (
-        edge_blocks.sum() == pytest.approx(edges + hub)
-        and edge_blocks.max() <= MAX_EDGES_PER_EDGE_BLOCK
-    )
+    assert edge_blocks.sum() == pytest.approx(edges + hub)
+    assert edge_blocks.max() <= MAX_EDGES_PER_EDGE_BLOCK
     assert [plan.vertex_block_of(edge_block) for edge_block in plan.first_edge_blocks[::97]] == [
         *plan.bucket_vertex_blocks[::97]
     ]
     buckets = np.diff(first_buckets(plan.vertex_block_count))
     assert buckets.max() <= 1.07 * buckets.min()
     assert vertices / plan.vertex_block_count <= 2.2e6
-    held = np.bincount(np.arange(plan.edge_block_count) % plan.partitions, edge_blocks)
-    assert held.max() * (12 if weighted else 4) < 260e6
-    assert plan.partitions >= (asked or 1)
+    edges_per_partition = np.bincount(
+        np.arange(plan.edge_block_count) % plan.partitions, edge_blocks
+    )
+    assert edges_per_partition.max() * (12 if weighted else 4) < 260e6
+    assert plan.partitions >= (requested or 1)
 
 
 @pytest.mark.parametrize("ids", [np.arange(300_000), np.arange(300_000) * 10**9 - 7, np.arange(9)])
 def test_the_smallest_keys_count_the_vertices(ids):
     halves = [InputSize(), InputSize()]
-    for half, own in zip(halves, (ids[::-1], ids[::2]), strict=True):
-        half.note_ids(keys_of(np.repeat(own, 2)), 0)
+    for half, its_ids in zip(halves, (ids[::-1], ids[::2]), strict=True):
+        half.add_ids(keys_of(np.repeat(its_ids, 2)), 0)
     assert InputSize.merged(halves).vertices == pytest.approx(len(ids), rel=0.15)
 
 
@@ -69,6 +70,6 @@ def test_a_graph_that_says_it_is_too_large_is_refused_unread(spark, tmp_path):
 
 @pytest.mark.parametrize(("limit", "most"), [("MAX_EDGES", 83), ("MAX_VERTICES", 26)])
 def test_any_other_is_refused_once_it_is_counted(spark, monkeypatch, limit, most):
-    monkeypatch.setattr(volume_module, limit, most)
+    monkeypatch.setattr(input_size_module, limit, most)
     with pytest.raises(InputError, match=f"has {most + 1} .* at most {most} are supported"):
         prepare(frame_of(spark, LUMPY))

@@ -14,7 +14,7 @@ from frogwild_spark import (
     read_result,
     top_k,
 )
-from frogwild_spark.graph import saved as saved_module
+from frogwild_spark.graph.saved import manifest as manifest_module
 from frogwild_spark.runtime.files import LocalFiles
 from tests.support import LUMPY, ROOT, assert_scores, frame_of, pagerank, rows_of
 
@@ -24,10 +24,8 @@ WALK = {"method": "paper", "steps": 2, "frogs": 5000}
 
 @pytest.fixture(scope="module")
 def original(spark, tmp_path_factory):
-    path, names = (
-        tmp_path_factory.mktemp("saved") / "a [graph]",
-        pd.DataFrame({"id": ["v0"], "name": ["hub"]}),
-    )
+    path = tmp_path_factory.mktemp("saved") / "a [graph]"
+    names = pd.DataFrame({"id": ["v0"], "name": ["hub"]})
     with prepare(frame_of(spark, EDGES), weight="weight", vertices=names, partitions=2) as graph:
         graph.save(path)
         return path, rows_of(top_k(graph, **WALK))
@@ -44,6 +42,56 @@ def test_a_saved_graph_ranks_as_the_original_did(original):
     assert rows_of(top_k(path, weight="weight", partitions=3, **WALK)) == ranking
 
 
+def _names_on_disk(folder):
+    generation = folder / "generation-1"
+    manifest = json.loads((generation / "manifest.json").read_text())
+    contents = manifest["graph"]
+    names = {
+        "graph folder": {path.name for path in folder.glob("[!.]*")},
+        "generation": {path.name for path in generation.glob("[!.]*")},
+        "format version": manifest["format_version"],
+        "manifest": set(manifest),
+        "graph": set(contents),
+        "settings": set(contents["provenance"]["settings"]),
+    }
+    for key in ("layout", "provenance", "schemas", "checksums"):
+        names[key] = set(contents[key])
+    for name in ("tiles", "shards", "ids"):
+        tables = [pq.ParquetFile(path).read() for path in (generation / name).glob("*.parquet")]
+        names[f"columns of {name}"] = {tuple(table.column_names) for table in tables}
+        names[f"kinds in {name}"] = {kind for table in tables for kind in table["kind"].to_pylist()}
+    return names
+
+
+def test_a_saved_graph_has_the_names_on_disk_that_release_1_1_reads(saved):
+    names = _names_on_disk(saved)
+    assert names["graph folder"] == {"_FROGWILD_GRAPH", "generation-1"}
+    assert names["generation"] == {"tiles", "shards", "ids", "attributes", "manifest.json"}
+    assert names["layout"] == {
+        "text_ids",
+        "salt",
+        "weighted",
+        "bucket_sizes",
+        "shard_tiles",
+        "tile_edges",
+        "replicas",
+    }
+    assert names["kinds in tiles"] == {"Tile"}
+    assert names["kinds in shards"] == {"Shard"}
+    assert names["kinds in ids"] == {"Ids"}
+
+    released = _names_on_disk(ROOT / "tests" / "formats" / "2" / "graph")
+    released["graph"].add("keeps_zero_edges")  # Release 1.1 ignores this key.
+    assert names == released
+
+
+def test_edges_of_weight_0_keep_their_names_on_disk(spark, tmp_path):
+    with prepare(frame_of(spark, [(1, 2, 1.0), (2, 1, 0.0)]), weight="weight") as graph:
+        graph.save(tmp_path)
+    rows = pq.read_table(tmp_path / "generation-1" / "zero_edges")
+    assert rows["kind"].to_pylist() == ["ZeroEdges"]
+
+
 @pytest.mark.core
 def test_stored_format_1_still_opens(spark):
     stored = ROOT / "tests" / "formats" / "1"
@@ -54,7 +102,8 @@ def test_stored_format_1_still_opens(spark):
 
 @pytest.mark.core
 def test_stored_format_2_still_opens(spark):
-    stored, truth = ROOT / "tests" / "formats" / "2", pagerank(EDGES, sources={"v1": 1})
+    stored = ROOT / "tests" / "formats" / "2"
+    truth = pagerank(EDGES, sources={"v1": 1})
     result = top_k(stored / "graph", method="exact", sources=["v1"])
     assert_scores(result, truth)
     assert {row["id"]: row["name"] for row in rows_of(result) if row["name"]} == {"v0": "hub"}
@@ -123,7 +172,7 @@ def test_a_saved_graph_is_replaced_only_on_request_and_survives_a_failure(
     with pytest.raises(OutputError, match="--overwrite"):
         lumpy.save(saved)
     with monkeypatch.context() as patch, pytest.raises(OutputError):
-        patch.setattr(saved_module, "checksums", lambda _: 1 / 0)
+        patch.setattr(manifest_module, "compute_checksums", lambda _: 1 / 0)
         lumpy.save(saved, overwrite=True)
     with load_graph(saved) as graph:
         assert graph.layout.weighted

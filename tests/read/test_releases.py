@@ -33,9 +33,9 @@ def outcomes_in_release(commit, cases, folder):
         env=os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])},
         check=True,
     )
-    imported, found = pickle.loads((folder / "cases").read_bytes())
-    assert imported.startswith(str(folder))
-    return found
+    package_file, results = pickle.loads((folder / "cases").read_bytes())
+    assert package_file.startswith(str(folder))
+    return results
 
 
 def test_what_a_release_read_rightly_is_read_the_same_way(spark, tmp_path):

@@ -1,0 +1,239 @@
+"""Drive passes 2 to 4 of ingress, which turn edge and id batches into the graph's blocks.
+
+    edge batches ==> unnumbered edge blocks ==> numbering ==> edge blocks
+                                                 ^      |
+    id batches   ==> distinct ids ===============+      +--> vertex blocks and ids
+
+Each ==> is a shuffle. The edges cannot be stored at once, because an edge is stored as the number
+of its dst, which only the dst's vertex block can give, and only once it has seen all its vertices.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from frogwild_spark.graph.blocks import GraphRecords, VertexBlock, VertexIds
+from frogwild_spark.graph.ingress.batches import (
+    EDGE_BATCH_KINDS,
+    IdBatch,
+    IdHashing,
+    spread_over_edge_blocks,
+)
+from frogwild_spark.graph.ingress.distinct_ids import DistinctIds, collect_distinct_ids
+from frogwild_spark.graph.ingress.graph_stats import GraphStats, IdLookup
+from frogwild_spark.graph.ingress.numbering import (
+    DstNumbers,
+    VertexBlockSummary,
+    ZeroEdgeSrcNumbers,
+    finish_edge_block,
+    finish_zero_edges,
+    number_vertices,
+)
+from frogwild_spark.graph.ingress.plan import Plan
+from frogwild_spark.graph.ingress.reading import BatchedInput
+from frogwild_spark.graph.ingress.unnumbered import (
+    DstKeys,
+    EdgeRules,
+    SrcReplicas,
+    UnnumberedEdgeBlock,
+    UnnumberedZeroEdges,
+    ZeroEdgeSrcKeys,
+    build_unnumbered_edge_block,
+)
+from frogwild_spark.graph.keys import BUCKET_COUNT
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.partitions import cache_graph, cache_zero_edges
+from frogwild_spark.graph.zero_edges import ZeroEdges
+from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
+from frogwild_spark.runtime.one_task import in_one_task
+from frogwild_spark.runtime.records import for_each_inbox
+from frogwild_spark.runtime.store import Store
+from frogwild_spark.runtime.vectors import SparseVector
+
+_NOWHERE = -1
+"""The receiver for which `readdress` drops a record."""
+
+
+class IndexSummary(NamedTuple):
+    """What the driver learns about a graph when its vertices are numbered."""
+
+    layout: Layout
+    graph_stats: GraphStats
+    weight_conflicts: int
+    """How many repeats of an edge --distinct-edges dropped although their weight differed."""
+    has_hash_collision: bool
+    """Whether two different text ids share a key. If so, the blocks are of no use."""
+    has_zero_edges: bool
+
+
+class IndexedGraph(NamedTuple):
+    """The blocks of a graph. They are lazy, except for a graph that fits one task."""
+
+    summary: IndexSummary
+    records: GraphRecords
+    zero_edges: Records | None
+    one_task_output: Records | None = None
+    """For a graph that fits one task, the cache entry that holds all its records."""
+
+    def cache(self, partitions: int, store: Store) -> tuple[GraphRecords, Records | None]:
+        """Return the records and any edges of weight 0, cached where they will stay."""
+        if self.one_task_output is not None:
+            return self.records, self.zero_edges
+        records = cache_graph(self.records, self.summary.layout, partitions, store)
+        if self.zero_edges is None:
+            return records, None
+        return records, cache_zero_edges(self.zero_edges, self.summary.layout, store)
+
+    def discard(self) -> None:
+        """Free what is cached of blocks that will not be used."""
+        if self.one_task_output is not None:
+            self.one_task_output.release()
+
+
+def index_graph(
+    batched: BatchedInput, plan: Plan, rules: EdgeRules, salt: int, store: Store
+) -> IndexedGraph:
+    """Build the edge blocks, the vertex blocks and the ids, and release the batches.
+
+    A graph that fits one task is cached in `store` at once. The blocks of any other depend on
+    the store of the batches, which must stay open until `IndexedGraph.cache` has run.
+    """
+    batches = batched.batches[0].union(*batched.batches[1:])
+    edge_batches = _address_to_edge_blocks(batches.of_kind(*EDGE_BATCH_KINDS), plan)
+    id_batches = None
+    if batched.input_size.id_count:
+        id_batches = batches.of_kind(IdBatch).readdress(plan.bucket_vertex_blocks)
+    passes = _IndexPasses(
+        plan=plan,
+        rules=rules,
+        hashing=IdHashing(batched.graph_input.text_ids, salt),
+        weighted=batched.graph_input.edges.reader.weighted,
+    )
+    if plan.partitions == 1 and plan.edge_block_count == 1:
+        indexed = _index_in_one_task(passes, edge_batches, id_batches, store)
+    else:
+        indexed = passes.run(edge_batches, id_batches)
+    for records in batched.batches:
+        records.release()
+    return indexed
+
+
+def _address_to_edge_blocks(edge_batches: FrameRecords, plan: Plan) -> FrameRecords:
+    """Address edge batches to edge blocks, where they were addressed to buckets.
+
+    Most only need a new address, which the JVM gives them. Those of a bucket with several edge
+    blocks go through Python to be divided.
+    """
+    is_spread = plan.bucket_edge_blocks > 1
+    undivided = edge_batches.readdress(np.where(is_spread, _NOWHERE, plan.first_edge_blocks))
+    if not is_spread.any():
+        return undivided
+    to_divide = edge_batches.readdress(np.where(is_spread, np.arange(BUCKET_COUNT), _NOWHERE))
+    return undivided.union(to_divide.map(partial(spread_over_edge_blocks, plan)))
+
+
+def _index_in_one_task(
+    passes: _IndexPasses, edge_batches: FrameRecords, id_batches: FrameRecords | None, store: Store
+) -> IndexedGraph:
+    """Run all the passes in one worker, which spares a small graph their shuffles."""
+
+    def run_in_worker(batches: Records) -> tuple[IndexSummary, list[Records]]:
+        indexed = passes.run(batches.of_kind(*EDGE_BATCH_KINDS), batches.of_kind(IdBatch))
+        records = list(indexed.records)
+        if indexed.zero_edges is not None:
+            records.append(indexed.zero_edges)
+        return indexed.summary, records
+
+    all_batches = edge_batches if id_batches is None else edge_batches.union(id_batches)
+    summary, output = in_one_task(
+        run_in_worker, FrameRecords(all_batches.frame, store), FrameRecords.cache
+    )
+    return IndexedGraph(
+        summary,
+        records=GraphRecords.from_union(output),
+        zero_edges=output.of_kind(ZeroEdges) if summary.has_zero_edges else None,
+        one_task_output=output,
+    )
+
+
+class _IndexPasses(NamedTuple):
+    """The passes and their settings. They use only `Records`, so they run in one task as well."""
+
+    plan: Plan
+    rules: EdgeRules
+    hashing: IdHashing
+    weighted: bool
+
+    def run(self, edge_batches: Records, id_batches: Records | None) -> IndexedGraph:
+        """Build the blocks from batches that are addressed to their edge and vertex blocks."""
+        unnumbered = self._sort_edges_and_ids(edge_batches, id_batches).cache()
+        numbered = self._number_vertices(unnumbered).cache()
+        summary = self._summarise(numbered.collect_reports())
+        records = GraphRecords(
+            edge_blocks=self._finish_edge_blocks(unnumbered, numbered, summary.layout),
+            vertex_blocks=numbered.of_kind(VertexBlock),
+            ids=numbered.of_kind(VertexIds),
+        )
+        zero_edges = None
+        if summary.has_zero_edges:
+            zero_edges = self._finish_zero_edges(unnumbered, numbered, summary.layout)
+        return IndexedGraph(summary, records, zero_edges)
+
+    def _sort_edges_and_ids(self, edge_batches: Records, id_batches: Records | None) -> Records:
+        """Run pass 2, which gives the unnumbered edge blocks and the distinct ids."""
+        plan = self.plan
+        edge_kernel = for_each_inbox(partial(build_unnumbered_edge_block, plan, self.rules))
+        unnumbered = edge_batches.repartition(plan.edge_block_count).map(edge_kernel)
+        if id_batches is None:
+            return unnumbered
+        id_kernel = partial(collect_distinct_ids, self.hashing, plan.vertex_block_count)
+        return unnumbered.union(id_batches.repartition(plan.vertex_block_count).map(id_kernel))
+
+    def _number_vertices(self, unnumbered: Records) -> Records:
+        """Run pass 3, which gives the vertex blocks, and their answers to the edge blocks."""
+        messages = unnumbered.of_kind(SrcReplicas, DstKeys, ZeroEdgeSrcKeys, DistinctIds, IdLookup)
+        kernel = for_each_inbox(partial(number_vertices, self.hashing.text_ids))
+        return messages.repartition(self.plan.vertex_block_count).map(kernel)
+
+    def _summarise(self, reports: Reports) -> IndexSummary:
+        """Combine what the vertex blocks reported in pass 3."""
+        summaries = reports.of(VertexBlockSummary)
+        bucket_sizes = SparseVector.merged([summary.bucket_sizes for summary in summaries])
+        edge_block_sizes = [0] * self.plan.edge_block_count
+        for summary in summaries:
+            for edge_block, size in summary.edge_block_sizes.items():
+                edge_block_sizes[edge_block] = size
+        layout = Layout(
+            text_ids=self.hashing.text_ids,
+            salt=self.hashing.salt,
+            weighted=self.weighted,
+            bucket_sizes=bucket_sizes.dense(BUCKET_COUNT).tolist(),
+            edge_block_counts=self.plan.edge_block_counts,
+            edge_block_sizes=edge_block_sizes,
+            replicas=sum(summary.replicas for summary in summaries),
+        )
+        return IndexSummary(
+            layout=layout,
+            graph_stats=GraphStats.merged(reports.of(GraphStats)),
+            weight_conflicts=sum(summary.weight_conflicts for summary in summaries),
+            has_hash_collision=any(summary.has_hash_collision for summary in summaries),
+            has_zero_edges=any(summary.has_zero_edges for summary in summaries),
+        )
+
+    def _finish_edge_blocks(
+        self, unnumbered: Records, numbered: Records, layout: Layout
+    ) -> Records:
+        """Run pass 4, in which each unnumbered edge block meets the numbers of its dsts."""
+        records = unnumbered.of_kind(UnnumberedEdgeBlock).union(numbered.of_kind(DstNumbers))
+        kernel = for_each_inbox(partial(finish_edge_block, layout))
+        return records.repartition(self.plan.edge_block_count).map(kernel)
+
+    def _finish_zero_edges(self, unnumbered: Records, numbered: Records, layout: Layout) -> Records:
+        """Run pass 4 for the edges of weight 0, which need the numbers of their srcs too."""
+        numbers = numbered.of_kind(DstNumbers, ZeroEdgeSrcNumbers)
+        records = unnumbered.of_kind(UnnumberedZeroEdges).union(numbers)
+        kernel = for_each_inbox(partial(finish_zero_edges, layout))
+        return records.repartition(self.plan.edge_block_count).map(kernel)
