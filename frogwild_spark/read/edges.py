@@ -10,13 +10,13 @@ from frogwild_spark.read.neighbour_lists import ListStyle
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import Kind
 from frogwild_spark.read.scan import DIRECTED, UNDIRECTED, Scan
-from frogwild_spark.read.sniff.adjacency import list_style
+from frogwild_spark.read.sniff.adjacency import list_style_in_columns
 from frogwild_spark.read.sniff.columns import edge_columns, flag_value, shared_ids_in_sample
 from frogwild_spark.read.sniff.names import (
-    Ends,
-    id_space,
-    name_different_things,
-    names_in_neighbours,
+    SrcDst,
+    are_different_entity_types,
+    is_in_neighbours_name,
+    neo4j_id_space,
 )
 from frogwild_spark.read.table import Table
 from frogwild_spark.read.text.table import TextTable
@@ -26,41 +26,52 @@ _ADD_PREFIXES = "Put a different prefix in front of each column's ids."
 
 
 def edge_scan(table: Table, options: Options) -> Scan:
-    """Choose the table's columns, and find whether they hold lists or undirected edges."""
-    ends, weight, warnings = edge_columns(table, options.src, options.dst, options.weight)
-    lists = _lists_in(table, ends, options)
-    if lists and weight is not None:
+    """Return the scan of a table's edges.
+
+    This chooses the columns, and finds whether they hold lists of neighbours or undirected edges.
+    """
+    src_dst, weight, warnings = edge_columns(table, options.src, options.dst, options.weight)
+    list_style = _find_list_style(table, src_dst, options)
+    if list_style and weight is not None:
         raise InputError(
             f"{table.name} holds adjacency lists, which cannot have --weight. Write one edge and "
             "its weight in each row."
         )
-    is_guessed = (options.src, options.dst) == (None, None)
-    if lists and is_guessed and names_in_neighbours(table.columns[ends[1]]):
-        vertex, others = (flag_value(table, position) for position in ends)
+    dst_name = table.columns[src_dst[1]]
+    columns_were_inferred = options.src is None and options.dst is None
+    if list_style and columns_were_inferred and is_in_neighbours_name(dst_name):
+        vertex_column, list_column = (flag_value(table, position) for position in src_dst)
         warnings.append(
             f"The edges of {table.name} were read as going to the vertices in "
-            f"{table.columns[ends[1]]!r}. If they come from them, pass --format adjacency --src "
-            f"{others} --dst {vertex}; to confirm this reading, swap the two."
+            f"{dst_name!r}. If they come from them, pass --format adjacency --src "
+            f"{list_column} --dst {vertex_column}; to confirm this reading, swap the two."
         )
-    direction = None if lists or options.undirected is not None else _gephi_type(table, ends)
-    declared = set() if direction is None else set(map(str.lower, table.sample.values(direction)))
+    direction_column = None
+    if not list_style and options.undirected is None:
+        direction_column = _gephi_direction_column(table, src_dst)
+    undirected = table.undirected
+    if direction_column is not None:
+        undirected |= UNDIRECTED in map(str.lower, table.sample.values(direction_column))
     return Scan(
         table,
-        list(ends),
-        weight,
-        options.null,
-        lists,
+        ids=list(src_dst),
+        weight=weight,
+        null_markers=options.null,
+        lists=list_style,
         warnings=[*table.doubts, *warnings],
-        direction=direction,
-        undirected=table.undirected or UNDIRECTED in declared,
+        direction=direction_column,
+        undirected=undirected,
     )
 
 
 def refuse_mixed_directions(scan: Scan, row_counts: RowCounts) -> None:
-    if row_counts.counts[DIRECTED] and row_counts.counts[UNDIRECTED]:
+    """Raise InputError if Gephi's column `Type` calls some edges directed and others undirected."""
+    directed = row_counts.counts[DIRECTED]
+    undirected = row_counts.counts[UNDIRECTED]
+    if directed and undirected:
         raise InputError(
-            f"The column Type of {scan.name} declares {row_counts.counts[DIRECTED]:,} directed and "
-            f"{row_counts.counts[UNDIRECTED]:,} undirected edges, which cannot be mixed. Write each "
+            f"The column Type of {scan.name} declares {directed:,} directed and "
+            f"{undirected:,} undirected edges, which cannot be mixed. Write each "
             "undirected edge once each way, or pass --undirected or --no-undirected for all."
         )
 
@@ -74,19 +85,23 @@ def check_shared_ids(
     suggest two, return a warning.
     """
     names = [scan.table.columns[position] for position in scan.ids]
-    start, end = map(id_space, names)
-    if start != end and (shared := _smallest_shared_id(scan, text_ids)) is not None:
+    src_space, dst_space = map(neo4j_id_space, names)
+    if src_space != dst_space:
+        shared = _smallest_shared_id(scan, text_ids)
+        if shared is None:
+            return []
         raise InputError(
-            f"{scan.name} declares two id spaces, {start or 'the global one'} and "
-            f"{end or 'the global one'}, and the id {shared!r} is in both, where it means "
+            f"{scan.name} declares two id spaces, {src_space or 'the global one'} and "
+            f"{dst_space or 'the global one'}, and the id {shared!r} is in both, where it means "
             f"two vertices. {_ADD_PREFIXES}"
         )
     is_expected = Oddity.SHARED_IDS.value in (options.expect or ())
-    if start != end or is_expected or not name_different_things(*names):
+    if is_expected or not are_different_entity_types(*names):
         return []
     if not text_ids and not row_counts.ends_overlap:
         return []
     shared = min(shared_ids_in_sample(scan.table, (scan.ids[0], scan.ids[1])), default=None)
+    # Where the sample shows no shared id, only integer ids are worth another pass over the edges.
     if shared is None and not (text_ids or scan.table.sample.is_whole):
         shared = _smallest_shared_id(scan, text_ids)
     if shared is None:
@@ -99,37 +114,37 @@ def check_shared_ids(
 
 
 def _smallest_shared_id(scan: Scan, text_ids: bool) -> str | int | None:
-    """Read the edges once more, for an id that both starts and ends one."""
-    ends = scan.checked_rows(text_ids).selectExpr("posexplode(array(src, dst)) AS (side, id)")
-    sides = ends.repartition(core_count(scan.table.spark), "id").groupBy("id")
-    in_both = sides.agg(F.expr("min(side) < max(side) AS is_shared")).where("is_shared")
+    """Return the smallest id that is both a src and a dst. This reads the edges once more."""
+    ids = scan.checked_rows(text_ids).selectExpr("posexplode(array(src, dst)) AS (side, id)")
+    by_id = ids.repartition(core_count(scan.table.spark), "id").groupBy("id")
+    in_both = by_id.agg(F.expr("min(side) < max(side) AS is_shared")).where("is_shared")
     return in_both.agg(F.min("id")).collect()[0][0]
 
 
-def _gephi_type(table: Table, ends: Ends) -> int | None:
+def _gephi_direction_column(table: Table, src_dst: SrcDst) -> int | None:
     """Return the column `Type` beside `Source` and `Target`, if it declares directions."""
     names = [name.strip().lower() for name in table.columns]
-    if {names[i] for i in ends} != {"source", "target"} or "type" not in names:
+    if {names[i] for i in src_dst} != {"source", "target"} or "type" not in names:
         return None
     position = names.index("type")
     values = table.sample.values(position) if table.kind(position) is Kind.TEXT else []
     return position if values and set(map(str.lower, values)) <= {DIRECTED, UNDIRECTED} else None
 
 
-def _lists_in(table: Table, ends: Ends, options: Options) -> ListStyle | None:
-    """Return how one of the two ends holds lists of neighbours, or None if neither does."""
+def _find_list_style(table: Table, src_dst: SrcDst, options: Options) -> ListStyle | None:
+    """Return how the src or the dst column holds lists of neighbours, or None if neither does."""
     if isinstance(table, TextTable) and table.lists:
-        return table.lists.style._replace(holds_srcs=ends[0] == 1)
-    are_arrays = [table.element_kind(position) is not None for position in ends]
+        return table.lists.style._replace(holds_srcs=src_dst[0] == 1)
+    are_arrays = [table.element_kind(position) is not None for position in src_dst]
     if all(are_arrays):
         raise InputError(
-            f"Both {' and '.join(repr(table.columns[i]) for i in ends)} of {table.name} hold "
+            f"Both {' and '.join(repr(table.columns[i]) for i in src_dst)} of {table.name} hold "
             "lists. Name a column of single vertices with --src, or explode one of them."
         )
     if any(are_arrays):
         return ListStyle(holds_srcs=are_arrays[0])
-    is_asked = options.format == "adjacency"
-    is_open = options.format is None and options.weight is None and table.sample_is_free
-    if is_asked or (is_open and any(table.kind(position) is Kind.TEXT for position in ends)):
-        return list_style(table.sample, ends, is_asked)
+    is_requested = options.format == "adjacency"
+    may_detect_lists = options.format is None and options.weight is None and table.sample_is_free
+    if is_requested or (may_detect_lists and any(table.kind(i) is Kind.TEXT for i in src_dst)):
+        return list_style_in_columns(table.sample, src_dst, is_requested)
     return None

@@ -14,15 +14,17 @@ from tests.read.reading import NumberedGraph, saved
 from tests.support import LUMPY, assert_scores, pagerank, rows_of
 
 
-def opened(spark, tmp_path, given, kind, **options):
-    """The ids in the chosen column, the name of any column of weights, and the warnings."""
-    given = str(saved(tmp_path, given, "list.csv")) if isinstance(given, str) else given
-    scan = open_list(spark, given, kind, Options.of(options, kind is QUERIES), NumberedGraph())
+def read_list(spark, tmp_path, list_input, kind, **options):
+    """Return the ids in the chosen column, the name of any column of weights, and the warnings."""
+    list_input = (
+        str(saved(tmp_path, list_input, "list.csv")) if isinstance(list_input, str) else list_input
+    )
+    scan = open_list(spark, list_input, kind, Options.of(options, kind is QUERIES), NumberedGraph())
     weight = None if scan.weight is None else scan.table.columns[scan.weight]
     return " ".join(scan.table.sample.values(scan.ids[-1])), weight, scan.warnings
 
 
-@pytest.mark.parametrize("kind", [SOURCES, AMONG, QUERIES], ids=lambda kind: kind.what)
+@pytest.mark.parametrize("kind", [SOURCES, AMONG, QUERIES], ids=lambda kind: kind.noun)
 @pytest.mark.parametrize(
     ("text", "ids"),
     [
@@ -43,7 +45,7 @@ def opened(spark, tmp_path, given, kind, **options):
     ],
 )
 def test_the_ids_are_the_values_that_are_vertices(spark, tmp_path, kind, text, ids):
-    assert opened(spark, tmp_path, text, kind) == (ids, None, [])
+    assert read_list(spark, tmp_path, text, kind) == (ids, None, [])
 
 
 @pytest.mark.parametrize(
@@ -62,11 +64,11 @@ def test_the_ids_are_the_values_that_are_vertices(spark, tmp_path, kind, text, i
     ],
 )
 def test_weights_and_names_are_never_taken_for_the_ids(spark, tmp_path, text, ids, weight):
-    assert opened(spark, tmp_path, text, SOURCES) == (ids, weight, [])
+    assert read_list(spark, tmp_path, text, SOURCES) == (ids, weight, [])
 
 
 @pytest.mark.parametrize(
-    ("kind", "given", "ids", "warning"),
+    ("kind", "list_input", "ids", "warning"),
     [
         (AMONG, "fruit\nann\nbob\n", "ann bob", "read as a header, because 'fruit' is no vertex"),
         (AMONG, "name\nann\n", "ann", "read as a header, though 'name' is a vertex"),
@@ -82,18 +84,18 @@ def test_weights_and_names_are_never_taken_for_the_ids(spark, tmp_path, text, id
         (QUERIES, "query_id,id\nq1,7\nq2,5\n", "7 5", "may be grouped"),
     ],
 )
-def test_a_doubt_names_the_flag_that_ends_it(spark, tmp_path, kind, given, ids, warning):
-    found, weight, (doubt,) = opened(spark, tmp_path, given, kind)
-    assert found == ids and re.search(warning, doubt)
-    named = re.search(r"(--each-query) (none)|confirm.*? (--\S+) (?:.*such as )?(\S+)\.", doubt)
+def test_a_warning_names_the_flag_that_ends_it(spark, tmp_path, kind, list_input, ids, warning):
+    actual_ids, weight, (message,) = read_list(spark, tmp_path, list_input, kind)
+    assert actual_ids == ids and re.search(warning, message)
+    named = re.search(r"(--each-query) (none)|confirm.*? (--\S+) (?:.*such as )?(\S+)\.", message)
     flag, value = filter(None, named.groups())
     confirmed = {flag[2:].replace("-", "_"): shlex.split(value)[0]}
-    confirmed |= {kind.id_flag[2:].split("-")[0]: "given"} if kind is not QUERIES else {}
-    assert opened(spark, tmp_path, given, kind, **confirmed) == (ids, weight, [])
+    confirmed |= {kind.id_flag[2:].split("-")[0]: "a-list.csv"} if kind is not QUERIES else {}
+    assert read_list(spark, tmp_path, list_input, kind, **confirmed) == (ids, weight, [])
 
 
 @pytest.mark.parametrize(
-    ("given", "message"),
+    ("list_input", "message"),
     [
         ("ann,bob,cy\n", "one id on each line"),
         ("7 5 9\n", "one id on each line"),
@@ -101,13 +103,13 @@ def test_a_doubt_names_the_flag_that_ends_it(spark, tmp_path, kind, given, ids, 
         ({"ann": 1}, "must be a list of ids"),
     ],
 )
-def test_lists_with_two_readings_are_refused(spark, tmp_path, given, message):
+def test_lists_with_two_readings_are_refused(spark, tmp_path, list_input, message):
     with pytest.raises(InputError, match=message):
-        opened(spark, tmp_path, given, AMONG)
+        read_list(spark, tmp_path, list_input, AMONG)
 
 
 @pytest.mark.parametrize(
-    ("series", "ids", "weight", "is_doubtful"),
+    ("series", "ids", "weight", "warns"),
     [
         (pd.Series([7, 5], [300, 400]), "7 5", None, False),
         (pd.Series([7, 5], [3, 4], name="user"), "7 5", None, False),
@@ -119,14 +121,14 @@ def test_lists_with_two_readings_are_refused(spark, tmp_path, given, message):
         (pd.Series([0.7, 0.3], [3, 4], name="x"), "3 4", "weight", False),
     ],
 )
-def test_a_series_holds_ids_or_weights(spark, tmp_path, series, ids, weight, is_doubtful):
-    found = opened(spark, tmp_path, series, SOURCES)
-    assert (found[0], found[1], bool(found[2])) == (ids, weight, is_doubtful)
+def test_a_series_holds_ids_or_weights(spark, tmp_path, series, ids, weight, warns):
+    actual_ids, actual_weight, warnings = read_list(spark, tmp_path, series, SOURCES)
+    assert (actual_ids, actual_weight, bool(warnings)) == (ids, weight, warns)
 
 
 def test_one_source_and_its_weight_may_be_two_sources(spark, tmp_path):
-    ids, weight, (doubt,) = opened(spark, tmp_path, "3,7\n", SOURCES)
-    assert (ids, weight) == ("3", "2") and "one id on each line" in doubt
+    ids, weight, (message,) = read_list(spark, tmp_path, "3,7\n", SOURCES)
+    assert (ids, weight) == ("3", "2") and "one id on each line" in message
 
 
 def test_a_path_that_is_an_id_points_to_a_list(lumpy):
@@ -151,16 +153,16 @@ def test_an_unknown_id_is_shown_beside_the_vertex_that_it_resembles(spark, tmp_p
 
 
 @pytest.mark.slow
-def test_baskets_may_be_a_dict(lumpy):
+def test_queries_may_be_a_dict(lumpy):
     answers = top_k_each(lumpy, {"a": [2, 29, 2], "b": {1: 3, 4: 1}}, 30, method="exact")
     rows = answers.collect()
     answers.unpersist()
     for query, sources in (("a", {2: 1, 29: 1}), ("b", {1: 3, 4: 1})):
         truth = {v: s for v, s in pagerank(LUMPY, sources=sources).items() if s > 1e-12}
         assert {r.id: r.score for r in rows if r.query == query} == pytest.approx(truth, abs=1e-8)
-    for baskets, message in (({"a": []}, "'a' has no ids"), ({2: 0.5}, "dict from query to its")):
+    for queries, message in (({"a": []}, "'a' has no ids"), ({2: 0.5}, "dict from query to its")):
         with pytest.raises(InputError, match=message):
-            top_k_each(lumpy, baskets)
+            top_k_each(lumpy, queries)
 
 
 WORDS = [("ann", "bob"), ("bob", "cy"), ("cy", "ann"), ("ann", "cy")]

@@ -1,3 +1,5 @@
+"""Helpers that write an input, and show how it is read."""
+
 from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.graph.ingress import read_input
 from frogwild_spark.graph.lists.columns import GraphIds
@@ -13,26 +15,30 @@ class NumberedGraph(GraphIds):
 
 
 def saved(tmp_path, content, name="edges.csv"):
+    """Write a file, and return its path."""
     path = tmp_path / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
 
 
-def decided(spark, where, **given):
-    """The names of the columns that were taken for the ends, and any doubts, with no Spark job."""
-    where = str(where) if hasattr(where, "__fspath__") else where
-    edges = GraphInput.open(spark, where, Options.of(given)).edges
+def chosen_columns(spark, source, **keywords):
+    """Return the names of the src and dst columns, and any warnings, without reading the edges."""
+    source = str(source) if hasattr(source, "__fspath__") else source
+    edges = GraphInput.open(spark, source, Options.of(keywords)).edges
     return tuple(edges.table.columns[i] for i in edges.ids), edges.warnings
 
 
-def read(spark, where, **given):
-    """The edges exactly as ingress takes them, sorted, and what was decided on the way."""
-    options = Options.of(given)
-    where = str(where) if hasattr(where, "__fspath__") else where
+def read(spark, source, **keywords):
+    """Return the edges exactly as ingress takes them, sorted, and the settings and warnings."""
+    options = Options.of(keywords)
+    source = str(source) if hasattr(source, "__fspath__") else source
     with Store(spark, None) as store:
-        accepted, _, all_row_counts, _ = read_input(
-            GraphInput.open(spark, where, options), 0, store
+        graph_input, _, all_row_counts, _ = read_input(
+            GraphInput.open(spark, source, options), 0, store
         )
-    edges = sorted(map(tuple, accepted.edges.checked_rows(accepted.text_ids).collect()))
-    return edges, accepted.provenance(all_row_counts, options)
+    edges = sorted(map(tuple, graph_input.edges.checked_rows(graph_input.text_ids).collect()))
+    return edges, graph_input.provenance(all_row_counts, options)
+
+
+decided = chosen_columns  # ALIAS

@@ -10,12 +10,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from frogwild_spark import InputError
-from tests.read.reading import decided, read, saved
+from tests.read.reading import chosen_columns, read, saved
 
 RNG = random.Random(5)
 EDGES = [(RNG.randrange(1000, 1030), RNG.randrange(1000, 1030)) for _ in range(60)]
 START = datetime.datetime(2021, 1, 1)
-FILLERS = {
+UNUSED_VALUES = {
     "row numbers": lambda row, rng: row,
     "keys": lambda row, rng: 70_000 + 3 * row,
     "hashes": lambda row, rng: f"{rng.getrandbits(64):x}",
@@ -36,23 +36,49 @@ FILLERS = {
     "lists": lambda row, rng: ["x", "y"][: rng.randrange(3)],
     "records": lambda row, rng: {"a": row},
 }
-NAMES = ["id", "key", "index", "from", "to", "source", "target", "start", "end", "valid_from"]
-NAMES += ["valid_to", "source_type", "target_type", "start_id", "end_id", "user_id", "weight"]
-NAMES += ["date", "name", "x", "y", "tags", "links"]
-ENDS = [("src", "dst"), ("page", "link"), ("payer_id", "payee_id"), ("from_node", "to_node")]
-UNUSED = st.lists(
-    st.tuples(st.sampled_from(NAMES), st.sampled_from(list(FILLERS)), st.integers(0, 5)),
+UNUSED_NAMES = [
+    "id",
+    "key",
+    "index",
+    "from",
+    "to",
+    "source",
+    "target",
+    "start",
+    "end",
+    "valid_from",
+]
+UNUSED_NAMES += [
+    "valid_to",
+    "source_type",
+    "target_type",
+    "start_id",
+    "end_id",
+    "user_id",
+    "weight",
+]
+UNUSED_NAMES += ["date", "name", "x", "y", "tags", "links"]
+SRC_DST_NAMES = [
+    ("src", "dst"),
+    ("page", "link"),
+    ("payer_id", "payee_id"),
+    ("from_node", "to_node"),
+]
+UNUSED_COLUMNS = st.lists(
+    st.tuples(
+        st.sampled_from(UNUSED_NAMES), st.sampled_from(list(UNUSED_VALUES)), st.integers(0, 5)
+    ),
     min_size=1,
     max_size=4,
     unique_by=lambda column: column[0],
 )
 
 
-def with_unused_columns(ends, as_text, unused):
-    edges = [tuple(f"v{end}" for end in edge) for edge in EDGES] if as_text else EDGES
-    frame, rng = pd.DataFrame(edges, columns=ends), random.Random(1)
+def with_unused_columns(src_dst, as_text, unused):
+    edges = [tuple(f"v{vertex}" for vertex in edge) for edge in EDGES] if as_text else EDGES
+    frame, rng = pd.DataFrame(edges, columns=src_dst), random.Random(1)
     for name, kind, position in unused:
-        values = [FILLERS[kind](row, rng) for row in range(len(edges))]
+        values = [UNUSED_VALUES[kind](row, rng) for row in range(len(edges))]
         frame.insert(min(position, frame.shape[1]), name, values)
     return frame, sorted(edges)
 
@@ -69,34 +95,36 @@ def stored_as(form, frame, folder):
 
 @pytest.mark.parametrize("form", ["csv", "parquet", "pandas"])
 @settings(max_examples=100)
-@given(st.sampled_from(ENDS), st.booleans(), UNUSED)
-def test_unused_columns_are_never_taken_for_an_end(spark, tmp_path, form, ends, as_text, unused):
-    source = stored_as(form, with_unused_columns(ends, as_text, unused)[0], tmp_path)
+@given(st.sampled_from(SRC_DST_NAMES), st.booleans(), UNUSED_COLUMNS)
+def test_unused_columns_are_never_taken_for_src_or_dst(
+    spark, tmp_path, form, src_dst, as_text, unused
+):
+    source = stored_as(form, with_unused_columns(src_dst, as_text, unused)[0], tmp_path)
     names = {name for name, *_ in unused}
-    # Columns that are named as an edge's ends are the ends, whatever they hold.
+    # Columns that are named as src and dst are taken as such, whatever they hold.
     assume(not (names & {"from", "source"} and names & {"to", "target"}))
     assume(not {"start_id", "end_id"} <= names)
     try:
-        assert decided(spark, source)[0] == ends
+        assert chosen_columns(spark, source)[0] == src_dst
     except InputError as refusal:
-        assert ends != ("src", "dst") and re.search("--src and --dst|--header", str(refusal))
+        assert src_dst != ("src", "dst") and re.search("--src and --dst|--header", str(refusal))
 
 
 @pytest.mark.core
 @pytest.mark.parametrize("form", ["csv", "parquet", "pandas"])
 def test_unused_columns_of_every_type_leave_the_edges_as_they_are(spark, tmp_path, form):
-    unused = [(kind, kind, position) for position, kind in enumerate(FILLERS)]
+    unused = [(kind, kind, position) for position, kind in enumerate(UNUSED_VALUES)]
     frame, edges = with_unused_columns(("src", "dst"), False, unused)
     assert read(spark, stored_as(form, frame, tmp_path))[0] == edges
 
 
-def table(header, row):
+def table_text(header, row):
     lines = (row.format(a=a, b=b, n=n, day=n % 28 + 1) for n, (a, b) in enumerate(EDGES))
     return "\n".join([header, *lines]).strip()
 
 
 @pytest.mark.parametrize(
-    ("header", "row", "ends"),
+    ("header", "row", "src_dst"),
     [
         ("boss,clerk,valid_from,valid_to", "{a},{b},2021-01-{day},9999-12-31", ("boss", "clerk")),
         ("day,payer,payee", "2021-01-{day},{a},{b}", ("payer", "payee")),
@@ -122,8 +150,8 @@ def table(header, row):
         ("user_id,item_id", "u{a},i{b}", ("user_id", "item_id")),
     ],
 )
-def test_a_pair_with_no_rival_is_taken_without_a_word(spark, tmp_path, header, row, ends):
-    assert decided(spark, saved(tmp_path, table(header, row))) == (ends, [])
+def test_a_pair_with_no_rival_is_taken_without_a_warning(spark, tmp_path, header, row, src_dst):
+    assert chosen_columns(spark, saved(tmp_path, table_text(header, row))) == (src_dst, [])
 
 
 @pytest.mark.parametrize(
@@ -135,17 +163,17 @@ def test_a_pair_with_no_rival_is_taken_without_a_word(spark, tmp_path, header, r
     ],
 )
 def test_the_flags_in_a_refusal_can_be_pasted(spark, tmp_path, header, row):
-    path = saved(tmp_path, table(header, row))
+    path = saved(tmp_path, table_text(header, row))
     with pytest.raises(
         InputError, match=rf"Cannot tell which columns.*\('{EDGES[0][0]}'\)"
     ) as error:
-        decided(spark, path)
+        chosen_columns(spark, path)
     _, src, _, dst = shlex.split(re.search(r"pass (--src .*?)\.( If|$)", str(error.value))[1])
     assert read(spark, path, src=src, dst=dst)[0] == sorted(EDGES)
 
 
 @pytest.mark.parametrize(
-    ("header", "row", "ends", "offer"),
+    ("header", "row", "src_dst", "offer"),
     [
         (
             "page,link,source_type,target_type",
@@ -158,9 +186,11 @@ def test_the_flags_in_a_refusal_can_be_pasted(spark, tmp_path, header, row):
         ("target,user", "{a},{b}", "target user", "--src user --dst target"),
     ],
 )
-def test_another_pair_that_fits_is_offered(spark, tmp_path, header, row, ends, offer):
-    found, (warning,) = decided(spark, saved(tmp_path, table(header, row)), header=True)
-    assert found == tuple(ends.split()) and offer in warning
+def test_another_pair_that_fits_is_offered(spark, tmp_path, header, row, src_dst, offer):
+    columns, (warning,) = chosen_columns(
+        spark, saved(tmp_path, table_text(header, row)), header=True
+    )
+    assert columns == tuple(src_dst.split()) and offer in warning
 
 
 def test_a_column_that_a_flag_names_proves_the_header(spark, tmp_path):
@@ -171,36 +201,40 @@ def test_a_column_that_a_flag_names_proves_the_header(spark, tmp_path):
 def test_a_reading_that_may_be_meant_is_kept_with_a_warning(spark, tmp_path):
     rows = (f"{a},{b},{EDGES[n - 1][0]}" for n, (a, b) in enumerate(EDGES))
     path = saved(tmp_path, "buyer_id,seller_id,broker_id\n" + "\n".join(rows))
-    ends, (warning,) = decided(spark, path)
-    assert ends == ("buyer_id", "seller_id") and "--src buyer_id --dst seller_id" in warning
-    assert decided(spark, path, src="buyer_id", dst="seller_id")[1] == []
+    src_dst, (warning,) = chosen_columns(spark, path)
+    assert src_dst == ("buyer_id", "seller_id") and "--src buyer_id --dst seller_id" in warning
+    assert chosen_columns(spark, path, src="buyer_id", dst="seller_id")[1] == []
 
 
 def test_a_header_whose_names_are_also_ids_gets_a_warning(spark, tmp_path):
     path = saved(tmp_path, "user1,user2\nuser2,user3\nuser3,user1\n")
-    assert "Pass --header or --no-header" in decided(spark, path)[1][0]
-    assert decided(spark, path, header=False) == (("1", "2"), [])
+    assert "Pass --header or --no-header" in chosen_columns(spark, path)[1][0]
+    assert chosen_columns(spark, path, header=False) == (("1", "2"), [])
 
 
 def test_a_typed_table_whose_first_columns_share_no_ids_gets_a_warning(spark):
     frame = pd.DataFrame({"x": [1, 2], "y": [30, 40], "z": [500, 600]})
-    assert "--src y --dst z" in decided(spark, frame)[1][0]
-    assert decided(spark, frame.rename(columns={"z": "plays"})) == (("x", "y"), [])
+    assert "--src y --dst z" in chosen_columns(spark, frame)[1][0]
+    assert chosen_columns(spark, frame.rename(columns={"z": "plays"})) == (("x", "y"), [])
 
 
-def test_a_pandas_index_starts_the_edges(spark):
+def test_a_pandas_index_is_the_src(spark):
     frame = pd.DataFrame(EDGES, columns=["u", "v"]).assign(weight=1).set_index("u")
-    assert decided(spark, frame)[0] == decided(spark, frame, weight="weight")[0] == ("u", "v")
+    assert (
+        chosen_columns(spark, frame)[0]
+        == chosen_columns(spark, frame, weight="weight")[0]
+        == ("u", "v")
+    )
 
 
 def test_a_weight_and_one_other_column_are_no_edge(spark):
     with pytest.raises(InputError, match="Cannot tell which columns"):
-        decided(spark, spark.range(1).selectExpr("id", "id AS w"), weight="w")
+        chosen_columns(spark, spark.range(1).selectExpr("id", "id AS w"), weight="w")
 
 
-def test_a_folder_named_like_an_end_matters_only_if_the_files_lack_it(spark, tmp_path):
+def test_a_folder_named_like_src_matters_only_if_the_files_lack_it(spark, tmp_path):
     saved(tmp_path, "src,dst\n1,2\n", "named/source=web/a.csv")
-    assert decided(spark, tmp_path / "named") == (("src", "dst"), [])
+    assert chosen_columns(spark, tmp_path / "named") == (("src", "dst"), [])
     saved(tmp_path, "2,5\n", "bare/src=1/a.csv")
     with pytest.raises(InputError, match="keeps the column 'src' in folder names"):
-        decided(spark, tmp_path / "bare")
+        chosen_columns(spark, tmp_path / "bare")

@@ -21,19 +21,19 @@ pytestmark = pytest.mark.slow
 
 
 def ranked(case):
-    def exactly(edges, **options):
+    def exact_top_k(edges, **options):
         return top_k(edges, **(options | {"method": "exact", "steps": 2}))
 
     if "library" in case:
         setup, call = case["library"].split("; ")
-        names = {"pd": pd, "uuid": uuid, "top_k": exactly}
+        names = {"pd": pd, "uuid": uuid, "top_k": exact_top_k}
         exec(setup, names)
         return eval(call, names)
     job = parse_job(["--input", case["input"], "--output", "unused", *case["flags"]])
     options = job.options.given("columns", "graph", "files")
     if "vertices" in options:
         options["vertices"] = FOLDER / case["name"] / options["vertices"]
-    return exactly(FOLDER / case["name"] / job.input, **options)
+    return exact_top_k(FOLDER / case["name"] / job.input, **options)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -51,5 +51,5 @@ def test_the_graph_is_the_one_meant_or_the_cause_is_named(spark, shared, case, m
     expected = pagerank(
         case["edges"], 2, sources=case.get("sources"), vertices=case.get("vertices", ())
     )
-    found = {str(vertex): score for vertex, score in scores_of(result).items()}
-    assert found == pytest.approx({v: s for v, s in expected.items() if s > 0}, abs=1e-9)
+    scores = {str(vertex): score for vertex, score in scores_of(result).items()}
+    assert scores == pytest.approx({v: s for v, s in expected.items() if s > 0}, abs=1e-9)

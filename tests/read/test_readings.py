@@ -13,7 +13,7 @@ from tests.support import SHARED
 FOLDER = SHARED / "readings"
 CASES = json.loads((FOLDER / "cases.json").read_text()) if FOLDER.is_dir() else [{"name": "all"}]
 # Only these may end in a refusal or a warning. Any other must give the right rows.
-DOUBTFUL = {
+AMBIGUOUS = {
     "addresses-mixed-case",
     "adjacency-continued-row",
     "damping-keyword",
@@ -46,20 +46,20 @@ def rows_for(case, folder):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
-def test_the_rows_are_right_or_the_doubt_is_named(spark, shared, case):
+def test_the_rows_are_right_or_the_problem_is_named(spark, shared, case):
     folder = FOLDER / case["name"]
-    if case["name"] in DOUBTFUL:
-        with warnings.catch_warnings(), pytest.raises((FrogWildError, FrogWildWarning)) as doubt:
+    if case["name"] in AMBIGUOUS:
+        with warnings.catch_warnings(), pytest.raises((FrogWildError, FrogWildWarning)) as problem:
             warnings.simplefilter("error", FrogWildWarning)
             rows_for(case, folder)
-        assert case["hint"] in str(doubt.value).replace(str(folder), "")
+        assert case["hint"] in str(problem.value).replace(str(folder), "")
         return
-    found = defaultdict(dict)
+    scores = defaultdict(dict)
     for row in rows_for(case, folder):
-        found[str(row.get("query", ""))][str(row["id"])] = row["score"]
-    assert found.keys() == case["scores"].keys()
+        scores[str(row.get("query", ""))][str(row["id"])] = row["score"]
+    assert scores.keys() == case["scores"].keys()
     for query, truth in case["scores"].items():
         best = sorted((s for s in truth.values() if s > 1e-12), reverse=True)
         best = best[: case["options"].get("k")]
-        assert sorted(found[query].values(), reverse=True) == pytest.approx(best, abs=1e-5)
-        assert found[query] == pytest.approx({v: truth.get(v) for v in found[query]}, abs=1e-5)
+        assert sorted(scores[query].values(), reverse=True) == pytest.approx(best, abs=1e-5)
+        assert scores[query] == pytest.approx({v: truth.get(v) for v in scores[query]}, abs=1e-5)

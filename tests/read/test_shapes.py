@@ -6,35 +6,35 @@ import pytest
 from frogwild_spark import InputError, top_k
 from frogwild_spark.graph.graph_input import GraphInput
 from frogwild_spark.options import Options
-from tests.read.reading import decided, read, saved
+from tests.read.reading import chosen_columns, read, saved
 from tests.support import assert_scores, pagerank
 
 LISTS = {1: [2, 3], 2: [3, 6, 1, 4], 3: [1], 4: [1, 3, 2], 5: [4, 1], 7: []}
 EDGES = sorted((vertex, other) for vertex, others in LISTS.items() for other in others)
 
 
-def written(mark, between, around="{}", name="{}"):
-    cells = (between.join(map(name.format, others)) for others in LISTS.values())
+def adjacency_text(delimiter, separator, around="{}", name="{}"):
+    cells = (separator.join(map(name.format, others)) for others in LISTS.values())
     rows = zip(map(name.format, LISTS), map(around.format, cells), strict=True)
-    return "".join(f"{vertex}{mark}{cell}\n" for vertex, cell in rows)
+    return "".join(f"{vertex}{delimiter}{cell}\n" for vertex, cell in rows)
 
 
 @pytest.mark.parametrize(
     "content",
     [
-        written("\t", ","),
-        written(": ", " "),
-        written(" ", " "),
-        written(" -> ", ", "),
-        written("\x01", "\x02"),
-        "page,links\n" + written(",", ", ", '"[{}]"'),
+        adjacency_text("\t", ","),
+        adjacency_text(": ", " "),
+        adjacency_text(" ", " "),
+        adjacency_text(" -> ", ", "),
+        adjacency_text("\x01", "\x02"),
+        "page,links\n" + adjacency_text(",", ", ", '"[{}]"'),
         "".join(json.dumps({"id": v, "links": others}) + "\n" for v, others in LISTS.items()),
     ],
     ids=lambda content: content[:12],
 )
-def test_adjacency_lists_are_read_unasked(spark, tmp_path, content):
-    edges, facts = read(spark, saved(tmp_path, content, "links"))
-    assert (edges, facts["settings"]["adjacency"], facts["warnings"]) == (EDGES, True, [])
+def test_adjacency_lists_are_detected(spark, tmp_path, content):
+    edges, provenance = read(spark, saved(tmp_path, content, "links"))
+    assert (edges, provenance["settings"]["adjacency"], provenance["warnings"]) == (EDGES, True, [])
 
 
 @pytest.mark.slow
@@ -43,13 +43,13 @@ def test_adjacency_lists_are_read_unasked(spark, tmp_path, content):
 def test_a_vertex_with_an_empty_list_is_ranked_too(spark, tmp_path, form):
     name = "v{}".format if form != "parquet" else int
     rows = [(name(vertex), list(map(name, others))) for vertex, others in LISTS.items()]
-    given = saved(tmp_path, written("\t", ",", name="v{}"))
+    source = saved(tmp_path, adjacency_text("\t", ",", name="v{}"))
     if form == "parquet":
-        pd.DataFrame(rows, columns=["page", "links"]).to_parquet(given)
+        pd.DataFrame(rows, columns=["page", "links"]).to_parquet(source)
     elif form == "frame":
-        given = spark.createDataFrame(rows, "page string, links array<string>")
+        source = spark.createDataFrame(rows, "page string, links array<string>")
     expected = pagerank([tuple(map(name, edge)) for edge in EDGES], 2, vertices=[name(7)])
-    result = top_k(given, method="exact", steps=2)
+    result = top_k(source, method="exact", steps=2)
     assert_scores(result, expected)
 
 
@@ -68,11 +68,11 @@ def test_one_column_among_others_may_hold_the_lists_of_either_end(spark, tmp_pat
     rows = (f"{v},x,{'|'.join(map(str, others))}\n" for v, others in LISTS.items())
     path = saved(tmp_path, "user,note,followers\n" + "".join(rows))
     assert read(spark, path, format="adjacency", src=1, dst=3)[0] == EDGES
-    turned = sorted((other, vertex) for vertex, other in EDGES)
-    assert read(spark, path, format="adjacency", src=3, dst=1)[0] == turned
+    reversed_edges = sorted((other, vertex) for vertex, other in EDGES)
+    assert read(spark, path, format="adjacency", src=3, dst=1)[0] == reversed_edges
     frame = pd.DataFrame({"user": list(LISTS), "followers": list(LISTS.values())})
     assert "--src followers --dst user" in read(spark, frame)[1]["warnings"][0]
-    assert read(spark, frame, format="adjacency", src="followers", dst="user")[0] == turned
+    assert read(spark, frame, format="adjacency", src="followers", dst="user")[0] == reversed_edges
     with pytest.raises(InputError, match="cannot have --weight"):
         read(spark, frame.assign(w=1), src="user", dst="followers", weight="w")
 
@@ -134,15 +134,19 @@ def test_an_id_whose_parts_are_no_vertices_stays_whole(spark, tmp_path, header, 
 
 def test_three_edges_that_look_like_a_matrix_get_a_warning(spark, tmp_path):
     path = saved(tmp_path, "0 1 1\n0 0 1\n1 0 0\n")
-    ends, (warning,) = decided(spark, path)
-    assert ends == ("1", "2") and "dense adjacency matrix" in warning
-    assert decided(spark, path, weight=3) == decided(spark, path, src=1, dst=2) == (ends, [])
+    src_dst, (warning,) = chosen_columns(spark, path)
+    assert src_dst == ("1", "2") and "dense adjacency matrix" in warning
+    assert (
+        chosen_columns(spark, path, weight=3)
+        == chosen_columns(spark, path, src=1, dst=2)
+        == (src_dst, [])
+    )
 
 
 def test_gephi_declares_undirected_edges_unless_the_user_says_otherwise(spark, tmp_path):
     path = saved(tmp_path, "Source,Target,Type,Weight\n1,2,Undirected,5\n2,3,undirected,1\n")
-    edges, facts = read(spark, path, weight="Weight")
-    assert edges == [(1, 2, 5.0), (2, 3, 1.0)] and facts["settings"]["undirected"]
+    edges, provenance = read(spark, path, weight="Weight")
+    assert edges == [(1, 2, 5.0), (2, 3, 1.0)] and provenance["settings"]["undirected"]
     assert not read(spark, path, undirected=False)[1]["settings"]["undirected"]
 
 
@@ -154,10 +158,10 @@ def test_double_colons_are_a_delimiter_only_where_nothing_else_is(spark, tmp_pat
 
 def test_an_id_is_cut_if_its_parts_are_vertices(spark, tmp_path):
     rows, edges = "a\tb,c\nb\tc\nc\ta,b\n", ["ab", "ac", "bc", "ca", "cb"]
-    found, facts = read(spark, saved(tmp_path, rows))
-    assert (found, facts["warnings"]) == (list(map(tuple, edges)), [])
+    actual, provenance = read(spark, saved(tmp_path, rows))
+    assert (actual, provenance["warnings"]) == (list(map(tuple, edges)), [])
     named = saved(tmp_path, "src\tdst\n" + rows)
-    assert "If it is one id, pass --format csv" in decided(spark, named)[1][0]
+    assert "If it is one id, pass --format csv" in chosen_columns(spark, named)[1][0]
     assert ("a", "b,c") in read(spark, named, format="csv")[0]
 
 
@@ -171,5 +175,5 @@ def test_an_id_is_cut_if_its_parts_are_vertices(spark, tmp_path):
     ],
 )
 def test_lists_of_one_length_and_flags_leave_the_shape(spark, tmp_path, content, options, edges):
-    found = read(spark, saved(tmp_path, content), **options)[0]
-    assert " ".join(f"{src}{dst}" for src, dst in found) == edges
+    actual = read(spark, saved(tmp_path, content), **options)[0]
+    assert " ".join(f"{src}{dst}" for src, dst in actual) == edges

@@ -1,6 +1,15 @@
-"""Read the lists of ids beside the edges: vertices, sources, queries and --among.
+"""Read the lists of ids that go with the edges: --vertices, --sources, --each and --among.
 
-A path, a DataFrame, a Series or a Python collection comes in. `reader.py` opens it, and asks the
-graph about its first rows to settle its header (`text_rows.py`) and its columns (`columns.py`).
-`lookup.py` then finds all of its ids among the vertices. Start with `reader.py`.
+A path, a DataFrame, a pandas Series or a Python collection comes in. Out goes a `Scan` of its ids
+and, for all but the vertex list, the vertices that they match.
+
+Start with `reader.py`, which opens a list. What the flags leave open, it settles by asking the
+graph which values in the first rows are vertices.
+
+- `columns.py` defines the four kinds of list, and chooses the column of ids.
+- `weights_and_queries.py` chooses the column of weights, and the one that groups ids into queries.
+- `text_rows.py` settles the delimiter and the header of a text file.
+- `python_objects.py` turns a Series or a collection into a table.
+- `id_search.py` tells the files above which values are vertices of a prepared graph.
+- `lookup.py` reads the whole list, and matches its ids in the vertex blocks.
 """

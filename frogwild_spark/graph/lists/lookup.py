@@ -1,4 +1,8 @@
-"""Look up the ids of a user's list in the vertex blocks that own them."""
+"""Look up the ids of a user's list in the vertex blocks that own them.
+
+This takes two rounds. The first reads the list and addresses each id to the vertex block that its
+key belongs to. In the second, each vertex block matches those ids with the ones that it stores.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +22,12 @@ from frogwild_spark.graph.graph_input import SKIPPED
 from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_vertex_block
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import GraphIds, ListKind
-from frogwild_spark.graph.lists.id_search import IdSearch
+from frogwild_spark.graph.lists.id_search import IdSearch, parse_int64
 from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.similar_ids import difference
 from frogwild_spark.options import Options
-from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.rows import RowReader, Rows
 from frogwild_spark.read.scan import Scan
@@ -51,8 +54,9 @@ class ListedIds(Record):
     keys: UInt64s
     weights: Float64s
     texts: Texts
+    """The ids as text."""
     labels: Texts
-    """The query that each is in. Empty if the list has no such column."""
+    """The query that each row belongs to. Empty if the list has no such column."""
 
 
 class MatchedIds(NamedTuple):
@@ -60,19 +64,20 @@ class MatchedIds(NamedTuple):
 
     vertex_block: int
     vertices: np.ndarray
+    """The position of each row's vertex in the vertex block."""
     weights: np.ndarray
     labels: pa.Array
-    """The rows' queries, or else their ids."""
+    """The query that each row belongs to, or its id if the list has no such column."""
     is_weighted: bool = True
     """False if the list has no weights, so that all of `weights` are 1."""
 
 
-class _Counted(NamedTuple):
-    """How many rows one vertex block found and did not find, and an id of the latter."""
+class _MatchCounts(NamedTuple):
+    """How many of the rows that one vertex block received are vertices, and how many are not."""
 
     known: int
     unknown: int
-    example: str
+    unknown_example: str
 
 
 @dataclass
@@ -87,38 +92,42 @@ class ListLookup:
 
     @property
     def known(self) -> int:
-        return sum(vertex_block.known for vertex_block in self.reports.of(_Counted))
+        """The number of rows whose id is a vertex."""
+        return sum(counts.known for counts in self.reports.of(_MatchCounts))
 
     @property
     def unknown(self) -> int:
-        return sum(vertex_block.unknown for vertex_block in self.reports.of(_Counted))
+        """The number of rows whose id is not a vertex."""
+        return sum(counts.unknown for counts in self.reports.of(_MatchCounts))
 
     @cached_property
     def unknown_in_words(self) -> str:
-        """How many ids are no vertices, with an example and, if it can be found, the reason."""
+        """A message that counts the unknown ids, with an example and any likely reason."""
         example = next(
-            vertex_block.example
-            for vertex_block in self.reports.of(_Counted)
-            if vertex_block.unknown
+            counts.unknown_example for counts in self.reports.of(_MatchCounts) if counts.unknown
         )
-        found = (
+        message = (
             f"{self.unknown:,} of the ids in {self.scan.name} "
             f"{'is not a vertex' if self.unknown == 1 else 'are not vertices'} "
             f"of the graph, for example {example!r}."
         )
         parts = set(re.findall(r"[^\s,;|]+", example))
-        if similar := self.graph_ids.similar_to(example):
-            found += (
+        if similar := self.graph_ids.similar_vertex(example):
+            message += (
                 f" It differs from the vertex {similar!r} only in {difference(example, similar)}."
             )
             if self.scan.table.is_text and example.strip() == similar:
-                found += " Pass --trim to remove the spaces around ids."
+                message += " Pass --trim to remove the spaces around ids."
         elif len(parts) > 1 and self.graph_ids.vertices_among(parts) == parts:
-            found += " Its parts are vertices: put one id on each line."
-        return found
+            message += " Its parts are vertices: put one id on each line."
+        return message
 
     def accepted(self, may_skip: bool) -> list[str]:
-        """Return the list's warnings. Unknown ids raise, unless `may_skip` and others remain."""
+        """Check the list, and return its warnings.
+
+        Raise InputError if it is empty or has unknown ids. With `may_skip`, unknown ids only add a
+        last warning, as long as some id is known.
+        """
         scan = self.scan
         if not (self.known or self.unknown):
             raise InputError(f"{scan.name} has no ids. Check the step that made it.")
@@ -126,100 +135,116 @@ class ListLookup:
             return list(scan.warnings)
         if may_skip and self.known:
             return [*scan.warnings, f"{SKIPPED}unknown ids: {self.unknown_in_words}"]
-        cure = "Correct or remove them, or add them with --vertices."
+        advice = "Correct or remove them, or add them with --vertices."
         if self.known:
-            cure += " --skip-unknown counts and skips them."
+            advice += " --skip-unknown counts and skips them."
         if set(scan.other_columns) - {scan.weight}:
-            cure += (
+            advice += (
                 f" If they are in another column, pass {self.kind.id_flag}: it has "
                 f"{columns_in_words(scan.table)}."
             )
-        raise InputError(f"{self.unknown_in_words} {cure}")
+        raise InputError(f"{self.unknown_in_words} {advice}")
 
 
 def look_up(
     graph: PreparedGraph,
-    given: Any,
+    list_input: Any,
     kind: ListKind,
     options: Options,
     store: Store,
-    then: Callable[[MatchedIds], Iterable[Record]],
+    make_records: Callable[[MatchedIds], Iterable[Record]],
 ) -> ListLookup:
-    """Read the list `given`, and send each of its ids to the vertex block that would own it.
+    """Read a list, and match its ids with the graph's vertices.
 
-    Every vertex block with vertices then calls `then` once, with the rows that it found. What that
-    yields becomes the records and reports of the result.
+    Every vertex block that has vertices calls `make_records` once, with the rows that it matched.
+    What that yields becomes the records and reports of the result.
     """
-    layout, (*_, ids) = graph.layout, graph.records_in(store)
-    graph_ids = IdSearch(ids, layout)
-    scan = open_list(graph.spark, given, kind, options, graph_ids)
+    layout = graph.layout
+    _, _, stored_ids = graph.records_in(store)
+    graph_ids = IdSearch(stored_ids, layout)
+    scan = open_list(graph.spark, list_input, kind, options, graph_ids)
     refuse_if_strict(scan.warnings, options)
-    while True:
-        scan, (asked, row_counts) = scan.read(partial(_ask_vertex_blocks, layout, store))
-        if (table := scan.table.revised(row_counts)) is None:
+    while True:  # The whole list may disprove how its first rows were read.
+        scan, (listed_ids, row_counts) = scan.read(partial(_read_list, layout, store))
+        revised_table = scan.table.revised(row_counts)
+        if revised_table is None:
             break
-        asked.release()
-        scan = replace(scan, table=table)
+        listed_ids.release()
+        scan = replace(scan, table=revised_table)
     scan.refuse_bad_rows(row_counts, may_skip=None)
-    vertex_blocks = ids.union_by_partition([asked.of_kind(ListedIds)], layout.vertex_block_count)
-    find = partial(_find, layout, scan.reader.weighted, then)
-    found = vertex_blocks.map(for_each_inbox(find)).checkpoint()
-    return ListLookup(scan, kind, graph_ids, found, found.collect_reports())
+    inboxes = stored_ids.union_by_partition(
+        [listed_ids.of_kind(ListedIds)], layout.vertex_block_count
+    )
+    match = partial(_match_in_vertex_block, layout, scan.reader.weighted, make_records)
+    records = inboxes.map(for_each_inbox(match)).checkpoint()
+    return ListLookup(scan, kind, graph_ids, records, records.collect_reports())
 
 
-def _ask_vertex_blocks(layout: Layout, store: Store, scan: Scan) -> tuple[Records, RowCounts]:
-    frame = map_batches(scan.frame, partial(_ask, scan.reader, layout), ROW_SCHEMA)
-    asked = FrameRecords(frame, store).checkpoint()
-    return asked, RowCounts.merged(asked.collect_reports().of(RowCounts))
+def _read_list(layout: Layout, store: Store, scan: Scan) -> tuple[Records, RowCounts]:
+    """Run the round that turns the list into `ListedIds` records and counts its rows."""
+    frame = map_batches(scan.frame, partial(_encode_list, scan.reader, layout), ROW_SCHEMA)
+    records = FrameRecords(frame, store).checkpoint()
+    return records, RowCounts.merged(records.collect_reports().of(RowCounts))
 
 
-def _ask(
+def _encode_list(
     reader: RowReader, layout: Layout, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
+    """Turn one task's Arrow batches of the list into records, and report its row counts."""
     row_counts = RowCounts()
     for rows in reader.rows(batches, row_counts):
-        yield from encode_records(_ids_for_vertex_blocks(rows, layout))
+        yield from encode_records(_split_by_vertex_block(rows, layout))
     yield from encode_records([Report(0, row_counts)])
 
 
-def _ids_for_vertex_blocks(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
-    *labels, names = (column.cast(pa.large_string()) for column in rows.ids)
-    codes = codes_of_text(names, layout.salt)
-    if not layout.text_ids:  # Other text keeps its hash, and is then found to be no vertex.
-        is_integer = _are_int64(names)
-        codes[is_integer] = as_numpy(names.filter(pa.array(is_integer)).cast(pa.int64()))
+def _split_by_vertex_block(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
+    """Compute each id's key as ingress does, and yield the rows for each vertex block."""
+    *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
+    codes = codes_of_text(ids, layout.salt)
+    if not layout.text_ids:  # An id that is no integer keeps its hash, and will match no vertex.
+        is_integer, integers = parse_int64(ids)
+        codes[is_integer] = as_numpy(integers)
     keys = keys_of(codes)
     order = np.argsort(keys)
     weights = np.ones(len(keys)) if rows.weights is None else rows.weights
-    for vertex_block, stretch in slices_by_vertex_block(keys[order], layout.vertex_block_count):
-        at = order[stretch]
-        queries = labels[0].take(at) if labels else NO_TEXTS
-        yield ListedIds(vertex_block, keys[at], weights[at], names.take(at), queries)
+    for vertex_block, key_slice in slices_by_vertex_block(keys[order], layout.vertex_block_count):
+        positions = order[key_slice]
+        yield ListedIds(
+            vertex_block,
+            keys=keys[positions],
+            weights=weights[positions],
+            texts=ids.take(positions),
+            labels=query_columns[0].take(positions) if query_columns else NO_TEXTS,
+        )
 
 
-def _are_int64(names: pa.Array) -> np.ndarray:
-    digits, limit = pc.utf8_ltrim(names, "-"), str(2**63)
-    fits = as_numpy(pc.binary_length(digits)) < len(limit)
-    fits |= mask_of(pc.less(digits, pa.scalar(limit, digits.type)))
-    fits |= mask_of(pc.equal(names, pa.scalar(f"-{limit}", names.type)))
-    return np.asarray(fits & mask_of(pc.match_substring_regex(names, PLAIN_INTEGER)))
-
-
-def _find(
-    layout: Layout, is_weighted: bool, then: Callable[[MatchedIds], Iterable[Record]], inbox: Inbox
+def _match_in_vertex_block(
+    layout: Layout,
+    is_weighted: bool,
+    make_records: Callable[[MatchedIds], Iterable[Record]],
+    inbox: Inbox,
 ) -> Iterator[Record]:
-    """In one vertex block, match the listed ids with the stored ones."""
+    """Match the listed ids with the stored ones, report the counts, and call `make_records`."""
     stored = VertexIds.of(inbox, layout)
-    nothing = ListedIds(inbox.block_id, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
-    asked = [nothing, *inbox.of_kind(ListedIds)]
-    names = pa.concat_arrays([sent.texts for sent in asked])
-    labels = pa.concat_arrays([sent.labels for sent in asked])
-    at = np.searchsorted(stored.keys, np.concatenate([sent.keys for sent in asked]))
-    ids = stored.as_array(layout.text_ids).take(pa.array(at, mask=at == len(stored.keys)))
-    is_known = mask_of(pc.equal(ids.cast(pa.large_string()), names))
-    example = "" if is_known.all() else names[int(np.argmin(is_known))].as_py()[:200]
-    known = np.flatnonzero(is_known)
-    yield Report(inbox.block_id, _Counted(len(known), len(names) - len(known), example))
-    weights = np.concatenate([sent.weights for sent in asked])[known]
-    labels = (labels if len(labels) else names).take(known)
-    yield from then(MatchedIds(inbox.block_id, at[known], weights, labels, is_weighted))
+    # An empty record lets the concatenations work in a vertex block that received nothing.
+    empty = ListedIds(inbox.block_id, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
+    records = [empty, *inbox.of_kind(ListedIds)]
+    listed_ids = pa.concat_arrays([record.texts for record in records])
+    labels = pa.concat_arrays([record.labels for record in records])
+    positions = np.searchsorted(stored.keys, np.concatenate([record.keys for record in records]))
+    # An unknown id may have the same hash as a vertex, so the ids are compared and not the keys.
+    nearest_ids = stored.as_array(layout.text_ids).take(
+        pa.array(positions, mask=positions == len(stored.keys))
+    )
+    is_known = mask_of(pc.equal(nearest_ids.cast(pa.large_string()), listed_ids))
+    example = "" if is_known.all() else listed_ids[int(np.argmin(is_known))].as_py()[:200]
+    known_rows = np.flatnonzero(is_known)
+    counts = _MatchCounts(
+        known=len(known_rows), unknown=len(listed_ids) - len(known_rows), unknown_example=example
+    )
+    yield Report(inbox.block_id, counts)
+    weights = np.concatenate([record.weights for record in records])[known_rows]
+    labels = (labels if len(labels) else listed_ids).take(known_rows)
+    yield from make_records(
+        MatchedIds(inbox.block_id, positions[known_rows], weights, labels, is_weighted)
+    )

@@ -1,31 +1,35 @@
-"""The one reader of the lists beside the edges: vertices, sources, queries and --among.
+"""Open a list of vertices, sources, queries or possible answers, and choose its columns.
 
 The user's flags are obeyed. What they leave open, the graph decides: the ids are in the column
-whose values are vertices, and the first row is a header if it is no vertex.
+whose values are vertices, and the first row may be a header if it holds no vertex.
 """
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.lists.columns import (
     QUERIES,
-    QUERY_FLAG,
     VERTICES,
     GraphIds,
     ListKind,
-    check_single_line,
-    doubts_about_groups,
-    id_column,
-    query_column,
-    weight_column,
+    choose_id_column,
 )
-from frogwild_spark.graph.lists.python_objects import collection_as_arrow, list_in_series
-from frogwild_spark.graph.lists.text_rows import with_best_delimiter, with_settled_header
+from frogwild_spark.graph.lists.python_objects import collection_as_arrow, series_as_frame
+from frogwild_spark.graph.lists.text_rows import (
+    check_single_line,
+    with_best_delimiter,
+    with_settled_header,
+)
+from frogwild_spark.graph.lists.weights_and_queries import (
+    QUERY_FLAG,
+    check_ungrouped_ids,
+    choose_weight_column,
+    find_query_column,
+)
 from frogwild_spark.options import Options
 from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.sample import ID_KINDS
@@ -40,114 +44,128 @@ from frogwild_spark.runtime.sessions import is_frame
 
 _OPTIONS_SHARED_WITH_EDGES = ("encoding", "comment", "trim", "decimal", "skip_bad_rows")
 _NO_COLUMN = "none"
+"""The value of a flag for weights or queries that says that the list has no such column."""
+
+
+class _ListColumns(NamedTuple):
+    """The positions of the columns that a list is read from, and any warnings about that choice."""
+
+    ids: list[int]
+    """The column of the queries, if there is one, and then that of the ids."""
+    weight: int | None
+    warnings: list[str]
 
 
 def open_list(
     spark: SparkSession,
-    given: Any,
+    list_input: Any,
     kind: ListKind,
     options: Options,
     graph: GraphIds | None,
     glance: bool = False,
 ) -> Scan:
-    """Return a scan of the list's ids, behind the column that groups them into queries if any.
+    """Return a scan of the list's ids, with their queries and their weights if it has them.
 
     `graph` is None for --check, which reads no graph. `glance` is as in `open_table`.
     """
-    flags = _flags_of(kind, options)
-    named: ColumnFlags = {
-        flag: None if value == _NO_COLUMN and flag != kind.id_flag else value
-        for flag, value in flags.items()
-    }
-    table, warnings = _as_table(spark, given, kind, options, graph, glance)
+    flags = _column_flags(kind, options)
+    unset_flags = {flag for flag, value in flags.items() if value is None}
+    for flag, value in flags.items():
+        if value == _NO_COLUMN and flag != kind.id_flag:
+            flags[flag] = None
+    table, warnings = _open_as_table(spark, list_input, kind, options, graph, glance)
     with read_errors(table.name):
         if isinstance(table, TextTable):
-            table = with_best_delimiter(table, kind, graph) if graph else table
-            names = [str(value) for value in named.values() if value is not None]
-            table, doubts = with_settled_header(table, kind, names, graph, options.skip_unknown)
-            warnings += doubts
-        positions, doubts = flagged_columns(table, named)
-        columns = {f: i for f, i in zip(named, positions, strict=True) if i is not None}
-        if len(set(columns.values())) < len(columns):
-            raise InputError(
-                f"{' and '.join(columns)} must name different columns of {table.name}."
+            if graph:
+                table = with_best_delimiter(table, kind, graph)
+            flag_values = [str(value) for value in flags.values() if value is not None]
+            table, header_warnings = with_settled_header(
+                table, kind, flag_values, graph, skip_unknown=options.skip_unknown
             )
-        open_flags = {flag for flag, value in flags.items() if value is None}
-        ids, weight, more_doubts = _columns_of(table, kind, columns, open_flags, graph)
+            warnings += header_warnings
+        columns = _choose_columns(table, kind, flags, unset_flags, graph)
     return Scan(
         table,
-        ids,
-        weight,
-        options.null,
-        warnings=warnings + doubts + more_doubts,
+        ids=columns.ids,
+        weight=columns.weight,
+        null_markers=options.null,
+        warnings=warnings + columns.warnings,
         weight_flag=kind.weight_flag or "",
     )
 
 
-def _flags_of(kind: ListKind, options: Options) -> ColumnFlags:
-    flags = filter(None, (kind.id_flag, kind.weight_flag, QUERY_FLAG if kind is QUERIES else None))
-    return {flag: getattr(options, flag[2:].replace("-", "_")) for flag in flags}
+def _column_flags(kind: ListKind, options: Options) -> ColumnFlags:
+    """Return the user's value, or None, for each flag that names a column of this kind of list."""
+    flags = [kind.id_flag]
+    if kind.weight_flag:
+        flags.append(kind.weight_flag)
+    if kind is QUERIES:
+        flags.append(QUERY_FLAG)
+    return {flag: getattr(options, flag.removeprefix("--").replace("-", "_")) for flag in flags}
 
 
-def _columns_of(
-    table: Table,
-    kind: ListKind,
-    columns: dict[str, int],
-    open_flags: set[str],
-    graph: GraphIds | None,
-) -> tuple[list[int], int | None, list[str]]:
-    """Return the id columns, the weights and any warnings.
+def _choose_columns(
+    table: Table, kind: ListKind, flags: ColumnFlags, unset_flags: set[str], graph: GraphIds | None
+) -> _ListColumns:
+    """Take the columns that `flags` name, and infer those of `unset_flags`.
 
-    `columns` holds what each flag names, and `open_flags` are those that were not given.
+    A flag that the user set to `none` names no column, and is not among `unset_flags` either.
     """
-    ids, query = columns.get(kind.id_flag), columns.get(QUERY_FLAG)
-    weight, taken = columns.get(kind.weight_flag or ""), list(columns.values())
-    doubts: list[str] = []
-    if QUERY_FLAG in open_flags:
-        query = query_column(table, taken)
+    flagged, warnings = flagged_columns(table, flags)
+    taken = list(flagged.values())
+    if len(set(taken)) < len(taken):
+        raise InputError(f"{' and '.join(flagged)} must name different columns of {table.name}.")
+
+    query = flagged.get(QUERY_FLAG)
+    if QUERY_FLAG in unset_flags:
+        query = find_query_column(table, taken)
     if query is not None and table.kind(query) not in ID_KINDS:
         raise InputError(
             f"Column {table.columns[query]!r} of {table.name} must hold integers or strings to "
             "name the queries. Cast it."
         )
-    if ids is None:
-        if graph and not taken:
-            doubts += check_single_line(table, kind, graph)
-        # A vertex list is matched against the whole graph later, in `graph/checks.py`.
-        share = partial(graph.share_in, table) if graph and kind is not VERTICES else None
-        taken += [] if query is None else [query]
-        ids, more_doubts = id_column(table, kind, taken, share)
-        doubts += more_doubts
-    id_columns = [ids] if query is None else [query, ids]
 
+    id_position = flagged.get(kind.id_flag)
+    if id_position is None:
+        if graph and not taken:
+            warnings += check_single_line(table, kind, graph)
+        if query is not None:
+            taken.append(query)
+        # A vertex list is matched against the whole graph later, in `graph/checks.py`.
+        share = graph.vertex_share_by_column(table) if graph and kind is not VERTICES else None
+        id_position, id_warnings = choose_id_column(table, kind, taken, share)
+        warnings += id_warnings
+    id_columns = [id_position] if query is None else [query, id_position]
+
+    weight = flagged.get(kind.weight_flag) if kind.weight_flag else None
     if kind is QUERIES and query is None:
         if weight is not None:
             raise InputError(
                 f"{kind.weight_flag} weighs the ids within a query, but each id of {table.name} is "
                 f"a query by itself. Name the column that groups them with {QUERY_FLAG}."
             )
-        if QUERY_FLAG in open_flags:
-            doubts += doubts_about_groups(table, ids)
-    elif kind.weight_flag in open_flags:
-        weight, more_doubts = weight_column(table, kind, id_columns)
-        doubts += more_doubts
-    return id_columns, weight, doubts
+        if QUERY_FLAG in unset_flags:
+            warnings += check_ungrouped_ids(table, id_position)
+    elif kind.weight_flag in unset_flags:
+        weight, weight_warnings = choose_weight_column(table, kind, id_columns)
+        warnings += weight_warnings
+    return _ListColumns(id_columns, weight, warnings)
 
 
-def _as_table(
+def _open_as_table(
     spark: SparkSession,
-    given: Any,
+    list_input: Any,
     kind: ListKind,
     options: Options,
     graph: GraphIds | None,
     glance: bool,
 ) -> tuple[Table, list[str]]:
     """Open a path, a DataFrame, a Series or a Python collection. Return any warning too."""
-    doubts: list[str] = []
-    if is_pandas(given) and given.ndim == 1:
-        given, doubts = list_in_series(given, kind, graph)
-    if not (isinstance(given, str) or is_frame(given) or is_pandas(given)):
-        frame = to_frame(spark, collection_as_arrow(given, kind))
-        return FrameTable(frame, f"the list of {kind.what}", "list"), []
-    shared = Options(**{name: getattr(options, name) for name in _OPTIONS_SHARED_WITH_EDGES})
-    return open_table(spark, given, shared, kind.what, glance), doubts
+    warnings: list[str] = []
+    if is_pandas(list_input) and list_input.ndim == 1:
+        list_input, warnings = series_as_frame(list_input, kind, graph)
+    if not (isinstance(list_input, str) or is_frame(list_input) or is_pandas(list_input)):
+        frame = to_frame(spark, collection_as_arrow(list_input, kind))
+        return FrameTable(frame, f"the list of {kind.noun}", "list"), []
+    list_options = Options(**{name: getattr(options, name) for name in _OPTIONS_SHARED_WITH_EDGES})
+    return open_table(spark, list_input, list_options, kind.noun, glance), warnings

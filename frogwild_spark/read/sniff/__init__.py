@@ -1,12 +1,30 @@
 """Decide how an input is read: its dialect, then its header, its shape and its columns.
 
-The first rows of an input and the user's options come in. A `Dialect`, the positions of the
-columns and any warnings go out. Each decision is made by the first of these that speaks:
+The first rows of an input and the user's options come in. A `Dialect`, the positions of the src,
+dst and weight columns, and any warnings go out. The shape is the way in which the graph is
+written: as one edge in each row, as adjacency lists, or in a way that is refused.
 
-1. The user. A flag is obeyed, and silences the doubts about what it settles.
-2. The file: a format's own declaration, or names that say which end of an edge is which.
-3. The plain reading: one edge in each row, in the first two columns that can hold ids.
+Each decision follows the first of these that gives an answer:
 
-Statistics of the first rows add warnings, and stop the job where the plain reading is plainly
-wrong. Start with `text_file.py` for delimited text, and with `ends.py` for the columns.
+1. The user. A flag is obeyed, and there is no warning about what it settles.
+2. The file: what its format declares, or column names such as `source` and `target`.
+3. The default: one edge in each row, in the first two columns that can hold ids.
+
+Statistics of the first rows add warnings, and stop the job where the default is clearly wrong.
+
+Start with `text_file.py`, which runs the steps for delimited text:
+
+- `sample_rows.py` takes the first rows from the file's lines, and leaves out comments.
+- `delimiters.py` chooses the delimiter.
+- `header.py` finds title rows and the header.
+- `lists_or_table.py` decides whether the rows are adjacency lists.
+- `adjacency.py` tries out the ways to split a row into a vertex and its neighbours.
+- `shapes.py` refuses shapes that would be misread, such as dense matrices.
+- `declarations.py` reads the opening lines of Matrix Market, KONECT and DIMACS files.
+
+Go on with `columns.py`, which finds the src, dst and weight columns in any kind of table:
+
+- `src_dst.py` chooses src and dst among three or more columns.
+- `column_pair.py` measures how much two columns look like src and dst.
+- `names.py` tells what a column holds from its name.
 """

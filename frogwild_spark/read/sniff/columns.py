@@ -1,4 +1,7 @@
-"""Turn the user's flags into the columns of the edges, and word the advice about columns."""
+"""Find the src, dst and weight columns of a table, and describe columns in messages.
+
+The columns that the user's flags name are taken as they are. The rest are inferred.
+"""
 
 from __future__ import annotations
 
@@ -8,144 +11,159 @@ from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.sample import Kind
-from frogwild_spark.read.sniff.ends import choose_ends, oriented
+from frogwild_spark.read.sniff.column_pair import orient
 from frogwild_spark.read.sniff.names import (
-    Ends,
-    fixed_ends,
-    named_ends,
-    names_dst,
-    names_edge_weight,
-    names_neighbours,
+    SrcDst,
+    find_src_dst_by_name,
+    find_standard_src_dst,
+    has_dst_word,
+    is_edge_weight_name,
+    is_neighbours_name,
 )
+from frogwild_spark.read.sniff.src_dst import SrcDstChoice, choose_src_dst
 from frogwild_spark.read.table import ColumnFlags, Table
 
-_COLUMNS_LISTED, _PAIRS_OFFERED = 40, 3
+_MAX_COLUMNS_IN_MESSAGE = 40
+_MAX_PAIRS_IN_MESSAGE = 3
 
 
 class EdgeColumns(NamedTuple):
-    ends: Ends
+    """The positions of the columns that make up the edges, and any warnings about that choice."""
+
+    src_dst: SrcDst
     weight: int | None
     warnings: list[str]
 
 
-def flagged_columns(table: Table, flags: ColumnFlags) -> tuple[list[int | None], list[str]]:
-    """Return the position that each flag names, or None if it was not given, and any doubt."""
-    flags, doubts = table.resolve_flags(flags)
-    return [
-        None if v is None else _position_of(table, v, flag) for flag, v in flags.items()
-    ], doubts
+def edge_columns(
+    table: Table, src: str | int | None, dst: str | int | None, weight: str | int | None
+) -> EdgeColumns:
+    """Return the columns that --src, --dst and --weight name, and infer a missing src or dst."""
+    positions, warnings = flagged_columns(table, {"--src": src, "--dst": dst, "--weight": weight})
+    weight_position = positions.get("--weight")
+    if "--src" in positions and "--dst" in positions:
+        src_dst = (positions["--src"], positions["--dst"])
+    else:
+        chosen, alternatives = _infer_src_dst(
+            table, positions.get("--src"), positions.get("--dst"), weight_position
+        )
+        if chosen is None:
+            raise _cannot_tell_error(table, alternatives)
+        src_dst = chosen
+        if alternatives:
+            warnings.append(_alternative_warning(table, src_dst, alternatives[0]))
+    if len({*src_dst, weight_position}) < 3:
+        raise InputError(
+            f"--src, --dst and --weight must be different columns of {table.name}, which has "
+            f"{columns_in_words(table)}."
+        )
+    return EdgeColumns(src_dst, weight_position, warnings)
+
+
+def flagged_columns(table: Table, flags: ColumnFlags) -> tuple[dict[str, int], list[str]]:
+    """Return the position of the column for each flag that has a value, and any warnings."""
+    flags, warnings = table.resolve_flags(flags)
+    positions = {
+        flag: _position_of(table, column, flag)
+        for flag, column in flags.items()
+        if column is not None
+    }
+    return positions, warnings
 
 
 def _position_of(table: Table, column: str | int, flag: str) -> int:
     """Find a column by its exact name, its name in any case, or its position from 1."""
     if isinstance(column, str):
         exact = [i for i, name in enumerate(table.columns) if name == column]
-        loose = [i for i, name in enumerate(table.columns) if name.lower() == column.lower()]
-        if len(exact or loose) == 1:
-            return (exact or loose)[0]
-        if loose and not column.isdigit():
+        any_case = [i for i, name in enumerate(table.columns) if name.lower() == column.lower()]
+        matches = exact or any_case
+        if len(matches) == 1:
+            return matches[0]
+        if matches and not column.isdigit():
             raise InputError(
-                f"{table.name} has {len(loose)} columns named {column!r}. Give {flag} a position."
+                f"{table.name} has {len(any_case)} columns named {column!r}. Give {flag} a "
+                "position."
             )
     if re.fullmatch("[0-9]+", str(column)) and 1 <= int(column) <= len(table.columns):
         return int(column) - 1
-    names = ", ".join(repr(name[:60]) for name in table.columns[:_COLUMNS_LISTED])
+    names = [repr(name[:60]) for name in table.columns[:_MAX_COLUMNS_IN_MESSAGE]]
+    if len(table.columns) > _MAX_COLUMNS_IN_MESSAGE:
+        names.append("...")
     raise InputError(
-        f"{table.name} has no column {column!r} for {flag}. Its columns are {names}"
-        f"{', ...' * (len(table.columns) > _COLUMNS_LISTED)}. Give a name, or a position from 1."
+        f"{table.name} has no column {column!r} for {flag}. Its columns are {', '.join(names)}. "
+        "Give a name, or a position from 1."
     )
 
 
-def edge_columns(
-    table: Table, src: str | int | None, dst: str | int | None, weight: str | int | None
-) -> EdgeColumns:
-    """Return the columns that the user named, with the ends that they left open filled in."""
-    flags = {"--src": src, "--dst": dst, "--weight": weight}
-    (start, end, weights), warnings = flagged_columns(table, flags)
-    if start is None or end is None:
-        (start, end), alternatives = _open_ends(table, start, end, weights)
-        warnings += [_doubt_about(table, (start, end), other) for other in alternatives[:1]]
-    if len({start, end, weights}) < 3:
-        raise InputError(
-            f"--src, --dst and --weight must be different columns of {table.name}, which has "
-            f"{columns_in_words(table)}."
-        )
-    return EdgeColumns((start, end), weights, warnings)
-
-
-def _open_ends(
-    table: Table, start: int | None, end: int | None, weight: int | None
-) -> tuple[Ends, list[Ends]]:
-    """Return the ends, of which the user named one or none, and the pairs that compete."""
+def _infer_src_dst(
+    table: Table, src: int | None, dst: int | None, weight: int | None
+) -> SrcDstChoice:
+    """Choose the src and dst columns, of which the user named one or none."""
     if len(table.columns) < 2:
         raise InputError(
             f"{table.name} has only the column {columns_in_words(table)}, and an edge needs two: "
             "src and dst. For a text file, check --delimiter."
         )
-    free = [i for i in range(len(table.columns)) if i not in (start, end, weight)]
-    is_open = start is None and end is None
-    known = [table.declared_ends] if table.declared_ends else []
-    known = known or (fixed_ends if is_open and len(free) > 2 else named_ends)(table.columns)
-    known = [(a, b) for a, b in known if start in (None, a) and end in (None, b)]
-    if len(known) == 1:
-        return known[0], []
-    if len(free) == 1 and start is not None:
-        return (start, free[0]), []
-    if len(free) == 1 and end is not None:
-        return (free[0], end), []
-    others: list[Ends] = []
-    if is_open and not known and len(free) > 1:
-        with_lists = [] if named_ends(table.columns) else _vertices_and_lists(table, free)
-        if len(free) == 2:
-            pair = (with_lists or [oriented(table, (free[0], free[1]))])[0]
-            may_be_turned = [names_dst(table.columns[i]) for i in pair] == [True, False]
-            return pair, [pair[::-1]] if may_be_turned else []
-        ends, others = choose_ends(table, free)
-        if ends and (not with_lists or shared_ids_in_sample(table, ends)):
-            return ends, others
-        if len(with_lists) == 1 and names_neighbours(table.columns[with_lists[0][1]]):
-            return with_lists[0], []
-        others = with_lists[:1] + others
-    offers = " ".join(_offer(table, other) for other in others[:_PAIRS_OFFERED])
-    raise InputError(
-        f"Cannot tell which columns of {table.name} hold an edge's two ends: it has "
-        f"{columns_in_words(table)}. Name them with --src and --dst. {offers}".strip()
-    )
+    unflagged = [i for i in range(len(table.columns)) if i not in (src, dst, weight)]
+    neither_is_flagged = src is None and dst is None
+    if table.declared_ends:
+        stated = [table.declared_ends]
+    elif neither_is_flagged and len(unflagged) > 2:
+        # Other names, such as `from` and `to`, are first compared with the remaining columns.
+        stated = find_standard_src_dst(table.columns)
+    else:
+        stated = find_src_dst_by_name(table.columns)
+    stated = [pair for pair in stated if src in (None, pair[0]) and dst in (None, pair[1])]
+    if len(stated) == 1:
+        return SrcDstChoice(stated[0], alternatives=[])
+    if len(unflagged) == 1 and src is not None:
+        return SrcDstChoice((src, unflagged[0]), alternatives=[])
+    if len(unflagged) == 1 and dst is not None:
+        return SrcDstChoice((unflagged[0], dst), alternatives=[])
+    if neither_is_flagged and not stated and len(unflagged) > 1:
+        return _infer_both(table, unflagged)
+    return SrcDstChoice(None, alternatives=[])
 
 
-def _vertices_and_lists(table: Table, free: list[int]) -> list[Ends]:
-    """Pair each column of arrays with each column whose vertices they could be neighbours of."""
-    return [
-        (head, lists)
-        for lists in free
-        if (kind := table.element_kind(lists)) in (Kind.INTEGER, Kind.TEXT)
-        for head in free
-        if head != lists and (table.kind(head) is kind or len(free) == 2)
-    ]
+def _infer_both(table: Table, unflagged: list[int]) -> SrcDstChoice:
+    """Choose src and dst among two or more columns. The dst may be a column of arrays."""
+    array_pairs = [] if find_src_dst_by_name(table.columns) else _array_pairs(table, unflagged)
+    if len(unflagged) == 2:
+        src, dst = array_pairs[0] if array_pairs else orient(table, (unflagged[0], unflagged[1]))
+        may_be_swapped = has_dst_word(table.columns[src]) and not has_dst_word(table.columns[dst])
+        return SrcDstChoice((src, dst), alternatives=[(dst, src)] if may_be_swapped else [])
+    choice = choose_src_dst(table, unflagged)
+    if choice.chosen and (not array_pairs or shared_ids_in_sample(table, choice.chosen)):
+        return choice
+    if len(array_pairs) == 1 and is_neighbours_name(table.columns[array_pairs[0][1]]):
+        return SrcDstChoice(array_pairs[0], alternatives=[])
+    return SrcDstChoice(None, alternatives=array_pairs[:1] + choice.alternatives)
 
 
-def shared_ids_in_sample(table: Table, ends: Ends) -> set[str]:
-    return set(table.sample.values(ends[0])) & set(table.sample.values(ends[1]))
+def _array_pairs(table: Table, unflagged: list[int]) -> list[SrcDst]:
+    """Return the pairs of a column of vertices and a column of arrays that could be neighbours."""
+    pairs = []
+    for dst in unflagged:
+        element_kind = table.element_kind(dst)
+        if element_kind not in (Kind.INTEGER, Kind.TEXT):
+            continue
+        for src in unflagged:
+            if src != dst and (table.kind(src) is element_kind or len(unflagged) == 2):
+                pairs.append((src, dst))
+    return pairs
 
 
-def _doubt_about(table: Table, ends: Ends, other: Ends) -> str:
-    return (
-        f"The edges of {table.name} were read from the columns {_arrow(table, ends)}, but another "
-        f"reading is possible. {_offer(table, other)} To confirm this reading, pass "
-        f"{_flags(table, ends)}."
-    )
+def shared_ids_in_sample(table: Table, src_dst: SrcDst) -> set[str]:
+    src, dst = src_dst
+    return set(table.sample.values(src)) & set(table.sample.values(dst))
 
 
-def _offer(table: Table, ends: Ends) -> str:
-    return f"If they are {_arrow(table, ends)}, pass {_flags(table, ends)}."
-
-
-def _arrow(table: Table, ends: Ends) -> str:
-    return " -> ".join(repr(table.columns[i][:60]) for i in ends)
-
-
-def _flags(table: Table, ends: Ends) -> str:
-    return f"--src {flag_value(table, ends[0])} --dst {flag_value(table, ends[1])}"
+def likely_weight(table: Table, used: list[int]) -> int | None:
+    """Return an unused numeric column that is named like a weight, or else has no name."""
+    numeric = [i for i in range(len(table.columns)) if i not in used and table.is_numeric(i)]
+    named = [i for i in numeric if is_edge_weight_name(table.columns[i])]
+    unnamed = [i for i in numeric if table.columns[i] == str(i + 1) and i > max(used)]
+    return next(iter(named + unnamed), None)
 
 
 def flag_value(table: Table, position: int) -> str:
@@ -156,18 +174,44 @@ def flag_value(table: Table, position: int) -> str:
     return str(position + 1)
 
 
-def likely_weight(table: Table, used: list[int]) -> int | None:
-    """Return an unused numeric column that is named like a weight, or else has no name."""
-    spare = [i for i in range(len(table.columns)) if i not in used and table.is_numeric(i)]
-    named = [i for i in spare if names_edge_weight(table.columns[i])]
-    unnamed = [i for i in spare if table.columns[i] == str(i + 1) and i > max(used)]
-    return next(iter(named + unnamed), None)
-
-
 def columns_in_words(table: Table) -> str:
     """List the columns for a message, each with a value from the sample."""
-    shown = []
-    for position, name in enumerate(table.columns[:_COLUMNS_LISTED]):
-        value = next(iter(table.sample.values(position)), None)
-        shown.append(f"{name[:60]!r} ({'empty' if value is None else repr(value[:40])})")
-    return ", ".join(shown + ["..."] * (len(table.columns) > _COLUMNS_LISTED))
+    descriptions = []
+    for position, name in enumerate(table.columns[:_MAX_COLUMNS_IN_MESSAGE]):
+        values = table.sample.values(position)
+        example = repr(values[0][:40]) if values else "empty"
+        descriptions.append(f"{name[:60]!r} ({example})")
+    if len(table.columns) > _MAX_COLUMNS_IN_MESSAGE:
+        descriptions.append("...")
+    return ", ".join(descriptions)
+
+
+def _cannot_tell_error(table: Table, alternatives: list[SrcDst]) -> InputError:
+    suggestions = " ".join(
+        _suggestion(table, pair) for pair in alternatives[:_MAX_PAIRS_IN_MESSAGE]
+    )
+    return InputError(
+        f"Cannot tell which columns of {table.name} hold an edge's two ends: it has "
+        f"{columns_in_words(table)}. Name them with --src and --dst. {suggestions}".strip()
+    )
+
+
+def _alternative_warning(table: Table, chosen: SrcDst, alternative: SrcDst) -> str:
+    return (
+        f"The edges of {table.name} were read from the columns {_pair_in_words(table, chosen)}, "
+        f"but another reading is possible. {_suggestion(table, alternative)} To confirm this "
+        f"reading, pass {_pair_as_flags(table, chosen)}."
+    )
+
+
+def _suggestion(table: Table, src_dst: SrcDst) -> str:
+    return f"If they are {_pair_in_words(table, src_dst)}, pass {_pair_as_flags(table, src_dst)}."
+
+
+def _pair_in_words(table: Table, src_dst: SrcDst) -> str:
+    return " -> ".join(repr(table.columns[position][:60]) for position in src_dst)
+
+
+def _pair_as_flags(table: Table, src_dst: SrcDst) -> str:
+    src, dst = src_dst
+    return f"--src {flag_value(table, src)} --dst {flag_value(table, dst)}"

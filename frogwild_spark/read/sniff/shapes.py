@@ -1,4 +1,9 @@
-"""Recognise the ways to write a graph that a table of edges would misread, and name them."""
+"""Recognise ways to write a graph that would be misread as a table of edges, and refuse them.
+
+Each error names the format and says how to convert it. In this module, `lines` are the first lines
+of a file, and `rows` are the first of those that are not blank or comments. `is_whole` says that
+the file has no others.
+"""
 
 from __future__ import annotations
 
@@ -7,39 +12,23 @@ import re
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.patterns import is_number
 
-_EDGE_LIST = "Write it with one edge on each line: where it starts and where it ends"
+_WRITE_AS_EDGES = "Write it with one edge on each line: where it starts and where it ends"
 _IF_EDGES = "If each row is one edge after all, pass --src 1 --dst 2"
 _ID_AND_WEIGHT = r"([^\s,;|:]+):\d*\.?\d+(?:[eE][+-]?\d+)?"
-_INTEGERS = re.compile(r"\s*(\d+(\s+|$))*")
+_ONLY_INTEGERS = re.compile(r"\s*(\d+(\s+|$))*")
 _ARRAY_OF_ARRAYS = r"""\s*\[\s*\[\s*(-?\d+\s*,|["'])"""
-_OPENING = re.compile(r"\s*(\w*\(|\[|\{)")
+_OPENING_BRACKET = re.compile(r"\s*(\w*\(|\[|\{)")
+_NUMBER_AND_LABEL = r"\s*(\d+)[\s,;]+(?![\d\s,;.+-]*$)"
+_MAX_METIS_LINES = 2000
 
 
-def refuse_other_shapes(lines: list[str], rows: list[str], name: str, is_whole: bool) -> None:
-    """Raise InputError for METIS, `id:weight` lists, printed tuples and JSON arrays.
-
-    `lines` open the file, and `rows` are the first of them that are not blank or comments.
-    """
-    if _has_weighted_lists(rows) or _has_weighted_lists(rows[1:] or rows):
-        raise InputError(
-            f"{name} holds adjacency lists of id:weight pairs, such as {rows[-1][:100]!r}. "
-            f"{_EDGE_LIST}, and its weight in a third column for --weight 3. {_IF_EDGES}."
-        )
-    if _is_metis(lines, name, is_whole):
-        raise InputError(
-            f"{name} is a METIS graph: after the counts, line i lists the neighbours of vertex "
-            f"i, and does not name it. {_EDGE_LIST}. {_IF_EDGES}."
-        )
-    if all(map(_is_tuple, rows[1:] or rows)) or re.match(_ARRAY_OF_ARRAYS, "".join(rows[:3])):
-        is_json = rows[-1].lstrip().startswith(("[", "]"))
-        what = "JSON arrays or printed lists in brackets" if is_json else "tuples in parentheses"
-        raise InputError(
-            f"{name} holds {'printed ' * (not is_json)}{what}, such as {rows[0][:100]!r}. Write "
-            'the edges as CSV, or as JSON Lines such as {"src": 1, "dst": 2}.'
-        )
+def refuse_sif_file(rows: list[str], name: str) -> None:
+    """Raise InputError for a file that is named `.sif` and has a row of three or more fields."""
+    if re.search(r"(?i)\.sif(\.\w+)?$", name) and any(len(row.split()) > 2 for row in rows):
+        raise sif_error(name, rows[0])
 
 
-def sif_refusal(name: str, row: str) -> InputError:
+def sif_error(name: str, row: str) -> InputError:
     return InputError(
         f"{name} is in Cytoscape's SIF format: in {row[:100]!r}, the second field is a kind of "
         "edge and no vertex. If each row has one target, pass --src 1 --dst 3. If not, remove "
@@ -47,25 +36,56 @@ def sif_refusal(name: str, row: str) -> InputError:
     )
 
 
-def refuse_names_above_edges(lines: list[str], name: str) -> None:
-    """Raise InputError for rows of `number label`, followed by the edges between the numbers."""
+def refuse_other_shapes(lines: list[str], rows: list[str], name: str, is_whole: bool) -> None:
+    """Raise InputError for `id:weight` lists, METIS, printed tuples and JSON arrays."""
+    body = rows[1:] or rows
+    if _are_weighted_lists(rows) or _are_weighted_lists(body):
+        raise InputError(
+            f"{name} holds adjacency lists of id:weight pairs, such as {rows[-1][:100]!r}. "
+            f"{_WRITE_AS_EDGES}, and its weight in a third column for --weight 3. {_IF_EDGES}."
+        )
+    if _is_metis(lines, name, is_whole):
+        raise InputError(
+            f"{name} is a METIS graph: after the counts, line i lists the neighbours of vertex "
+            f"i, and does not name it. {_WRITE_AS_EDGES}. {_IF_EDGES}."
+        )
+    if all(map(_is_tuple, body)) or re.match(_ARRAY_OF_ARRAYS, "".join(rows[:3])):
+        if rows[-1].lstrip().startswith(("[", "]")):
+            shape = "JSON arrays or printed lists in brackets"
+        else:
+            shape = "printed tuples in parentheses"
+        raise InputError(
+            f"{name} holds {shape}, such as {rows[0][:100]!r}. Write "
+            'the edges as CSV, or as JSON Lines such as {"src": 1, "dst": 2}.'
+        )
+
+
+def refuse_vertices_above_edges(lines: list[str], name: str) -> None:
+    """Raise InputError for rows of `number label`, followed by the edges between the numbers.
+
+    The first line may hold the number of vertices, and that of the edges.
+    """
     counts = re.fullmatch(r"\s*(\d+)(\s+\d+)?\s*", lines[0])
-    listed: set[str] = set()
-    for line in lines[bool(counts) :]:
-        match = re.match(r"\s*(\d+)[\s,;]+(?![\d\s,;.+-]*$)", line)
-        if not match or match.group(1) in listed:
+    first_vertex_line = 1 if counts else 0
+    vertices: set[str] = set()
+    for line in lines[first_vertex_line:]:
+        match = re.match(_NUMBER_AND_LABEL, line)
+        if not match or match.group(1) in vertices:
             break
-        listed.add(match.group(1))
-    skip = len(listed) + bool(counts)
-    below = [re.findall(r"[^\s,;]+", line)[:2] for line in lines[skip : skip + 1000]]
-    edges = [ends for ends in below if len(ends) == 2]
-    if counts and not below and len(listed) >= 1000 and int(counts.group(1)) > len(listed):
-        skip = int(counts.group(1)) + 1
-    elif len(listed) < 3 or not edges or not all(listed.issuperset(ends) for ends in edges):
+        vertices.add(match.group(1))
+    skip_lines = first_vertex_line + len(vertices)
+    rows_below = [
+        re.findall(r"[^\s,;]+", line)[:2] for line in lines[skip_lines : skip_lines + 1000]
+    ]
+    edges = [row for row in rows_below if len(row) == 2]
+    if counts and not rows_below and 1000 <= len(vertices) < int(counts.group(1)):
+        # The vertices go on beyond the lines at hand, so only the count tells where they end.
+        skip_lines = int(counts.group(1)) + 1
+    elif len(vertices) < 3 or not edges or not all(vertices.issuperset(edge) for edge in edges):
         return
     raise InputError(
-        f"{name} lists its vertices, as in {lines[bool(counts)][:100]!r}, and then its edges. "
-        f"Pass --skip-lines {skip} to read the edges, and give a list of the vertices with "
+        f"{name} lists its vertices, as in {lines[first_vertex_line][:100]!r}, and then its edges. "
+        f"Pass --skip-lines {skip_lines} to read the edges, and give a list of the vertices with "
         "--vertices if some have no edge."
     )
 
@@ -78,92 +98,118 @@ def check_for_matrix(name: str, rows: list[list[str]], is_whole: bool) -> tuple[
     """
     if len(rows) < 3:
         return ()
-    is_labelled = _is_labelled(rows, is_whole)
-    if not (is_labelled or _is_matrix(rows, is_whole) or _is_matrix(rows[1:], is_whole)):
+    is_labelled = _is_labelled_matrix(rows, is_whole)
+    if not (is_labelled or _is_bare_matrix(rows, is_whole) or _is_bare_matrix(rows[1:], is_whole)):
         return ()
-    cure = f"{_EDGE_LIST}, or as a Matrix Market file in the coordinate format. {_IF_EDGES}."
+    fix = f"{_WRITE_AS_EDGES}, or as a Matrix Market file in the coordinate format. {_IF_EDGES}."
     if is_labelled or len(rows[-1]) > 3:
         raise InputError(
-            f"{name} is a dense adjacency matrix, with a row and a column for each vertex. {cure}"
+            f"{name} is a dense adjacency matrix, with a row and a column for each vertex. {fix}"
         )
-    return (f"{name} was read as three edges, but could be a dense adjacency matrix. {cure}",)
+    return (f"{name} was read as three edges, but could be a dense adjacency matrix. {fix}",)
 
 
-def _has_weighted_lists(rows: list[str]) -> bool:
-    """Whether rows are like `a b:0.5 c:2`. What precedes a colon must be a vertex, unlike `GO`."""
+def _are_weighted_lists(rows: list[str]) -> bool:
+    """Return whether rows are like `a b:0.5 c:2`.
+
+    Ids such as `GO:0008150` look the same, so what precedes the colons must be vertices.
+    """
     row_pattern = rf"\s*([^\s,;|:]+)(?::|\s*->)?((?:[\s,;|]+{_ID_AND_WEIGHT})*)[\s,;|]*"
-    if not all(matches := [re.fullmatch(row_pattern, row) for row in rows]):
-        return False
-    lists = {match[1]: re.findall(_ID_AND_WEIGHT, match[2]) for match in matches if match}
-    ids = [vertex for neighbours in lists.values() for vertex in neighbours]
-    are_vertices = 2 * sum(vertex in lists for vertex in ids) >= len(ids)
-    are_vertices |= all(vertex.isdigit() for vertex in [*lists, *ids])
-    return are_vertices and max(map(len, lists.values())) > 1
+    neighbours_of = {}
+    for row in rows:
+        match = re.fullmatch(row_pattern, row)
+        if not match:
+            return False
+        neighbours_of[match[1]] = re.findall(_ID_AND_WEIGHT, match[2])
+    ids = [vertex for neighbours in neighbours_of.values() for vertex in neighbours]
+    half_have_rows = 2 * sum(vertex in neighbours_of for vertex in ids) >= len(ids)
+    are_integers = all(vertex.isdigit() for vertex in [*neighbours_of, *ids])
+    return (half_have_rows or are_integers) and max(map(len, neighbours_of.values())) > 1
 
 
-def _is_labelled(rows: list[list[str]], is_whole: bool) -> bool:
-    """Whether the rows have the names of the columns."""
-    names, *body = rows
-    names = names[len(names) == len(body[0]) :]
-    labels = [row[0] for row in body]
+def _is_labelled_matrix(rows: list[list[str]], is_whole: bool) -> bool:
+    """Return whether the rows hold numbers, and start with the names of the columns in order."""
+    column_labels, *body = rows
+    if len(column_labels) == len(body[0]):  # The corner cell stands above the row labels.
+        column_labels = column_labels[1:]
+    row_labels = [row[0] for row in body]
     return (
-        labels == (names if is_whole else names[: len(labels)])
-        and all(len(row) == len(names) + 1 for row in body)
+        row_labels == (column_labels if is_whole else column_labels[: len(row_labels)])
+        and all(len(row) == len(column_labels) + 1 for row in body)
         and all(is_number(cell) or not cell for row in body for cell in row[1:])
-        and (len(names) > 2 or not is_number(rows[0][0]))
+        and (len(column_labels) > 2 or not is_number(rows[0][0]))
     )
 
 
-def _is_matrix(rows: list[list[str]], is_whole: bool) -> bool:
-    """Whether the rows are a square of numbers with a trait that a table of edges would lack."""
+def _is_bare_matrix(rows: list[list[str]], is_whole: bool) -> bool:
+    """Return whether the rows are a square of numbers with a trait that a table of edges lacks."""
     width = len(rows[0])
-    is_square = width == len(rows) if is_whole else width > max(len(rows), 100)
-    if not is_square or width < 3 or any(len(row) != width for row in rows):
+    may_be_square = width == len(rows) if is_whole else width > max(len(rows), 100)
+    if not may_be_square or width < 3 or any(len(row) != width for row in rows):
         return False
     if not all(is_number(cell) for row in rows for cell in row):
         return False
     is_zero = [[not cell.strip("0.eE+- ") for cell in row] for row in rows]
-    zeros = sum(map(sum, is_zero)) / len(rows) / width
-    is_binary = zeros > 0 and len({cell.strip() for row in rows for cell in row}) <= 2
-    has_fractions = any(re.search(r"^\s*0\.\d*[1-9]|[eE]-", row[0]) for row in rows)
-    has_no_loops = all(row[i] for i, row in enumerate(is_zero))
+    zero_share = sum(map(sum, is_zero)) / len(rows) / width
+    is_binary = zero_share > 0 and len({cell.strip() for row in rows for cell in row}) <= 2
+    starts_with_fractions = any(re.search(r"^\s*0\.\d*[1-9]|[eE]-", row[0]) for row in rows)
+    has_zero_diagonal = all(row[i] for i, row in enumerate(is_zero))
     is_symmetric = width > 3 and rows == [list(column) for column in zip(*rows, strict=True)]
-    return has_no_loops or is_binary or has_fractions or is_symmetric or zeros >= 0.5
+    return (
+        has_zero_diagonal or is_binary or starts_with_fractions or is_symmetric or zero_share >= 0.5
+    )
 
 
 def _is_tuple(row: str) -> bool:
-    """Whether one pair of brackets encloses the whole row, and a comma."""
+    """Return whether the row has a comma, and one pair of brackets encloses all of it."""
+    # Brackets and commas inside strings do not count.
     row = re.sub(r"'[^']*'|\"[^\"]*\"", "x", row).rstrip(" \t,")
-    opening, depth = _OPENING.match(row), 1
+    opening = _OPENING_BRACKET.match(row)
     if not opening or "," not in row:
         return False
-    for at in range(opening.end(), len(row)):
-        depth += (row[at] in "([{") - (row[at] in ")]}")
-        if not depth:
-            return at == len(row) - 1
+    depth = 1
+    for position in range(opening.end(), len(row)):
+        if row[position] in "([{":
+            depth += 1
+        elif row[position] in ")]}":
+            depth -= 1
+        if depth == 0:
+            return position == len(row) - 1
     return False
 
 
 def _is_metis(lines: list[str], name: str, is_whole: bool) -> bool:
-    """Whether a line of counts is followed by lists that are symmetric if line i is vertex i."""
-    content = [line for line in lines[:2000] if not line.startswith("%")]
-    if len(content) < 3 or not all(map(_INTEGERS.fullmatch, content[:50])):
+    """Return whether the lines are an undirected graph in the METIS format.
+
+    Its header is `vertices edges [format [weights per vertex]]`. The three digits of `format` say
+    whether there are vertex sizes, vertex weights and edge weights. Line i then holds the size and
+    the weights of vertex i, and its neighbours, each followed by any edge weight.
+    """
+    rows = [line for line in lines[:_MAX_METIS_LINES] if not line.startswith("%")]
+    if len(rows) < 3 or not all(map(_ONLY_INTEGERS.fullmatch, rows[:50])):
         return False
-    counts = content[0].split()
-    if not 2 <= len(counts) <= 4 or not re.fullmatch("[01]{0,3}", "".join(counts[2:3])):
+    header = rows[0].split()
+    format_digits = header[2] if len(header) > 2 else ""
+    if not 2 <= len(header) <= 4 or not re.fullmatch("[01]{0,3}", format_digits):
         return False
-    vertices, edges = int(counts[0]), int(counts[1])
-    has_sizes, has_vertex_weights, has_edge_weights = map(int, "".join(counts[2:3]).zfill(3))
-    first = has_sizes + has_vertex_weights * int(counts[3] if len(counts) == 4 else 1)
-    lists = [set(line.split()[first :: 1 + has_edge_weights]) for line in content[1:]]
-    if any(lists[vertices:]):
+    vertex_count = int(header[0])
+    edge_count = int(header[1])
+    has_sizes, has_vertex_weights, has_edge_weights = (d == "1" for d in format_digits.zfill(3))
+    first_neighbour = 1 if has_sizes else 0
+    if has_vertex_weights:
+        first_neighbour += int(header[3]) if len(header) == 4 else 1
+    step = 2 if has_edge_weights else 1
+    lists = [set(row.split()[first_neighbour::step]) for row in rows[1:]]
+    if any(lists[vertex_count:]):
         return False
-    if is_whole and len(lines) <= 2000 and sum(map(len, lists)) != 2 * edges:
+    if is_whole and len(lines) <= _MAX_METIS_LINES and sum(map(len, lists)) != 2 * edge_count:
         return False
-    seen = [
-        str(vertex) in lists[int(other) - 1] and other != str(vertex)
+    # METIS lists each edge at both of its vertices, and has no self-loops.
+    is_mirrored = [
+        str(vertex) in lists[int(neighbour) - 1] and neighbour != str(vertex)
         for vertex, neighbours in enumerate(lists, 1)
-        for other in neighbours
-        if other.isdigit() and 0 < int(other) <= len(lists)
+        for neighbour in neighbours
+        if neighbour.isdigit() and 0 < int(neighbour) <= len(lists)
     ]
-    return all(seen) and (len(seen) >= 4 or name.lower().endswith((".graph", ".metis")))
+    is_named_metis = name.lower().endswith((".graph", ".metis"))
+    return all(is_mirrored) and (len(is_mirrored) >= 4 or is_named_metis)
