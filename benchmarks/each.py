@@ -45,14 +45,14 @@ def truth_of(path: Path) -> pd.DataFrame:
 def judged(answers: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
     """A vertex outside the known ones counts as a miss of its interval, and as no mass."""
     rows = answers.astype({"query": str, "id": str}).merge(truth, how="left").fillna({"true": 0})
-    found = {query: own.to_numpy() for query, own in rows.groupby("query")["true"]}
+    found = {query: scores.to_numpy() for query, scores in rows.groupby("query")["true"]}
     each = [
         Accuracy.of(found.get(query, np.zeros(0)), best.to_numpy()[:K])
         for query, best in truth.groupby("query")["true"]
     ]
     return {
-        "Found": float(np.mean([own.exact_identification for own in each])),
-        "Mass": float(np.mean([own.mass_normalized for own in each])),
+        "Found": float(np.mean([accuracy.exact_identification for accuracy in each])),
+        "Mass": float(np.mean([accuracy.mass_normalized for accuracy in each])),
         "Coverage": rows["true"].between(rows["score_low"], rows["score_high"]).mean(),
         "Half-width": ((rows["score_high"] - rows["score_low"]) / 2 / rows["score"]).median(),
     }

@@ -18,8 +18,8 @@ from frogwild_spark.walk.teleports import Teleports
 
 def engine_of(graph: PreparedGraph, sources: Any = None) -> tuple[Engine, Teleports]:
     with Store(graph.spark, None) as store:
-        lists = VertexLists.located(graph, Options(sources=sources), store)
-        parts, listed = GraphRecords(*map(_here, graph.parts)), [*map(_here, lists.records)]
+        lists = VertexLists.locate(graph, Options(sources=sources), store)
+        parts, listed = GraphRecords(*map(_here, graph.records)), [*map(_here, lists.records)]
     weights = lists.sources.bucket_weights if lists.sources else None
     return Engine(graph.layout, 1, parts, listed, 0, 1), Teleports(graph.layout, weights)
 

@@ -15,10 +15,10 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from frogwild_spark import Result, prepare, top_k
-from frogwild_spark.api import rank_to_result
-from frogwild_spark.cli.arguments import Job
+from frogwild_spark.cli.arguments import JobArguments
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.options import Options
+from frogwild_spark.pipeline import rank_to_result
 
 _NAMES = {"walk": ("walk steps", "walk step"), "exact": ("iterations", "step")}
 RANKINGS = {
@@ -52,18 +52,18 @@ def frame(path: str, condition: str = "") -> dict[str, Any]:
 def rankings(path: str, repeats: str, *names: str) -> dict[str, Any]:
     """Rank one prepared graph in several ways, by turns. A number stands for so many plain hops."""
     runs: dict[str, list[dict[str, Any]]] = {name: [] for name in names}
-    with job_session(Job(Options(), input=path)), prepare(path) as graph:
+    with job_session(JobArguments(Options(), input=path)), prepare(path) as graph:
         rank_to_result(graph, replace(RANKINGS["paper"], steps=1), {})  # The JVM warms up.
         for name in names * int(repeats):
             options = RANKINGS.get(name) or Options(method="exact", steps=int(name))
             runs[name].append(figures_of(rank_to_result(graph, options, {})[0]))
         ingress = {"ingress": sum(graph.seconds.values())}
-    return {"rankings": {name: medians(own) | ingress for name, own in runs.items()}}
+    return {"rankings": {name: medians(timings) | ingress for name, timings in runs.items()}}
 
 
 def one_by_one(path: str, *sources: str) -> dict[str, Any]:
     """One call of `top_k` for each source, on a prepared graph."""
-    with job_session(Job(Options(), input=path)), prepare(path) as graph:
+    with job_session(JobArguments(Options(), input=path)), prepare(path) as graph:
         results = [top_k(graph, k=20, sources=[source], exclude="sources") for source in sources]
     return {"ranking": statistics.median(figures_of(result)["ranking"] for result in results)}
 

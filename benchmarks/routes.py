@@ -22,8 +22,8 @@ from pyspark.sql import SparkSession
 from benchmarks.inputs import CACHE, ROOT, as_text
 from benchmarks.rmat import EDGES_PER_VERTEX, write_rmat
 from benchmarks.tables import markdown
-from frogwild_spark.graph.graph_input import GraphInput
-from frogwild_spark.graph.ingress import read_input
+from frogwild_spark.graph.ingress.graph_input import GraphInput
+from frogwild_spark.graph.ingress.reading import read_input
 from frogwild_spark.options import Options
 from frogwild_spark.read.text import routes
 from frogwild_spark.read.text.numeric_parser import NumericChunkParser

@@ -13,8 +13,8 @@ from pyspark.sql import SparkSession
 from benchmarks.scale_model import DST_SKEW, SRC_SKEW, Model
 from benchmarks.tables import markdown
 from frogwild_spark import prepare, top_k
-from frogwild_spark.cli.session import TUNING
-from frogwild_spark.graph.input_size import MAX_EDGES, MAX_VERTICES
+from frogwild_spark.cli.session import JOB_SPARK_CONF
+from frogwild_spark.graph.ingress.input_size import MAX_EDGES, MAX_VERTICES
 from frogwild_spark.options import PAPER_STEPS
 from frogwild_spark.walk.engine import Engine
 
@@ -35,8 +35,8 @@ def real_run(spark: Any, vertices: int, edges: int, partitions: int) -> tuple[fl
         context.listenerBus().waitUntilEmpty()
         return int(context.statusStore().executorSummary("driver").totalShuffleWrite())
 
-    def metered(*arguments: Any) -> Any:
-        before, done = shuffled(), advance(*arguments)
+    def metered(*arguments: Any, **keywords: Any) -> Any:
+        before, done = shuffled(), advance(*arguments, **keywords)
         sizes.append(shuffled() - before)
         return done
 
@@ -47,7 +47,7 @@ def real_run(spark: Any, vertices: int, edges: int, partitions: int) -> tuple[fl
     frame = spark.range(0, edges, 1, 2).selectExpr(*ends)
     graph = prepare(frame, vertices=spark.range(vertices), partitions=partitions)
     # Only a walk that chooses its own length carries the survivors, as the model assumes.
-    four_at_most = patch("frogwild_spark.walk.frog_walk.MAX_STEPS", PAPER_STEPS)
+    four_at_most = patch("frogwild_spark.walk.frog_walk.max_steps_to_settle", lambda _: PAPER_STEPS)
     open_ended = patch("frogwild_spark.rank.methods.PAPER_STEPS", None)
     with graph, patch.object(Engine, "advance", metered), four_at_most, open_ended:
         steps = top_k(graph, method="paper", refine=1).to_pandas("supersteps")
@@ -63,7 +63,10 @@ def mean_cost(model: Model) -> tuple[float, float]:
 
 def check() -> str:
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    settings: dict[str, Any] = TUNING | {"spark.ui.enabled": "false", "spark.driver.memory": "6g"}
+    settings: dict[str, Any] = JOB_SPARK_CONF | {
+        "spark.ui.enabled": "false",
+        "spark.driver.memory": "6g",
+    }
     spark, rows = SparkSession.builder.config(map=settings).getOrCreate(), []
     for size in CHECKED:
         model, (frog, hop) = Model(*size), real_run(spark, *size)
@@ -84,7 +87,7 @@ def project() -> str:
             {
                 "Vertices, edges": f"{size[0] / 1e6:,.0f}M, {size[1] / 1e9:g}B",
                 "Partitions": f"{plan.partitions:,}",
-                "Tiles; shards": f"{plan.edge_block_count:,}; {plan.vertex_block_count:,}",
+                "Edge; vertex blocks": f"{plan.edge_block_count:,}; {plan.vertex_block_count:,}",
                 "Bytes a frog and step (dearest step)": f"{mean:.1f} ({most:.1f})",
                 "GB shuffled in an exact hop, at most": f"{hop / 1e9:,.1f}",
                 "Largest row, MB": f"{max(task.largest_row for task in tasks) / 1e6:.0f}",

@@ -1,4 +1,4 @@
-"""One vertex block, one partition and one relay of a graph too large to build, run by the real kernels.
+"""One task of each kind on a graph that is too large to build, run by the real kernels.
 
 The graph is Chung-Lu with Twitter's skew: an edge starts on vertex n * u^2.3 and ends on vertex
 n * v^2.8, for uniform u and v. All other vertex blocks and partitions are taken to be like these.
@@ -22,22 +22,32 @@ import pyarrow.compute as pc
 from pyspark import cloudpickle
 
 from benchmarks.measure import high_water_mark
-from frogwild_spark.graph.batches import CodedEdges, edge_batches, spread_over_edge_blocks
 from frogwild_spark.graph.blocks import NO_TEXTS, EdgeBlock, Edges, VertexBlock, segment_layout_of
-from frogwild_spark.graph.distinct_ids import DistinctIds
-from frogwild_spark.graph.input_size import InputSize
-from frogwild_spark.graph.keys import BUCKETS, buckets_of, first_buckets, keys_of
-from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.numbering import Numbered, number_vertices
-from frogwild_spark.graph.plan import Plan
-from frogwild_spark.graph.unnumbered import (
-    Dsts,
-    EdgeRules,
-    Srcs,
-    UnnumberedEdgeBlock,
-    draft_edge_block,
+from frogwild_spark.graph.ingress.batches import (
+    EdgeArrays,
+    encode_edge_batches,
+    spread_over_edge_blocks,
 )
-from frogwild_spark.options import DEFAULT_REPLICA_SIZE, PAPER_FROGS, PAPER_STEPS, Options
+from frogwild_spark.graph.ingress.distinct_ids import DistinctIds
+from frogwild_spark.graph.ingress.input_size import InputSize
+from frogwild_spark.graph.ingress.numbering import VertexBlockSummary, number_vertices
+from frogwild_spark.graph.ingress.plan import Plan
+from frogwild_spark.graph.ingress.unnumbered import (
+    DstKeys,
+    EdgeRules,
+    SrcReplicas,
+    UnnumberedEdgeBlock,
+    build_unnumbered_edge_block,
+)
+from frogwild_spark.graph.keys import BUCKET_COUNT, buckets_of, first_buckets, keys_of
+from frogwild_spark.graph.layout import Layout
+from frogwild_spark.options import (
+    DEFAULT_REPLICA_SIZE,
+    DEFAULT_SEED,
+    DEFAULT_TELEPORT,
+    PAPER_FROGS,
+    PAPER_STEPS,
+)
 from frogwild_spark.runtime.one_task import TaskRecords
 from frogwild_spark.runtime.records import (
     Record,
@@ -49,20 +59,15 @@ from frogwild_spark.runtime.records import (
 )
 from frogwild_spark.runtime.vectors import SparseVector
 from frogwild_spark.runtime.workers import BatchKernel
-from frogwild_spark.walk.engine import (
-    Gather,
-    gather_vertex_block,
-    relay,
-    relay_count,
-    scatter_edge_blocks,
-)
-from frogwild_spark.walk.exact_hop import TOTAL_MASS, Hop
-from frogwild_spark.walk.extrapolation import WINDOW, Products
-from frogwild_spark.walk.frog_walk import Counted, Survivors, move
-from frogwild_spark.walk.iterates import Iterate
-from frogwild_spark.walk.messages import Arrivals, FrogMessage, MassMessage
-from frogwild_spark.walk.power_iteration import HopKernel
-from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk.arrivals import merge_arrivals, merge_task_count, scatter_partition
+from frogwild_spark.walk.engine import Gather, gather_vertex_block
+from frogwild_spark.walk.exact_hop import ExactHop, Iterate
+from frogwild_spark.walk.extrapolation import EXTRAPOLATION_WINDOW, ChangeProducts
+from frogwild_spark.walk.frog_walk import CountedFrogs, DepartedFrogs, move_frogs
+from frogwild_spark.walk.messages import TOTAL_MASS, Arrivals, FrogMessage, MassMessage
+from frogwild_spark.walk.power_iteration import HopGather
+from frogwild_spark.walk.random_keys import RandomKeys
+from frogwild_spark.walk.rounds import with_traffic_report
 from frogwild_spark.walk.statistics import FrogCounts
 from frogwild_spark.walk.superstep import Superstep, WalkSettings
 from frogwild_spark.walk.teleports import Teleports
@@ -74,7 +79,7 @@ _IDS_AT_ONCE = 1 << 22
 _LZ4_FRAME = 42
 
 
-class Task(NamedTuple):
+class TaskBytes(NamedTuple):
     """In bytes. The input reaches a fresh process as one batch, as it may on Spark 3.5."""
 
     input: int
@@ -87,11 +92,11 @@ class Model:
     vertices: int
     edges: int
     partitions: int | None
-    tasks: dict[str, Task] = field(default_factory=dict)
+    tasks: dict[str, TaskBytes] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._rng = np.random.default_rng(0)
-        counts = np.full(BUCKETS, self.edges // BUCKETS)
+        counts = np.full(BUCKET_COUNT, self.edges // BUCKET_COUNT)
         smallest = np.arange(1, 257, dtype=np.uint64) * np.uint64(2**64 // self.vertices)
         input_size = InputSize(counts, smallest)
         self.plan = Plan.of(input_size, False, DEFAULT_REPLICA_SIZE, self.partitions, cores=1)
@@ -109,37 +114,40 @@ class Model:
         The survivors that the default method compares with the next arrivals are counted too.
         """
         layout, plan, frogs, costs = self.layout, self.plan, PAPER_FROGS, []
-        rules = WalkSettings(frogs, Options.teleport, 1.0, False, False, Teleports(layout))
+        rules = WalkSettings(frogs, DEFAULT_TELEPORT, 1.0, False, False, Teleports(layout))
         arrived: list[Record] = []
         entering = frogs
         for number in range(PAPER_STEPS):
-            step = Superstep.of(rules, RandomKeys(Options.seed, number), entering)
-            sent = self._gather("frog step, shard", partial(move, step), arrived)
-            frogs, crowd = (
+            step = Superstep.with_births(rules, RandomKeys(DEFAULT_SEED, number), entering)
+            sent = self._gather("frog step, vertex block", partial(move_frogs, step), arrived)
+            frogs, counts = (
                 round(frogs * (1 - rules.teleport)),
                 sent.collect_reports().total(FrogCounts),
             )
-            entering = frogs * crowd.dangling // crowd.alive
-            relays = relay_count(plan.partitions, plan.vertex_block_count, frogs)
-            kernel = partial(scatter_edge_blocks, layout, FrogMessage, step.scatter, relays)
+            entering = frogs * counts.dangling // counts.alive
+            merge_tasks = merge_task_count(plan.partitions, plan.vertex_block_count, frogs)
+            kernel = partial(scatter_partition, layout, FrogMessage, step.scatter, merge_tasks)
             hopped = self._scatter("frog step, partition", sent, FrogMessage, kernel)
             size = (
-                _shuffled(sent.of_kind(FrogMessage, Counted, Survivors)) * plan.vertex_block_count
+                _shuffled(sent.of_kind(FrogMessage, CountedFrogs, DepartedFrogs))
+                * plan.vertex_block_count
                 + hopped
             )
-            size += self._relayed(frogs - entering) if relays else 0
+            size += self._merged_bytes(frogs - entering) if merge_tasks else 0
             costs.append(size / frogs)
             landed = SparseVector.counted(
-                self._own_dsts((frogs - entering) // plan.vertex_block_count)
+                self._dsts_in_block((frogs - entering) // plan.vertex_block_count)
             )
             arrived = [Arrivals(_VERTEX_BLOCK, *landed)]
         return costs
 
     def hop_bytes(self) -> float:
         """All that one exact hop shuffles. Its vertex block is measured while it extrapolates."""
-        layout, hop = self.layout, Hop(self.layout, Teleports(self.layout), Options.teleport)
+        layout, hop = self.layout, ExactHop(self.layout, Teleports(self.layout), DEFAULT_TELEPORT)
         scale = TOTAL_MASS / self.edges
-        masses = (self._rng.random(len(self._keys)) * scale * 20 for _ in range(WINDOW))
+        masses = (
+            self._rng.random(len(self._keys)) * scale * 20 for _ in range(EXTRAPOLATION_WINDOW)
+        )
         inbox: list[Record] = [
             Iterate(_VERTEX_BLOCK, n, m.astype(np.int64)) for n, m in enumerate(masses)
         ]
@@ -147,9 +155,11 @@ class Model:
             inbox.append(
                 Arrivals(_VERTEX_BLOCK, at, (self._rng.random(len(at)) * scale).astype(np.int64))
             )
-        gather = HopKernel(hop, WINDOW, 0, observers=[partial(Products.of, layout)])
-        sent = self._gather("exact hop, shard", gather, inbox)
-        kernel = partial(scatter_edge_blocks, layout, MassMessage, hop.scatter, 0)
+        gather = HopGather(
+            hop, EXTRAPOLATION_WINDOW, 0, observers=[partial(ChangeProducts.of, layout)]
+        )
+        sent = self._gather("exact hop, vertex block", gather, inbox)
+        kernel = partial(scatter_partition, layout, MassMessage, hop.scatter, 0)
         hopped = self._scatter("exact hop, partition", sent, MassMessage, kernel)
         return _shuffled(sent.of_kind(MassMessage, Iterate)) * self.plan.vertex_block_count + hopped
 
@@ -172,16 +182,16 @@ class Model:
     def _any_dsts(self, count: int) -> np.ndarray:
         return (self.vertices * self._rng.random(count) ** DST_SKEW).astype(np.int64)
 
-    def _own_dsts(self, count: int) -> np.ndarray:
+    def _dsts_in_block(self, count: int) -> np.ndarray:
         draws = np.sort(self._rng.random(count)) * self._dst_chances[-1]
         return np.searchsorted(self._dst_chances, draws)
 
     def _dsts_from_each(self, edge_blocks: int) -> Iterator[np.ndarray]:
-        """The edge blocks of a bucket that has several each reach only some of the vertex blocks."""
-        senders = edge_blocks // int(self.plan.bucket_edge_blocks[0])
+        """Yield the dsts from each edge block. If a bucket has several, only one reaches here."""
+        senders = edge_blocks // int(self.plan.edge_blocks_per_bucket[0])
         for _ in range(senders):
             yield SparseVector.counted(
-                self._own_dsts(self.edges // self.plan.vertex_block_count // senders)
+                self._dsts_in_block(self.edges // self.plan.vertex_block_count // senders)
             ).indices
 
     def _numbers_of(self, keys: np.ndarray) -> np.ndarray:
@@ -190,70 +200,84 @@ class Model:
     def _build_vertex_block(self) -> None:
         plan, count = self.plan, self.edges // self.plan.vertex_block_count
         src = np.repeat(self._ids, self._rng.multinomial(count, self._chances(SRC_SKEW)))
-        pieces = edge_batches(
-            CodedEdges(src, self._any_dsts(count), None), buckets_of(keys_of(src))
+        batches = encode_edge_batches(
+            EdgeArrays(src, self._any_dsts(count), None), buckets_of(keys_of(src))
         )
-        by_edge_block = TaskRecords.of(spread_over_edge_blocks(plan, [pieces]))
+        by_edge_block = TaskRecords.of(spread_over_edge_blocks(plan, [batches]))
         rules = EdgeRules(DEFAULT_REPLICA_SIZE, False, False)
-        draft = for_each_inbox(partial(draft_edge_block, plan, rules))
+        unnumbered = for_each_inbox(partial(build_unnumbered_edge_block, plan, rules))
         first = by_edge_block.rows[0][1]
         self._run(
-            "ingress, tile", draft, TaskRecords([r for r in by_edge_block.rows if r[1] == first])
+            "ingress, edge block",
+            unnumbered,
+            TaskRecords([r for r in by_edge_block.rows if r[1] == first]),
         )
-        built = by_edge_block.map(draft)
+        built = by_edge_block.map(unnumbered)
 
         flags = np.ones(len(self._keys), np.uint8)
         asked: list[Record] = [
             DistinctIds(_VERTEX_BLOCK, self._keys, flags, flags, NO_TEXTS, False)
         ]
         dsts = enumerate(self._dsts_from_each(plan.edge_block_count))
-        asked += [Dsts(_VERTEX_BLOCK, edge_block, self._keys[at]) for edge_block, at in dsts]
-        inbox = built.of_kind(Srcs).union(TaskRecords.of(encode_records(asked)))
+        asked += [DstKeys(_VERTEX_BLOCK, edge_block, self._keys[at]) for edge_block, at in dsts]
+        inbox = built.of_kind(SrcReplicas).union(TaskRecords.of(encode_records(asked)))
         numbered = self._run(
-            "ingress, shard", for_each_inbox(partial(number_vertices, False)), inbox
+            "ingress, vertex block", for_each_inbox(partial(number_vertices, False)), inbox
         )
-        self._vertex_block, (own,) = (
+        self._vertex_block, (summary,) = (
             numbered.of_kind(VertexBlock),
-            numbered.collect_reports().of(Numbered),
+            numbered.collect_reports().of(VertexBlockSummary),
         )
 
-        sizes = np.full(BUCKETS, self.vertices // BUCKETS + 1)
-        sizes[own.bucket_sizes.indices] = own.bucket_sizes.values
+        sizes = np.full(BUCKET_COUNT, self.vertices // BUCKET_COUNT + 1)
+        sizes[summary.bucket_sizes.indices] = summary.bucket_sizes.values
         usual = self.edges // plan.edge_block_count
         edge_block_sizes = [
-            own.edge_block_sizes.get(edge_block, usual)
+            summary.edge_block_sizes.get(edge_block, usual)
             for edge_block in range(plan.edge_block_count)
         ]
-        replicas = own.replicas * plan.vertex_block_count
+        replicas = summary.replicas * plan.vertex_block_count
         self.layout = Layout(
-            False, 0, False, sizes.tolist(), plan.edge_block_counts, edge_block_sizes, replicas
+            False,
+            0,
+            False,
+            sizes.tolist(),
+            plan.edge_blocks_per_vertex_block,
+            edge_block_sizes,
+            replicas,
         )
         self._edge_blocks = TaskRecords.of(encode_records(self._finished(built)))
 
     def _finished(self, built: TaskRecords) -> Iterator[EdgeBlock]:
         dsts = [
             d
-            for _, block_id, rows in built.of_kind(Dsts).rows
-            for d in decode_records(Dsts, block_id, rows)
+            for _, block_id, rows in built.of_kind(DstKeys).rows
+            for d in decode_records(DstKeys, block_id, rows)
         ]
         for inbox in group_into_inboxes(built.of_kind(UnnumberedEdgeBlock).batches):
-            (draft,), edge_block = inbox.of_kind(UnnumberedEdgeBlock), inbox.block_id
-            keys = np.concatenate([own.keys for own in dsts if own.edge_block == edge_block])
+            (unnumbered,), edge_block = inbox.of_kind(UnnumberedEdgeBlock), inbox.block_id
+            keys = np.concatenate([asked.keys for asked in dsts if asked.edge_block == edge_block])
             numbers = np.minimum(self._numbers_of(keys), self.layout.vertices - 1)
             yield EdgeBlock(
                 edge_block,
-                Edges.of(numbers[draft.dst_positions], None, self.layout),
+                Edges.of(numbers[unnumbered.dst_positions], None, self.layout),
                 self.layout.page_size,
             )
 
     def _gather(self, name: str, gather: Gather, inbox: list[Record]) -> TaskRecords:
         records = self._vertex_block.union(TaskRecords.of(encode_records(inbox)))
-        return self._run(name, for_each_inbox(gather_vertex_block(self.layout, gather)), records)
+        return self._run(
+            name,
+            for_each_inbox(
+                partial(with_traffic_report, partial(gather_vertex_block, self.layout, gather))
+            ),
+            records,
+        )
 
     def _scatter(
         self, name: str, sent: TaskRecords, kind: type[Record], kernel: BatchKernel
     ) -> float:
-        """The bytes that all partitions send. If one has more edge blocks than a vertex block, some repeat."""
+        """Return the bytes that all partitions send. Edge blocks repeat to fill a partition."""
         segments = segment_layout_of(self.layout) if kind is FrogMessage else None
         met = (
             sent.of_kind(kind)
@@ -265,13 +289,15 @@ class Model:
         edges = sum(self.layout.edge_block_sizes[edge_block] for _, edge_block, _ in rows)
         return _shuffled(self._run(name, kernel, TaskRecords(rows))) * self.edges / edges
 
-    def _relayed(self, frogs: int) -> int:
+    def _merged_bytes(self, frogs: int) -> int:
         numbers = self._numbers_of(keys_of(self._any_dsts(frogs)))
         parts = np.array_split(numbers, self.plan.partitions)
         inbox = TaskRecords.of(
             encode_records(Arrivals(0, *SparseVector.counted(part)) for part in parts)
         )
-        return _shuffled(self._run("relay", for_each_inbox(partial(relay, self.layout)), inbox))
+        return _shuffled(
+            self._run("merge task", for_each_inbox(partial(merge_arrivals, self.layout)), inbox)
+        )
 
     def _run(self, name: str, kernel: BatchKernel, inbox: TaskRecords) -> TaskRecords:
         made = inbox.map(kernel)
@@ -283,7 +309,7 @@ class Model:
             )
             table = pa.Table.from_batches(inbox.batches)
             largest = max(row.nbytes for row in rows)
-            self.tasks[name] = Task(table.nbytes, largest, _worker_peak(kernel, table))
+            self.tasks[name] = TaskBytes(table.nbytes, largest, _worker_peak(kernel, table))
         return made
 
 

@@ -26,7 +26,7 @@ def session(adaptive: bool, partitions: int, **more: str) -> Iterator[SparkSessi
     settings = {
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
-        "spark.driver.defaultJavaOptions": runpy.run_path(str(LAUNCH))["LOCAL_JVM"],
+        "spark.driver.defaultJavaOptions": runpy.run_path(str(LAUNCH))["LOCAL_JVM_FLAGS"],
         "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
         "spark.shuffle.compress": "false",
         "spark.shuffle.checksum.enabled": "false",

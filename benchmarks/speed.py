@@ -28,7 +28,7 @@ class Bench:
         self.start, self.repeats, self.record = Contestants(heap), repeats, record
         known: Results = json.loads(record.read_text()) if keep and record.exists() else {}
         self.results: Results = {
-            graph: {name: own for name, own in cases.items() if keep == "all" or name in PEERS}
+            graph: {name: case for name, case in cases.items() if keep == "all" or name in PEERS}
             for graph, cases in known.items()
         }
 

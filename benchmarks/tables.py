@@ -33,8 +33,13 @@ def results_tables(results: Results) -> str:
         rows = {name: figures for name, figures in cases.items() if name != "rankings"}
         for name, figures in cases.get("rankings", {}).get("rankings", {}).items():
             rows[f"prepared, {name}{' plain hops' * name.isdigit()}"] = figures
-        columns = {n: c for n, c in _COLUMNS.items() if any(c[0] in own for own in rows.values())}
-        body = [[name, *(_cell(own, *c) for c in columns.values())] for name, own in rows.items()]
+        columns = {
+            n: c for n, c in _COLUMNS.items() if any(c[0] in figures for figures in rows.values())
+        }
+        body = [
+            [name, *(_cell(figures, *c) for c in columns.values())]
+            for name, figures in rows.items()
+        ]
         tables.append(markdown([graph, *columns], body))
     return "\n".join(tables)
 

@@ -9,9 +9,9 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
-from frogwild_spark.graph.opening import graph_to_rank, handed_over, open_graph
+from frogwild_spark.graph.opening import close_on_failure, graph_to_rank, open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.saved import is_saved_graph
+from frogwild_spark.graph.saved.loading import is_saved_graph
 from frogwild_spark.options import (
     DEFAULT_K,
     DEFAULT_K_PER_QUERY,
@@ -32,7 +32,7 @@ from frogwild_spark.options.keyword_signatures import (
 from frogwild_spark.pipeline import compute_result, option_warnings
 from frogwild_spark.rank.ranking import rank
 from frogwild_spark.report.result import Result
-from frogwild_spark.runtime.failures import worker_errors
+from frogwild_spark.runtime.failures import translate_worker_errors
 from frogwild_spark.runtime.sessions import active_session
 from frogwild_spark.runtime.store import Store
 
@@ -105,7 +105,7 @@ def top_k_each(
         queries = os.fspath(queries)
     with (
         graph_to_rank(edges, {"k": k, **options}, spark, for_each=True) as (graph, checked_options),
-        handed_over(Store(graph.spark, checked_options.scratch)) as store,
+        close_on_failure(Store(graph.spark, checked_options.scratch)) as store,
     ):
         is_new_graph = graph is not edges
         invocation = Invocation(
@@ -118,7 +118,7 @@ def top_k_each(
         _warn(result.warnings if is_new_graph else ranking_warnings)
     answers = result.top_k_each
     answers.result = result  # type: ignore[attr-defined]
-    return store.hand_over(answers)
+    return store.return_to_caller(answers)
 
 
 @with_signature_of(PageRankSignature)
@@ -150,18 +150,18 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
             )
     with (
         graph_to_rank(edges, with_all_scores_defaults(options), spark) as (graph, checked_options),
-        handed_over(Store(graph.spark, checked_options.scratch)) as store,
+        close_on_failure(Store(graph.spark, checked_options.scratch)) as store,
     ):
         is_new_graph = graph is not edges
         invocation = Invocation(Operation.PAGERANK, checked_options, explicit_names)
         _warn(option_warnings(invocation, graph, is_new_graph=is_new_graph))
-        with worker_errors():
+        with translate_worker_errors():
             ranking = rank(graph, checked_options, store, has_top_k=False)
         if is_new_graph:
             _warn(graph.provenance.warnings)
         _warn(ranking.warnings)
     assert ranking.scores is not None
-    return store.hand_over(ranking.scores)
+    return store.return_to_caller(ranking.scores)
 
 
 @with_signature_of(PrepareSignature)
@@ -177,7 +177,7 @@ def prepare(edges: Any, *, spark: SparkSession | None = None, **options: Any) ->
     ['c']
     """
     checked_options = Options.of(options)
-    ranking_names = list(checked_options.given("ranking"))
+    ranking_names = list(checked_options.non_defaults("ranking"))
     if ranking_names:
         raise OptionError(f"{ranking_names[0]} shapes a ranking, not a graph. Pass it to top_k().")
     invocation = Invocation(Operation.PREPARE, checked_options, explicit_option_names(options))
@@ -212,6 +212,3 @@ def _warn(messages: list[str]) -> None:
     """Issue warnings that point at the user's line. Call it directly from an entry point."""
     for message in messages:
         warnings.warn(message, FrogWildWarning, stacklevel=3)
-
-
-from frogwild_spark.pipeline import rank_to_result as rank_to_result  # noqa: E402, I001  # ALIAS

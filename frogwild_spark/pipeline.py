@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.saved import SAVE_AGAIN
+from frogwild_spark.graph.saved.manifest import SAVE_AGAIN
 from frogwild_spark.options import (
     InputFacts,
     Invocation,
@@ -22,10 +22,15 @@ from frogwild_spark.options import (
 )
 from frogwild_spark.rank.ranking import rank
 from frogwild_spark.rank.ranking_each import rank_each
-from frogwild_spark.report.large_files import LargeTable
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import EACH, SCORES, tables_of, tables_of_each
-from frogwild_spark.runtime.failures import worker_errors
+from frogwild_spark.report.tables import (
+    EACH_TABLE,
+    SCORES_TABLE,
+    LargeTable,
+    result_tables,
+    result_tables_for_each,
+)
+from frogwild_spark.runtime.failures import translate_worker_errors
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.limits import max_hops
 
@@ -60,11 +65,13 @@ def rank_to_result(
     warnings: Sequence[str] = (),
 ) -> tuple[Result, list[str]]:
     """Rank a graph once. Return the result, and `warnings` followed by the ranking's."""
-    with worker_errors():
+    with translate_worker_errors():
         ranking = rank(graph, options, scores_store)
         ranking.warnings = [*warnings, *ranking.warnings]
-        tables = tables_of(graph, ranking, ingress_seconds | ranking.seconds)
-    open_scores = None if ranking.scores is None else partial(LargeTable, SCORES, ranking.scores)
+        tables = result_tables(graph, ranking, ingress_seconds | ranking.seconds)
+    open_scores = (
+        None if ranking.scores is None else partial(LargeTable, SCORES_TABLE, ranking.scores)
+    )
     result = Result(tables, graph.spark, graph.edges, graph.input_files, open_scores)
     return result, ranking.warnings
 
@@ -78,11 +85,11 @@ def _rank_each_to_result(
     warnings: Sequence[str],
 ) -> tuple[Result, list[str]]:
     """Answer all queries. Return the result, and `warnings` followed by the ranking's."""
-    with worker_errors():
+    with translate_worker_errors():
         ranking = rank_each(graph, queries, options, answers_store)
         ranking.warnings = [*warnings, *ranking.warnings]
-        tables = tables_of_each(graph, ranking, ingress_seconds | ranking.seconds)
-    answers = LargeTable(EACH, ranking.answers)
+        tables = result_tables_for_each(graph, ranking, ingress_seconds | ranking.seconds)
+    answers = LargeTable(EACH_TABLE, ranking.answers)
     result = Result(tables, graph.spark, graph.edges, graph.input_files, lambda: answers)
     return result, ranking.warnings
 

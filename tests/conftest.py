@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 from pyspark.sql import SparkSession
 
 from frogwild_spark import prepare
-from frogwild_spark.cli.session import TUNING
+from frogwild_spark.cli.session import JOB_SPARK_CONF
 from tests.support import LUMPY, ROOT, SHARED, frame_of
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
@@ -34,7 +34,7 @@ def spark(tmp_path_factory):
         .config("spark.sql.shuffle.partitions", "2")
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
         .config("spark.python.unix.domain.socket.enabled", "true")
-        .config(map=TUNING)
+        .config(map=JOB_SPARK_CONF)
         # The job turns this off, but a caller's session has it on.
         .config("spark.sql.adaptive.enabled", "true")
     )

@@ -182,6 +182,6 @@ def test_hard_graphs_are_ranked_well_and_judged_honestly(spark, shared, name, k)
     # The suite needs SciPy, which the oldest environment lacks.
     from benchmarks.suite import cases, report
 
-    (case,) = (own for own in cases.FITTED + cases.REPORTED if (own.name, own.k) == (name, k))
+    (case,) = (case for case in cases.FITTED + cases.REPORTED if (case.name, case.k) == (name, k))
     row, has_kept_its_word = report.row_of(case)
     assert has_kept_its_word and row[-1] == "no", row

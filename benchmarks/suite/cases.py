@@ -16,7 +16,7 @@ import scipy.sparse
 from benchmarks.inputs import CACHE, DATA, text_edges
 from benchmarks.suite import graphs as g
 from frogwild_spark import PreparedGraph, prepare
-from frogwild_spark.cli.arguments import Job
+from frogwild_spark.cli.arguments import JobArguments
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.options import Options
 
@@ -91,7 +91,7 @@ class Case:
 
 
 def suite_session() -> AbstractContextManager[Any]:
-    return job_session(Job(Options(), input=str(DATA / "graphs" / "wiki-Vote.txt")))
+    return job_session(JobArguments(Options(), input=str(DATA / "graphs" / "wiki-Vote.txt")))
 
 
 def public(name: str) -> Callable[[g.Random], pd.DataFrame]:

@@ -1,4 +1,4 @@
-"""Fit the constants of `rank/after_hops.py` and `rank/after_walk.py` on one half of the suite.
+"""Fit the constants of after_hops.py and after_walk.py in rank/estimate on one half of the suite.
 
 Each case is ranked once, until a true bound would stop it. Every candidate then replays those hops.
 """
@@ -35,7 +35,7 @@ _CUT_OFF_SHARES = (0.1, 0.2, 0.35, 0.5, 0.7, 1)
 class Recorder(Method):
     estimates: list[Estimate] = field(default_factory=list)
 
-    def _ending_of(self, estimate: Estimate) -> StopReason | None:
+    def _stop_reason(self, estimate: Estimate) -> StopReason | None:
         self.estimates.append(estimate)
         return stop_reason_of(replace(estimate, trend=None), self.options)
 
@@ -49,8 +49,8 @@ class Recording(NamedTuple):
     """By the vertices' numbers."""
 
     def replayed(self) -> tuple[Estimate, Judged]:
-        for own in self.estimates:
-            if stop_reason_of(estimate := replace(own), self.options):
+        for recorded in self.estimates:
+            if stop_reason_of(estimate := replace(recorded), self.options):
                 break
         return estimate, self.judged(estimate)
 
@@ -94,7 +94,9 @@ def fit_hops(runs: list[Recording]) -> None:
         failed[i, j] = sum(not judged.is_good for _, judged in ends)
         coverage[i, j] = min(judged.coverage for _, judged in ends)
         hops[i, j] = np.exp(np.mean([np.log(estimate.hops) for estimate, _ in ends]))
-        rows.append([f"{own:.4g}" for own in (*margins, failed[i, j], coverage[i, j], hops[i, j])])
+        rows.append(
+            [f"{value:.4g}" for value in (*margins, failed[i, j], coverage[i, j], hops[i, j])]
+        )
     print(markdown([*Margins._fields, "Failed", "Least coverage", "Hops, geometric mean"], rows))
     is_safe = failed[:-1, :-1] + failed[1:, :-1] + failed[:-1, 1:] == 0
     i, j = min(np.argwhere(is_safe & (coverage[:-1, :-1] >= 0.95)), key=lambda at: hops[tuple(at)])
@@ -112,7 +114,7 @@ def fit_walk(runs: list[Recording]) -> None:
     for share in _CUT_OFF_SHARES:
         with mock.patch.object(after_walk, "CUT_OFF_SHARE", share):
             bias[share] = float(np.median([excess(run) for run in runs]))
-    rows = [[str(share), f"{own:+.3f}"] for share, own in bias.items()]
+    rows = [[str(share), f"{median:+.3f}"] for share, median in bias.items()]
     print(markdown(["Share", "Estimated less found, median"], rows))
     print(f"CUT_OFF_SHARE = {min(bias, key=lambda share: abs(bias[share]))}")
 

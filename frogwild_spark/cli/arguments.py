@@ -21,7 +21,7 @@ from frogwild_spark.options import (
     with_all_scores_defaults,
 )
 from frogwild_spark.runtime.files import refuse_credentials
-from frogwild_spark.runtime.sql import name_parts
+from frogwild_spark.runtime.sql import split_table_name
 from frogwild_spark.runtime.uris import is_within, local_path
 
 _ALTERNATIVE_NAMES = [
@@ -114,7 +114,7 @@ def checked_arguments(values: dict[str, Any]) -> JobArguments:
     job = JobArguments(options, explicit_names=explicit_names, **job_values)
     _refuse_missing_input_or_output(job)
     if job.output_table:
-        name_parts(job.output_table)  # It raises OptionError for a malformed name.
+        split_table_name(job.output_table)  # It raises OptionError for a malformed name.
     _refuse_unsafe_paths(job)
     return job
 
@@ -161,6 +161,3 @@ def _refuse_unsafe_paths(job: JobArguments) -> None:
         for outer in folders.keys() - {inner, "--scratch"}:
             if is_within(folders[inner], folders[outer]):
                 raise OptionError(f"{inner} lies inside {outer}. Give each a folder of its own.")
-
-
-Job = JobArguments  # ALIAS

@@ -12,7 +12,6 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -23,24 +22,26 @@ from frogwild_spark.cli.arguments import JobArguments
 from frogwild_spark.cli.console import log_warnings
 from frogwild_spark.cli.executors import ExecutorResources, executor_count, is_local_master
 from frogwild_spark.errors import InputError, OutputError, PlatformError
-from frogwild_spark.graph.graph_input import GraphInput
-from frogwild_spark.graph.ingress import refuse_known_excess
+from frogwild_spark.graph.ingress.graph_input import GraphInput
+from frogwild_spark.graph.ingress.reading import refuse_too_large_before_reading
 from frogwild_spark.graph.lists.columns import AMONG, QUERIES, SOURCES
 from frogwild_spark.graph.lists.reader import open_list
-from frogwild_spark.graph.opening import names_saved_graph
-from frogwild_spark.graph.plan import edge_bytes
+from frogwild_spark.graph.opening import refers_to_saved_graph
+from frogwild_spark.graph.partitions import edge_bytes
 from frogwild_spark.graph.provenance import refuse_if_strict
-from frogwild_spark.graph.saved import probe_from_executors, read_manifest
+from frogwild_spark.graph.saved.manifest import read_manifest
+from frogwild_spark.graph.saved.names import VERTEX_BLOCKS_FOLDER
+from frogwild_spark.graph.saved.writing import probe_from_executors
 from frogwild_spark.options import Options
 from frogwild_spark.read.scan import Scan
-from frogwild_spark.read.table import STRICT
-from frogwild_spark.runtime.failures import file_errors, worker_errors
+from frogwild_spark.read.table import STRICT_READ_OPTIONS
+from frogwild_spark.runtime.failures import translate_file_errors, translate_worker_errors
 from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.sessions import core_count, is_connect
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.uris import child, literal, local_path, redact, scheme_of
-from frogwild_spark.runtime.workers import map_batches
+from frogwild_spark.runtime.uris import child, escape_glob, local_path, redact, scheme_of
+from frogwild_spark.runtime.workers import BatchKernel, map_batches
 from frogwild_spark.version import __version__
 
 _EXECUTOR_WAIT_SECONDS = 60
@@ -102,7 +103,7 @@ def check_paths_and_size(spark: SparkSession, job: JobArguments, edges: Any) -> 
     The caller must have claimed the outputs, which proves that the driver can write them.
     """
     options = job.options
-    if names_saved_graph(spark, edges, options):
+    if refers_to_saved_graph(spark, edges, options):
         findings = _check_saved_graph(spark, edges, options)
     else:
         findings = _check_edges(spark, edges, options)
@@ -110,7 +111,7 @@ def check_paths_and_size(spark: SparkSession, job: JobArguments, edges: Any) -> 
     for kind, ids in id_lists:
         if ids is not None:
             # Its warnings are left out, since only the built graph can decide its columns.
-            scan = open_list(spark, ids, kind, options, graph=None, glance=True)
+            scan = open_list(spark, ids, kind, options, graph=None, describe_only=True)
             _check_scan_is_readable(spark, scan)
     refuse_if_strict(findings.warnings, options)
     log_warnings(findings.warnings)
@@ -154,35 +155,40 @@ def _one_row_per_core(spark: SparkSession) -> DataFrame:
 
 
 def _describe_workers(spark: SparkSession, local_paths: list[str]) -> list[Row]:
-    """Run `_answer` in a Python worker on each core, and collect the rows."""
+    """Return a row about the Python worker on each core."""
     tasks = _one_row_per_core(spark)
     schema = "host string, python string, version string, unreadable string"
-    with worker_errors():
-        return map_batches(tasks, partial(_answer, local_paths), schema).collect()
+    with translate_worker_errors():
+        return tasks.mapInArrow(worker_description_kernel(local_paths), schema).collect()
 
 
-def _answer(local_paths: list[str], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Yield this worker's host and versions, and the first of `local_paths` that it cannot read.
+def worker_description_kernel(local_paths: list[str]) -> BatchKernel:
+    """Return a kernel that yields its worker's host and versions, and a path that it cannot read.
 
-    Do not rename or move it: a worker finds it by name, and may have another release installed.
+    The worker may have another release installed, and would not find a function of this one by
+    name. So the kernel is a nested function, which is pickled whole, and calls nothing of ours.
     """
-    from frogwild_spark.version import __version__ as worker_version
 
-    row = {
-        "host": socket.gethostname(),
-        "python": platform.python_version(),
-        "version": worker_version,
-        "unreadable": next((path for path in local_paths if not os.access(path, os.R_OK)), ""),
-    }
-    for _ in batches:
-        yield pa.RecordBatch.from_pylist([row])
+    def describe(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        from frogwild_spark.version import __version__ as worker_version
+
+        row = {
+            "host": socket.gethostname(),
+            "python": platform.python_version(),
+            "version": worker_version,
+            "unreadable": next((path for path in local_paths if not os.access(path, os.R_OK)), ""),
+        }
+        for _ in batches:
+            yield pa.RecordBatch.from_pylist([row])
+
+    return describe
 
 
 def _check_edges(spark: SparkSession, edges: Any, options: Options) -> _InputFindings:
     """Print how the edges would be read and their size, and check that executors can read them."""
-    graph_input = GraphInput.open(spark, edges, options, glance=True)
+    graph_input = GraphInput.open(spark, edges, options, describe_only=True)
     table = graph_input.edges.table
-    size = table.rough_size()
+    size = table.estimate_size()
     rows = size.rows or (size.bytes or 0) // _INPUT_BYTES_PER_ROW
     size_phrases = []
     if table.files:
@@ -192,7 +198,7 @@ def _check_edges(spark: SparkSession, edges: Any, options: Options) -> _InputFin
         size_phrases += [_format_bytes(size.bytes), f"roughly {rows_to_two_digits:,.0f} rows"]
     _print_finding("Edges", f"{table.name}: {graph_input.in_words()}")
     _print_finding("Size", ", ".join(size_phrases) or "unknown until it is read")
-    refuse_known_excess(graph_input)
+    refuse_too_large_before_reading(graph_input)
 
     warnings: list[str] = []
     for scan in graph_input.scans:
@@ -204,12 +210,12 @@ def _check_edges(spark: SparkSession, edges: Any, options: Options) -> _InputFin
 
 def _check_saved_graph(spark: SparkSession, path: str, options: Options) -> _InputFindings:
     """Check that a saved graph suits the options and executors can read it, and print its size."""
-    with file_errors(InputError, f"read the saved graph {path}", _HOW_TO_SHARE):
+    with translate_file_errors(InputError, f"read the saved graph {path}", _HOW_TO_SHARE):
         manifest = read_manifest(spark, path)
         layout = manifest.layout
         provenance = manifest.provenance
         files, _ = open_files(spark, path)
-        entries = files.walk(child(manifest.generation, "shards"))
+        entries = files.walk(child(manifest.generation, VERTEX_BLOCKS_FOLDER))
         vertex_block_files = [entry.path for entry in entries if entry.name[0] not in "._"]
     provenance.refuse_contradictions(options)
     _check_files_are_readable(spark, vertex_block_files, input_name=path)
@@ -223,7 +229,7 @@ def _check_scan_is_readable(spark: SparkSession, scan: Scan) -> None:
     if is_read_from_files:
         _check_files_are_readable(spark, scan.table.files, input_name=scan.name)
         return
-    with file_errors(InputError, f"read {scan.name} from the executors", _HOW_TO_SHARE):
+    with translate_file_errors(InputError, f"read {scan.name} from the executors", _HOW_TO_SHARE):
         scan.frame.take(1)
 
 
@@ -236,10 +242,10 @@ def _check_files_are_readable(spark: SparkSession, paths: list[str], input_name:
         for worker in _describe_workers(spark, local_paths):
             if worker.unreadable:
                 raise InputError(f"{worker.host} cannot read {worker.unreadable}. {_HOW_TO_SHARE}")
-    with file_errors(InputError, f"read {input_name} from the executors", _HOW_TO_SHARE):
+    with translate_file_errors(InputError, f"read {input_name} from the executors", _HOW_TO_SHARE):
         for path in sample_paths:
             # Any file can be read as lines. Only the first line's length comes to the driver.
-            lines = spark.read.options(**STRICT).text(literal(path))
+            lines = spark.read.options(**STRICT_READ_OPTIONS).text(escape_glob(path))
             lines.select(F.length(F.col("value").cast("binary"))).take(1)
 
 
@@ -251,7 +257,7 @@ def _check_scratch(spark: SparkSession, scratch: str | os.PathLike[str] | None) 
     advice = "Give a scratch folder that the driver and every executor can write to."
     with (
         Store(spark, scratch) as store,
-        file_errors(OutputError, "keep a superstep's state", advice),
+        translate_file_errors(OutputError, "keep a superstep's state", advice),
     ):
         rows = map_batches(_one_row_per_core(spark), iter, "id long")
         if store.checkpoint(store.cache(rows)).count() != core_count(spark):

@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 from frogwild_spark.errors import FrogWildError, OptionError
 from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import SAMPLE, shortened
-from frogwild_spark.runtime.failures import cause_of
+from frogwild_spark.report.tables import SAMPLE_TABLE, shorten_id
+from frogwild_spark.runtime.failures import root_cause
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import redact
 
@@ -58,7 +58,8 @@ def running_command(argv: list[str]) -> Iterator[None]:
                 log.error("%s", failure)
             else:
                 log.error(
-                    "The job failed: %s. Run it with --verbose for the details.", cause_of(failure)
+                    "The job failed: %s. Run it with --verbose for the details.",
+                    root_cause(failure),
                 )
             sys.exit(_EXIT_BAD_OPTIONS if isinstance(failure, OptionError) else _EXIT_FAILURE)
 
@@ -106,7 +107,7 @@ def summary(result: Result) -> str:
     estimate_label = f"Estimated share of the true top {accuracy['k']:,} found"
     measurement_label = "Measured against exact PageRank"
     if run.get("each"):
-        lines = _first_query_lines(result.to_arrow(SAMPLE))
+        lines = _first_query_lines(result.to_arrow(SAMPLE_TABLE))
         lines += [
             "",
             f"Queries: {run['query_count']:,}, of which {run['queries_empty']:,} have no answer",
@@ -135,7 +136,7 @@ def _first_query_lines(sample: pa.Table) -> list[str]:
     if len(sample) == 0:
         return []
     query = sample["query"][0]
-    heading = f"For example, for {_printable(shortened(query.as_py(), _MAX_ID_CHARACTERS))}:"
+    heading = f"For example, for {_printable(shorten_id(query.as_py(), _MAX_ID_CHARACTERS))}:"
     top_k = sample.filter(pc.equal(sample["query"], query))
     return [heading, *_rank_table_lines(top_k, show_certain=False)]
 
@@ -152,7 +153,7 @@ def _rank_table_lines(top_k: pa.Table, show_certain: bool) -> list[str]:
     for row in top_k.select(columns).slice(0, _MAX_RANKS_SHOWN).to_pylist():
         cells = [
             str(row["rank"]),
-            _printable(shortened(row["id"], _MAX_ID_CHARACTERS)),
+            _printable(shorten_id(row["id"], _MAX_ID_CHARACTERS)),
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
         ]

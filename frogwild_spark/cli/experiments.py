@@ -16,7 +16,7 @@ from frogwild_spark.experiments.sweep import FULL_SWEEP, QUICK_SWEEP, run_sweep
 from frogwild_spark.experiments.table import summary_table
 from frogwild_spark.options import OPTION_SPECS
 from frogwild_spark.report.charts import require_matplotlib
-from frogwild_spark.report.output import OutputFolder, parquet_bytes
+from frogwild_spark.report.folder import OutputFolder, parquet_bytes
 from frogwild_spark.runtime.progress import log
 
 _TABLE_FILE = "experiments/part-00000.frogwild.parquet"

@@ -12,14 +12,14 @@ from frogwild_spark.cli.check import check_cluster, check_paths_and_size
 from frogwild_spark.cli.console import log_warnings, running_command, summary
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.graph.opening import open_graph
-from frogwild_spark.graph.saved import claim_folder
+from frogwild_spark.graph.saved.writing import check_graph_folder
 from frogwild_spark.pipeline import compute_result, option_warnings
 from frogwild_spark.read.open_table import open_catalog_table
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
-from frogwild_spark.report.output import OutputFolder
+from frogwild_spark.report.folder import OutputFolder
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import EACH, SAMPLE, SCORES
+from frogwild_spark.report.tables import EACH_TABLE, SAMPLE_TABLE, SCORES_TABLE
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import Store
 
@@ -63,12 +63,12 @@ def _claim_outputs(spark: SparkSession, job: JobArguments) -> None:
     if job.output_table:
         optional_tables = []
         if job.each:
-            optional_tables = [EACH, SAMPLE]
+            optional_tables = [EACH_TABLE, SAMPLE_TABLE]
         elif job.all_scores:
-            optional_tables = [SCORES]
+            optional_tables = [SCORES_TABLE]
         OutputTables(spark, job.output_table).claim(job.overwrite, job.table, optional_tables)
     if job.save_graph:
-        claim_folder(spark, job.save_graph, job.overwrite, job.input_paths)
+        check_graph_folder(spark, job.save_graph, job.overwrite, job.input_paths)
 
 
 def _run(spark: SparkSession, job: JobArguments, store: Store | None) -> None:

@@ -12,7 +12,7 @@ import zipfile
 from pathlib import Path
 
 PACKAGE_FOLDER = Path(__file__).resolve().parent.parent
-LOCAL_JVM = (
+LOCAL_JVM_FLAGS = (
     "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages "
     # The JVM runs a full garbage collection each time that it grows its space for classes.
     "-XX:MetaspaceSize=256m"
@@ -37,4 +37,4 @@ if __name__ == "__main__":
     if sys.argv[1] == "zip":
         print(zip_package(Path(sys.argv[2])))
     else:
-        print(LOCAL_JVM)
+        print(LOCAL_JVM_FLAGS)

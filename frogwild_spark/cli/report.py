@@ -13,7 +13,7 @@ from frogwild_spark.cli.parser import CommandParser
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.options import Options
 from frogwild_spark.report.charts import require_matplotlib
-from frogwild_spark.report.output import OutputFolder
+from frogwild_spark.report.folder import OutputFolder
 from frogwild_spark.report.result import read_result
 from frogwild_spark.runtime.files import refuse_credentials
 from frogwild_spark.runtime.uris import local_path

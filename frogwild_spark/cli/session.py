@@ -21,21 +21,20 @@ from frogwild_spark.cli.executors import (
     is_local_master,
     warning_while_no_executor,
 )
-from frogwild_spark.cli.launch import LOCAL_JVM, PACKAGE_FOLDER, zip_package
+from frogwild_spark.cli.launch import LOCAL_JVM_FLAGS, PACKAGE_FOLDER, zip_package
 from frogwild_spark.errors import PlatformError
 from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.progress import log
-from frogwild_spark.runtime.tuning import FOR_RECORDS
+from frogwild_spark.runtime.tuning import RECORD_SETTINGS
 from frogwild_spark.runtime.uris import local_path
-from frogwild_spark.runtime.workers import OWN_WORKERS
+from frogwild_spark.runtime.workers import DEDICATED_WORKERS_VARIABLE
 
-JOB_SPARK_CONF = FOR_RECORDS | {
+JOB_SPARK_CONF = RECORD_SETTINGS | {
     "spark.sql.parquet.columnarReaderBatchSize": "1024",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
-    f"spark.executorEnv.{OWN_WORKERS}": "1",
+    f"spark.executorEnv.{DEDICATED_WORKERS_VARIABLE}": "1",
 }
 """The job's Spark properties. Each gives way to one from spark-submit or spark-defaults.conf."""
-TUNING = JOB_SPARK_CONF  # ALIAS
 
 _LOCAL_SPARK_CONF = {
     # With these, a Python worker reuses freed memory, and does not fault it in for each array.
@@ -141,7 +140,7 @@ def _start_session(conf: SparkConf, temp_folder: Path, job: JobArguments) -> Spa
 
 def _jvm_launch_properties(temp_folder: Path, job: JobArguments) -> list[tuple[str, str]]:
     """Return the Spark properties that must be set before the JVM starts, such as its heap."""
-    java_options = LOCAL_JVM
+    java_options = LOCAL_JVM_FLAGS
     if _jvm_does_little_per_row(job):
         # The optimising compiler would cost more than it gains. And the JVM's garbage is copies of
         # binary cells, which die at once, so a small young generation is enough.

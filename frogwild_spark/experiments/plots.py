@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from frogwild_spark.experiments.table import SHOWN_K, means_over_seeds
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS
-from frogwild_spark.report.charts import COLOURS, picture, plain_ticks
+from frogwild_spark.report.charts import COLOURS, render_figure, set_plain_ticks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ def plot_all(table: pa.Table) -> dict[str, bytes]:
         panel_count = len(y_columns)
         size_inches = (3 + 4 * panel_count, 4)
         draw = partial(_draw_plot, means, x_column, y_columns)
-        images[file_name] = picture(draw, size_inches, "png", panel_count)
+        images[file_name] = render_figure(draw, size_inches, "png", panel_count)
     return images
 
 
@@ -89,7 +89,7 @@ def _label_axes(axes: Any, rows: pd.DataFrame, x_column: str, y_column: str) -> 
         ticks = sorted(set(rows["k"]))
     else:
         ticks = sorted(set(rows.loc[rows["method"] == "paper", x_column]))
-    plain_ticks(axes.xaxis, ticks)
+    set_plain_ticks(axes.xaxis, ticks)
     axes.tick_params(labelsize=8)
 
 

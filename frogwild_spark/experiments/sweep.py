@@ -12,15 +12,15 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.experiments.graphs import all_vertex_ids, replica_size_like_paper, sparsified
 from frogwild_spark.experiments.table import SETTING_COLUMNS
-from frogwild_spark.graph.graph_input import GraphInput
-from frogwild_spark.graph.ingress import read_input
+from frogwild_spark.graph.ingress.graph_input import GraphInput
+from frogwild_spark.graph.ingress.reading import read_input
 from frogwild_spark.graph.opening import open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
 from frogwild_spark.rank.estimate.top_k import Estimate
-from frogwild_spark.rank.program import ExactScores
-from frogwild_spark.rank.ranking import measured, rank
-from frogwild_spark.runtime.failures import worker_errors
+from frogwild_spark.rank.evaluation import ExactScores
+from frogwild_spark.rank.ranking import rank
+from frogwild_spark.runtime.failures import translate_worker_errors
 from frogwild_spark.runtime.progress import log, progress_hidden
 from frogwild_spark.runtime.store import Store
 
@@ -74,7 +74,7 @@ def run_sweep(
 ) -> pa.Table:
     """Run the experiments, and return a table with a row for each setting, seed and k."""
     options = _check_input(spark, input_edges, options)
-    with Store(spark, options.scratch) as store, worker_errors():
+    with Store(spark, options.scratch) as store, translate_worker_errors():
         edges, options = _cache_input(spark, input_edges, options, store)
         with open_graph(edges, options, spark) as graph:
             with progress_hidden():
@@ -87,7 +87,9 @@ def run_sweep(
     exact_scores = trials[-1].exact_scores
     assert exact_scores is not None
     rows = [
-        trial.row | {"k": k} | measured(trial.estimate, exact_scores, k)._asdict()
+        trial.row
+        | {"k": k}
+        | exact_scores.accuracy_of(trial.estimate.leaders.vertices, k)._asdict()
         for trial in trials
         for k in _SCORED_KS
     ]
@@ -115,7 +117,7 @@ def _cache_input(
     # A whole read may revise what was guessed from a sample, such as the type of the ids.
     with Store(spark, options.scratch) as temporary_store:
         guessed_input = GraphInput.open(spark, input_edges, options)
-        graph_input = read_input(guessed_input, 0, temporary_store).given
+        graph_input = read_input(guessed_input, 0, temporary_store).graph_input
     text_ids = graph_input.text_ids
     edges, *vertex_lists = (scan.checked_rows(text_ids) for scan in graph_input.scans)
     if graph_input.edges.lists:  # An adjacency list may have a vertex with no neighbours.
@@ -126,7 +128,7 @@ def _cache_input(
         edges, undirected=graph_input.undirected, frogs=PAPER_FROGS, teleport=options.teleport
     )
     return edges, Options(
-        **options.given("ranking", "cluster"),
+        **options.non_defaults("ranking", "cluster"),
         weight="weight" if graph_input.edges.reader.weighted else None,
         vertices=store.cache(all_vertex_ids(edges, vertex_lists)),
         undirected=graph_input.undirected,
@@ -180,7 +182,7 @@ def _run_trial(
 ) -> _Trial:
     """Rank the graph once and log the time. `method_label` replaces the method's name."""
     with progress_hidden():
-        ranking = rank(graph, options, also=vertices_to_score)
+        ranking = rank(graph, options, extra_vertices=vertices_to_score)
     steps = ranking.steps
     walk_steps = [step for step in steps if step.occupied_replicas is not None]
     replication_factor = None
@@ -191,7 +193,7 @@ def _run_trial(
     row = {
         "method": method_label or options.method,
         "erasure": options.erasure if walk_steps else "none",
-        "sync_prob": options.share_synced,
+        "sync_prob": options.effective_sync_prob,
         "frogs": ranking.estimate.frogs or 0,
         "steps": ranking.estimate.steps,
         "keep_prob": keep_prob,
@@ -204,4 +206,4 @@ def _run_trial(
     }
     setting = ", ".join(f"{column} {row[column]}" for column in [*SETTING_COLUMNS, "seed"])
     log.info("%s: %.1f s", setting, row["seconds"])
-    return _Trial(row, ranking.estimate, exact_scores=ranking.truth)
+    return _Trial(row, ranking.estimate, exact_scores=ranking.exact_scores)

@@ -1,4 +1,4 @@
-"""The vertices that may not be in an answer, and those that --among leaves for it."""
+"""Vertices that are excluded from an answer, and the --among list, which excludes all others."""
 
 from __future__ import annotations
 
@@ -27,48 +27,65 @@ class ExcludedVertices(Record):
     """Vertices of a vertex block that keep their scores, but are left out of the answer."""
 
     bits: Bytes
+    """A bit for each vertex of the block, as `np.packbits` lays them out."""
 
     @classmethod
-    def of(cls, vertex_block: int, size: int, vertices: np.ndarray) -> ExcludedVertices:
-        mask = np.zeros(size, bool)
+    def of(cls, block_id: int, block_size: int, vertices: np.ndarray) -> ExcludedVertices:
+        mask = np.zeros(block_size, bool)
         mask[vertices] = True
-        return cls(vertex_block, np.packbits(mask))
+        return cls(block_id, np.packbits(mask))
+
+    def contains(self, vertices: np.ndarray) -> np.ndarray:
+        """Tell which of some vertices, numbered from the start of the block, are excluded."""
+        return np.asarray((self.bits[vertices >> 3] << (vertices & 7) & 0b1000_0000) > 0)
 
 
-def excluded_mask(inbox: Inbox, size: int) -> np.ndarray:
-    mask = np.zeros(size, bool)
-    for own in inbox.of_kind(ExcludedVertices):
-        mask |= np.unpackbits(own.bits, count=size).view(bool)
+def excluded_mask(inbox: Inbox, block_size: int) -> np.ndarray:
+    """Return a mask of the vertices that any of the records in a block's inbox excludes."""
+    mask = np.zeros(block_size, bool)
+    for excluded in inbox.of_kind(ExcludedVertices):
+        mask |= np.unpackbits(excluded.bits, count=block_size).view(bool)
     return mask
 
 
 class AmongList(NamedTuple):
+    """The --among list, found in the graph."""
+
     excluded: FrameRecords
+    """`ExcludedVertices` for the vertices that are not on the list."""
     size: int
+    """How many vertices are on it."""
 
 
 def locate_among(
     graph: PreparedGraph, options: Options, store: Store
 ) -> tuple[AmongList, dict[str, object], list[str]]:
-    """The listed vertices, what the `run` table says of them, and any warnings.
+    """Find the --among list in the graph. Also return its `run` columns, and any warnings.
 
     An unknown id is only a warning: it could not have been an answer, and changes no score.
     """
-    bar_the_others = partial(_bar_the_others, graph.layout)
-    found = look_up(graph, options.among, AMONG, options, store, bar_the_others)
-    scan, warnings = found.scan, found.accepted(may_skip=True)
-    if found.unknown and not options.skip_unknown:
-        warnings[-1] = f"{found.unknown_in_words} Pass --skip-unknown if that is expected."
+    exclude_unlisted = partial(_exclude_unlisted, graph.layout)
+    lookup = look_up(graph, options.among, AMONG, options, store, exclude_unlisted)
+    warnings = lookup.checked_warnings(may_skip=True)
+    if lookup.unknown_count and not options.skip_unknown:
+        # The last warning says that they were skipped, as if the user had asked for that.
+        warnings[-1] = f"{lookup.unknown_in_words} Pass --skip-unknown if that is expected."
     refuse_if_strict(warnings, options)
-    among = AmongList(found.records.of_kind(ExcludedVertices), sum(found.reports.of(int)))
+    among = AmongList(lookup.records.of_kind(ExcludedVertices), size=sum(lookup.reports.of(int)))
     log.info("Answering among %s of the vertices", f"{among.size:,}")
-    facts = {"among": scan.name, "among_id": scan.table.columns[scan.ids[0]]}
-    return among, {**facts, "among_count": among.size}, warnings
+    run_columns = {
+        "among": lookup.scan.name,
+        "among_id": lookup.scan.table.columns[lookup.scan.ids[0]],
+        "among_count": among.size,
+    }
+    return among, run_columns, warnings
 
 
-def _bar_the_others(layout: Layout, known: MatchedIds) -> Iterator[Record]:
-    listed = ExcludedVertices.of(
-        known.vertex_block, layout.vertex_count_of(known.vertex_block), known.vertices
-    )
-    yield ExcludedVertices(known.vertex_block, ~listed.bits)
-    yield Report(known.vertex_block, int(np.unpackbits(listed.bits).sum()))
+def _exclude_unlisted(layout: Layout, listed: MatchedIds) -> Iterator[Record]:
+    """Exclude the vertices of a block that are not listed, and report how many are listed."""
+    block_id = listed.vertex_block
+    listed_bits = ExcludedVertices.of(
+        block_id, layout.vertex_count_of(block_id), listed.vertices
+    ).bits
+    yield ExcludedVertices(block_id, ~listed_bits)
+    yield Report(block_id, int(np.unpackbits(listed_bits).sum()))

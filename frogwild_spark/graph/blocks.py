@@ -20,7 +20,7 @@ import pyarrow as pa
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import int_ids_of
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.runtime.arrow import bytes_of
+from frogwild_spark.runtime.arrow import bytes_and_offsets
 from frogwild_spark.runtime.cells import Float64s, SmallInts, Texts, UInt64s
 from frogwild_spark.runtime.exchange import Records, SegmentLayout
 from frogwild_spark.runtime.records import Inbox, Record, binary_cells
@@ -55,9 +55,9 @@ class Edges:
         return cls(array)
 
     @classmethod
-    def in_cells(cls, cells: pa.Array, layout: Layout) -> Edges:
+    def from_cells(cls, cells: pa.Array, layout: Layout) -> Edges:
         """View the pages or segments of an edge block as edges, without copying them."""
-        return cls(bytes_of(cells)[0].view(_edge_dtype(layout)))
+        return cls(bytes_and_offsets(cells)[0].view(_edge_dtype(layout)))
 
     def __len__(self) -> int:
         return len(self.array)

@@ -17,13 +17,13 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from frogwild_spark.runtime.arrow import as_numpy, bytes_of
-from frogwild_spark.runtime.hashing import GOLDEN, hash_text
+from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets
+from frogwild_spark.runtime.hashing import GOLDEN_GAMMA, hash_text
 from frogwild_spark.runtime.vectors import is_run_start, slices_between, sorted_with_order
 
 BUCKET_COUNT = 2048
 _BUCKET_SHIFT = np.uint64(64 - (BUCKET_COUNT - 1).bit_length())
-_INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN), -1, 2**64))
+_INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN_GAMMA), -1, 2**64))
 
 _MAX_KEYS_IN_HASH_TABLE = 900_000
 """Arrow's hash table takes up to 130 bytes for each distinct key."""
@@ -34,11 +34,11 @@ _SAMPLE_MASK = np.uint64((_KEYS_PER_SAMPLED_KEY - 1) << 40)
 
 def text_hashes(texts: pa.Array, salt: int) -> np.ndarray:
     """Return the int64 that stands for each text. Another salt gives other values."""
-    return hash_text(*bytes_of(texts), salt)
+    return hash_text(*bytes_and_offsets(texts), salt)
 
 
 def keys_of(int_ids: np.ndarray) -> np.ndarray:
-    return int_ids.astype(np.int64, copy=False).view(np.uint64) * GOLDEN
+    return int_ids.astype(np.int64, copy=False).view(np.uint64) * GOLDEN_GAMMA
 
 
 def int_ids_of(keys: np.ndarray) -> np.ndarray:
@@ -109,7 +109,3 @@ def _encode_by_sorting(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     positions = np.empty(len(keys), np.uint32)
     positions[order] = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
     return keys[is_first], positions
-
-
-BUCKETS = BUCKET_COUNT  # ALIAS
-codes_of_text = text_hashes  # ALIAS

@@ -32,7 +32,7 @@ class Layout:
     weighted: bool
     bucket_sizes: list[int]
     """The number of vertices in each bucket."""
-    edge_block_counts: list[int]
+    edge_blocks_per_vertex_block: list[int]
     """How many consecutive edge blocks hold the out-edges of each vertex block's vertices."""
     edge_block_sizes: list[int]
     """The number of edges in each edge block."""
@@ -41,7 +41,7 @@ class Layout:
 
     @property
     def vertex_block_count(self) -> int:
-        return len(self.edge_block_counts)
+        return len(self.edge_blocks_per_vertex_block)
 
     @property
     def edge_block_count(self) -> int:
@@ -74,8 +74,8 @@ class Layout:
 
     def edges_of(self, vertex_block: int) -> range:
         """Return the numbers of the edges that start in a vertex block."""
-        first_edge_block = sum(self.edge_block_counts[:vertex_block])
-        end_edge_block = first_edge_block + self.edge_block_counts[vertex_block]
+        first_edge_block = sum(self.edge_blocks_per_vertex_block[:vertex_block])
+        end_edge_block = first_edge_block + self.edge_blocks_per_vertex_block[vertex_block]
         return range(self.first_edges[first_edge_block], self.first_edges[end_edge_block])
 
     @property
@@ -95,6 +95,6 @@ class Layout:
         return _EDGES_PER_SMALL_PAGE if self.weighted else _EDGES_PER_UNWEIGHTED_SEGMENT
 
 
-def vertex_block_of_edge_block(edge_block_counts: list[int], edge_block: int) -> int:
+def vertex_block_of_edge_block(edge_blocks_per_vertex_block: list[int], edge_block: int) -> int:
     """Return the vertex block in which the edges of an edge block start."""
-    return int(np.searchsorted(np.cumsum(edge_block_counts), edge_block, "right"))
+    return int(np.searchsorted(np.cumsum(edge_blocks_per_vertex_block), edge_block, "right"))

@@ -18,7 +18,7 @@ from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.saved.loading import is_saved_graph, load_saved_graph
 from frogwild_spark.options import Options
 from frogwild_spark.read.open_table import is_spark_format
-from frogwild_spark.runtime.failures import worker_errors
+from frogwild_spark.runtime.failures import translate_worker_errors
 from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import active_session, is_frame
@@ -50,7 +50,7 @@ def graph_to_rank(
         )
     inherited = {
         name: value
-        for name, value in graph.options.given("cluster", "checks").items()
+        for name, value in graph.options.non_defaults("cluster", "checks").items()
         if keywords.get(name) is None
     }
     yield graph, replace(options, **inherited)
@@ -66,7 +66,7 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
         edges = os.fspath(edges)
     spark = edges.sparkSession if is_frame(edges) else spark or active_session()
     with close_on_failure(Store(spark, options.scratch)) as store:
-        with worker_errors():
+        with translate_worker_errors():
             if refers_to_saved_graph(spark, edges, options):
                 graph = _open_saved_graph(spark, edges, options, store)
             else:
@@ -122,7 +122,3 @@ def _open_saved_graph(
         zero_edges=loaded.zero_edges,
         may_lack_zero_edges=manifest.may_lack_zero_edges,
     )
-
-
-handed_over = close_on_failure  # ALIAS
-names_saved_graph = refers_to_saved_graph  # ALIAS

@@ -49,10 +49,6 @@ class PreparedGraph:
     may_lack_zero_edges: bool = False
     """Whether it was saved by a release that dropped such edges, and may have had some."""
 
-    @property  # ALIAS
-    def parts(self) -> GraphRecords:  # ALIAS
-        return self.records  # ALIAS
-
     @property
     def vertex_count(self) -> int:
         return self.layout.vertices

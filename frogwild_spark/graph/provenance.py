@@ -44,7 +44,7 @@ class Provenance:
         An option may be repeated, either as it was first written or as it was resolved: for
         example, a column by its position or by its name.
         """
-        for name, value in options.given("columns", "graph", "files").items():
+        for name, value in options.non_defaults("columns", "graph", "files").items():
             resolved = self.settings.get(name)
             as_written = self.settings["given"].get(name, resolved)
             if isinstance(value, tuple):

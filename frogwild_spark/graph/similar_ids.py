@@ -34,7 +34,3 @@ def describe_difference(first: str, second: str) -> str:
     if first.partition(".")[0] == second.partition(".")[0] and first.lstrip("-")[:1].isdigit():
         return "zeros behind a decimal point"
     return "letter case, spaces or Unicode form"
-
-
-simplified = simplify_ids  # ALIAS
-difference = describe_difference  # ALIAS

@@ -1,4 +1,4 @@
-"""The sources of personalised PageRank."""
+"""The *sources* of personalised PageRank: the vertices that births and teleports go to."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.keys import BUCKETS
+from frogwild_spark.graph.keys import BUCKET_COUNT
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import SOURCES
 from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
@@ -27,46 +27,47 @@ from frogwild_spark.runtime.vectors import is_run_start, offsets_of
 
 @dataclass(frozen=True)
 class SourceWeights(Record):
+    """The sources in one vertex block, numbered from its start, and their positive weights."""
+
     vertices: SortedInts
     weights: Float64s
 
 
-class _InBuckets(NamedTuple):
-    sources: int
+class _BucketWeights(NamedTuple):
+    """A vertex block's report of its sources' total weight in each bucket that has some."""
+
+    source_count: int
     buckets: np.ndarray
     weights: np.ndarray
 
 
 class Sources(NamedTuple):
+    """The sources of one ranking. The driver knows only their number and weight by bucket."""
+
     weights: Records
     bucket_weights: np.ndarray
     size: int
 
     @classmethod
     def of(cls, records: Records, reports: Reports) -> Sources:
-        """From what `source_weight_records` made."""
-        weights, vertex_blocks = np.zeros(BUCKETS), reports.of(_InBuckets)
-        for own in vertex_blocks:
-            weights[own.buckets] = own.weights
-        return cls(
-            records.of_kind(SourceWeights), weights, sum(own.sources for own in vertex_blocks)
-        )
+        """Put together what `source_weight_records` made in all vertex blocks."""
+        bucket_weights = np.zeros(BUCKET_COUNT)
+        size = 0
+        for block in reports.of(_BucketWeights):
+            bucket_weights[block.buckets] = block.weights
+            size += block.source_count
+        return cls(records.of_kind(SourceWeights), bucket_weights, size)
 
 
 def locate_sources(
     graph: PreparedGraph, options: Options, store: Store
 ) -> tuple[Sources, dict[str, object], list[str]]:
-    """The sources, what the `run` table says of them, and any warnings."""
-    found = look_up(
-        graph,
-        options.sources,
-        SOURCES,
-        options,
-        store,
-        partial(source_weight_records, graph.layout),
-    )
-    scan, warnings = found.scan, found.accepted(options.skip_unknown)
-    sources = Sources.of(found.records, found.reports)
+    """Find the sources in the graph. Also return their `run` columns, and any warnings."""
+    make_records = partial(source_weight_records, graph.layout)
+    lookup = look_up(graph, options.sources, SOURCES, options, store, make_records)
+    scan = lookup.scan
+    warnings = lookup.checked_warnings(options.skip_unknown)
+    sources = Sources.of(lookup.records, lookup.reports)
     if not 0 < sum(sources.bucket_weights.tolist()) < math.inf:
         raise InputError(
             f"The weights of {scan.name} must have a positive, finite sum. Give at least one "
@@ -74,30 +75,37 @@ def locate_sources(
         )
     how = "weighted" if scan.reader.weighted else "equally"
     log.info("Personalised on %s source(s), %s", f"{sources.size:,}", how)
-    names = found.scan.table.columns
-    facts = {
+    run_columns = {
         "sources": scan.name,
         "source_count": sources.size,
-        "sources_id": names[scan.ids[0]],
-        "sources_weight": None if scan.weight is None else names[scan.weight],
-        "unknown_ids": found.unknown,
+        "sources_id": scan.table.columns[scan.ids[0]],
+        "sources_weight": None if scan.weight is None else scan.table.columns[scan.weight],
+        "unknown_ids": lookup.unknown_count,
     }
-    return sources, facts, warnings
+    return sources, run_columns, warnings
 
 
-def source_weight_records(layout: Layout, known: MatchedIds) -> Iterator[Record]:
-    used = np.flatnonzero(known.weights > 0)
-    if len(used) == 0:
+def source_weight_records(layout: Layout, listed: MatchedIds) -> Iterator[Record]:
+    """Turn a vertex block's rows of the list into its `SourceWeights`, and report on them.
+
+    A source that is named twice counts once, unless the list has weights, which then add up.
+    """
+    rows = np.flatnonzero(listed.weights > 0)
+    if len(rows) == 0:
         return
-    used = used[np.lexsort((known.weights[used], known.vertices[used]))]
-    first = np.flatnonzero(is_run_start(known.vertices[used]))
-    # A source named twice counts once, unless it has weights, which add up.
-    totals = np.add.reduceat(known.weights[used], first)
-    totals = totals if known.is_weighted else np.ones(len(first))
-    vertices, own = known.vertices[used][first], layout.buckets_in(known.vertex_block)
-    ends = offsets_of(np.array(layout.bucket_sizes[own]))[1:]
-    buckets = np.searchsorted(ends, vertices, "right") + own.start
-    starts = np.flatnonzero(is_run_start(buckets))
-    yield SourceWeights(known.vertex_block, vertices, totals)
-    by_bucket = (buckets[starts], np.add.reduceat(totals, starts))
-    yield Report(known.vertex_block, _InBuckets(len(first), *by_bucket))
+    # Sorting by weight too makes the sums of floats independent of the order of the rows.
+    rows = rows[np.lexsort((listed.weights[rows], listed.vertices[rows]))]
+    first_rows = np.flatnonzero(is_run_start(listed.vertices[rows]))
+    vertices = listed.vertices[rows][first_rows]
+    if listed.is_weighted:
+        weights = np.add.reduceat(listed.weights[rows], first_rows)
+    else:
+        weights = np.ones(len(vertices))
+    yield SourceWeights(listed.vertex_block, vertices, weights)
+
+    block_buckets = layout.buckets_in(listed.vertex_block)
+    bucket_ends = offsets_of(np.array(layout.bucket_sizes[block_buckets]))[1:]
+    buckets = np.searchsorted(bucket_ends, vertices, "right") + block_buckets.start
+    firsts = np.flatnonzero(is_run_start(buckets))
+    report = _BucketWeights(len(vertices), buckets[firsts], np.add.reduceat(weights, firsts))
+    yield Report(listed.vertex_block, report)

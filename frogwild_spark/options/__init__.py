@@ -61,7 +61,3 @@ __all__ = [
     "with_all_scores_defaults",
     "without_expected",
 ]
-
-ALL = ALL_VERTICES  # ALIAS
-SPECS = OPTION_SPECS  # ALIAS
-__all__ += ["ALL", "SPECS"]  # ALIAS

@@ -74,7 +74,7 @@ def _flag_that_needs_a_walk(options: RankingOptions) -> str | None:
         return "--frogs"
     if options.refine:
         return "--refine"
-    if options.share_synced < 1:
+    if options.effective_sync_prob < 1:
         return "--sync-prob or --drop-fraction"
     return None
 

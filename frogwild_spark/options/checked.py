@@ -40,10 +40,12 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
         if for_each:
             refuse_for_many_queries(options)
         else:
-            refuse_for_one_ranking(options, query_option_names=list(options.given("queries")))
+            refuse_for_one_ranking(
+                options, query_option_names=list(options.non_defaults("queries"))
+            )
         return options
 
-    def given(self, *groups: str) -> dict[str, Any]:
+    def non_defaults(self, *groups: str) -> dict[str, Any]:
         """Return the options of these groups that differ from their defaults, by name."""
         non_defaults = {}
         for field in fields(self):

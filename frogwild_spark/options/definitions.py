@@ -148,7 +148,7 @@ class RankingOptions:
     )] = False
 
     @property
-    def share_synced(self) -> float:
+    def effective_sync_prob(self) -> float:
         """The paper's p_s, whether it was given as --sync-prob or as --drop-fraction."""
         if self.drop_fraction is not None:
             # Rounded, so that --drop-fraction 0.9 is exactly --sync-prob 0.1.
@@ -156,7 +156,7 @@ class RankingOptions:
         return 1.0 if self.sync_prob is None else self.sync_prob
 
     @property
-    def target_share(self) -> float:
+    def effective_target(self) -> float:
         """The value of --target, or its default."""
         return self.target or DEFAULT_TARGET
 

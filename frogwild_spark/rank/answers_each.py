@@ -1,4 +1,7 @@
-"""From nominees to the rows of the answer: find their ids, break ties by them, and cut at k."""
+"""Turn each query's selected vertices into its answer: add their ids, break ties, and cut at k.
+
+Only the vertex blocks know the ids, so the selected rows travel there and back.
+"""
 
 from __future__ import annotations
 
@@ -11,78 +14,98 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.rank.all_scores import ROWS_PER_BATCH, stored_id_type
+from frogwild_spark.rank.leaders import rank_order
+from frogwild_spark.rank.queries import sample_keys
 from frogwild_spark.runtime.arrow import as_numpy
 from frogwild_spark.runtime.cells import ArrowTable, Integer
 from frogwild_spark.runtime.records import Record, Report, group_into_inboxes
-from frogwild_spark.runtime.vectors import is_run_start, slices_between
+from frogwild_spark.runtime.vectors import slices_between
 
 COLUMNS = ["query", "rank", "id", "score", "score_low", "score_high"]
-_ROWS_PER_BATCH = 1 << 14
+_SAMPLE_SIZE = 10
 
 
 @dataclass(frozen=True)
-class Nominees(Record):
-    """On their way to a vertex block for their ids, or back."""
+class SelectedRows(Record):
+    """Part of a `Selection.rows`, on its way to a vertex block for its ids, or back."""
 
-    home: Integer
+    query_block: Integer
     rows: ArrowTable
 
 
 @dataclass(frozen=True)
 class Answers(Record):
+    """The finished rows of a query block, with the `COLUMNS`."""
+
     rows: ArrowTable
 
 
-class Drawn(NamedTuple):
-    """The answers of the queries that may be in the sample, with their `vertex`."""
+class SampledAnswers(NamedTuple):
+    """A report of the answers to queries that may be in the sample. It also has `vertex`."""
 
     rows: pa.Table
 
 
-def to_vertex_blocks(layout: Layout, home: int, nominees: pa.Table) -> Iterator[Nominees]:
-    vertices = as_numpy(nominees["vertex"].combine_chunks())
+def to_vertex_blocks(layout: Layout, query_block: int, rows: pa.Table) -> Iterator[SelectedRows]:
+    """Address each of a query block's selected rows to the block of its vertex."""
+    vertices = numpy_column(rows, "vertex")
     order = np.argsort(vertices)
-    for vertex_block, own in slices_between(vertices[order], layout.first_vertices):
-        yield Nominees(vertex_block, home, nominees.take(order[own]))
+    for vertex_block, chosen in slices_between(vertices[order], layout.first_vertices):
+        yield SelectedRows(vertex_block, query_block, rows.take(order[chosen]))
 
 
-def with_ids(layout: Layout, ids: pa.Array, nominees: Nominees) -> Nominees:
-    places = (
-        as_numpy(nominees.rows["vertex"].combine_chunks())
-        - layout.first_vertices[nominees.block_id]
-    )
-    rows = nominees.rows.append_column("id", ids.take(places))
-    return Nominees(nominees.home, nominees.home, rows)
+def with_ids(layout: Layout, block_ids: pa.Array, selected: SelectedRows) -> SelectedRows:
+    """Add the column `id` from the ids of a vertex block, and address the rows back."""
+    vertices = numpy_column(selected.rows, "vertex") - layout.first_vertices[selected.block_id]
+    rows = selected.rows.append_column("id", block_ids.take(vertices))
+    return SelectedRows(selected.query_block, selected.query_block, rows)
 
 
-def answers_of(named: list[Nominees], k: int, id_type: pa.DataType) -> Iterator[Record]:
-    """`id_type` is the one in which ids break ties."""
-    if not named:
+def finish_answers(parts: list[SelectedRows], k: int, id_type: pa.DataType) -> Iterator[Record]:
+    """Rank all the rows of one query block, which now have ids, and keep each query's first k."""
+    if not parts:
         return
-    rows = pa.concat_tables(own.rows for own in named)
-    keys = pa.table({"slot": rows["slot"], "score": rows["score"], "id": rows["id"].cast(id_type)})
-    order = [("slot", "ascending"), ("score", "descending"), ("id", "ascending")]
-    rows = rows.take(pc.sort_indices(keys, order))
-    places, is_first = np.arange(len(rows)), is_run_start(as_numpy(rows["slot"].combine_chunks()))
-    ranks = places - np.maximum.accumulate(places * is_first) + 1
-    rows = rows.append_column("rank", pa.array(ranks)).filter(pa.array(ranks <= k))
-    yield Answers(named[0].home, rows.select(COLUMNS))
-    if len(drawn := rows.filter(rows["is_drawn"])):
-        yield Report(named[0].home, Drawn(drawn.select([*COLUMNS, "vertex"])))
+    query_block = parts[0].query_block
+    rows = pa.concat_tables(part.rows for part in parts)
+    order, ranks = rank_order(
+        numpy_column(rows, "score"), rows["id"].cast(id_type), numpy_column(rows, "query_number")
+    )
+    is_top = ranks < k
+    rows = rows.take(order[is_top]).append_column("rank", pa.array(ranks[is_top] + 1))
+    yield Answers(query_block, rows.select(COLUMNS))
+    sampled = rows.filter(rows["may_be_sampled"])
+    if len(sampled):
+        yield Report(query_block, SampledAnswers(sampled.select([*COLUMNS, "vertex"])))
 
 
-def row_schema(layout: Layout) -> str:
-    kind = "string" if layout.text_ids else "long"
-    return f"query string, rank long, id {kind}, score double, score_low double, score_high double"
+def choose_sample(reports: list[SampledAnswers], seed: int) -> list[pa.Table]:
+    """Return the answers of up to ten random queries, for the report and for --evaluate."""
+    if not reports:
+        return []
+    rows = pa.concat_tables(report.rows for report in reports)
+    labels = pc.unique(rows["query"])
+    chosen = labels.take(np.argsort(sample_keys(labels, seed))[:_SAMPLE_SIZE])
+    return [rows.filter(pc.equal(rows["query"], label)) for label in chosen]
 
 
-def as_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def answer_schema(layout: Layout) -> str:
+    """Return the Spark schema of what `unpack_answers` yields."""
+    scores = "score double, score_low double, score_high double"
+    return f"query string, rank long, id {stored_id_type(layout)}, {scores}"
+
+
+def unpack_answers(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Turn `Answers` records into ordinary rows."""
     for batch in batches:
-        for answers in (
-            own for inbox in group_into_inboxes([batch]) for own in inbox.of_kind(Answers)
-        ):
-            fields = answers.rows.schema
-            narrow = [
-                f.with_type(pa.string()) if f.type == pa.large_string() else f for f in fields
-            ]
-            yield from answers.rows.cast(pa.schema(narrow)).to_batches(_ROWS_PER_BATCH)
+        for inbox in group_into_inboxes([batch]):
+            for answers in inbox.of_kind(Answers):
+                fields = [  # Spark takes no large strings.
+                    field.with_type(pa.string()) if field.type == pa.large_string() else field
+                    for field in answers.rows.schema
+                ]
+                yield from answers.rows.cast(pa.schema(fields)).to_batches(ROWS_PER_BATCH)
+
+
+def numpy_column(rows: pa.Table, name: str) -> np.ndarray:
+    return as_numpy(rows[name].combine_chunks())

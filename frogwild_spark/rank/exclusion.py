@@ -1,106 +1,166 @@
-"""Bar the sources from the answer, and with them the vertices that their edges end on."""
+"""--exclude: leave the sources out of the answer, and with "neighbours" the dsts of their edges.
+
+One ranking and many queries fetch those edges alike, with walk/out_edges.py. One ranking then marks
+the dsts in a bitmap for each vertex block, as --among does. A bitmap for each of many queries would
+be too large, so a query block looks the dsts up among the pairs that it has visited.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from frogwild_spark.graph.among import ExcludedVertices
-from frogwild_spark.graph.blocks import Edges, VertexBlock
+from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.sources import Sources, SourceWeights
-from frogwild_spark.graph.zero_edges import ask_for_zero_edges, wanted_zero_edges
-from frogwild_spark.options import Options
-from frogwild_spark.runtime.cells import SortedInts
-from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
-from frogwild_spark.runtime.records import Inbox, Record, for_each_inbox
-from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.vectors import concatenated_ranges, offsets_of, slices_between
+from frogwild_spark.graph.sources import SourceWeights
+from frogwild_spark.runtime.exchange import Records
+from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
+from frogwild_spark.runtime.vectors import (
+    SparseVector,
+    chunk_slices,
+    concatenated_ranges,
+    offsets_of,
+    slices_between,
+)
+from frogwild_spark.walk.edge_index import EdgeIndex, SrcRange, SrcRanges, edge_indexes_of
 from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.exact_hop import to_edge_blocks
-from frogwild_spark.walk.messages import Arrivals, MassMessage, total_of
+from frogwild_spark.walk.messages import Arrivals, MassMessage
+from frogwild_spark.walk.out_edges import (
+    OutEdges,
+    OutEdgesRequest,
+    fetch_out_edges,
+    fetch_zero_edges,
+    request_out_edges,
+    zero_edge_ranges,
+)
+from frogwild_spark.walk.queries import Queries, pack_pairs, vertices_of
+
+_EDGES_PER_CHUNK = 1 << 20
+
+
+def request_edges_of_sources(
+    layout: Layout, src_ranges: SrcRanges, inbox: Inbox
+) -> Iterator[OutEdgesRequest]:
+    """Ask for the out-edges of the sources in the inbox of a vertex block or a query block."""
+    sources = [queries.sources for queries in inbox.of_kind(Queries)]
+    for weights in inbox.of_kind(SourceWeights):
+        sources.append(weights.vertices + layout.first_vertices[inbox.block_id])
+    if sources:
+        yield from request_out_edges(src_ranges, inbox.block_id, np.concatenate(sources))
+
+
+def zero_edges_of_sources(
+    layout: Layout, zero_edges: Records | None, sources: Records
+) -> list[Records]:
+    """Return the zero-weight `OutEdges` of some `SourceWeights` or `Queries`, if there are any."""
+    if zero_edges is None:
+        return []
+    request = partial(request_edges_of_sources, layout, zero_edge_ranges(layout))
+    return [fetch_zero_edges(layout, zero_edges, sources.map(for_each_inbox(request)))]
+
+
+def exclude_sources(
+    engine: Engine, *, with_neighbours: bool, zero_edges: Sequence[Records]
+) -> list[Records]:
+    """Return the `ExcludedVertices` of one ranking.
+
+    `zero_edges` comes from `zero_edges_of_sources`, which runs on Spark even for a small graph.
+    """
+    layout = engine.layout
+    first_round = engine.start(partial(_exclude_sources, layout, with_neighbours), MassMessage)
+    sources = first_round.records.of_kind(ExcludedVertices)
+    out_edges = list(zero_edges)
+    asked = SrcRanges.of(first_round.reports.of(SrcRange)).edge_blocks
+    if asked:
+        edge_blocks = engine.graph.edge_blocks.addressed_to(asked)
+        requests = first_round.records.of_kind(EdgeIndex, OutEdgesRequest)
+        out_edges.append(fetch_out_edges(layout, edge_blocks, requests, engine.partitions))
+    if not out_edges:
+        return [sources]
+    dsts = out_edges[0].union(*out_edges[1:]).map(for_each_inbox(partial(_send_dsts, layout)))
+    in_blocks = dsts.repartition(layout.vertex_block_count)
+    neighbours = in_blocks.map(for_each_inbox(partial(_exclude_dsts, layout))).checkpoint()
+    neighbours.collect_reports()  # An action, so that later rounds need not carry this plan.
+    return [sources, neighbours]
+
+
+def _exclude_sources(
+    layout: Layout, with_neighbours: bool, block: VertexBlock, inbox: Inbox
+) -> Iterator[Record]:
+    """Exclude a block's sources. For their neighbours, send edge blocks requests and indexes."""
+    sources = inbox.first(SourceWeights)
+    if sources is None:
+        return
+    yield ExcludedVertices.of(block.block_id, block.size, sources.vertices)
+    if with_neighbours:
+        indexes = {i.block_id: i for i in edge_indexes_of(layout, block, merge_replicas=False)}
+        src_ranges = SrcRanges.of([index.src_range for index in indexes.values()])
+        for request in request_edges_of_sources(layout, src_ranges, inbox):
+            index = indexes[request.block_id]
+            yield from (request, index, Report(block.block_id, index.src_range))
+
+
+def _send_dsts(layout: Layout, inbox: Inbox) -> Iterator[Arrivals]:
+    for edges in inbox.of_kind(OutEdges):
+        dsts, edge_counts = SparseVector.counted(edges.dsts)
+        for block_id, rows in slices_between(dsts, layout.first_vertices):
+            yield Arrivals(
+                block_id, dsts[rows] - layout.first_vertices[block_id], edge_counts[rows]
+            )
+
+
+def _exclude_dsts(layout: Layout, inbox: Inbox) -> Iterator[ExcludedVertices]:
+    is_dst = np.zeros(layout.vertex_count_of(inbox.block_id), bool)
+    for arrivals in inbox.of_kind(Arrivals):
+        is_dst[arrivals.vertices] = True
+    yield ExcludedVertices(inbox.block_id, np.packbits(is_dst))
 
 
 @dataclass(frozen=True)
-class _Neighbours(Record):
-    """The vertices of one vertex block that the sources' zero-weight edges in one edge block end on."""
+class QueryExclusions:
+    """What --among and --exclude leave out of the answers of one query block."""
 
-    vertices: SortedInts
+    layout: Layout
+    queries: Queries
+    unlisted: Sequence[ExcludedVertices]
+    """The vertices that are not on the --among list, for all vertex blocks."""
+    excludes_sources: bool
+    out_edges: Iterable[OutEdges]
+    """The sources' edges, if neighbours are excluded. They can be read only once."""
 
+    def is_unlisted(self, pairs: np.ndarray) -> np.ndarray:
+        """Tell which of some ascending pairs --among leaves out."""
+        mask = np.zeros(len(pairs), bool)
+        vertices = vertices_of(pairs, len(self.queries))
+        for block in self.unlisted:
+            first, end = self.layout.first_vertices[block.block_id : block.block_id + 2]
+            rows = slice(*np.searchsorted(vertices, [first, end]))
+            mask[rows] |= block.contains(vertices[rows] - first)
+        return mask
 
-def excluded(engine: Engine, with_neighbours: bool) -> list[Records]:
-    rounds = [engine.start(partial(_bar_sources, engine.layout, with_neighbours), MassMessage)]
-    if with_neighbours:
-        edges = engine.layout.edges
-        rounds.append(engine.advance(rounds[0], MassMessage, _mark, _bar_marked, [], edges))
-    return [own.records.of_kind(ExcludedVertices) for own in rounds]
+    def is_source_or_neighbour(self, pairs: np.ndarray) -> np.ndarray:
+        """Tell which of some ascending pairs --exclude leaves out."""
+        mask = np.zeros(len(pairs), bool)
+        for excluded in self._excluded_pairs():
+            nearest = np.minimum(np.searchsorted(pairs, excluded), len(pairs) - 1)
+            mask[nearest[pairs[nearest] == excluded]] = True
+        return mask
 
-
-def zero_weight_neighbours(
-    graph: PreparedGraph, options: Options, sources: Sources | None, store: Store
-) -> list[Records]:
-    """Bar the ends of the sources' zero-weight edges, which `excluded` cannot find in the edge blocks."""
-    zero_edges, layout = graph.zero_edges_to_exclude(options, store), graph.layout
-    if zero_edges is None or sources is None:
-        return []
-    weights = FrameRecords(frame_of(sources.weights), store)
-    requests = weights.map(for_each_inbox(partial(_ask_edge_blocks, layout)))
-    asked = zero_edges.union_by_partition([requests], layout.edge_block_count)
-    found = asked.map(for_each_inbox(partial(_tell_vertex_blocks, layout))).repartition(
-        layout.vertex_block_count
-    )
-    excluded = found.map(for_each_inbox(partial(_bar_neighbours, layout))).checkpoint()
-    excluded.collect_reports()  # An action, so that the rounds need not carry the plan.
-    return [excluded]
-
-
-def _bar_sources(
-    layout: Layout, with_neighbours: bool, vertex_block: VertexBlock, inbox: Inbox
-) -> Iterator[Record]:
-    for sources in inbox.of_kind(SourceWeights):
-        yield ExcludedVertices.of(vertex_block.block_id, vertex_block.size, sources.vertices)
-        if with_neighbours:
-            marks = np.zeros(vertex_block.size, np.int64)
-            marks[sources.vertices] = 1
-            yield from to_edge_blocks(
-                layout, vertex_block, np.repeat(marks, vertex_block.replica_counts)
-            )
-
-
-def _mark(message: MassMessage, edges: Edges) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Mass would miss the edges whose weights round to nothing."""
-    marked = np.flatnonzero(message.mass)
-    dsts = edges.dsts(concatenated_ranges(offsets_of(message.sizes)[marked], message.sizes[marked]))
-    yield dsts, np.ones(len(dsts), np.int64)
-
-
-def _bar_marked(vertex_block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
-    yield ExcludedVertices.of(
-        vertex_block.block_id, vertex_block.size, total_of(inbox.of_kind(Arrivals)).indices
-    )
-
-
-def _ask_edge_blocks(layout: Layout, inbox: Inbox) -> Iterator[Record]:
-    for sources in inbox.of_kind(SourceWeights):
-        vertices = sources.vertices + layout.first_vertices[inbox.block_id]
-        yield from ask_for_zero_edges(layout, inbox.block_id, vertices)
-
-
-def _tell_vertex_blocks(layout: Layout, inbox: Inbox) -> Iterator[Record]:
-    for edges in wanted_zero_edges(inbox):
-        dsts = np.unique(edges.dsts)
-        for vertex_block, in_vertex_block in slices_between(dsts, layout.first_vertices):
-            yield _Neighbours(
-                vertex_block, dsts[in_vertex_block] - layout.first_vertices[vertex_block]
-            )
-
-
-def _bar_neighbours(layout: Layout, inbox: Inbox) -> Iterator[Record]:
-    is_excluded = np.zeros(layout.vertex_count_of(inbox.block_id), bool)
-    for neighbours in inbox.of_kind(_Neighbours):
-        is_excluded[neighbours.vertices] = True
-    yield ExcludedVertices.of(inbox.block_id, len(is_excluded), np.flatnonzero(is_excluded))
+    def _excluded_pairs(self) -> Iterator[np.ndarray]:
+        """Yield them in chunks, since a hub may be a source of many queries."""
+        queries = self.queries
+        if self.excludes_sources:
+            yield queries.source_pairs()
+        query_of_source = queries.query_of_each_source()
+        for edges in self.out_edges:
+            edge_offsets = offsets_of(edges.edge_counts)
+            starts = edge_offsets[np.searchsorted(edges.srcs, queries.sources, "left")]
+            degrees = edge_offsets[np.searchsorted(edges.srcs, queries.sources, "right")] - starts
+            for chunk in chunk_slices(offsets_of(degrees)[:-1], _EDGES_PER_CHUNK):
+                dsts = edges.dsts[concatenated_ranges(starts[chunk], degrees[chunk])]
+                query_numbers = np.repeat(query_of_source[chunk], degrees[chunk])
+                yield pack_pairs(dsts, query_numbers, len(queries))

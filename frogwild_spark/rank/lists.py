@@ -1,4 +1,4 @@
-"""The lists of vertices that shape one ranking, found in the graph."""
+"""The lists of vertices that shape a ranking, found in the graph."""
 
 from __future__ import annotations
 
@@ -14,28 +14,36 @@ from frogwild_spark.runtime.store import Store
 
 @dataclass
 class VertexLists:
+    """The sources and the --among list, and what the result should say about them."""
+
     sources: Sources | None = None
     among: AmongList | None = None
-    facts: dict[str, object] = field(default_factory=dict)
+    run_columns: dict[str, object] = field(default_factory=dict)
     """Columns of the `run` table."""
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def located(cls, graph: PreparedGraph, options: Options, store: Store) -> VertexLists:
+    def locate(cls, graph: PreparedGraph, options: Options, store: Store) -> VertexLists:
+        """Read the lists that the options name, and look their ids up in the graph."""
         lists = cls()
         if options.sources is not None:
-            lists.sources, facts, warnings = locate_sources(graph, options, store)
-            lists.note(facts, warnings)
+            lists.sources, run_columns, warnings = locate_sources(graph, options, store)
+            lists.add_to_result(run_columns, warnings)
         if options.among is not None:
-            lists.among, facts, warnings = locate_among(graph, options, store)
-            lists.note(facts, warnings)
+            lists.among, run_columns, warnings = locate_among(graph, options, store)
+            lists.add_to_result(run_columns, warnings)
         return lists
 
-    def note(self, facts: dict[str, object], warnings: list[str]) -> None:
-        self.facts |= facts
+    def add_to_result(self, run_columns: dict[str, object], warnings: list[str]) -> None:
+        self.run_columns |= run_columns
         self.warnings += warnings
 
     @property
     def records(self) -> list[Records]:
-        weights: list[Records] = [self.sources.weights] if self.sources else []
-        return [*weights, self.among.excluded] if self.among else weights
+        """What the vertex blocks need to know of the lists."""
+        records: list[Records] = []
+        if self.sources:
+            records.append(self.sources.weights)
+        if self.among:
+            records.append(self.among.excluded)
+        return records

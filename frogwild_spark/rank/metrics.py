@@ -17,7 +17,6 @@ from frogwild_spark.runtime.sessions import is_frame
 
 TIE_TOLERANCE = 1e-9
 """True scores that differ by at most this share of their size are tied."""
-TIE = TIE_TOLERANCE  # ALIAS
 
 
 class Accuracy(NamedTuple):

@@ -1,4 +1,8 @@
-"""All the rounds of one ranking. The driver runs them, or for one partition a single task does."""
+"""Run all the rounds of one ranking.
+
+Usually the driver runs them, each as a Spark action. On a graph of one partition, starting an
+action takes longer than its work. One task then runs the same program on records in its memory.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.among import ExcludedVertices
 from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
@@ -18,45 +21,40 @@ from frogwild_spark.graph.sources import SourceWeights
 from frogwild_spark.options import Options
 from frogwild_spark.rank.estimate.stopping import StopReason
 from frogwild_spark.rank.estimate.top_k import Estimate
-from frogwild_spark.rank.exclusion import excluded, zero_weight_neighbours
-from frogwild_spark.rank.leaders import ScoresOf, collect_scores
+from frogwild_spark.rank.evaluation import ExactScores, exact_scores_for
+from frogwild_spark.rank.exclusion import exclude_sources, zero_edges_of_sources
 from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.methods import Method
-from frogwild_spark.rank.scores import State
+from frogwild_spark.rank.scores import ScoreRecords
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
-from frogwild_spark.runtime.one_task import in_one_task
-from frogwild_spark.runtime.progress import log, timed
+from frogwild_spark.runtime.one_task import run_in_one_task
+from frogwild_spark.runtime.progress import timed
 from frogwild_spark.runtime.records import Inbox, Report
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.history import SuperstepRow
-from frogwild_spark.walk.limits import max_hops
+from frogwild_spark.walk.out_edges import OutEdges
 from frogwild_spark.walk.teleports import Teleports
 
 _BROADCAST_MB_WITHOUT_A_CACHE = 8.0
 
 
-class ExactScores(NamedTuple):
-    """Converged scores: the best ones, and those of the vertices to be judged."""
+class ProgramOutput(NamedTuple):
+    """All that the driver gets from the rounds. It is small, and can be pickled."""
 
-    best: np.ndarray
-    judged: ScoresOf
-
-
-class Outcome(NamedTuple):
     estimate: Estimate
-    ending: StopReason
+    stop_reason: StopReason
     steps: list[SuperstepRow]
-    truth: ExactScores | None
+    exact_scores: ExactScores | None
     """None without --evaluate, and if exact PageRank did not converge for it."""
     seconds: dict[str, float]
-    read: Callable[[Inbox, int], Any]
+    read_scores: Callable[[Inbox, int], Any]
 
 
 @dataclass(frozen=True)
 class _Program:
-    """It holds nothing of the session, so that it can travel to a worker."""
+    """The rounds of one ranking. It holds nothing of the session, so it can travel to a worker."""
 
     layout: Layout
     partitions: int
@@ -65,91 +63,101 @@ class _Program:
     options: Options
     id_type: pa.DataType
     broadcast_mb: float
-    also: np.ndarray | None
+    extra_vertices: np.ndarray | None
 
     def run(
-        self, parts: GraphRecords, lists: Sequence[Records]
-    ) -> tuple[Outcome, Sequence[Records]]:
+        self, graph: GraphRecords, vertex_lists: list[Records], zero_edges: list[Records]
+    ) -> tuple[ProgramOutput, Sequence[Records]]:
+        """Run the method. Return its output, and the records that hold all scores."""
+        options = self.options
         engine = Engine(
-            self.layout, self.partitions, parts, lists, self.broadcast_mb * 2**20, self.cores
+            self.layout,
+            self.partitions,
+            graph,
+            vertex_lists,
+            broadcast_limit=self.broadcast_mb * 2**20,
+            cores=self.cores,
         )
-        if exclude := self.options.exclude:
-            engine = replace(engine, lists=[*lists, *excluded(engine, exclude == "neighbours")])
-        method = Method(engine, self.teleports, self.options, self.id_type)
-        estimate, state = method.run()
-        truth = None
-        if self.options.evaluate:
+        if options.exclude:
+            excluded = exclude_sources(
+                engine, with_neighbours=options.exclude == "neighbours", zero_edges=zero_edges
+            )
+            engine = replace(engine, vertex_lists=[*vertex_lists, *excluded])
+        method = Method(engine, self.teleports, options, self.id_type)
+        estimate, scores = method.run()
+        exact_scores = None
+        if options.evaluate:
             with timed(method.seconds, "evaluate"):
-                truth = self._truth(engine, estimate, state)
-        found = (estimate, method.ending, method.history.steps, truth)
-        return Outcome(*found, method.seconds, state.read), state.records
-
-    def run_here(self, records: Records) -> tuple[Outcome, Sequence[Records]]:
-        return self.run(
-            GraphRecords.from_union(records), [records.of_kind(SourceWeights, ExcludedVertices)]
+                exact_scores = exact_scores_for(method, estimate, scores, self.extra_vertices)
+        output = ProgramOutput(
+            estimate,
+            stop_reason=method.stop_reason,
+            steps=method.history.steps,
+            exact_scores=exact_scores,
+            seconds=method.seconds,
+            read_scores=scores.read,
         )
+        return output, scores.records
 
-    def _truth(self, engine: Engine, estimate: Estimate, state: State[Any]) -> ExactScores | None:
-        options, judged = self.options, estimate.leaders.vertices[: self.options.k]
-        if not estimate.has_converged or options.tolerance > Options.tolerance:
-            log.info("Evaluating against exact PageRank")
-            method = Method(engine, self.teleports, evaluation_options(options), self.id_type)
-            try:
-                estimate, state = method.run()
-            except ConvergenceError:  # The answer is worth more than its evaluation.
-                return None
-        judged = judged if self.also is None else np.append(judged, self.also)
-        return ExactScores(estimate.scores[: options.k], collect_scores(engine, state, judged))
-
-
-def evaluation_options(options: Options) -> Options:
-    """Return the options of the exact run that --evaluate compares with.
-
-    It takes the tighter tolerance, and the higher limit on hops, of the caller's and the defaults.
-    """
-    return replace(
-        options,
-        method="exact",
-        steps=None,
-        certify=False,
-        tolerance=min(options.tolerance, Options.tolerance),
-        max_iterations=max(max_hops(options), max_hops(replace(options, max_iterations=None))),
-    )
+    def run_in_task(self, records: Records) -> tuple[ProgramOutput, Sequence[Records]]:
+        """Call `run` with its three arguments, which reach a task as one union."""
+        vertex_lists = records.of_kind(SourceWeights, ExcludedVertices)
+        return self.run(
+            GraphRecords.from_union(records), [vertex_lists], [records.of_kind(OutEdges)]
+        )
 
 
 def broadcast_mb(graph: PreparedGraph, options: Options) -> float:
-    """A broadcast passes through the driver. It pays where edge blocks would be shuffled instead."""
+    """Return --broadcast-mb, or its default.
+
+    A broadcast passes through the driver, so it pays only if the graph could not be cached. Spark
+    then does not know how the edge blocks are partitioned, and would shuffle them in every round.
+    """
     if options.broadcast_mb is not None:
         return options.broadcast_mb
-    return _BROADCAST_MB_WITHOUT_A_CACHE * graph.store.cache_was_refused
+    return _BROADCAST_MB_WITHOUT_A_CACHE if graph.store.cache_was_refused else 0.0
 
 
-def run_rounds(
+def run_program(
     graph: PreparedGraph,
     options: Options,
     lists: VertexLists,
     store: Store,
-    also: np.ndarray | None,
-    keep_state: bool,
-) -> tuple[Outcome, State[Any]]:
-    """The state can be used only with `keep_state`, and while `store` is open."""
-    layout, parts = graph.layout, GraphRecords(*graph.records_in(store))
+    *,
+    extra_vertices: np.ndarray | None,
+    keep_scores: bool,
+) -> tuple[ProgramOutput, ScoreRecords[Any]]:
+    """Run one ranking. Its scores can be used only with `keep_scores`, and while `store` is open.
+
+    With --evaluate, the exact scores of `extra_vertices` are collected too.
+    """
+    layout = graph.layout
     program = _Program(
         layout,
-        graph.partitions,
-        core_count(graph.spark),
-        Teleports(layout, lists.sources.bucket_weights if lists.sources else None),
-        replace(options, sources=None, vertices=None, among=None),
-        graph.ordered_id_type,
-        broadcast_mb(graph, options),
-        also,
+        partitions=graph.partitions,
+        cores=core_count(graph.spark),
+        teleports=Teleports(layout, lists.sources.bucket_weights if lists.sources else None),
+        # These may be DataFrames, which cannot be pickled, and they have been read already.
+        options=replace(options, sources=None, vertices=None, among=None),
+        id_type=graph.ordered_id_type,
+        broadcast_mb=broadcast_mb(graph, options),
+        extra_vertices=extra_vertices,
     )
-    listed = lists.records + zero_weight_neighbours(graph, options, lists.sources, store)
+    graph_records = GraphRecords(*graph.records_in(store))
+    zero_edges: list[Records] = []
+    if lists.sources:
+        all_zero_edges = graph.zero_edges_to_exclude(options, store)
+        zero_edges = zero_edges_of_sources(layout, all_zero_edges, lists.sources.weights)
     if graph.partitions > 1:
-        outcome, records = program.run(parts, listed)
-        return outcome, State(records, outcome.read)
-    given = FrameRecords(frame_of(parts.edge_blocks.union(*parts[1:], *listed)), store)
-    outcome, made = in_one_task(
-        program.run_here, given, FrameRecords.checkpoint if keep_state else None
+        output, records = program.run(graph_records, lists.records, zero_edges)
+        return output, ScoreRecords(records, output.read_scores)
+
+    everything = graph_records.edge_blocks.union(
+        graph_records.vertex_blocks, graph_records.ids, *lists.records, *zero_edges
     )
-    return outcome, State([made.without(Report)], outcome.read)
+    output, from_task = run_in_one_task(
+        program.run_in_task,
+        FrameRecords(frame_of(everything), store),
+        FrameRecords.checkpoint if keep_scores else None,
+    )
+    return output, ScoreRecords([from_task.without(Report)], output.read_scores)

@@ -1,4 +1,4 @@
-"""Rank a prepared graph, and judge the answer."""
+"""Rank a prepared graph once, and judge the answer."""
 
 from __future__ import annotations
 
@@ -16,149 +16,176 @@ from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.rank.all_scores import keep_scores
 from frogwild_spark.rank.estimate.top_k import Estimate
-from frogwild_spark.rank.estimate.warnings import accuracy_warnings, not_evaluated
+from frogwild_spark.rank.estimate.warnings import accuracy_warnings, not_evaluated_warning
+from frogwild_spark.rank.evaluation import ExactScores, evaluation_options
 from frogwild_spark.rank.lists import VertexLists
-from frogwild_spark.rank.metrics import Accuracy
-from frogwild_spark.rank.program import ExactScores, evaluation_options, run_rounds
+from frogwild_spark.rank.program import run_program
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
-from frogwild_spark.runtime.failures import MORE_MEMORY, lost_checkpoint
+from frogwild_spark.runtime.failures import MORE_MEMORY_ADVICE, is_lost_checkpoint
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.history import SuperstepRow, describe_steps
 from frogwild_spark.walk.limits import max_hops
 
-_CUT_OFFS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
-_ATTEMPTS = 4
+_SMALLER_KS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000, 100_000)
+_MAX_RUNS = 4
 
 Ranked = TypeVar("Ranked")
 
 
-@dataclass
-class Ranking:
+@dataclass(kw_only=True)
+class RankingReport:
+    """What one ranking and many queries both report about themselves."""
+
     options: Options
-    estimate: Estimate
     steps: list[SuperstepRow]
     accuracy: list[dict[str, Any]]
+    """The rows of the `accuracy` table."""
     lists: VertexLists
     warnings: list[str]
     seconds: dict[str, float]
+    """The time that each phase took."""
     replays: int
-    truth: ExactScores | None
+    """How often the ranking was started again because an executor was lost."""
+
+
+@dataclass(kw_only=True)
+class Ranking(RankingReport):
+    """The result of one ranking. Its top k is the head of `estimate.leaders`."""
+
+    estimate: Estimate
+    exact_scores: ExactScores | None
+    """Only with --evaluate."""
     scores: DataFrame | None
+    """Every vertex's score, if the caller asked to keep them."""
 
 
 def rank(
     graph: PreparedGraph,
     options: Options,
     keep_scores_in: Store | None = None,
-    also: np.ndarray | None = None,
+    extra_vertices: np.ndarray | None = None,
     has_top_k: bool = True,
 ) -> Ranking:
-    """Rank a graph. An evaluation also finds the true scores of the vertices numbered in `also`.
+    """Rank a graph. With --evaluate, the exact scores of `extra_vertices` are found too.
 
     A caller that shows only the kept scores turns `has_top_k` off, so that no warning is about k.
     """
-    attempt = partial(_rank_once, graph, options, keep_scores_in, also, has_top_k)
-    return with_replays(graph, options, attempt)
+    run = partial(_rank_once, graph, options, keep_scores_in, extra_vertices, has_top_k)
+    return with_replays(graph, options, run)
 
 
 def with_replays(
-    graph: PreparedGraph,
-    options: Options,
-    attempt: Callable[[Store, dict[str, float], int], Ranked],
+    graph: PreparedGraph, options: Options, run: Callable[[Store, dict[str, float], int], Ranked]
 ) -> Ranked:
-    """Every draw is a hash, so a ranking that lost its state is replayed to the same answer.
+    """Call `run`, and again if an executor is lost with a round's checkpoint.
 
-    `attempt` gets a store, the seconds by phase to add to, and the number of replays so far.
+    Every draw is a hash, so a replay gives the same answer. `run` gets a store that is closed after
+    it, the seconds by phase to add to, and the number of replays so far.
     """
     seconds: dict[str, float] = {}
-    for replays in range(_ATTEMPTS):
+    for replays in range(_MAX_RUNS):
         try:
             with Store(graph.spark, options.scratch) as store:
-                return attempt(store, seconds, replays)
+                return run(store, seconds, replays)
         except Exception as failure:
-            if not lost_checkpoint(failure):
+            if not is_lost_checkpoint(failure):
                 raise
             log.warning("An executor was lost with the walk's state; replaying the ranking")
     raise PlatformError(
-        f"Executors were lost in all {_ATTEMPTS} attempts to rank. One that runs out of memory is "
-        f"killed, and looks just so. {MORE_MEMORY} If they are spot instances, pass --scratch "
-        "with a shared folder, where every superstep outlives its executors."
+        f"Executors were lost in all {_MAX_RUNS} attempts to rank. One that runs out of memory is "
+        f"killed, and looks just so. {MORE_MEMORY_ADVICE} If they are spot instances, pass "
+        "--scratch with a shared folder, where every superstep outlives its executors."
     )
+
+
+def reported_ks(k: int, vertex_count: int) -> list[int]:
+    """Return the values of k that get a row in the `accuracy` table."""
+    return [smaller for smaller in _SMALLER_KS if smaller < min(k, vertex_count)] + [k]
 
 
 def _rank_once(
     graph: PreparedGraph,
     options: Options,
     keep_scores_in: Store | None,
-    also: np.ndarray | None,
+    extra_vertices: np.ndarray | None,
     has_top_k: bool,
     store: Store,
     seconds: dict[str, float],
     replays: int,
 ) -> Ranking:
     with timed(seconds, "sources"):
-        lists = VertexLists.located(graph, options, store)
-    seconds["sources"] *= bool(lists.records)
-    start = time.perf_counter()
-    outcome, state = run_rounds(graph, options, lists, store, also, keep_scores_in is not None)
-    estimate, truth, scores = outcome.estimate, outcome.truth, None
-    log.info("Ranked by %s", describe_steps(outcome.steps, estimate.frogs))
-    if keep_scores_in:
-        scores = keep_scores(graph, state, keep_scores_in)
-    seconds |= outcome.seconds
-    # What the rounds did not time themselves is starting their task, and keeping the scores.
-    seconds["select"] += time.perf_counter() - start - sum(outcome.seconds.values())
+        lists = VertexLists.locate(graph, options, store)
+    if not lists.records:
+        seconds["sources"] = 0.0
 
-    is_global = not lists.records
-    accuracy = [
-        {
+    start_time = time.perf_counter()
+    output, score_records = run_program(
+        graph,
+        options,
+        lists,
+        store,
+        extra_vertices=extra_vertices,
+        keep_scores=keep_scores_in is not None,
+    )
+    estimate = output.estimate
+    log.info("Ranked by %s", describe_steps(output.steps, estimate.frogs))
+    scores = keep_scores(graph, score_records, keep_scores_in) if keep_scores_in else None
+    seconds |= output.seconds
+    # What the program did not time itself is starting its task, and keeping the scores.
+    seconds["select"] += time.perf_counter() - start_time - sum(output.seconds.values())
+
+    accuracy = []
+    for k in reported_ks(options.k, graph.vertex_count):
+        row = {
             "k": k,
             "estimated_identification": estimate.identification(k),
             "certain_share": estimate.certain_share(k),
-            **_theorem(estimate, options, k, graph.vertex_count if is_global else None),
-            **(measured(estimate, truth, k)._asdict() if truth and len(truth.best) else {}),
+            **_theorem_columns(estimate, options, k, graph, is_global=not lists.records),
         }
-        for k in cut_offs(options.k, graph.vertex_count)
-    ]
-    warnings = lists.warnings + accuracy_warnings(estimate, outcome.ending, options, has_top_k)
-    if options.evaluate and truth is None:
-        warnings.append(not_evaluated(max_hops(evaluation_options(options))))
-    found = (estimate, outcome.steps, accuracy, lists, warnings)
-    return Ranking(options, *found, seconds, replays, truth, scores)
+        if output.exact_scores and len(output.exact_scores.best):
+            row |= output.exact_scores.accuracy_of(estimate.leaders.vertices, k)._asdict()
+        accuracy.append(row)
+    warnings = lists.warnings + accuracy_warnings(estimate, output.stop_reason, options, has_top_k)
+    if options.evaluate and output.exact_scores is None:
+        warnings.append(not_evaluated_warning(max_hops(evaluation_options(options))))
+    return Ranking(
+        options=options,
+        steps=output.steps,
+        accuracy=accuracy,
+        lists=lists,
+        warnings=warnings,
+        seconds=seconds,
+        replays=replays,
+        estimate=estimate,
+        exact_scores=output.exact_scores,
+        scores=scores,
+    )
 
 
-def cut_offs(k: int, vertices: int) -> list[int]:
-    """The rows of the `accuracy` table."""
-    return [own for own in _CUT_OFFS if own < min(k, vertices)] + [k]
-
-
-def measured(estimate: Estimate, truth: ExactScores, k: int) -> Accuracy:
-    positions = np.searchsorted(truth.judged.vertices, estimate.leaders.vertices[:k])
-    return Accuracy.of(truth.judged.scores[positions], truth.best[:k])
-
-
-def _theorem(
-    estimate: Estimate, options: Options, k: int, uniform_over: int | None
+def _theorem_columns(
+    estimate: Estimate, options: Options, k: int, graph: PreparedGraph, *, is_global: bool
 ) -> dict[str, Any]:
+    """Return the paper's bound for the top k. It assumes a global ranking, which has no lists."""
     if estimate.frogs is None:
         return {"theorem_note": "Theorem 1 is about frogs; see l1_error_bound in the run table."}
-    notes, meeting = [], 1.0
-    if options.share_synced < 1 and uniform_over:
+    notes = []
+    meeting = 1.0
+    if options.effective_sync_prob < 1 and is_global:
         meeting = meeting_probability(
-            uniform_over, estimate.steps, estimate.scores[0], options.teleport
+            graph.vertex_count, estimate.steps, estimate.scores[0], options.teleport
         )
         notes.append("It rests on the estimated largest score.")
     bound = theorem_bound(
-        k, estimate.frogs, estimate.steps, options.teleport, options.share_synced, meeting
+        k, estimate.frogs, estimate.steps, options.teleport, options.effective_sync_prob, meeting
     )
-    vacuous = bound.is_vacuous(float(estimate.scores[:k].sum()))
-    if vacuous:
+    is_vacuous = bound.is_vacuous(float(estimate.scores[:k].sum()))
+    if is_vacuous:
         notes.insert(0, "The bound is vacuous: it exceeds the mass of the top k.")
-    if options.method != "paper" or estimate.hops or uniform_over is None:
+    if options.method != "paper" or estimate.hops or not is_global:
         notes.append("It describes the paper's plain walk with the same frogs and steps.")
     return {
         "theorem_bound": bound.epsilon,
-        "theorem_vacuous": vacuous,
+        "theorem_vacuous": is_vacuous,
         "theorem_note": " ".join(notes) or None,
     }

@@ -8,7 +8,7 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.options import Oddity, Options
 from frogwild_spark.read.neighbour_lists import ListStyle
 from frogwild_spark.read.row_counts import RowCounts
-from frogwild_spark.read.sample import Kind
+from frogwild_spark.read.sample import ValueKind
 from frogwild_spark.read.scan import DIRECTED, UNDIRECTED, Scan
 from frogwild_spark.read.sniff.adjacency import list_style_in_columns
 from frogwild_spark.read.sniff.columns import edge_columns, flag_value, shared_ids_in_sample
@@ -58,7 +58,7 @@ def edge_scan(table: Table, options: Options) -> Scan:
         weight=weight,
         null_markers=options.null,
         lists=list_style,
-        warnings=[*table.doubts, *warnings],
+        warnings=[*table.sniff_warnings, *warnings],
         direction=direction_column,
         undirected=undirected,
     )
@@ -66,8 +66,8 @@ def edge_scan(table: Table, options: Options) -> Scan:
 
 def refuse_mixed_directions(scan: Scan, row_counts: RowCounts) -> None:
     """Raise InputError if Gephi's column `Type` calls some edges directed and others undirected."""
-    directed = row_counts.counts[DIRECTED]
-    undirected = row_counts.counts[UNDIRECTED]
+    directed = row_counts.noted[DIRECTED]
+    undirected = row_counts.noted[UNDIRECTED]
     if directed and undirected:
         raise InputError(
             f"The column Type of {scan.name} declares {directed:,} directed and "
@@ -98,7 +98,7 @@ def check_shared_ids(
     is_expected = Oddity.SHARED_IDS.value in (options.expect or ())
     if is_expected or not are_different_entity_types(*names):
         return []
-    if not text_ids and not row_counts.ends_overlap:
+    if not text_ids and not row_counts.id_ranges_overlap:
         return []
     shared = min(shared_ids_in_sample(scan.table, (scan.ids[0], scan.ids[1])), default=None)
     # Where the sample shows no shared id, only integer ids are worth another pass over the edges.
@@ -127,7 +127,7 @@ def _gephi_direction_column(table: Table, src_dst: SrcDst) -> int | None:
     if {names[i] for i in src_dst} != {"source", "target"} or "type" not in names:
         return None
     position = names.index("type")
-    values = table.sample.values(position) if table.kind(position) is Kind.TEXT else []
+    values = table.sample.values(position) if table.kind(position) is ValueKind.TEXT else []
     return position if values and set(map(str.lower, values)) <= {DIRECTED, UNDIRECTED} else None
 
 
@@ -144,7 +144,7 @@ def _find_list_style(table: Table, src_dst: SrcDst, options: Options) -> ListSty
     if any(are_arrays):
         return ListStyle(holds_srcs=are_arrays[0])
     is_requested = options.format == "adjacency"
-    may_detect_lists = options.format is None and options.weight is None and table.sample_is_free
-    if is_requested or (may_detect_lists and any(table.kind(i) is Kind.TEXT for i in src_dst)):
+    may_detect_lists = options.format is None and options.weight is None and table.samples_on_driver
+    if is_requested or (may_detect_lists and any(table.kind(i) is ValueKind.TEXT for i in src_dst)):
         return list_style_in_columns(table.sample, src_dst, is_requested)
     return None

@@ -30,7 +30,7 @@ class ListStyle(NamedTuple):
     separator: str = ","
     bracketed: bool = False
     """A list may stand in brackets, as in Python or JSON, and its ids in either kind of quotes."""
-    enclosed: bool = False
+    may_be_quoted: bool = False
     """The whole list may stand in CSV quotes."""
     quotes: bool = True
     """An id may stand in double quotes."""
@@ -68,7 +68,7 @@ def decode_lists(
 def split_lists(cells: pa.Array, style: ListStyle) -> tuple[pa.Array, np.ndarray]:
     """Return all ids in a column of lists written as text, and the row that each came from."""
     cells = pc.utf8_trim(cells.fill_null(""), " \t")
-    if style.enclosed:
+    if style.may_be_quoted:
         cells = _unwrap(cells, _IN_CSV_QUOTES, unescape_quotes=True)
     if style.bracketed:
         cells = _unwrap(cells, BRACKETED)

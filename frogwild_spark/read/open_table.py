@@ -15,7 +15,7 @@ from frogwild_spark.read.locate.compression import COMPRESSED_SUFFIXES, refuse_i
 from frogwild_spark.read.locate.head import FileHead, read_head
 from frogwild_spark.read.locate.listing import list_data_files
 from frogwild_spark.read.locate.table_folders import STREAM_LOG, table_at
-from frogwild_spark.read.sniff.names import named_ends
+from frogwild_spark.read.sniff.names import find_src_dst_by_name
 from frogwild_spark.read.table import STRICT_READ_OPTIONS, Table
 from frogwild_spark.read.text.table import TextTable
 from frogwild_spark.read.typed.frame_files import FrameOrFilesTable
@@ -24,8 +24,14 @@ from frogwild_spark.read.typed.pandas_input import PandasTable, is_pandas
 from frogwild_spark.read.typed.parquet import ParquetTable
 from frogwild_spark.read.typed.spark_files import SparkFilesTable
 from frogwild_spark.read.typed.table import FrameTable, TypedTable
-from frogwild_spark.runtime.failures import file_errors
-from frogwild_spark.runtime.files import Entry, Files, in_parallel, open_files, refuse_credentials
+from frogwild_spark.runtime.failures import translate_file_errors
+from frogwild_spark.runtime.files import (
+    FileEntry,
+    Files,
+    map_in_threads,
+    open_files,
+    refuse_credentials,
+)
 from frogwild_spark.runtime.sessions import is_frame
 
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")
@@ -37,24 +43,24 @@ _TEXT_ONLY_OPTIONS = ("delimiter", "header", "skip_lines", "quotes", "comment", 
 
 
 def open_table(
-    spark: SparkSession, source: Any, options: Options, what: str, glance: bool = False
+    spark: SparkSession, source: Any, options: Options, what: str, describe_only: bool = False
 ) -> Table:
     """Open a path, a Spark DataFrame or a pandas object. A `Table` is returned as it is.
 
-    `what` is "edges", or the name of what a list of ids holds, such as "sources". Pass `glance`
-    if the table will only be described to the user, so that nothing reads all of it.
+    `what` is "edges", or the name of what a list of ids holds, such as "sources". Pass
+    `describe_only` if the table will only be described, so that nothing reads all of it.
     """
     table: Table
     if isinstance(source, str):
         advice = "Check the path, its permissions and --format."
-        with file_errors(InputError, f"read {source}", advice):
-            table = _open_path(spark, source, options, what, glance)
+        with translate_file_errors(InputError, f"read {source}", advice):
+            table = _open_path(spark, source, options, what, describe_only)
     elif is_frame(source):
         table = FrameOrFilesTable(source, f"the DataFrame of {what}", "DataFrame")
     elif is_pandas(source):
         table = PandasTable(spark, source, what)
         if what == "edges" and None in (options.src, options.dst) and options.weight is None:
-            table.doubts = table.check_for_matrix()
+            table.sniff_warnings = table.check_for_matrix()
     elif isinstance(source, Table):
         table = source
     else:
@@ -78,7 +84,7 @@ def open_table(
 def open_catalog_table(spark: SparkSession, name: str) -> Table:
     """Open a table or a view by its name in the session's catalog."""
     advice = "Check its name, catalog and permissions."
-    with file_errors(InputError, f"read the table {name}", advice):
+    with translate_file_errors(InputError, f"read the table {name}", advice):
         frame = spark.table(name)
         table = FrameOrFilesTable(frame, f"table {name}", "table")
     with suppress(Exception):  # Views and governed tables do not tell their files.
@@ -91,7 +97,9 @@ def is_spark_format(options: Options) -> bool:
     return options.format not in (None, *_FILE_FORMATS)
 
 
-def _open_path(spark: SparkSession, name: str, options: Options, what: str, glance: bool) -> Table:
+def _open_path(
+    spark: SparkSession, name: str, options: Options, what: str, describe_only: bool
+) -> Table:
     """Open a file, a folder or a glob, in the format that the user gave or its first file has."""
     if options.format and is_spark_format(options):
         refuse_credentials(name)
@@ -127,7 +135,7 @@ def _open_path(spark: SparkSession, name: str, options: Options, what: str, glan
     _refuse_truncated_files(files, listing.entries)
     if file_format not in _TEXT_FORMATS:
         encoding = head.encoding(options.encoding)
-        return JsonTable(spark, name, files, listing, head, encoding, infer_from_head=glance)
+        return JsonTable(spark, name, files, listing, head, encoding, infer_from_head=describe_only)
     for_edges = what == "edges"
     table = TextTable.open(spark, name, files, listing, head, for_edges, options)
     if for_edges:
@@ -141,21 +149,21 @@ def _open_with_spark(spark: SparkSession, name: str, source_format: str) -> Tabl
         f"Check the path, and add the {source_format} package to spark-submit with --packages or "
         "--jars."
     )
-    with file_errors(InputError, f"read {name} as {source_format}", advice):
+    with translate_file_errors(InputError, f"read {name} as {source_format}", advice):
         frame = spark.read.format(source_format).options(**STRICT_READ_OPTIONS).load(name)
         return FrameTable(frame, name, source_format)
 
 
-def _refuse_truncated_files(files: Files, entries: list[Entry]) -> None:
+def _refuse_truncated_files(files: Files, entries: list[FileEntry]) -> None:
     compressed = [entry for entry in entries if entry.path.endswith(COMPRESSED_SUFFIXES)]
-    in_parallel(files, partial(refuse_if_truncated, files), compressed)
+    map_in_threads(files, partial(refuse_if_truncated, files), compressed)
 
 
 def _refuse_ends_in_folder_names(table: TextTable, options: Options) -> None:
     """Raise InputError if the text files are partitioned by src or dst, as in `src=7/a.csv`."""
-    ends_are_stated = named_ends(table.columns) or None not in (options.src, options.dst)
+    ends_are_stated = find_src_dst_by_name(table.columns) or None not in (options.src, options.dst)
     for key in table.listing.partition_values(table.files[0]).keys() - set(table.columns):
-        is_named_end = named_ends([key, "dst"]) or named_ends(["src", key])
+        is_named_end = find_src_dst_by_name([key, "dst"]) or find_src_dst_by_name(["src", key])
         if key in (options.src, options.dst) or (is_named_end and not ends_are_stated):
             raise InputError(
                 f"{table.name} keeps the column {key!r} in folder names, which text files cannot "

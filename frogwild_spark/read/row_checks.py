@@ -40,7 +40,7 @@ class CheckedRows(NamedTuple):
     weights: np.ndarray | None
 
     @classmethod
-    def joined(cls, parts: list[CheckedRows]) -> CheckedRows:
+    def concatenated(cls, parts: list[CheckedRows]) -> CheckedRows:
         """Concatenate batches that have the same columns and types."""
         columns = zip(*(part.ids for part in parts), strict=True)
         ids = [pa.concat_arrays(column) for column in columns]

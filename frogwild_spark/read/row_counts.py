@@ -47,7 +47,7 @@ class RowCounts:
 
     rows: int = 0
     """The number of good rows."""
-    counts: Counter[str] = field(default_factory=Counter)
+    noted: Counter[str] = field(default_factory=Counter)
     """How often the task met things that are not faults, by topic, such as comment lines."""
     faults: dict[RowFault, tuple[int, RowExample]] = field(default_factory=dict)
     """For each fault, the number of rows that have it, and the first of them."""
@@ -69,7 +69,7 @@ class RowCounts:
         return (min(bounds), max(bounds)) if bounds else None
 
     @property
-    def ends_overlap(self) -> bool:
+    def id_ranges_overlap(self) -> bool:
         """Whether the integer ids of the srcs and of the dsts have ranges that overlap."""
         ranges = self.id_ranges.values()
         return len(ranges) == 2 and max(low for low, _ in ranges) <= min(high for _, high in ranges)
@@ -83,11 +83,11 @@ class RowCounts:
     def note(self, topic: str, mask: np.ndarray, describe: DescribeRow) -> None:
         """Count the rows in a mask under a topic, and remember the first. They stay good rows."""
         if count := int(np.count_nonzero(mask)):
-            self.counts[topic] += count
+            self.noted[topic] += count
             example = describe(int(np.argmax(mask)))
             self.examples.setdefault(topic, example.text[:_MAX_EXAMPLE_CHARACTERS])
 
-    def note_ids(self, column: int, low: int, high: int) -> None:
+    def widen_id_range(self, column: int, low: int, high: int) -> None:
         """Widen the range of a column's integer ids so that it includes `low` and `high`."""
         known_low, known_high = self.id_ranges.get(column, (low, high))
         self.id_ranges[column] = (min(known_low, low), max(known_high, high))
@@ -98,13 +98,13 @@ class RowCounts:
         total = cls()
         for row_counts in all_row_counts:
             total.rows += row_counts.rows
-            total.counts.update(row_counts.counts)
+            total.noted.update(row_counts.noted)
             total.file_bytes.update(row_counts.file_bytes)
             total.examples = row_counts.examples | total.examples
             for fault, (count, example) in row_counts.faults.items():
                 total._add_fault(fault, count, example)
             for column, (low, high) in row_counts.id_ranges.items():
-                total.note_ids(column, low, high)
+                total.widen_id_range(column, low, high)
         return total
 
     def _add_fault(self, fault: RowFault, count: int, example: RowExample) -> None:

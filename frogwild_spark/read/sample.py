@@ -113,7 +113,7 @@ class ColumnProfile:
         return [int(cell) for cell in self.filled if len(cell) < 40 and re.match(INTEGER, cell)]
 
     @property
-    def is_small(self) -> bool:
+    def has_only_small_integers(self) -> bool:
         """Whether the column has integers, and none is larger than a rating."""
         return bool(self.integers) and max(self.integers) <= LARGEST_RATING
 
@@ -130,7 +130,7 @@ class ColumnProfile:
         return rows > 0 and self.integers in (list(range(rows)), list(range(1, rows + 1)))
 
     @property
-    def counts_rows(self) -> bool:
+    def is_row_number(self) -> bool:
         """Whether the values are consecutive over too many rows for that to be chance."""
         return self.is_unique and self.is_consecutive
 
@@ -229,7 +229,3 @@ class Sample(NamedTuple):
                 "the counts of vertices and edges. Pass --header to skip it, or --no-header."
             )
         return False
-
-
-Kind = ValueKind  # ALIAS
-Profile = ColumnProfile  # ALIAS

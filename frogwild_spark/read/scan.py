@@ -22,7 +22,7 @@ from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.table import DecodedColumns, Decoder, Table
 from frogwild_spark.read.typed.table import TypedTable
 from frogwild_spark.runtime.arrow import mask_of
-from frogwild_spark.runtime.failures import file_errors, text_of
+from frogwild_spark.runtime.failures import failure_text, translate_file_errors
 from frogwild_spark.runtime.workers import map_batches
 
 # The values of Gephi's column `Type`, and the topics under which the tasks count them.
@@ -94,7 +94,7 @@ class Scan:
             try:
                 return self, action(self)
             except Exception as failure:
-                table = self.table.retry_after(failure)
+                table = self.table.retry_after_failure(failure)
                 if table is None:
                     raise
             scan = replace(self, table=table)
@@ -185,11 +185,11 @@ class Scan:
 def read_errors(name: str) -> Iterator[None]:
     """Turn a failure of Spark or the file system into an InputError that names the input."""
     advice = "Check that it is whole and readable, and that all its files have one format."
-    with file_errors(InputError, f"read {name}", advice):
+    with translate_file_errors(InputError, f"read {name}", advice):
         try:
             yield
         except Exception as failure:
-            text = text_of(failure)
+            text = failure_text(failure)
             if re.search("Unexpected end of (input )?stream", text, re.IGNORECASE):
                 file_match = re.search(r"reading file (\S+?)\.?\s", text)
                 raise truncation_error(file_match.group(1) if file_match else name) from None

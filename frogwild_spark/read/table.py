@@ -15,7 +15,6 @@ from frogwild_spark.read.sample import ColumnProfile, Sample, ValueKind
 
 STRICT_READ_OPTIONS: dict[str, Any] = {"ignoreCorruptFiles": False, "ignoreMissingFiles": False}
 """Reader options that overrule a session which would pass over damaged files."""
-STRICT = STRICT_READ_OPTIONS  # ALIAS
 
 
 class DecodedColumns(NamedTuple):
@@ -37,7 +36,7 @@ class SizeEstimate(NamedTuple):
 
     bytes: int | None
     rows: int | None = None
-    is_counted: bool = False
+    is_from_statistics: bool = False
     """Whether `rows` comes from Spark's statistics, and not from extrapolating a part."""
 
 
@@ -61,9 +60,9 @@ class Table(ABC):
     is_text = False
     has_names = True
     """Whether the input names its columns. If not, they are called "1", "2" and so on."""
-    sample_is_free = True
+    samples_on_driver = True
     """Whether the driver can take the sample itself, without a Spark job."""
-    declared_ends: tuple[int, int] | None = None
+    declared_src_dst: tuple[int, int] | None = None
     """The positions of src and dst, if the file's format fixes them."""
     undirected = False
     """Whether the file itself says that its edges go both ways."""
@@ -71,7 +70,7 @@ class Table(ABC):
     """If not 0, the file itself says that its vertices are 1 to this number."""
     index_levels: Sequence[int] = ()
     """The columns that came from a pandas index. pandas shows them first, wherever they stand."""
-    doubts: tuple[str, ...] = ()
+    sniff_warnings: tuple[str, ...] = ()
     """Warnings about what was guessed when the table was opened."""
 
     @property
@@ -137,18 +136,18 @@ class Table(ABC):
     def is_numeric(self, position: int) -> bool: ...
 
     @abstractmethod
-    def decisions(self) -> dict[str, Any]:
+    def settings_used(self) -> dict[str, Any]:
         """Return how the input is read, as values of options, whether given or guessed."""
 
     @abstractmethod
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         """Estimate the table's size without reading its rows."""
 
-    def revised(self, row_counts: RowCounts) -> Table | None:
+    def retry_after_read(self, row_counts: RowCounts) -> Table | None:
         """Return a table to read instead, if the counts of a whole read call for that."""
         return None
 
-    def retry_after(self, failure: Exception) -> Table | None:
+    def retry_after_failure(self, failure: Exception) -> Table | None:
         """Return a table to read instead, if reading in another way may avoid this failure."""
         return None
 
@@ -156,7 +155,7 @@ class Table(ABC):
         """Return the fault with the advice that suits this input."""
         return fault
 
-    def findings(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
+    def warnings_after_read(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
         """Return warnings about an input that was read whole and accepted.
 
         `text_ids` are the positions of its id columns, if the graph's ids are text.

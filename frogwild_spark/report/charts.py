@@ -152,7 +152,3 @@ def _label_supersteps(axes: Any) -> None:
     axes.set_xlabel("superstep")
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, columnspacing=1)
-
-
-picture = render_figure  # ALIAS
-plain_ticks = set_plain_ticks  # ALIAS

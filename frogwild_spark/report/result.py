@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError, OptionError, PlatformError
-from frogwild_spark.read.table import STRICT
+from frogwild_spark.read.table import STRICT_READ_OPTIONS
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.folder import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
 from frogwild_spark.report.page import render_page
@@ -226,7 +226,7 @@ def _read_large(spark: SparkSession | None, path: str, table: str) -> LargeTable
             raise InputError(
                 f"The result in {path} is being replaced. Wait for the job, or rerun it."
             )
-        frame = spark.read.options(**STRICT).parquet(escape_glob(child(folder, table)))
+        frame = spark.read.options(**STRICT_READ_OPTIONS).parquet(escape_glob(child(folder, table)))
         return LargeTable(table, frame)
 
 

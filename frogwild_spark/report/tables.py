@@ -18,7 +18,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.options import SPECS
+from frogwild_spark.options import OPTION_SPECS
 from frogwild_spark.rank.answers_each import COLUMNS
 from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
@@ -132,7 +132,7 @@ def result_tables(
         "ranked_by": describe_steps(ranking.steps, estimate.frogs),
         "all_scores": ranking.scores is not None,
         "l1_error_bound": estimate.bound and estimate.bound.l1,
-        "target": ranking.options.target_share,
+        "target": ranking.options.effective_target,
         "format_version": 1,
     }
     return {
@@ -207,14 +207,16 @@ def _run_row(
     # Options that take any object, such as a column's position or a list of ids, cannot be stored.
     # The graph's settings and the lists' facts describe them instead.
     storable_options = {
-        name: value for name, value in vars(options).items() if SPECS[name].kind is not object
+        name: value
+        for name, value in vars(options).items()
+        if OPTION_SPECS[name].kind is not object
     }
     row = {
         **storable_options,
         **provenance.settings,
-        **ranking.lists.facts,
-        "sync_prob": options.share_synced,
-        "drop_fraction": round(1 - options.share_synced, 15),
+        **ranking.lists.run_columns,
+        "sync_prob": options.effective_sync_prob,
+        "drop_fraction": round(1 - options.effective_sync_prob, 15),
         "max_iterations": min(max_hops(options), np.iinfo(np.int64).max),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),
@@ -247,11 +249,3 @@ def shorten_id(vertex: Any, width: int) -> str:
     """Return an id as one printable line of at most `width` characters."""
     text = str(vertex) if str(vertex).isprintable() else repr(vertex)
     return text if len(text) <= width else text[: width - 3] + "..."
-
-
-SCORES = SCORES_TABLE  # ALIAS
-EACH = EACH_TABLE  # ALIAS
-SAMPLE = SAMPLE_TABLE  # ALIAS
-tables_of = result_tables  # ALIAS
-tables_of_each = result_tables_for_each  # ALIAS
-shortened = shorten_id  # ALIAS

@@ -80,7 +80,3 @@ def as_numpy(values: pa.Array) -> np.ndarray:
 def mask_of(flags: pa.Array) -> np.ndarray:
     """Return Arrow booleans as a NumPy mask, in which null is false."""
     return as_numpy(flags.fill_null(False) if flags.null_count else flags)
-
-
-bytes_of = bytes_and_offsets  # ALIAS
-cells_of = large_binary_array  # ALIAS

@@ -56,9 +56,9 @@ def sum_fields(tuples: list[Content]) -> Content:
 class SegmentLayout(NamedTuple):
     """Says how an edge block's pages divide into the segments that a message can ask for."""
 
-    bytes: int
+    segment_bytes: int
     """The size of a segment. Only an edge block's last segment may be shorter."""
-    per_cell: int
+    segments_per_page: int
     """The number of segments in a page."""
 
 
@@ -276,7 +276,8 @@ def _requested_segments_sql(layout: SegmentLayout) -> str:
     In a superstep, frogs cross few of an edge block's millions of edges, and copying all of those
     to Python would take most of the time. So the JVM picks the segments, and only they leave it.
     """
-    page = f"cells[int(segment div {layout.per_cell})]"
-    first_byte = f"segment % {layout.per_cell} * {layout.bytes} + 1"  # SQL counts bytes from 1.
-    segment = f"substring({page}, {first_byte}, {layout.bytes})"
+    page = f"cells[int(segment div {layout.segments_per_page})]"
+    # SQL counts bytes from 1.
+    first_byte = f"segment % {layout.segments_per_page} * {layout.segment_bytes} + 1"
+    segment = f"substring({page}, {first_byte}, {layout.segment_bytes})"
     return f"if(size(sent_segments) = 0, cells, transform(sent_segments, segment -> {segment}))"

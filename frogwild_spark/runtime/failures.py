@@ -130,11 +130,3 @@ def translate_file_errors(
         if _is_access_denied(failure):
             advice = _ACCESS_ADVICE
         raise error_class(redact(f"Cannot {action}: {root_cause(failure)}. {advice}")) from None
-
-
-MORE_MEMORY = MORE_MEMORY_ADVICE  # ALIAS
-text_of = failure_text  # ALIAS
-cause_of = root_cause  # ALIAS
-lost_checkpoint = is_lost_checkpoint  # ALIAS
-worker_errors = translate_worker_errors  # ALIAS
-file_errors = translate_file_errors  # ALIAS

@@ -79,7 +79,7 @@ class Files(ABC):
     @abstractmethod
     def delete(self, path: str, recursive: bool = False) -> None: ...
 
-    def listed(self, uri: str, size: int | None) -> FileEntry:
+    def entry_of_listed_file(self, uri: str, size: int | None) -> FileEntry:
         """Return the entry of a file that Spark listed, and look up its size if that is None."""
         entry = self.stat(uri) if size is None else FileEntry(uri, size, is_folder=False)
         if entry is None:
@@ -120,7 +120,7 @@ class Files(ABC):
                     "touch. Choose a new or empty folder."
                 )
 
-    def probe(self, path: str, folder: str) -> None:
+    def check_writable(self, path: str, folder: str) -> None:
         """Prove that `path` can be written, and leave `folder` as it was."""
         existed = self.stat(folder)
         self.write(path, b"")
@@ -152,7 +152,7 @@ class LocalFiles(Files):
             return None
         return FileEntry(self._prefix + os_path, status.st_size, stat.S_ISDIR(status.st_mode))
 
-    def listed(self, uri: str, size: int | None) -> FileEntry:
+    def entry_of_listed_file(self, uri: str, size: int | None) -> FileEntry:
         os_path = self._os_path(uri.removeprefix("dbfs:"))
         return FileEntry(self._prefix + os_path, os.path.getsize(os_path), is_folder=False)
 
@@ -347,7 +347,3 @@ def _canonical_path(path: str) -> str:
     """Return one spelling for all names of a place: without links, and with s3a and s3n as s3."""
     local = _volume_path(None, path) or local_path(path)
     return os.path.realpath(local) if local else re.sub("^s3[an]:", "s3:", path)
-
-
-Entry = FileEntry  # ALIAS
-in_parallel = map_in_threads  # ALIAS

@@ -99,7 +99,3 @@ def _rotate_left(words: np.ndarray, bits: int) -> np.ndarray:
 def _modular_inverse(factor: int) -> np.uint32:
     """Return the factor that undoes a multiplication by this odd one, modulo 2^32."""
     return _U32(pow(factor, -1, 2**32))
-
-
-GOLDEN = GOLDEN_GAMMA  # ALIAS
-mix = mix64  # ALIAS

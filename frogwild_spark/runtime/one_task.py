@@ -110,8 +110,8 @@ def _requested_segments(
     if len(requested) == 0:
         return pages
     data, _ = bytes_and_offsets(pages.flatten())
-    starts = requested * layout.bytes
-    sizes = np.minimum(layout.bytes, len(data) - starts)
+    starts = requested * layout.segment_bytes
+    sizes = np.minimum(layout.segment_bytes, len(data) - starts)
     segments = binary_cells(data[concatenated_ranges(starts, sizes)], offsets_of(sizes))
     return pa.ListArray.from_arrays([0, len(segments)], segments)
 
@@ -161,6 +161,3 @@ def run_in_one_task(
     if report.error:
         raise report.error
     return report.value, output
-
-
-in_one_task = run_in_one_task  # ALIAS

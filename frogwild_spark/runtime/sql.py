@@ -21,7 +21,3 @@ def split_table_name(name: str) -> list[str]:
             f"{name!r} is not a table's name. Write NAME, SCHEMA.NAME or CATALOG.SCHEMA.NAME."
         )
     return [escaped.replace("``", "`") or bare for escaped, bare in re.findall(_NAME_PART, name)]
-
-
-quoted = quote_identifier  # ALIAS
-name_parts = split_table_name  # ALIAS

@@ -23,11 +23,11 @@ from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import OutputError, PlatformError
 from frogwild_spark.runtime.cleaner import CLEANER, Watch, jvm_collection_check, never
-from frogwild_spark.runtime.failures import cause_of, file_errors
+from frogwild_spark.runtime.failures import root_cause, translate_file_errors
 from frogwild_spark.runtime.files import Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
 from frogwild_spark.runtime.tuning import clone_session, in_session, with_record_settings
-from frogwild_spark.runtime.uris import child, literal
+from frogwild_spark.runtime.uris import child, escape_glob
 
 _SCRATCH_ADVICE = "Give a scratch folder that the driver and every executor can write to."
 
@@ -83,7 +83,7 @@ class Store:
         context = checkpointed.sparkSession.sparkContext._jsc.sc()
         return self._register(checkpointed, release=lambda: context.unpersistRDD(rdd_id, False))
 
-    def hand_over(self, frame: DataFrame) -> DataFrame:
+    def return_to_caller(self, frame: DataFrame) -> DataFrame:
         """Make a checkpointed frame fit to return to the caller, who then decides when it is freed.
 
         Spark's `unpersist` frees no checkpoint or file, so this frame's is replaced by one that
@@ -137,7 +137,7 @@ class Store:
         if self._scratch is None:
             raise PlatformError(
                 "This Spark session refuses to cache or checkpoint "
-                f"({refusal and cause_of(refusal)}"
+                f"({refusal and root_cause(refusal)}"
                 "). Name a folder for intermediate data with scratch= or --scratch, such as "
                 "/Volumes/catalog/schema/volume/tmp."
             ) from None
@@ -171,7 +171,9 @@ class _ScratchFolder:
 
     def __init__(self, spark: SparkSession, parent: str) -> None:
         self._spark = spark
-        with file_errors(OutputError, f"write to the scratch folder {parent}", _SCRATCH_ADVICE):
+        with translate_file_errors(
+            OutputError, f"write to the scratch folder {parent}", _SCRATCH_ADVICE
+        ):
             self._files, parent_uri = open_files(spark, parent)
             self._folder = child(parent_uri, f"frogwild-{uuid.uuid4().hex}")
             self._files.write(child(self._folder, "_IN_USE"), b"")
@@ -203,7 +205,7 @@ class _ScratchFolder:
         path = child(self._folder, uuid.uuid4().hex)
         write_cells(frame, self._files, path)
         session = self._reading_session or self._spark
-        from_files = session.read.schema(frame.schema).parquet(literal(path))
+        from_files = session.read.schema(frame.schema).parquet(escape_glob(path))
         return in_session(from_files, self._spark), lambda: self._files.delete(path, recursive=True)
 
 

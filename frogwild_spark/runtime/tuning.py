@@ -93,6 +93,3 @@ def _with_settings(frame: Any, settings: dict[str, str]) -> DataFrame:
     for name, value in settings.items():
         clone._jsparkSession.conf().set(name, value)
     return in_session(frame, clone)
-
-
-FOR_RECORDS = RECORD_SETTINGS  # ALIAS

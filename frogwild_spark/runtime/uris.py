@@ -59,6 +59,3 @@ def is_within(path: str, folder: str) -> bool:
 def escape_glob(path: str) -> str:
     """Escape a path for Spark's readers, which take every path as a glob."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
-
-
-literal = escape_glob  # ALIAS

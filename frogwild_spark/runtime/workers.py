@@ -64,6 +64,3 @@ def _drop_archive_importers() -> None:
     """
     for path in list(filter(_UNCHANGING_ARCHIVES.search, sys.path_importer_cache)):
         del sys.path_importer_cache[path]
-
-
-OWN_WORKERS = DEDICATED_WORKERS_VARIABLE  # ALIAS

@@ -1,1 +1,36 @@
-"""Frog supersteps and exact hops on a prepared graph."""
+"""Move frogs and PageRank mass along the edges of a prepared graph.
+
+In come the graph's records and the settings of a walk. Out go records that hold each vertex's
+count or mass, which stay in the cluster, and small reports for the driver. `rank` turns them into
+a top k. Read superstep.py first, then engine.py.
+
+Three words are used throughout. A *round* is one Spark action. A *superstep* is a round that moves
+frogs, and an *exact hop* is one power iteration. *Mass* is a score as a fixed-point integer.
+
+One ranking (`top_k`) and many queries (`top_k_each`) partition their state differently. One ranking
+soon reaches nearly every vertex, so its state is partitioned by vertex. A query reaches few, and
+its top k is chosen from all of them, so its state is partitioned by query. These files serve both:
+
+    rounds.py        running one round, and keeping its counts until they are summed
+    engine.py        how a round's messages reach the edges and come back
+    messages.py      the records that travel in a round
+    random_keys.py   random numbers that do not depend on the partitioning
+    sampling.py      sharing frogs among replicas or edges
+    sync.py          the paper's partial synchronisation of replicas
+    exact_hop.py     one power iteration
+    edge_index.py    finding a vertex's edges within an edge block
+    out_edges.py     fetching the out-edges of some vertices
+    statistics.py    what a round counts for the driver
+    history.py       the rows of the `supersteps` table
+    limits.py        how many steps and hops there may be
+
+Where the partitioning needs code of its own, the file for many queries ends in `_each`:
+
+    superstep.py, superstep_each.py                gather, die, sync and scatter
+    frog_walk.py, frog_walk_each.py                superstep after superstep
+    power_iteration.py, power_iteration_each.py    exact hop after exact hop
+
+For one ranking, arrivals.py sums what crosses the edges and teleports.py places births and
+teleports. error_bound.py bounds the error of the hops, and extrapolation.py and correction.py
+shorten them. For many queries, queries.py has the queries and the mass that they put on vertices.
+"""

@@ -1,14 +1,13 @@
-"""A walk that stands in for many exact hops: its frogs carry only what the last hop changed.
+"""A *correction* is a walk that replaces many exact hops. Its frogs carry the last hop's change.
 
 Every later hop would move that change along the edges, less p_T of it, and add it to the scores.
-So frogs are born in proportion to it, negative where a score fell, and each arrival is added. Their
-noise is a share of the change and not of the scores, and frogs of unlike signs cancel.
+So frogs are born in proportion to it, negative where a score fell, and every arrival is added to
+its vertex. Their noise is a share of the change and not of the scores, and opposite frogs cancel.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -17,116 +16,122 @@ import numpy as np
 from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.runtime.vectors import SparseVector
-from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.exact_hop import TOTAL_MASS, Hop
-from frogwild_spark.walk.frog_walk import MAX_ROUNDS_KEPT, Counted
+from frogwild_spark.walk.engine import Engine, Gather
+from frogwild_spark.walk.exact_hop import ExactHop, Iterate, iterates_in
+from frogwild_spark.walk.frog_walk import MAX_UNSUMMED_ROUNDS, CountedFrogs, with_earlier_counts
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.iterates import Iterate, masses_in, publish
-from frogwild_spark.walk.messages import FrogMessage, total_of
+from frogwild_spark.walk.messages import TOTAL_MASS, FrogMessage
 from frogwild_spark.walk.power_iteration import PowerIteration
-from frogwild_spark.walk.sampling import RandomKeys, round_at_random
+from frogwild_spark.walk.random_keys import RandomKeys, round_at_random
+from frogwild_spark.walk.rounds import WalkRounds
+from frogwild_spark.walk.sampling import rounded
 from frogwild_spark.walk.statistics import FrogCounts
 from frogwild_spark.walk.superstep import Superstep, WalkSettings
 
 
-class Balance(NamedTuple):
-    """Positive frogs less negative ones."""
+class _NetFrogs(NamedTuple):
+    """The positive frogs less the negative ones, among the survivors of a step."""
 
     alive: int
     dangling: int
 
 
-@dataclass(frozen=True)
-class Correction:
-    engine: Engine
-    rules: WalkSettings
-    hop: Hop
-    history: History
+def correct(
+    iteration: PowerIteration,
+    engine: Engine,
+    settings: WalkSettings,
+    history: History,
+    *,
+    seed: int,
+    steps: int,
+) -> None:
+    """Move the iteration's scores as `steps` more hops would, in expectation."""
+    frog_mass = iteration.l1_change * TOTAL_MASS / settings.frogs
+    first_step = len(history.steps)  # Earlier numbers would repeat the first walk's draws.
+    superstep = Superstep.with_births(settings, RandomKeys(seed, first_step), births=0)
+    first_round = engine.start(
+        partial(_start_from_change, superstep, frog_mass), FrogMessage, iteration.last_iterates(2)
+    )
+    history.charge_to_next_step(first_round)
+    rounds = WalkRounds(first_round, (CountedFrogs,), MAX_UNSUMMED_ROUNDS)
+    net_visits = 0
+    for step in range(1, steps + 1):
+        previous = rounds.last
+        net_frogs = previous.reports.total(_NetFrogs)
+        net_visits += net_frogs.alive
+        random = RandomKeys(seed, first_step + step)
+        following = Superstep.with_births(settings, random, births=net_frogs.dangling)
+        state = rounds.counts_for_next_round(is_last=step == steps)
+        gather: Gather = partial(_move, following)
+        if step == steps:
+            gather = partial(_add_to_iterate, following, iteration.hops, frog_mass, net_visits)
+            state += iteration.last_iterates(1)
+        finished = engine.advance(
+            previous,
+            FrogMessage,
+            scatter=superstep.scatter,
+            gather=gather,
+            state=state,
+            max_arrivals=previous.reports.total(FrogCounts).alive,
+        )
+        stopped = settings.frogs - finished.reports.total(FrogCounts).arrived
+        history.record_superstep(previous, finished, frogs_stopped=max(stopped, 0))
+        rounds.add(finished)
+        superstep = following
+    iteration.resume_after_correction(rounds.last, steps)
 
-    def apply(self, iteration: PowerIteration, first: RandomKeys, steps: int) -> None:
-        """In expectation, it moves the hopper's estimate as so many hops would."""
-        engine, rules = self.engine, self.rules
-        frog_mass = iteration.change * TOTAL_MASS / rules.frogs
 
-        def superstep(number: int, entering: int) -> Superstep:
-            return Superstep.of(rules, first._replace(step=first.step + number), entering)
-
-        current, visits = superstep(0, 0), 0
-        born = partial(_be_born, current, frog_mass)
-        kept = [engine.start(born, FrogMessage, iteration.iterates(2))]
-        self.history.begin(kept[0])
-        for number in range(1, steps + 1):
-            sent, balance = kept[-1], kept[-1].reports.total(Balance)
-            following, visits = superstep(number, balance.dangling), visits + balance.alive
-            summed = kept if number == steps or len(kept) == MAX_ROUNDS_KEPT else []
-            gather, state = (
-                partial(_move, following),
-                [own.records.of_kind(Counted) for own in summed],
-            )
-            if number == steps:
-                gather = partial(_add_up, following, self.hop, iteration.count, frog_mass, visits)
-                state += iteration.iterates(1)
-            moving = sent.reports.total(FrogCounts).alive
-            received = engine.advance(sent, FrogMessage, current.scatter, gather, state, moving)
-            stopped = rules.frogs - received.reports.total(FrogCounts).arrived
-            self.history.record_walk(sent, received, max(stopped, 0))
-            for own in summed:
-                own.records.release()
-            current, kept = following, [*kept[len(summed) :], received]
-        iteration.resume_from(kept[0], steps)
-
-
-def _be_born(
-    step: Superstep, frog_mass: float, vertex_block: VertexBlock, inbox: Inbox
+def _start_from_change(
+    superstep: Superstep, frog_mass: float, block: VertexBlock, inbox: Inbox
 ) -> Iterator[Record]:
-    before, now = masses_in(inbox)
-    keys = step.dice.keys(
-        "change", np.arange(vertex_block.size) + step.layout.first_vertices[vertex_block.block_id]
+    """Turn the last hop's change into frogs. They are not counted, since the iterate has it."""
+    before, after = iterates_in(inbox)
+    vertices = np.arange(block.size) + superstep.layout.first_vertices[block.block_id]
+    frogs = round_at_random(superstep.random.keys("change", vertices), (after - before) / frog_mass)
+    return _die_and_sync(superstep, block, SparseVector.from_dense(frogs))
+
+
+def _move(superstep: Superstep, block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
+    frogs = superstep.gather(inbox)
+    yield CountedFrogs(block.block_id, *with_earlier_counts(frogs, inbox))
+    yield from _die_and_sync(superstep, block, frogs)
+
+
+def _die_and_sync(
+    superstep: Superstep, block: VertexBlock, frogs: SparseVector
+) -> Iterator[Record]:
+    alive, _ = superstep.die(block, frogs)
+    has_edges = block.replica_counts[alive.indices] > 0
+    groups = superstep.sync(block, alive.subset(has_edges))
+    yield from superstep.messages(groups)
+    counts = FrogCounts.of_superstep(
+        block,
+        superstep.settings,
+        arrived=frogs.absolute(),
+        alive=alive.absolute(),
+        departed_before=SparseVector.empty(),
+        replica_messages=len(groups.frogs),
     )
-    return _leave(
-        step, vertex_block, SparseVector.of(round_at_random(keys, (now - before) / frog_mass))
-    )
+    yield Report(block.block_id, counts)
+    net_frogs = _NetFrogs(int(alive.values.sum()), int(alive.values[~has_edges].sum()))
+    yield Report(block.block_id, net_frogs)
 
 
-def _move(step: Superstep, vertex_block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
-    frogs = step.gather(inbox)
-    yield Counted(
-        vertex_block.block_id,
-        *total_of([*inbox.of_kind(Counted), Counted(vertex_block.block_id, *frogs)]),
-    )
-    yield from _leave(step, vertex_block, frogs)
-
-
-def _leave(step: Superstep, vertex_block: VertexBlock, frogs: SparseVector) -> Iterator[Record]:
-    alive, _ = step.die(vertex_block, frogs)
-    has_edges = vertex_block.replica_counts[alive.indices] > 0
-    spans = step.sync(vertex_block, alive.subset(has_edges))
-    yield from step.send(spans)
-    unsigned = (frogs.unsigned(), alive.unsigned(), SparseVector.merged([]))
-    yield Report(
-        vertex_block.block_id,
-        FrogCounts.moving(vertex_block, step.rules, *unsigned, len(spans.frogs)),
-    )
-    yield Report(
-        vertex_block.block_id, Balance(int(alive.values.sum()), int(alive.values[~has_edges].sum()))
-    )
-
-
-def _add_up(
-    step: Superstep,
-    hop: Hop,
+def _add_to_iterate(
+    superstep: Superstep,
     hops: int,
     frog_mass: float,
-    visits: int,
-    vertex_block: VertexBlock,
+    net_visits: int,
+    block: VertexBlock,
     inbox: Inbox,
 ) -> Iterator[Record]:
-    """The visits cancel only on average, so what is left over comes off the teleports."""
-    frogs, (mass,) = step.gather(inbox), masses_in(inbox)
-    yield Report(vertex_block.block_id, FrogCounts.at_rest(frogs.unsigned()))
-    counted = total_of([*inbox.of_kind(Counted), Counted(vertex_block.block_id, *frogs)]).dense(
-        vertex_block.size
-    )
-    added = np.rint(counted * frog_mass).astype(np.int64)
-    added -= hop.teleports.spread(inbox, visits * frog_mass)
-    yield from publish(hop, vertex_block, Iterate(vertex_block.block_id, hops, mass + added))
+    """End the correction: add all its visits to the iterate, and send that along the edges."""
+    teleports = superstep.settings.teleports
+    frogs = superstep.gather(inbox)
+    yield Report(block.block_id, FrogCounts.of_arrivals(frogs.absolute()))
+    added = rounded(with_earlier_counts(frogs, inbox).dense(block.size) * frog_mass)
+    # Positive and negative visits cancel only on average, but the scores must still sum to 1.
+    added -= teleports.share_of_block(inbox, net_visits * frog_mass)
+    (mass,) = iterates_in(inbox)
+    hop = ExactHop(superstep.layout, teleports, superstep.settings.teleport)
+    yield from hop.send(block, Iterate(block.block_id, hops, mass + added))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.runtime.vectors import add_at
-from frogwild_spark.walk.exact_hop import TOTAL_MASS
+from frogwild_spark.walk.messages import TOTAL_MASS
 
 # A 64-bit float is a sign bit, 11 bits of biased exponent, and the mantissa.
 _MANTISSA_BITS = 52
@@ -130,13 +130,13 @@ class ErrorBound:
 
     @cached_property
     def _max_rise(self) -> np.ndarray:
-        return self._still_to_come(self.changes.with_sign(is_negative=False))
+        return self._max_remaining_move(self.changes.with_sign(is_negative=False))
 
     @cached_property
     def _max_fall(self) -> np.ndarray:
-        return self._still_to_come(self.changes.with_sign(is_negative=True))
+        return self._max_remaining_move(self.changes.with_sign(is_negative=True))
 
-    def _still_to_come(self, changes: ScoreChanges) -> np.ndarray:
+    def _max_remaining_move(self, changes: ScoreChanges) -> np.ndarray:
         """Return the most that these rises, or these falls, can yet move a vertex.
 
         The result has an entry for each score s of the grid, which holds for true scores up to s.

@@ -87,9 +87,3 @@ def extrapolate(masses: list[np.ndarray], coefficients: np.ndarray) -> np.ndarra
         adjustment += weight * (after - before)
     limit = _MAX_ADJUSTMENT_MASS
     return np.maximum(masses[-1] - np.rint(np.clip(adjustment, -limit, limit)).astype(np.int64), 0)
-
-
-WINDOW = EXTRAPOLATION_WINDOW  # ALIAS
-Products = ChangeProducts  # ALIAS
-blend = extrapolation_coefficients  # ALIAS
-extrapolated = extrapolate  # ALIAS

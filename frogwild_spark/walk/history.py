@@ -1,4 +1,4 @@
-"""The record of a ranking's supersteps."""
+"""Record a ranking's supersteps and exact hops, for the log and the `supersteps` table."""
 
 from __future__ import annotations
 
@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from frogwild_spark.runtime.progress import log
-from frogwild_spark.walk.engine import Round
-from frogwild_spark.walk.iterates import MassCounts
-from frogwild_spark.walk.statistics import FrogCounts
+from frogwild_spark.walk.rounds import Round
+from frogwild_spark.walk.statistics import FrogCounts, MassCounts, QueryStepStats
 
 
-@dataclass
+@dataclass(kw_only=True)
 class SuperstepRow:
-    """A row of the `supersteps` table."""
+    """A row of the `supersteps` table. docs/output.md explains the columns."""
 
     step: int
     kind: str
@@ -22,76 +21,102 @@ class SuperstepRow:
     occupied_vertices: int
     occupied_replicas: int | None
     replica_messages: int
-    seconds: float
-    shuffle_bytes: int
-    broadcast_bytes: int
+    seconds: float = 0.0
+    shuffle_bytes: int = 0
+    broadcast_bytes: int = 0
     l1_change: float | None = None
 
 
 def describe_steps(steps: list[SuperstepRow], frogs: int | None) -> str:
-    parts: list[str] = []
+    """Return words such as "1 step of 200,000 frogs, then 4 exact hops"."""
+    phrases: list[str] = []
     for kind, run in groupby(step.kind for step in steps):
-        count, noun = len(list(run)), "step" if kind == "walk" else "exact hop"
-        carried = " with what the last hop changed" if parts else ""
-        walkers = f" of {frogs:,} frogs{carried}" if kind == "walk" else ""
-        parts.append(f"{count:,} {noun}{'s' * (count != 1)}{walkers}")
-    return ", then ".join(parts)
+        count = len(list(run))
+        plural = "" if count == 1 else "s"
+        if kind != "walk":
+            phrases.append(f"{count:,} exact hop{plural}")
+        elif phrases:  # A walk that follows hops is a correction.
+            phrases.append(
+                f"{count:,} step{plural} of {frogs:,} frogs with what the last hop changed"
+            )
+        else:
+            phrases.append(f"{count:,} step{plural} of {frogs:,} frogs")
+    return ", then ".join(phrases)
 
 
 class History:
+    """The rows of the steps so far.
+
+    A step starts in the round that makes its messages, and ends in the next. So the methods that
+    record one take both: the counts come from the `previous`, and the costs from the `finished`.
+    """
+
     def __init__(self) -> None:
         self.steps: list[SuperstepRow] = []
-        self._setup: Round | None = None
+        self._uncharged: list[Round] = []
 
     @property
-    def walked(self) -> int:
+    def frog_steps(self) -> int:
         return sum(step.kind == "walk" for step in self.steps)
 
-    def begin(self, setup: Round) -> None:
-        """The round before the first hop is charged to that hop."""
-        self._setup = setup
+    def charge_to_next_step(self, first_round: Round) -> None:
+        """Add the costs of a first round, which finishes no step, to the step that it starts."""
+        self._uncharged = [first_round]
 
-    def record_walk(self, sent: Round, received: Round, frogs_stopped: int) -> None:
-        """A hop starts with the round that sent its messages, and ends with the next."""
-        before, alive = sent.reports.total(FrogCounts), received.reports.total(FrogCounts).arrived
-        step = SuperstepRow(
-            len(self.steps) + 1,
-            "walk",
-            alive,
-            frogs_stopped,
-            before.occupied_vertices,
-            before.occupied_replicas,
-            before.replica_messages,
-            *self._costs(received),
+    def record_superstep(self, previous: Round, finished: Round, frogs_stopped: int) -> None:
+        counts = previous.reports.total(FrogCounts)
+        row = SuperstepRow(
+            step=len(self.steps) + 1,
+            kind="walk",
+            frogs_alive=finished.reports.total(FrogCounts).arrived,
+            frogs_stopped=frogs_stopped,
+            occupied_vertices=counts.occupied_vertices,
+            occupied_replicas=counts.occupied_replicas,
+            replica_messages=counts.replica_messages,
         )
-        self._add(step, f"{alive:,} frogs left {step.occupied_vertices:,} vertices")
+        summary = f"{row.frogs_alive:,} frogs left {row.occupied_vertices:,} vertices"
+        self._add(row, finished, summary)
 
-    def record_hop(self, sent: Round, received: Round, frogs_stopped: int, change: float) -> None:
-        before = sent.reports.total(MassCounts)
-        step = SuperstepRow(
-            len(self.steps) + 1,
-            "exact",
-            0,
-            frogs_stopped,
-            before.occupied_vertices,
-            None,
-            before.replica_messages,
-            *self._costs(received),
-            l1_change=change,
+    def record_hop(
+        self, previous: Round, finished: Round, frogs_stopped: int, l1_change: float
+    ) -> None:
+        counts = previous.reports.total(MassCounts)
+        row = SuperstepRow(
+            step=len(self.steps) + 1,
+            kind="exact",
+            frogs_alive=0,
+            frogs_stopped=frogs_stopped,
+            occupied_vertices=counts.occupied_vertices,
+            occupied_replicas=None,
+            replica_messages=counts.replica_messages,
+            l1_change=l1_change,
         )
-        self._add(step, f"exact hop, L1 change {change:.1e}")
+        self._add(row, finished, f"exact hop, L1 change {l1_change:.1e}")
 
-    def _costs(self, received: Round) -> tuple[float, int, int]:
-        rounds, self._setup = [received] + ([self._setup] if self._setup else []), None
-        return (
-            sum(own.seconds for own in rounds),
-            sum(own.shuffle_bytes for own in rounds),
-            sum(own.broadcast_bytes for own in rounds),
-        )
+    def record_query_steps(self, steps: list[QueryStepStats], frogs_born: int) -> None:
+        """Record one attempt at many queries, with a row for each step summed over all queries."""
+        for stats in steps:
+            row = SuperstepRow(
+                step=len(self.steps) + 1,
+                kind="walk" if frogs_born else "exact",
+                frogs_alive=stats.frogs,
+                frogs_stopped=frogs_born - stats.frogs,
+                occupied_vertices=stats.occupied_pairs,
+                occupied_replicas=None,
+                replica_messages=stats.replica_messages,
+                seconds=stats.seconds,
+                shuffle_bytes=stats.shuffle_bytes,
+            )
+            self.steps.append(row)
 
-    def _add(self, step: SuperstepRow, what: str) -> None:
-        self.steps.append(step)
-        messages = f"{step.replica_messages:,}"
+    def _add(self, row: SuperstepRow, finished: Round, summary: str) -> None:
+        for charged in [finished, *self._uncharged]:
+            row.seconds += charged.seconds
+            row.shuffle_bytes += charged.shuffle_bytes
+            row.broadcast_bytes += charged.broadcast_bytes
+        self._uncharged = []
+        self.steps.append(row)
+        messages = f"{row.replica_messages:,}"
         log.info(
-            "Step %d: %s, %s replica messages, %.2f s", step.step, what, messages, step.seconds
+            "Step %d: %s, %s replica messages, %.2f s", row.step, summary, messages, row.seconds
         )

@@ -1,4 +1,9 @@
-"""Drive exact hops: a fixed number, one at a time, or to convergence."""
+"""Make the exact hops of one ranking: a fixed number, one at a time, or until they converge.
+
+A *plain* hop is a power iteration and no more. On a graph that converges slowly, every seventh hop
+also extrapolates from the iterates before it (extrapolation.py). Error bounds hold only after a
+plain hop.
+"""
 
 from __future__ import annotations
 
@@ -13,158 +18,204 @@ from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox, Record, Report
-from frogwild_spark.walk.engine import Engine, Round
+from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
-from frogwild_spark.walk.exact_hop import TOTAL_MASS, Hop
-from frogwild_spark.walk.extrapolation import WINDOW, Products, blend, extrapolated
-from frogwild_spark.walk.frontier import Frontier
+from frogwild_spark.walk.exact_hop import ExactHop, Iterate, iterates_in
+from frogwild_spark.walk.extrapolation import (
+    EXTRAPOLATION_WINDOW,
+    ChangeProducts,
+    extrapolate,
+    extrapolation_coefficients,
+)
 from frogwild_spark.walk.history import History
-from frogwild_spark.walk.iterates import Iterate, MassCounts, from_teleports, masses_in, publish
-from frogwild_spark.walk.messages import MassMessage
+from frogwild_spark.walk.messages import TOTAL_MASS, MassMessage
+from frogwild_spark.walk.rounds import Round
+from frogwild_spark.walk.statistics import Frontier, MassCounts
 
-TREND = 3
-"""How many iterates show the last two changes."""
-_SLOW = 0.4
-"""Extrapolation repays its traffic once a hop leaves more than this of the change."""
+ITERATES_FOR_A_TREND = 3
+"""The error estimate needs the last two changes, and so three iterates."""
+_SLOW_RATE = 0.4
+"""Extrapolating repays its traffic once a hop's change is over this share of the one before."""
 
 Observer = Callable[[Inbox, list[np.ndarray]], object]
-"""From a vertex block's inbox and its last iterates to a report."""
+"""Makes a report for the driver from a vertex block's inbox and its last iterates."""
 
 
 @dataclass(frozen=True)
-class HopKernel:
-    hop: Hop
-    hops: int
-    dangling: int
+class HopGather:
+    """The kernel that a vertex block runs in one hop."""
+
+    hop: ExactHop
+    hop_number: int
+    dangling_mass: int
     is_last: bool = False
     observers: Sequence[Observer] = ()
     coefficients: np.ndarray | None = None
+    """How to blend the last iterates, if this hop extrapolates."""
 
-    def __call__(self, vertex_block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
-        masses = [*masses_in(inbox), mass := self.hop.gather(vertex_block, inbox, self.dangling)]
-        yield Report(vertex_block.block_id, ScoreChanges.of(masses[-2], mass))
-        if self.hop.teleports.source_weights is not None:
-            yield Report(vertex_block.block_id, Frontier.after_hop(vertex_block, masses[-2], mass))
-        yield from (
-            Report(vertex_block.block_id, observe(inbox, masses)) for observe in self.observers
-        )
+    def __call__(self, block: VertexBlock, inbox: Inbox) -> Iterator[Record]:
+        mass = self.hop.gather(block, inbox, self.dangling_mass)
+        iterates = [*iterates_in(inbox), mass]
+        yield Report(block.block_id, ScoreChanges.of(iterates[-2], mass))
+        if self.hop.teleports.is_personalised:
+            yield Report(block.block_id, Frontier.after_hop(block, iterates[-2], mass))
+        for observe in self.observers:
+            yield Report(block.block_id, observe(inbox, iterates))
         if self.coefficients is not None:
-            mass = extrapolated(masses, self.coefficients)
-        onward = None if self.is_last else self.hop
-        yield from publish(onward, vertex_block, Iterate(vertex_block.block_id, self.hops, mass))
+            mass = extrapolate(iterates, self.coefficients)
+        iterate = Iterate(block.block_id, self.hop_number, mass)
+        yield from self.hop.send(block, iterate, is_last=self.is_last)
 
 
 class PowerIteration:
-    """Exact hops from the iterate that a round published."""
+    """Drives exact hops from the iterate in `first_round`, and keeps the last few rounds."""
 
     def __init__(
-        self, engine: Engine, hop: Hop, first: Round, history: History, frogs: int = 0
+        self,
+        engine: Engine,
+        hop: ExactHop,
+        history: History,
+        first_round: Round,
+        frogs_stopped: int = 0,
     ) -> None:
-        self._engine, self._hop, self._history, self._frogs = engine, hop, history, frogs
-        self._rounds = [first]
-        self.count = 0
-        self.change = math.inf
+        """`frogs_stopped` counts the frogs of the walk before, for the `supersteps` table."""
+        self._engine = engine
+        self._hop = hop
+        self._history = history
+        self._frogs_stopped = frogs_stopped
+        self._rounds = [first_round]
+        self.hops = 0
+        self.l1_change = math.inf
+        """The L1 distance between the last two iterates."""
         self.rate = 0.0
-        """The last change over the one before."""
+        """The last L1 change divided by the one before."""
         self.slowest_rate = 0.0
-        self.uncorrected = math.inf
-        """The most L1 error that the last correction left undone, its noise aside."""
-        self.plain_hops = 0
-        """Since the start, or since the last jump or correction."""
-        self._jump_after: int | None = None
-        """So many plain hops, once the graph has proved slow."""
+        self.uncorrected_error = math.inf
+        """The most L1 error that is left after a correction, apart from the correction's noise."""
+        self._plain_hops = 0
+        """How many there have been since the start, the last extrapolation or a correction."""
+        self._extrapolate_after: int | None = None
+        """How many plain hops come before an extrapolation, or None if hops converge fast."""
 
     @classmethod
-    def from_scratch(cls, engine: Engine, hop: Hop, history: History) -> PowerIteration:
-        first = engine.start(partial(from_teleports, hop), MassMessage)
-        history.begin(first)
-        return cls(engine, hop, first, history)
+    def from_teleports(cls, engine: Engine, hop: ExactHop, history: History) -> PowerIteration:
+        """Start without a walk, from the distribution of the teleports."""
+        first_round = engine.start(hop.start_from_teleports, MassMessage)
+        history.charge_to_next_step(first_round)
+        return cls(engine, hop, history, first_round)
 
     @property
-    def last(self) -> Round:
+    def last_round(self) -> Round:
         return self._rounds[-1]
 
     @property
     def bound(self) -> ErrorBound:
-        """It holds only after a plain hop. Rounding costs half a unit for each edge."""
-        layout, teleport = self._engine.layout, self._hop.teleport
-        roundings = layout.edges + layout.replicas * layout.weighted
-        rounding = ((roundings / 2 + layout.vertices) / TOTAL_MASS + 2.0**-50) / teleport
-        return ErrorBound(
-            ScoreChanges.merged(self.last.reports.of(ScoreChanges)), teleport, rounding
-        )
+        """The bound on the last iterate's error. It holds only if the last hop was plain."""
+        layout = self._engine.layout
+        teleport = self._hop.teleport
+        # A hop rounds by half a unit of mass on each edge and weighted replica, by one on each
+        # vertex, and by 2^-50 of the whole in floats. All hops together add 1 / p_T times that.
+        half_units = layout.edges + (layout.replicas if layout.weighted else 0)
+        rounding = ((half_units / 2 + layout.vertices) / TOTAL_MASS + 2.0**-50) / teleport
+        changes = ScoreChanges.merged(self.last_round.reports.of(ScoreChanges))
+        return ErrorBound(changes, teleport, rounding)
 
     @property
-    def frontier(self) -> Frontier:
-        return Frontier.total(self.last.reports)
+    def next_hop_extrapolates(self) -> bool:
+        return self._plain_hops == self._extrapolate_after
 
-    @property
-    def will_jump(self) -> bool:
-        return self.plain_hops == self._jump_after
+    def last_iterates(self, count: int) -> list[Records]:
+        return [kept.records.of_kind(Iterate) for kept in self._rounds[-count:]]
 
-    def iterates(self, count: int) -> list[Records]:
-        return [own.records.of_kind(Iterate) for own in self._rounds[-count:]]
+    def run_plain_hops(self, hops: int) -> None:
+        """Make `hops` iterations without extrapolating."""
+        while self.hops < hops:
+            self._advance(iterates_needed=1, is_last=self.hops + 1 == hops)
 
-    def run(self, hops: int) -> None:
-        """Plain ones."""
-        while self.count < hops:
-            self._advance(1, is_last=self.count + 1 == hops)
-
-    def hop_once(self, observers: Sequence[Observer], is_last: bool) -> None:
-        """A plain hop, or one that ends in a jump. The `observers` report on the trend."""
-        if self.will_jump and not is_last:
-            self._advance(WINDOW - 1, coefficients=blend(self.last.reports.of(Products)))
-            self.plain_hops, self._jump_after = 0, WINDOW
-        elif self.plain_hops + 1 == self._jump_after:
-            self._advance(WINDOW, is_last, [*observers, partial(Products.of, self._engine.layout)])
+    def hop_once(self, *, is_last: bool, observers: Sequence[Observer] = ()) -> None:
+        """Make one hop, which extrapolates if that is due. A plain hop runs the `observers`."""
+        if self.next_hop_extrapolates and not is_last:
+            coefficients = extrapolation_coefficients(self.last_round.reports.of(ChangeProducts))
+            self._advance(iterates_needed=EXTRAPOLATION_WINDOW - 1, coefficients=coefficients)
+            self._plain_hops = 0
+            self._extrapolate_after = EXTRAPOLATION_WINDOW
+        elif self._plain_hops + 1 == self._extrapolate_after:
+            # The driver needs these products to choose the next hop's coefficients.
+            observers = [*observers, partial(ChangeProducts.of, self._engine.layout)]
+            self._advance(
+                iterates_needed=EXTRAPOLATION_WINDOW, is_last=is_last, observers=observers
+            )
         else:
-            self._advance(TREND - 1 if observers else 1, is_last, observers)
-        if self._jump_after is None and self.rate > _SLOW:
-            self._jump_after = self.plain_hops + WINDOW
+            needed = ITERATES_FOR_A_TREND - 1 if observers else 1
+            self._advance(iterates_needed=needed, is_last=is_last, observers=observers)
+        if self._extrapolate_after is None and self.rate > _SLOW_RATE:
+            self._extrapolate_after = self._plain_hops + EXTRAPOLATION_WINDOW
 
-    def resume_from(self, corrected: Round, steps: int) -> None:
-        left = min(self.bound.l1, self.uncorrected)
-        self.uncorrected = left * (1 - self._hop.teleport) ** steps
-        for own in self._rounds:
-            own.records.release()
-        self._rounds, self.change = [corrected], math.inf
-        self.plain_hops, self._jump_after = 0, None
-
-    def converge(self, tolerance: float, most: int) -> None:
-        while self.count < most:
-            self.hop_once((), self.count + 1 == most)
+    def converge(self, tolerance: float, max_hops: int) -> None:
+        """Hop until the L1 error is within `tolerance`, or within twice what rounding causes."""
+        while self.hops < max_hops:
+            self.hop_once(is_last=self.hops + 1 == max_hops)
             bound = self.bound
-            if self.plain_hops and bound.unconverged <= max(
-                tolerance - bound.rounding, bound.rounding
-            ):
+            allowed = max(tolerance - bound.rounding, bound.rounding)
+            if self._plain_hops and bound.unconverged <= allowed:
                 return
         raise ConvergenceError(
-            f"Exact PageRank did not converge in {most:,} iterations: its L1 error may still be "
-            f"{self.bound.l1:.1e}, above --tolerance {tolerance:g}. Raise --max-iterations, "
+            f"Exact PageRank did not converge in {max_hops:,} iterations: its L1 error may still "
+            f"be {self.bound.l1:.1e}, above --tolerance {tolerance:g}. Raise --max-iterations, "
             "--tolerance or --teleport."
         )
 
+    def resume_after_correction(self, corrected: Round, steps: int) -> None:
+        """Go on from the iterate that a correction of so many steps has made."""
+        error_before = min(self.bound.l1, self.uncorrected_error)
+        self.uncorrected_error = error_before * (1 - self._hop.teleport) ** steps
+        for kept in self._rounds:
+            kept.records.release()
+        self._rounds = [corrected]
+        self.l1_change = math.inf
+        self._plain_hops = 0
+        self._extrapolate_after = None
+
     def _advance(
         self,
-        given: int,
+        *,
+        iterates_needed: int,
         is_last: bool = False,
         observers: Sequence[Observer] = (),
         coefficients: np.ndarray | None = None,
     ) -> None:
-        """One hop, whose vertex blocks are `given` so many iterates."""
-        sent, hop, engine = self.last, self._hop, self._engine
-        self.count, self.plain_hops = self.count + 1, self.plain_hops + 1
-        dangling = sent.reports.total(MassCounts).dangling
-        gather = HopKernel(hop, self.count, dangling, is_last, observers, coefficients)
-        self._rounds.append(
-            engine.advance(
-                sent, MassMessage, hop.scatter, gather, self.iterates(given), engine.layout.edges
-            )
+        """Run one hop as a round. Each earlier iterate that it needs is shuffled to its block."""
+        previous = self.last_round
+        self.hops += 1
+        self._plain_hops += 1
+        gather = HopGather(
+            self._hop,
+            hop_number=self.hops,
+            dangling_mass=previous.reports.total(MassCounts).dangling_mass,
+            is_last=is_last,
+            observers=observers,
+            coefficients=coefficients,
         )
-        change = self.bound.changes.total
-        self.change, self.rate = change, change / self.change if self.change else 0.0
+        finished = self._engine.advance(
+            previous,
+            MassMessage,
+            scatter=self._hop.scatter,
+            gather=gather,
+            state=self.last_iterates(iterates_needed),
+            max_arrivals=self._engine.layout.edges,
+        )
+        self._rounds.append(finished)
+
+        l1_change = self.bound.changes.total
+        self.rate = l1_change / self.l1_change if self.l1_change else 0.0
+        self.l1_change = l1_change
         self.slowest_rate = max(self.slowest_rate, self.rate)
-        self.uncorrected *= 1 - hop.teleport or 1
-        self._history.record_hop(sent, self.last, self._frogs, self.change)
-        while len(self._rounds) > (TREND if self._jump_after is None else WINDOW):
+        if self._hop.teleport < 1:  # Infinity times 0 would be NaN.
+            self.uncorrected_error *= 1 - self._hop.teleport
+        self._history.record_hop(previous, finished, self._frogs_stopped, l1_change)
+
+        rounds_needed = (
+            ITERATES_FOR_A_TREND if self._extrapolate_after is None else EXTRAPOLATION_WINDOW
+        )
+        while len(self._rounds) > rounds_needed:
             self._rounds.pop(0).records.release()

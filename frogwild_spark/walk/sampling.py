@@ -1,162 +1,230 @@
-"""Vectorised sampling whose every draw is a hash of (seed, step, purpose, place, draw).
+"""Share frogs among items, which are a vertex's replicas, a replica's edges or a bucket's vertices.
 
-No generator state exists, so a draw is the same on any partitioning and on every retry.
+`draw_items` is the sampler. One ranking uses it through `split_frogs`, which moves whole frogs, as
+the paper does. Many queries use it through `split_mass`. Each has only a few thousand frogs, so it
+avoids noise where it can, by giving items exact fractions of a frog.
 """
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.runtime.hashing import GOLDEN, mix
 from frogwild_spark.runtime.vectors import SparseVector, concatenated_ranges, offsets_of
+from frogwild_spark.walk.random_keys import uniform
 
-FROGS_AT_ONCE = 1 << 20
-_WHOLE_WEIGHT = 2.0**36
-
-
-class RandomKeys(NamedTuple):
-    """The randomness of one superstep."""
-
-    seed: int
-    step: int
-
-    def stream(self, purpose: str) -> int:
-        label = f"{self.seed}/{self.step}/{purpose}".encode()
-        return int.from_bytes(hashlib.sha256(label).digest()[:8], "little")
-
-    def keys(self, purpose: str, places: np.ndarray) -> np.ndarray:
-        """An independent key for each vertex, replica or bucket number."""
-        return mix(places.astype(np.uint64) * GOLDEN + np.uint64(self.stream(purpose)))
+DRAWS_PER_CHUNK = 1 << 20
+_WEIGHT_OF_A_RANGE = 2.0**36
+_JUST_BELOW_ONE = 1 - 2.0**-50
+"""A factor that keeps rounding from carrying a draw past the end of its range."""
 
 
-def uniform(keys: np.ndarray, draw: np.ndarray | int = 0) -> np.ndarray:
-    """The `draw`-th number in [0, 1) of each key."""
-    counter = np.atleast_1d(draw).astype(np.uint64) + np.uint64(1)
-    return (mix(keys + counter * GOLDEN) >> np.uint64(11)).view(np.int64) * 2.0**-53
+class ItemRanges(NamedTuple):
+    """Ranges of consecutive items. Range i has the items `starts[i]` to `ends[i] - 1`."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    cumulative_weights: np.ndarray | None = None
+    """The total weight before each item, or None if all weigh the same.
+
+    The weights are integers, so that a range's draws do not depend on the ranges before it.
+    """
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.ends - self.starts
+
+    def subset(self, chosen: np.ndarray | slice) -> ItemRanges:
+        return ItemRanges(self.starts[chosen], self.ends[chosen], self.cumulative_weights)
+
+    def weight_before(self, items: np.ndarray) -> np.ndarray:
+        return items if self.cumulative_weights is None else self.cumulative_weights[items]
+
+    def total_weights(self) -> np.ndarray:
+        return self.weight_before(self.ends) - self.weight_before(self.starts)
+
+    def all_items(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return every item, and the position of the range that it is in."""
+        sizes = self.sizes
+        return concatenated_ranges(self.starts, sizes), np.repeat(np.arange(len(sizes)), sizes)
+
+    def shares(self, items: np.ndarray, their_ranges: np.ndarray) -> np.ndarray:
+        """Return each item's share of its range's weight."""
+        weights = self.weight_before(items + 1) - self.weight_before(items)
+        return weights / self.total_weights()[their_ranges]
 
 
-def round_at_random(keys: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Round up or down so that the mean is the value."""
-    whole = np.floor(values)
-    return whole.astype(np.int64) + (uniform(keys) < values - whole)
+def cumulative_weights_of(shares: np.ndarray | None) -> np.ndarray | None:
+    """Return `ItemRanges.cumulative_weights` for items with these shares of their ranges."""
+    if shares is None:
+        return None
+    return offsets_of(np.maximum(np.rint(shares * _WEIGHT_OF_A_RANGE), 1).astype(np.int64))
+
+
+def draw_items(
+    keys: np.ndarray, counts: np.ndarray, ranges: ItemRanges, *, stratified: bool
+) -> Iterator[np.ndarray]:
+    """Draw `counts[i]` items from range i, by weight and with replacement. Yield them in chunks.
+
+    A range's items lie side by side on a line, each as long as its weight, and a draw is a point
+    on that line. The points are independent, or if `stratified`, evenly spaced from one random
+    offset, which has the same mean and far less noise.
+    """
+    range_starts = ranges.weight_before(ranges.starts)
+    if stratified:
+        offsets = uniform(keys)
+        scale = ranges.total_weights() / np.maximum(counts, 1) * _JUST_BELOW_ONE
+    else:
+        scale = ranges.total_weights() * _JUST_BELOW_ONE
+    for chunk_counts, draw_numbers in _chunks_of_draws(counts):
+        if stratified:
+            points = draw_numbers + np.repeat(offsets, chunk_counts)
+        else:
+            points = uniform(np.repeat(keys, chunk_counts), draw_numbers)
+        points *= np.repeat(scale, chunk_counts)
+        items = points.astype(np.int64) + np.repeat(range_starts, chunk_counts)
+        if ranges.cumulative_weights is not None:
+            items = np.searchsorted(ranges.cumulative_weights, items, "right") - 1
+        yield items
+
+
+def split_frogs(
+    keys: np.ndarray, frogs: np.ndarray, ranges: ItemRanges, *, stratified: bool
+) -> SparseVector:
+    """Share each range's frogs among its items, losing none, and return the frogs on each item.
+
+    The ranges must ascend and not overlap. Negative frogs, which a correction has, stay negative.
+    """
+    if frogs.min(initial=0) < 0:
+        items, counts = split_frogs(keys, np.abs(frogs), ranges, stratified=stratified)
+        their_ranges = np.searchsorted(ranges.starts, items, "right") - 1
+        return SparseVector(items, counts * np.sign(frogs)[their_ranges])
+    sizes = ranges.sizes
+    if np.all(sizes == 1):
+        return SparseVector(ranges.starts, frogs).nonzero()
+    is_counted = (sizes == 1) | (stratified & (frogs >= sizes))
+    on_items = _count_even_points(keys[is_counted], frogs[is_counted], ranges.subset(is_counted))
+    is_drawn = ~is_counted
+    drawn = SparseVector.empty()
+    for items in draw_items(
+        keys[is_drawn], frogs[is_drawn], ranges.subset(is_drawn), stratified=stratified
+    ):
+        drawn = SparseVector.merged([drawn, SparseVector.counted(items)])
+    return SparseVector.merged([on_items, drawn])
+
+
+class MassSplit(NamedTuple):
+    """Some of the ranges given to `split_mass`, and the items that share the mass of each."""
+
+    ranges: np.ndarray
+    """Their positions among all the ranges."""
+    item_counts: np.ndarray
+    items: np.ndarray
+    shares: np.ndarray | None
+    """Each item's share of its range's mass, or None if the shares are equal."""
+    is_sampled: bool
+    """Whether the items were drawn. Otherwise they are all the items, and there is no noise."""
+
+    def copy_to_items(self, by_range: np.ndarray) -> np.ndarray:
+        """Give each item its range's value. `by_range` has a value for each of all the ranges."""
+        return np.repeat(by_range[self.ranges], self.item_counts)
+
+    def divide(self, totals: np.ndarray, *, as_integers: bool = False) -> np.ndarray:
+        """Give each item its share of its range's total. `totals` is for these ranges only."""
+        finish = rounded if as_integers else np.asarray
+        if self.shares is None:
+            return np.repeat(finish(totals / self.item_counts), self.item_counts)
+        return finish(np.repeat(totals, self.item_counts) * self.shares)
+
+
+def split_mass(
+    keys: np.ndarray, frogs: np.ndarray, ranges: ItemRanges, item_shares: np.ndarray | None
+) -> Iterator[MassSplit]:
+    """Decide which items share each range's mass, which is worth `frogs[i]` frogs.
+
+    If a range has at least a frog for each item, every item gets its exact share. Otherwise one
+    item is drawn for each frog, and they get equal shares. Ranges may overlap, since several
+    queries may be on one vertex. `item_shares` has the unrounded weights, if there are any.
+    """
+    sizes = ranges.sizes
+    exact = np.flatnonzero(frogs >= sizes)
+    if len(exact):
+        items = concatenated_ranges(ranges.starts[exact], sizes[exact])
+        shares = None
+        if item_shares is not None:
+            shares = item_shares[items]
+        elif ranges.cumulative_weights is not None:
+            their_ranges = np.repeat(np.arange(len(exact)), sizes[exact])
+            shares = ranges.subset(exact).shares(items, their_ranges)
+        yield MassSplit(exact, sizes[exact], items, shares, is_sampled=False)
+    sampled = np.flatnonzero(frogs < sizes)
+    if len(sampled):
+        counts = frogs[sampled]
+        chunks = list(draw_items(keys[sampled], counts, ranges.subset(sampled), stratified=True))
+        items = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
+        yield MassSplit(sampled, counts, items, shares=None, is_sampled=True)
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """Return the nearest 64-bit integers."""
+    return np.asarray(np.rint(values).astype(np.int64))
 
 
 def binomial(keys: np.ndarray, trials: np.ndarray, chance: float) -> np.ndarray:
-    """Bin(trials, chance) for each key, by a coin for each trial."""
+    """Draw Bin(trials, chance) for each key, by tossing a coin for each trial."""
     hits = np.zeros(len(trials), np.int64)
-    for group, draw in _each_frog(trials):
-        hits += np.bincount(group[uniform(keys[group], draw) < chance], minlength=len(hits))
+    for chunk_counts, draw_numbers in _chunks_of_draws(trials):
+        owners = np.repeat(np.arange(len(trials)), chunk_counts)
+        is_hit = uniform(keys[owners], draw_numbers) < chance
+        hits += np.bincount(owners[is_hit], minlength=len(hits))
     return hits
 
 
 def rare_binomial(keys: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    """Bin(trials, chance) by jumping from hit to hit: cheap where hits are few."""
-    hits, left = np.zeros(len(keys), np.int64), trials.astype(np.float64)
-    active, draw = np.flatnonzero(chance > 0), 0
+    """Draw Bin(trials, chance) for each key, cheaply if hits are few.
+
+    The gap between two hits is geometric, so one draw passes over all the misses in it.
+    """
+    hits = np.zeros(len(keys), np.int64)
+    trials_left = trials.astype(np.float64)
+    active = np.flatnonzero(chance > 0)
     with np.errstate(divide="ignore"):
         log_miss = np.log1p(-chance)
+    draw = 0
     while len(active):
-        left[active] -= np.floor(np.log1p(-uniform(keys[active], draw)) / log_miss[active]) + 1
-        active = active[left[active] >= 0]
+        misses = np.floor(np.log1p(-uniform(keys[active], draw)) / log_miss[active])
+        trials_left[active] -= misses + 1
+        active = active[trials_left[active] >= 0]
         hits[active] += 1
         draw += 1
     return hits
 
 
-class Groups(NamedTuple):
-    """Ascending, disjoint runs of items: group g owns the items `low[g]` to `high[g] - 1`.
+def _count_even_points(keys: np.ndarray, frogs: np.ndarray, ranges: ItemRanges) -> SparseVector:
+    """Split the frogs evenly, at a cost for each item and not for each frog.
 
-    `cumulative` is the running sum of the items' integer weights, or None for equal weights.
-    Integers keep a group's arithmetic independent of the groups stored before it.
+    It works out how many evenly spaced points lie before each item's end, and takes differences.
     """
-
-    low: np.ndarray
-    high: np.ndarray
-    cumulative: np.ndarray | None = None
-
-    def subset(self, chosen: np.ndarray | slice) -> Groups:
-        return Groups(self.low[chosen], self.high[chosen], self.cumulative)
-
-    def weight_before(self, items: np.ndarray) -> np.ndarray:
-        return items if self.cumulative is None else self.cumulative[items]
-
-    def totals(self) -> np.ndarray:
-        return self.weight_before(self.high) - self.weight_before(self.low)
-
-    def items(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every item, and the group that it is in."""
-        sizes = self.high - self.low
-        return concatenated_ranges(self.low, sizes), np.repeat(np.arange(len(sizes)), sizes)
-
-    def shares(self, items: np.ndarray, group: np.ndarray) -> np.ndarray:
-        return (self.weight_before(items + 1) - self.weight_before(items)) / self.totals()[group]
+    items, their_ranges = ranges.all_items()
+    range_starts = ranges.weight_before(ranges.starts)[their_ranges]
+    weight_to_end = ranges.weight_before(items + 1) - range_starts
+    share_to_end = weight_to_end / ranges.total_weights()[their_ranges]
+    range_frogs = frogs[their_ranges]
+    points_before = np.floor(share_to_end * range_frogs + uniform(keys)[their_ranges])
+    points_before = np.minimum(points_before.astype(np.int64), range_frogs)
+    points_before += offsets_of(frogs)[their_ranges]
+    return SparseVector(items, np.diff(points_before, prepend=0)).nonzero()
 
 
-def running_weights(shares: np.ndarray | None) -> np.ndarray | None:
-    """`Groups.cumulative`, for items with these shares of their groups, or with equal ones."""
-    if shares is None:
-        return None
-    return offsets_of(np.maximum(np.rint(shares * _WHOLE_WEIGHT), 1).astype(np.int64))
+def _chunks_of_draws(counts: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Cut the draws of all ranges into chunks, which bounds memory however many frogs there are.
 
-
-def split(keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool) -> SparseVector:
-    """Share each group's frogs among its items, by weight, losing none.
-
-    The split is multinomial, or with `stratified` evenly spaced from one random offset.
-    Negative frogs stay negative.
+    For each chunk, yield how many of its draws each range has, and each draw's number in its range.
     """
-    if frogs.min(initial=0) < 0:
-        at, amount = split(keys, np.abs(frogs), groups, stratified)
-        return SparseVector(
-            at, amount * np.sign(frogs)[np.searchsorted(groups.low, at, "right") - 1]
-        )
-    sizes = groups.high - groups.low
-    if np.all(sizes == 1):
-        return SparseVector(groups.low, frogs).nonzero()
-    by_item = (sizes == 1) | (stratified & (frogs >= sizes))
-    by_frog = ~by_item
-    return SparseVector.merged(
-        [
-            _split_by_item(keys[by_item], frogs[by_item], groups.subset(by_item)),
-            _split_by_frog(keys[by_frog], frogs[by_frog], groups.subset(by_frog), stratified),
-        ]
-    )
-
-
-def _split_by_frog(
-    keys: np.ndarray, frogs: np.ndarray, groups: Groups, stratified: bool
-) -> SparseVector:
-    base, totals = groups.weight_before(groups.low), groups.totals()
-    offset = uniform(keys)
-    landed = SparseVector.merged([])
-    for group, draw in _each_frog(frogs):
-        along = (draw + offset[group]) / frogs[group] if stratified else uniform(keys[group], draw)
-        total = totals[group]
-        items = base[group] + np.minimum((along * total).astype(np.int64), total - 1)
-        if groups.cumulative is not None:
-            items = np.searchsorted(groups.cumulative, items, "right") - 1
-        landed = SparseVector.merged([landed, SparseVector.counted(items)])
-    return landed
-
-
-def _split_by_item(keys: np.ndarray, frogs: np.ndarray, groups: Groups) -> SparseVector:
-    """The even split, counted for each item, so that a crowd costs no more than its edges."""
-    items, group = groups.items()
-    weight_to_end = groups.weight_before(items + 1) - groups.weight_before(groups.low)[group]
-    crowd = frogs[group]
-    passed = np.floor(weight_to_end / groups.totals()[group] * crowd + uniform(keys)[group])
-    passed = np.minimum(passed.astype(np.int64), crowd) + offsets_of(frogs)[group]
-    return SparseVector(items, np.diff(passed, prepend=0)).nonzero()
-
-
-def _each_frog(frogs: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Every frog as (its group, its number in the group), in slabs of bounded memory."""
-    offsets = offsets_of(frogs)
-    for start in range(0, int(offsets[-1]), FROGS_AT_ONCE):
-        window = np.clip(offsets, start, start + FROGS_AT_ONCE)
-        group = np.repeat(np.arange(len(frogs)), np.diff(window))
-        yield group, np.arange(start, start + len(group)) - offsets[group]
+    offsets = offsets_of(counts)
+    for start in range(0, int(offsets[-1]), DRAWS_PER_CHUNK):
+        end = min(start + DRAWS_PER_CHUNK, int(offsets[-1]))
+        chunk_counts = np.diff(np.clip(offsets, start, end))
+        yield chunk_counts, np.arange(start, end) - np.repeat(offsets[:-1], chunk_counts)

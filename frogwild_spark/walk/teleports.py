@@ -11,55 +11,70 @@ from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.sources import SourceWeights
 from frogwild_spark.runtime.records import Inbox
 from frogwild_spark.runtime.vectors import SparseVector, offsets_of
-from frogwild_spark.walk.sampling import Groups, RandomKeys, running_weights, split, uniform
+from frogwild_spark.walk.random_keys import RandomKeys, uniform
+from frogwild_spark.walk.sampling import ItemRanges, cumulative_weights_of, split_frogs
 
 
 @dataclass(frozen=True)
 class Teleports:
-    """The driver shares frogs among the buckets, and each vertex block among a bucket's vertices."""
+    """The distribution of the births and the teleports of one ranking.
+
+    Frogs are placed in two stages: the driver shares them among the buckets, and a vertex block
+    shares each bucket's among its vertices. Buckets, unlike blocks, are the same on every cluster.
+    """
 
     layout: Layout
     source_weights: np.ndarray | None = None
-    """The sum of the sources' weights in each bucket."""
+    """The sum of the sources' weights in each bucket, or None if there are no sources."""
 
-    def to_buckets(self, frogs: int, dice: RandomKeys, stratified: bool) -> np.ndarray:
+    @property
+    def is_personalised(self) -> bool:
+        return self.source_weights is not None
+
+    def to_buckets(self, frogs: int, random: RandomKeys, stratified: bool) -> np.ndarray:
+        """Share frogs among the buckets, at a cost that does not grow with the frogs."""
         weights = self.layout.bucket_sizes if self.source_weights is None else self.source_weights
-        used = np.flatnonzero(weights)
-        shares = np.asarray(weights)[used] / math.fsum(weights)
-        born = np.zeros(len(weights), np.int64)
+        buckets = np.flatnonzero(weights)
+        shares = np.asarray(weights)[buckets] / math.fsum(weights)
+        births = np.zeros(len(weights), np.int64)
         if stratified:
-            offset = uniform(dice.keys("buckets", np.zeros(1)))
-            passed = np.minimum(np.floor(np.cumsum(shares) * frogs + offset), frogs)
-            born[used] = np.diff(np.append(passed[:-1], frogs), prepend=0)
+            offset = uniform(random.keys("buckets", np.zeros(1)))
+            cumulative = np.minimum(np.floor(np.cumsum(shares) * frogs + offset), frogs)
+            births[buckets] = np.diff(np.append(cumulative[:-1], frogs), prepend=0)
         else:
-            # RandomState's streams are frozen across NumPy releases.
-            born[used] = np.random.RandomState(dice.stream("buckets") >> 32).multinomial(
-                frogs, shares
-            )
-        return born
+            # Unlike Generator, RandomState makes the same draws in every NumPy release.
+            generator = np.random.RandomState(random.seed_for("buckets") >> 32)
+            births[buckets] = generator.multinomial(frogs, shares)
+        return births
 
     def to_vertices(
-        self, inbox: Inbox, born: np.ndarray, dice: RandomKeys, stratified: bool
+        self, inbox: Inbox, births: np.ndarray, random: RandomKeys, stratified: bool
     ) -> SparseVector:
-        own = self.layout.buckets_in(inbox.block_id)
-        used = np.flatnonzero(born[own])
-        keys, frogs = dice.keys("births", used + own.start), born[own][used]
-        starts = offsets_of(np.array(self.layout.bucket_sizes[own]))
+        """Share the `births` of a vertex block's buckets among their vertices."""
+        block_buckets = self.layout.buckets_in(inbox.block_id)
+        used = np.flatnonzero(births[block_buckets])
+        frogs = births[block_buckets][used]
+        keys = random.keys("births", used + block_buckets.start)
+        vertex_offsets = offsets_of(np.array(self.layout.bucket_sizes[block_buckets]))
         if self.source_weights is None or len(used) == 0:
-            return split(keys, frogs, Groups(starts[used], starts[used + 1]), stratified)
-        (sources,) = inbox.of_kind(SourceWeights)
-        starts = np.searchsorted(sources.vertices, starts)
-        shares = sources.weights / np.repeat(self.source_weights[own], np.diff(starts))
-        groups = Groups(starts[used], starts[used + 1], running_weights(shares))
-        landed = split(keys, frogs, groups, stratified)
-        return SparseVector(sources.vertices[landed.indices], landed.values)
+            vertices = ItemRanges(vertex_offsets[used], vertex_offsets[used + 1])
+            return split_frogs(keys, frogs, vertices, stratified=stratified)
 
-    def spread(self, inbox: Inbox, mass: float) -> np.ndarray:
-        """This vertex block's exact part of a teleported mass."""
+        (sources,) = inbox.of_kind(SourceWeights)
+        source_offsets = np.searchsorted(sources.vertices, vertex_offsets)
+        bucket_weights = np.repeat(self.source_weights[block_buckets], np.diff(source_offsets))
+        weights = cumulative_weights_of(sources.weights / bucket_weights)
+        ranges = ItemRanges(source_offsets[used], source_offsets[used + 1], weights)
+        on_sources = split_frogs(keys, frogs, ranges, stratified=stratified)
+        return SparseVector(sources.vertices[on_sources.indices], on_sources.values)
+
+    def share_of_block(self, inbox: Inbox, mass: float) -> np.ndarray:
+        """Return what each of a block's vertices gets when so much mass teleports."""
         size = self.layout.vertex_count_of(inbox.block_id)
         if self.source_weights is None:
             return np.full(size, round(mass / self.layout.vertices), np.int64)
-        landed, total = np.zeros(size, np.int64), math.fsum(self.source_weights)
+        total_weight = math.fsum(self.source_weights)
+        shares = np.zeros(size, np.int64)
         for sources in inbox.of_kind(SourceWeights):
-            landed[sources.vertices] = np.rint(sources.weights / total * mass)
-        return landed
+            shares[sources.vertices] = np.rint(sources.weights / total_weight * mass)
+        return shares

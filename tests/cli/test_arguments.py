@@ -47,7 +47,7 @@ def test_flags_win_over_the_config_file(tmp_path):
     options = parse_job(
         [*BASE, "--config", str(path), "--drop-fraction", "0.1", "--no-undirected"]
     ).options
-    assert (options.k, options.share_synced, options.delimiter) == (5, 0.9, ";")
+    assert (options.k, options.effective_sync_prob, options.delimiter) == (5, 0.9, ";")
     assert (options.header, options.undirected, options.sources) == (False, False, ["a,b", "100%"])
 
 

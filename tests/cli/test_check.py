@@ -1,8 +1,12 @@
 import re
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
+from pyspark import cloudpickle
 
+from frogwild_spark.cli.check import worker_description_kernel
 from frogwild_spark.cli.job import main
 from tests.support import LUMPY, ROOT
 
@@ -51,3 +55,13 @@ def test_a_failed_check_gives_one_message(spark, tmp_path, capsys, flag, message
         main(["--input", str(tmp_path / "edges"), flag, str(tmp_path / "edges" / "x"), "--check"])
     printed = capsys.readouterr()
     assert message in printed.err.splitlines()[-1] and "passed" not in printed.out
+
+
+def test_a_worker_with_another_release_can_tell_its_version(tmp_path):
+    (tmp_path / "frogwild_spark").mkdir()
+    (tmp_path / "frogwild_spark" / "__init__.py").touch()
+    (tmp_path / "frogwild_spark" / "version.py").write_text("__version__ = '0.1'")
+    worker = "import pickle, sys; print(next(pickle.load(sys.stdin.buffer)([]))['version'][0])"
+    kernel = cloudpickle.dumps(worker_description_kernel([]))
+    printed = subprocess.check_output([sys.executable, "-c", worker], input=kernel, cwd=tmp_path)
+    assert printed.strip() == b"0.1"

@@ -5,14 +5,7 @@ This is the only file of these tests that knows the engine's internals.
 
 import numpy as np
 import pyarrow as pa
-from frogwild_spark.each.edge_blocks import index_edge_blocks
 
-from frogwild_spark.each.barring import zero_weight_out_edges
-from frogwild_spark.each.effort import efforts
-from frogwild_spark.each.in_tasks import Task
-from frogwild_spark.each.queries import Queries
-from frogwild_spark.each.verdict import Judged
-from frogwild_spark.each.wave import Brief
 from frogwild_spark.graph.among import ExcludedVertices
 from frogwild_spark.graph.blocks import GraphRecords, VertexIds
 from frogwild_spark.graph.lists.lookup import MatchedIds
@@ -21,14 +14,18 @@ from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.options import Options
 from frogwild_spark.rank.answers_each import Answers
 from frogwild_spark.rank.estimate.warnings import accuracy_warnings
+from frogwild_spark.rank.exclusion import zero_edges_of_sources
 from frogwild_spark.rank.methods import Method
-from frogwild_spark.rank.ranking import cut_offs
-from frogwild_spark.rank.ranking_each import juries_for
+from frogwild_spark.rank.methods_each import QuerySettings, plan_attempts, query_walk
+from frogwild_spark.rank.program_each import GraphInMemory, QueryGraph
+from frogwild_spark.rank.ranking import reported_ks
+from frogwild_spark.rank.selection_each import AnswerStats
 from frogwild_spark.runtime.arrow import to_table
 from frogwild_spark.runtime.exchange import Reports, sum_fields
 from frogwild_spark.runtime.one_task import TaskRecords
 from frogwild_spark.runtime.records import Report, encode_records, group_into_inboxes
 from frogwild_spark.walk.engine import Engine
+from frogwild_spark.walk.queries import Queries
 from frogwild_spark.walk.teleports import Teleports
 from tests.figures.checks import Reported
 from tests.figures.through_api import prepared
@@ -36,19 +33,17 @@ from tests.figures.through_api import prepared
 
 def copy_of(spark, graph):
     """Prepare a graph on Spark, and bring its records here."""
-    with prepared(spark, graph) as indexed:
-        edge_blocks, vertex_blocks, ids = indexed.records_in(indexed.store)
-        indexes = index_edge_blocks(indexed.layout, vertex_blocks, ids, sync_prob=0.5)
-        records = edge_blocks.union(
-            vertex_blocks, ids, indexes.records, *filter(None, [indexed.zero_edges])
-        )
+    with prepared(spark, graph) as on_spark:
+        blocks = on_spark.records_in(on_spark.store)
+        indexed = QueryGraph.build(on_spark.layout, 1, blocks, sync_prob=0.5)
+        records = indexed.engine.edge_indexes.union(*blocks, *filter(None, [on_spark.zero_edges]))
         batches = to_table(records.frame).to_batches()
-        return LocalGraph(indexed.layout, batches, indexes.reach)
+        return LocalGraph(on_spark.layout, batches, indexed.src_ranges)
 
 
 class LocalGraph:
-    def __init__(self, layout, batches, reach):
-        self._layout, self._batches, self._reach = layout, batches, reach
+    def __init__(self, layout, batches, src_ranges):
+        self._layout, self._batches, self._src_ranges = layout, batches, src_ranges
         ids = VertexIds.of(group_into_inboxes(batches)[0], layout).as_array(False).to_pylist()
         self._numbers = {vertex: number for number, vertex in enumerate(ids)}
 
@@ -81,13 +76,13 @@ class LocalGraph:
                 "estimated_identification": estimate.identification(cut_off),
                 "certain_share": estimate.certain_share(cut_off),
             }
-            for cut_off in cut_offs(k, layout.vertices)
+            for cut_off in reported_ks(k, layout.vertices)
         ]
         run = {
             "steps": estimate.steps,
             "refine": estimate.hops,
             "l1_error_bound": estimate.bound and estimate.bound.l1,
-            "warnings": accuracy_warnings(estimate, method.ending, options),
+            "warnings": accuracy_warnings(estimate, method.stop_reason, options),
         }
         return Reported(pa.table(rows).to_pylist(), accuracy, run)
 
@@ -106,30 +101,40 @@ class LocalGraph:
         batches = [*self._batches, *encode_records([self._all_but(among)])]
         if options.exclude == "neighbours":
             zero_edges = TaskRecords.of(self._batches).of_kind(ZeroEdges)
-            (zeros,) = zero_weight_out_edges(
-                zero_edges, layout, TaskRecords.of(encode_records(pending))
+            (zeros,) = zero_edges_of_sources(
+                layout, zero_edges, TaskRecords.of(encode_records(pending))
             )
             batches += zeros.batches
         inboxes = {inbox.block_id: inbox for inbox in group_into_inboxes(batches)}
-        ks = [min(k, len(among)) for k in cut_offs(options.k, layout.vertices)]
-        for jury in juries_for(options, efforts(options, layout), self._reach, ks, len(among), 0):
+        ks = [min(k, len(among)) for k in reported_ks(options.k, layout.vertices)]
+        attempts = plan_attempts(options, layout)
+        for number, (frogs, steps) in enumerate(attempts, 1):
             if pending:
-                brief = Brief(layout, jury, options.exclude, pa.int64())
-                made = list(Task(brief, inboxes).answer(pending[0]))
+                settings = QuerySettings(
+                    layout=layout,
+                    walk=query_walk(options, self._src_ranges, frogs, steps),
+                    is_last_attempt=number == len(attempts),
+                    ks=ks,
+                    allowed=len(among),
+                    exclude=options.exclude,
+                    id_type=pa.int64(),
+                    max_sample_key=0,
+                )
+                made = list(GraphInMemory(settings, inboxes).answer(pending[0]))
                 pending = [record for record in made if isinstance(record, Queries)]
                 records, tries = records + made, tries + 1
-        judged = sum_fields(Reports(r for r in records if isinstance(r, Report)).of(Judged))
+        stats = sum_fields(Reports(r for r in records if isinstance(r, Report)).of(AnswerStats))
         rows = [row for r in records if isinstance(r, Answers) for row in r.rows.to_pylist()]
         accuracy = [
             {"k": k, "estimated_identification": found}
             for k, found in zip(
-                cut_offs(options.k, layout.vertices), judged.mean_found, strict=True
+                reported_ks(options.k, layout.vertices), stats.mean_shares_found, strict=True
             )
         ]
         run = {
-            "query_count": judged.queries,
-            "queries_empty": judged.empty,
-            "queries_doubtful": judged.doubtful,
+            "query_count": stats.queries,
+            "queries_empty": stats.empty,
+            "queries_doubtful": stats.doubtful,
             "tries": tries,
         }
         return Reported(rows, accuracy, run)

@@ -11,7 +11,7 @@ from frogwild_spark import FrogWildWarning, InputError, prepare, top_k
 from frogwild_spark.graph import keys
 from frogwild_spark.graph.ingress import plan
 from frogwild_spark.graph.keys import buckets_of, dictionary_encode, int_ids_of, keys_of
-from frogwild_spark.runtime.hashing import hash_text, mix
+from frogwild_spark.runtime.hashing import hash_text, mix64
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
 TWO_HOPS = {"method": "exact", "steps": 2}
@@ -92,9 +92,9 @@ def test_ids_are_numbered_in_key_order(most_hashed, values, are_keys):
 def _colliding_texts():
     """Two 16-byte ASCII ids with one hash under salt 0, found by solving for the second word."""
     rng = np.random.default_rng(0)
-    start = mix(np.array([16 + 0x9E3779B97F4A7C15], np.uint64))
+    start = mix64(np.array([16 + 0x9E3779B97F4A7C15], np.uint64))
     first_words = rng.integers(48, 122, (200_000, 8), dtype=np.uint8).view(np.uint64).ravel()
-    states = mix(start ^ first_words)
+    states = mix64(start ^ first_words)
     tail = np.frombuffer(b"AAAAAAAA", np.uint64)
     tails = (states ^ states[0] ^ tail).view(np.uint8).reshape(-1, 8)
     other = np.flatnonzero(((tails > 32) & (tails < 127)).all(axis=1))[1]

@@ -33,7 +33,10 @@ def test_no_edge_block_vertex_block_or_partition_outgrows_a_worker(
     plan = Plan.of(input_size, weighted, 1024, requested, cores=16)
     edge_blocks = np.zeros(plan.edge_block_count)
     for first, spread, count in zip(
-        plan.first_edge_blocks, plan.bucket_edge_blocks, input_size.edges_per_bucket, strict=True
+        plan.first_edge_blocks,
+        plan.edge_blocks_per_bucket,
+        input_size.edges_per_bucket,
+        strict=True,
     ):
         edge_blocks[first : first + spread] += count / spread
     assert edge_blocks.sum() == pytest.approx(edges + hub)

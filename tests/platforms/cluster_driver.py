@@ -34,7 +34,7 @@ def ranking(graph, label, **options):
 def with_an_executor_killed(graph, label, **options):
     advance, calls = Engine.advance, []
 
-    def kill_in_the_second_step(engine, *arguments):
+    def kill_in_the_second_step(engine, *arguments, **keywords):
         calls.append(None)
         if len(calls) == 2:
             ours = {"--app-id", context.applicationId, "--executor-id"}
@@ -42,7 +42,7 @@ def with_an_executor_killed(graph, label, **options):
                 p for p in psutil.process_iter(["cmdline"]) if ours <= set(p.info["cmdline"] or [])
             )
             os.kill(victim.pid, signal.SIGKILL)
-        return advance(engine, *arguments)
+        return advance(engine, *arguments, **keywords)
 
     Engine.advance = kill_in_the_second_step
     try:

@@ -74,7 +74,7 @@ def test_edges_never_move_after_ingress(observed, path):
     assert shuffled(tasks["ingress"]) > EDGE_BYTES
     assert shuffled(tasks[path]) < EDGE_BYTES / 10
     assert (seen[path]["broadcast"] > 0) == (path == "broadcast")
-    # Each of four edge blocks is read in each of three steps, by a task on the executor that holds it.
+    # Each of four edge blocks is read in each of three steps, on the executor that holds it.
     readers = [
         t["Task Info"]
         for t in tasks[path]

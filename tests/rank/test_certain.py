@@ -77,8 +77,8 @@ def test_no_vertex_is_falsely_certain_and_the_bound_holds_every_score(runs):
 
 
 def test_half_of_the_bound_is_caught(runs, monkeypatch):
-    whole = ErrorBound._still_to_come
-    monkeypatch.setattr(ErrorBound, "_still_to_come", lambda *given: whole(*given) / 2)
+    whole = ErrorBound._max_remaining_move
+    monkeypatch.setattr(ErrorBound, "_max_remaining_move", lambda *given: whole(*given) / 2)
     assert not all(claims(runs))
 
 

@@ -15,7 +15,7 @@ from frogwild_spark.rank.estimate.error_model import count_hits
 from frogwild_spark.rank.estimate.rising import RisingScores, count_rising
 from frogwild_spark.rank.scores import HopScores, WalkScores
 from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
-from frogwild_spark.walk.exact_hop import TOTAL_MASS
+from frogwild_spark.walk.messages import TOTAL_MASS
 from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
 
 TRUTH = 1 / np.arange(10, 410) / 10

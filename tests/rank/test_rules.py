@@ -11,7 +11,7 @@ from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.leaders import Leaders
 from frogwild_spark.rank.scores import HopScores
 from frogwild_spark.runtime.records import Inbox
-from frogwild_spark.walk.exact_hop import TOTAL_MASS
+from frogwild_spark.walk.messages import TOTAL_MASS
 
 SCORES = [0.4, 0.3, 0.2, 0.1]
 
@@ -148,15 +148,15 @@ def test_the_default_stops_only_if_every_clause_of_the_target_holds(fields, targ
     for only_rounding_is_left, otherwise in ((False, None), (True, StopReason.ROUNDING_FLOOR)):
         estimate = estimate_of(bound=UniformBound(1, only_rounding_is_left), **fields)
         stop_reason = stop_reason_of(estimate, Options(k=3, target=target))
-        assert stop_reason == (StopReason.AS_ASKED if is_met else otherwise)
+        assert stop_reason == (StopReason.GOAL_MET if is_met else otherwise)
 
 
 @pytest.mark.parametrize(
     ("scores", "bound", "low", "stop_reason"),
     [
-        (SCORES, UniformBound(0.04), 0.5, StopReason.AS_ASKED),
+        (SCORES, UniformBound(0.04), 0.5, StopReason.GOAL_MET),
         (SCORES, UniformBound(0.06), 1, None),
-        (SCORES[:2], UniformBound(0.04), 1, StopReason.AS_ASKED),
+        (SCORES[:2], UniformBound(0.04), 1, StopReason.GOAL_MET),
         (SCORES[:2], UniformBound(0.04), 0.5, None),
         (
             SCORES[:2],

@@ -59,7 +59,7 @@ def test_a_limit_on_the_hops_does_not_apply_to_the_evaluation(chain):
 @pytest.mark.slow
 def test_an_evaluation_that_cannot_converge_keeps_the_answer(spark, monkeypatch):
     """On several partitions the driver runs the rounds, so the patch reaches them."""
-    monkeypatch.setattr("frogwild_spark.walk.limits._MAX_HOPS_UNASKED", 2)
+    monkeypatch.setattr("frogwild_spark.walk.limits._MAX_DEFAULT_HOPS", 2)
     options = {"k": 3, "steps": 1, "evaluate": True}
     with prepare(frame_of(spark, EDGES), partitions=2) as graph:
         with pytest.warns(FrogWildWarning, match="not evaluated.* in 2 iterations"):

@@ -104,7 +104,7 @@ def make_case(seed: int) -> Case:
 def _is_good_row(row: Sequence[str], dialect: Dialect, positions: list[int]) -> bool:
     if len(row) >= dialect.width:
         return not any(row[dialect.width :])
-    return dialect.short_rows and len(row) > max(positions)
+    return dialect.allows_short_rows and len(row) > max(positions)
 
 
 def _random_dialect(rng: random.Random) -> Dialect:
@@ -121,7 +121,7 @@ def _random_dialect(rng: random.Random) -> Dialect:
         quotes=quotes,
         backslash_escapes=quotes and delimiter != "\\" and rng.random() < 0.2,
         multiline=quotes and rng.random() < 0.25,
-        short_rows=not integer_ids and rng.random() < 0.5,
+        allows_short_rows=not integer_ids and rng.random() < 0.5,
         trim=not re.search(r"\s", delimiter) and rng.random() < 0.15,
         comment=rng.choice(["", COMMENT]),
         integer_ids=integer_ids,

@@ -1,7 +1,7 @@
 """Helpers that write an input, and show how it is read."""
 
-from frogwild_spark.graph.graph_input import GraphInput
-from frogwild_spark.graph.ingress import read_input
+from frogwild_spark.graph.ingress.graph_input import GraphInput
+from frogwild_spark.graph.ingress.reading import read_input
 from frogwild_spark.graph.lists.columns import GraphIds
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.store import Store
@@ -39,6 +39,3 @@ def read(spark, source, **keywords):
         )
     edges = sorted(map(tuple, graph_input.edges.checked_rows(graph_input.text_ids).collect()))
     return edges, graph_input.provenance(all_row_counts, options)
-
-
-decided = chosen_columns  # ALIAS

@@ -18,7 +18,7 @@ from frogwild_spark.read.text.dialect import Dialect
 from frogwild_spark.read.text.numeric_parser import NumericChunkParser
 from frogwild_spark.read.text.routes import find_row_separator
 from frogwild_spark.read.text.rows import decode_text
-from frogwild_spark.runtime.files import Entry
+from frogwild_spark.runtime.files import FileEntry
 from tests.read.fuzz import write_with_checksums
 from tests.read.reading import read, saved
 from tests.read.routes import flip_a_bit
@@ -116,7 +116,7 @@ def test_any_flipped_bit_fails_the_read_of_its_chunk_and_of_no_other(tmp_path):
 
 
 def test_files_of_nearly_equal_size_go_to_different_tasks(spark):
-    entries = [Entry("file:/a", 77_000_001, False), Entry("file:/b", 77_000_000, False)]
+    entries = [FileEntry("file:/a", 77_000_001, False), FileEntry("file:/b", 77_000_000, False)]
     _, tasks = file_splits.tasks_for(spark, entries)
     assert [[split.path for split in task] for task in tasks] == [["file:/a"], ["file:/b"]]
 
@@ -162,7 +162,7 @@ def test_the_numeric_parser_takes_only_what_it_reads_like_the_full_one(
         good = list(RowReader(decode, 2, len(positions) == 3, mark).rows([], row_counts))
         ids = [[str(v) for part in good for v in part.ids[end].to_pylist()] for end in (0, 1)]
         weights = [part.weights.tolist() for part in good if part.weights is not None]
-        return ids, weights, row_counts.faults, +row_counts.counts
+        return ids, weights, row_counts.faults, +row_counts.noted
 
     assert outcome(NumericChunkParser(dialect, positions, mark == "comma")) == outcome(None)
 

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from frogwild_spark import InputError
-from frogwild_spark.graph.graph_input import GraphInput
+from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.options import Options
 from frogwild_spark.read.typed.parquet import ParquetTable
 from tests.read.reading import read, saved

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from frogwild_spark import InputError, pagerank
-from frogwild_spark.graph.graph_input import GraphInput
+from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.options import Options
 from tests.read.reading import read
 from tests.read.routes import settings_of

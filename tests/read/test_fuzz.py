@@ -14,7 +14,7 @@ from frogwild_spark.read.text.dialect import SPACES, Dialect
 from frogwild_spark.read.text.numeric_parser import NumericChunkParser
 from frogwild_spark.read.text.rows import decode_text
 from frogwild_spark.runtime.arrow import to_table
-from frogwild_spark.runtime.files import Entry
+from frogwild_spark.runtime.files import FileEntry
 from tests.read import fuzz
 from tests.read.reading import read, saved
 from tests.read.routes import settings_of
@@ -45,7 +45,7 @@ def test_every_route_reads_random_files_as_csv_does(tmp_path):
 def test_spark_delivers_the_rows_that_the_fuzzer_assumes(spark, tmp_path, seed):
     case = fuzz.make_case(seed)
     paths = [saved(tmp_path, content, f"{n}.csv") for n, content in enumerate(case.files)]
-    listing = Listing([Entry(f"file:{path}", path.stat().st_size, False) for path in paths])
+    listing = Listing([FileEntry(f"file:{path}", path.stat().st_size, False) for path in paths])
     with settings_of(spark, {"spark.sql.files.maxPartitionBytes": case.preamble_bytes + 60}):
         for route, dialect in fuzz.routes_for(case, seed).items():
             frame, reader = chunks.scan_chunks(spark, listing, dialect)
@@ -99,7 +99,7 @@ def test_a_byte_order_mark_is_dropped_in_every_split(in_first_split):
 @pytest.mark.parametrize("mark", ["::", " -> "])
 def test_a_list_follows_a_delimiter_of_several_characters(mark):
     text = f'a{mark}b,c\n"x{mark}y"{mark}a\nb{mark}\n'
-    rows, bad_rows = parsed(text, mark, has_lists=True)
+    rows, bad_rows = parsed(text, mark, splits_once=True)
     assert (rows, bad_rows) == ([("a", "b,c"), (f"x{mark}y", "a"), ("b", "")], 0)
 
 

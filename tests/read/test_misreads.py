@@ -30,7 +30,7 @@ def ranked(case):
         exec(setup, names)
         return eval(call, names)
     job = parse_job(["--input", case["input"], "--output", "unused", *case["flags"]])
-    options = job.options.given("columns", "graph", "files")
+    options = job.options.non_defaults("columns", "graph", "files")
     if "vertices" in options:
         options["vertices"] = FOLDER / case["name"] / options["vertices"]
     return exact_top_k(FOLDER / case["name"] / job.input, **options)

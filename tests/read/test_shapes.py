@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from frogwild_spark import InputError, top_k
-from frogwild_spark.graph.graph_input import GraphInput
+from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.options import Options
 from tests.read.reading import chosen_columns, read, saved
 from tests.support import assert_scores, pagerank
@@ -105,6 +105,11 @@ def test_other_shapes_are_named(spark, tmp_path, content, message):
     options = {"format": "adjacency"} if "count" in message else {}
     with pytest.raises(InputError, match=message):
         read(spark, saved(tmp_path, content), **options)
+
+
+def test_a_dimacs_file_is_not_read_as_adjacency_lists(spark, tmp_path):
+    with pytest.raises(InputError, match="DIMACS file.*Leave --format out"):
+        read(spark, saved(tmp_path, "p sp 3 2\na 1 2 2\na 2 3 1\n"), format="adjacency")
 
 
 def test_declared_graphs_are_read_as_they_declare(spark, tmp_path):

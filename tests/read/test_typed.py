@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from frogwild_spark import InputError, OptionError
-from tests.read.reading import decided, read
+from tests.read.reading import chosen_columns, read
 from tests.support import frame_of
 
 pytestmark = pytest.mark.core
@@ -85,8 +85,8 @@ def test_pandas_labels_and_indexes_mean_what_they_do_in_pandas(spark):
     frame = pd.DataFrame(EDGES)
     assert read(spark, frame, weight=2)[0] == EDGES
     assert read(spark, frame, src=1, dst=0)[0] == sorted((d, s) for s, d, _ in EDGES)
-    assert decided(spark, frame, src=1, dst=2) == (("0", "1"), [])
-    ends, (warning,) = decided(spark, frame.astype(int), src=1, dst=2)
+    assert chosen_columns(spark, frame, src=1, dst=2) == (("0", "1"), [])
+    ends, (warning,) = chosen_columns(spark, frame.astype(int), src=1, dst=2)
     assert ends == ("0", "1") and "read as a position from 1 and not a label" in warning
     series = frame.set_axis(["a", "b", "w"], axis=1).groupby(["a", "b"]).w.sum()
     assert read(spark, series, weight="w")[0] == EDGES

@@ -145,7 +145,7 @@ from frogwild_spark.runtime.store import Store
 
 for_a_graph, for_scores = Store(None, sys.argv[1]), Store(None, sys.argv[1])
 for_a_graph.close_when_unused()
-scores = for_scores.hand_over(types.SimpleNamespace(unpersist=None))
+scores = for_scores.return_to_caller(types.SimpleNamespace(unpersist=None))
 if os.fork() == 0:
     sys.exit()
 os.wait()

@@ -66,11 +66,11 @@ def test_lost_state_is_replayed_to_the_same_ranking(spark, lumpy, monkeypatch):
     advance = Engine.advance
     calls = []
 
-    def lose_the_checkpoint_once(engine, sent, *rest):
+    def lose_the_checkpoint_once(engine, sent, *rest, **keywords):
         calls.append(None)
         if len(calls) == 2:
             sent.records.frame._jdf.queryExecution().logical().rdd().unpersist(True)
-        return advance(engine, sent, *rest)
+        return advance(engine, sent, *rest, **keywords)
 
     monkeypatch.setattr(Engine, "advance", lose_the_checkpoint_once)
     replayed = top_k(frame_of(spark, LUMPY), replica_size=2, partitions=2, **options)

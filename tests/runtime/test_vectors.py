@@ -18,7 +18,7 @@ def test_sparse_sums_are_exact(pairs):
     for place, amount in pairs:
         expected[place] += amount
     at, amount = (np.array([pair[i] for pair in pairs], np.int64) for i in (0, 1))
-    back = SparseVector.summed(at, amount)
+    back = SparseVector.from_entries(at, amount)
     assert list(zip(back.indices, back.values, strict=True)) == sorted(
         (p, a) for p, a in expected.items() if a
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from frogwild_spark.walk.error_bound import ErrorBound, ScoreChanges
-from frogwild_spark.walk.exact_hop import TOTAL_MASS
+from frogwild_spark.walk.messages import TOTAL_MASS
 
 pytestmark = pytest.mark.core
 GRID_STEP = 2 ** (1 / 8)

@@ -6,15 +6,14 @@ import pytest
 
 from benchmarks.in_process import engine_of
 from frogwild_spark import prepare, top_k
-from frogwild_spark.options import Options
+from frogwild_spark.options import DEFAULT_TELEPORT
 from frogwild_spark.rank.leaders import collect_leaders
-from frogwild_spark.rank.scores import HopScores, State
+from frogwild_spark.rank.scores import HopScores, ScoreRecords
 from frogwild_spark.walk import limits
-from frogwild_spark.walk.correction import Correction
-from frogwild_spark.walk.exact_hop import Hop
+from frogwild_spark.walk.correction import correct
+from frogwild_spark.walk.exact_hop import ExactHop
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.power_iteration import PowerIteration
-from frogwild_spark.walk.sampling import RandomKeys
 from frogwild_spark.walk.superstep import WalkSettings
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, run_of, scores_of
 
@@ -25,14 +24,14 @@ TREE = [(v, v // 2) for v in range(1, 200)] + [(v, v + 1) for v in range(100, 20
 @pytest.mark.parametrize("sync_prob", [1, 0.4])
 def test_a_correction_is_in_expectation_as_many_hops(lumpy, sync_prob):
     engine, teleports = engine_of(lumpy)
-    rules = WalkSettings(300, Options.teleport, sync_prob, True, False, teleports)
-    hop = Hop(lumpy.layout, teleports, Options.teleport)
+    settings = WalkSettings(300, DEFAULT_TELEPORT, sync_prob, True, False, teleports)
+    hop = ExactHop(lumpy.layout, teleports, DEFAULT_TELEPORT)
 
     def corrected(seed):
-        iteration = PowerIteration.from_scratch(engine, hop, History())
-        iteration.hop_once((), False)
-        Correction(engine, rules, hop, History()).apply(iteration, RandomKeys(seed, 0), steps=3)
-        state = State(iteration.iterates(1), HopScores.read)
+        iteration = PowerIteration.from_teleports(engine, hop, History())
+        iteration.hop_once(is_last=False)
+        correct(iteration, engine, settings, History(), seed=seed, steps=3)
+        state = ScoreRecords(iteration.last_iterates(1), HopScores.read)
         leaders = collect_leaders(engine, state, 100, pa.int64())
         scores = dict(zip(leaders.ids.to_pylist(), leaders.values.score, strict=True))
         return [scores.get(vertex, 0) for vertex in before]
@@ -48,7 +47,7 @@ def test_a_correction_is_in_expectation_as_many_hops(lumpy, sync_prob):
 @pytest.mark.slow
 def test_the_default_corrects_a_slow_graph_on_any_partitions_alike(spark, monkeypatch):
     monkeypatch.setattr(limits, "MIN_EDGES_FOR_CHEAP_STEPS", 0)
-    monkeypatch.setattr(limits, "_LEFT_BY_A_CORRECTION", 0.45)
+    monkeypatch.setattr(limits, "_FROGS_LEFT_BY_A_CORRECTION", 0.45)
     results = []
     for partitions in (2, 3):
         with prepare(frame_of(spark, TREE), partitions=partitions) as graph:

@@ -11,10 +11,10 @@ from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.one_task import TaskRecords
 from frogwild_spark.runtime.records import ROW_SCHEMA, encode_records
 from frogwild_spark.runtime.vectors import SparseVector
-from frogwild_spark.walk import combiner, engine
-from frogwild_spark.walk.combiner import Combiner
-from frogwild_spark.walk.messages import FrogMessage, Spans
-from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk import arrivals
+from frogwild_spark.walk.arrivals import Combiner, merge_task_count
+from frogwild_spark.walk.messages import FrogMessage, FrogsOnEdges
+from frogwild_spark.walk.random_keys import RandomKeys
 from frogwild_spark.walk.superstep import Superstep, WalkSettings
 from tests.support import LUMPY, frame_of, rows_of
 
@@ -68,16 +68,16 @@ def test_no_stage_follows_the_sessions_shuffle_partitions(spark, tmp_path, parti
         assert (totals(spark) - before)[1] < 150
 
 
-def test_only_a_few_arrivals_among_many_partitions_are_relayed():
-    assert engine.relay_count(2000, 128, 800_000) == engine.relay_count(200, 128, 800_000) == 1
-    assert engine.relay_count(2000, 128, 1_400_000_000) == engine.relay_count(8, 8, 100) == 0
+def test_only_a_few_arrivals_among_many_partitions_go_through_merge_tasks():
+    assert merge_task_count(2000, 128, 800_000) == merge_task_count(200, 128, 800_000) == 1
+    assert merge_task_count(2000, 128, 1_400_000_000) == merge_task_count(8, 8, 100) == 0
 
 
 @pytest.mark.parametrize("vertices", [1000, 10**9])
 def test_arrivals_are_summed_for_each_vertex_block_whether_or_not_all_vertices_fit(
     vertices, monkeypatch
 ):
-    monkeypatch.setattr(combiner, "_ENTRIES_AT_ONCE", 700)
+    monkeypatch.setattr(arrivals, "_MAX_ENTRIES_TO_SORT", 700)
     rng, sums, expected = np.random.default_rng(0), Combiner(vertices), np.zeros(1000, np.int64)
     starts, parts = np.array([0, 400, 400, 1000]), []
     for last in [False] * 9 + [True]:
@@ -86,7 +86,8 @@ def test_arrivals_are_summed_for_each_vertex_block_whether_or_not_all_vertices_f
         sums.add(at.astype(np.int32), amounts)
         if not sums.has_room(300) or last:
             parts += [
-                SparseVector(own.indices + starts[s], own.values) for s, own in sums.drain(starts)
+                SparseVector(part.indices + starts[s], part.values)
+                for s, part in sums.drain(starts)
             ]
     assert (SparseVector.merged(parts).dense(1000) == expected).all()
     assert (len(parts) == 2) == (vertices == 1000)
@@ -94,10 +95,10 @@ def test_arrivals_are_summed_for_each_vertex_block_whether_or_not_all_vertices_f
 
 @pytest.mark.parametrize("vertices", [1 << 24, (1 << 24) + 1, 2 * 10**9])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_edge_block_holds_every_vertex_number(vertices, weighted):
+def test_an_edge_block_holds_every_vertex_number(vertices, weighted):
     layout = Layout(False, 0, weighted, [vertices], [1], [5], 1)
     dst, shares = np.array([0, 2**16 - 1, 2**16, 2**23 + 5, vertices - 1]), np.arange(5) / 10
-    edges = Edges.in_cells(EdgeBlock(0, Edges.of(dst, shares, layout), 2).cells()[1:], layout)
+    edges = Edges.from_cells(EdgeBlock(0, Edges.of(dst, shares, layout), 2).cells()[1:], layout)
     assert edges.dsts(slice(None)).tolist() == dst[2:].tolist()
     assert edges.dsts(np.array([2, 0])).tolist() == [vertices - 1, 2**16]
     assert edges.shares.tolist() == [0.2, 0.3, 0.4] if weighted else edges.shares is None
@@ -107,17 +108,21 @@ def test_a_few_frogs_on_a_large_replica_fetch_one_segment_each():
     layout = Layout(False, 0, False, [1], [1], [4_000_000], 4)
     step = Superstep(layout, WalkSettings(0, 0.15, 1, False, False, None), RandomKeys(1, 0), None)
     firsts = np.arange(4) * 1_000_000
-    (message,) = step.send(Spans(firsts, np.full(4, 1_000_000), np.full(4, 3), np.zeros(0)))
+    (message,) = step.messages(
+        FrogsOnEdges(firsts, np.full(4, 1_000_000), np.full(4, 3), np.zeros(0))
+    )
     assert len(message.segments) == message.frogs.sum() == 12
-    assert (message.spans(layout).first_edges // 1_000_000 == np.repeat(range(4), 3)).all()
+    assert (message.groups(layout).first_edges // 1_000_000 == np.repeat(range(4), 3)).all()
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_edge_block_gives_just_the_segments_that_a_message_names(spark, weighted):
+def test_an_edge_block_gives_just_the_segments_that_a_message_names(spark, weighted):
     layout, dst = Layout(False, 0, weighted, [5000], [1], [4100], 1), np.arange(4100)
     edge_block = EdgeBlock(0, Edges.of(dst, dst / 2, layout), layout.page_size)
-    spans = Spans(np.array([3, 2047, 4099]), np.array([1, 2, 1]), np.ones(3, int), np.zeros(0))
-    message = FrogMessage.for_segments(0, spans, layout)
+    groups = FrogsOnEdges(
+        np.array([3, 2047, 4099]), np.array([1, 2, 1]), np.ones(3, int), np.zeros(0)
+    )
+    message = FrogMessage.for_segments(0, groups, layout)
     expected = dst[np.isin(dst // layout.segment_size, message.segments)]
 
     def in_spark(record):
@@ -133,6 +138,6 @@ def test_a_edge_block_gives_just_the_segments_that_a_message_names(spark, weight
         TaskRecords.of(encode_records([edge_block])), 1, False, segment_layout_of(layout)
     )
     for cells in (pa.array(map(bytes, met.edges)), here.batches[0]["edges"].flatten()):
-        edges = Edges.in_cells(cells, layout)
+        edges = Edges.from_cells(cells, layout)
         assert edges.dsts(slice(None)).tolist() == expected.tolist()
         assert edges.dsts(message.starts).tolist() == [3, 2047, 4099]

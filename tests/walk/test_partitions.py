@@ -27,8 +27,8 @@ def test_extrapolation_on_several_partitions_equals_that_in_one_task(spark):
     assert run_of(spread)["steps"] > 9
 
 
-def test_relays_do_not_change_a_ranking(spark, lumpy, monkeypatch):
+def test_merge_tasks_do_not_change_a_ranking(spark, lumpy, monkeypatch):
     options = {"steps": 1, "refine": 1, "frogs": 300}
-    monkeypatch.setattr(engine, "relay_count", lambda *_: 2)
+    monkeypatch.setattr(engine, "merge_task_count", lambda *_: 2)
     with prepare(frame_of(spark, LUMPY), replica_size=2, partitions=3) as graph:
         assert rows_of(top_k(graph, **options)) == rows_of(top_k(lumpy, **options))

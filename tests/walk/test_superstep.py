@@ -3,11 +3,11 @@ import pytest
 
 from frogwild_spark import prepare, top_k
 from frogwild_spark.graph.blocks import Edges, VertexBlock
-from frogwild_spark.graph.keys import BUCKETS
+from frogwild_spark.graph.keys import BUCKET_COUNT
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.runtime.vectors import SparseVector, concatenated_ranges
-from frogwild_spark.walk.messages import FrogMessage, Spans
-from frogwild_spark.walk.sampling import RandomKeys
+from frogwild_spark.walk.messages import FrogMessage, FrogsOnEdges
+from frogwild_spark.walk.random_keys import RandomKeys
 from frogwild_spark.walk.superstep import Superstep, WalkSettings
 from tests.support import LUMPY, assert_scores, frame_of, pagerank, rows_of, scores_of
 
@@ -19,13 +19,13 @@ def synced(sizes, sync_prob, stratified=False, vertices=20_000, frogs=50):
     counts, none = np.full(vertices, len(sizes)), np.zeros(0, np.int64)
     vertex_block = VertexBlock(0, counts, np.tile(sizes, vertices), np.zeros(0), none)
     layout = Layout(
-        False, 0, False, [vertices] + [0] * (BUCKETS - 1), [1], [sum(sizes) * vertices], 0
+        False, 0, False, [vertices] + [0] * (BUCKET_COUNT - 1), [1], [sum(sizes) * vertices], 0
     )
     step = Superstep(
         layout, WalkSettings(0, 0.15, sync_prob, stratified, False, None), RandomKeys(1, 0), None
     )
-    spans = step.sync(vertex_block, SparseVector(np.arange(vertices), np.full(vertices, frogs)))
-    sent = SparseVector(np.searchsorted(vertex_block.first_edges, spans.first_edges), spans.frogs)
+    groups = step.sync(vertex_block, SparseVector(np.arange(vertices), np.full(vertices, frogs)))
+    sent = SparseVector(np.searchsorted(vertex_block.first_edges, groups.first_edges), groups.frogs)
     return sent.dense(vertices * len(sizes)).reshape(vertices, -1)
 
 
@@ -49,12 +49,14 @@ def test_frogs_that_pick_their_edges_in_the_vertex_block_pick_those_that_the_edg
     stratified,
 ):
     rng, size = np.random.default_rng(0), 1 << 20
-    layout = Layout(False, 0, False, [size] + [0] * (BUCKETS - 1), [1], [size], 0)
+    layout = Layout(False, 0, False, [size] + [0] * (BUCKET_COUNT - 1), [1], [size], 0)
     step = Superstep(
         layout, WalkSettings(0, 0.15, 1, stratified, False, None), RandomKeys(1, 0), None
     )
     firsts = np.arange(100) * 10_000
-    spans = Spans(firsts, rng.integers(1, 10_000, 100), rng.integers(1, 6, 100), np.zeros(0))
+    groups = FrogsOnEdges(
+        firsts, rng.integers(1, 10_000, 100), rng.integers(1, 6, 100), np.zeros(0)
+    )
 
     def arrivals(message):
         segments, count = message.segments, layout.segment_size
@@ -65,7 +67,7 @@ def test_frogs_that_pick_their_edges_in_the_vertex_block_pick_those_that_the_edg
             [SparseVector(*part) for part in step.scatter(message, edges)]
         ).dense(size)
 
-    (ahead,), at_the_edge_block = step.send(spans), FrogMessage.for_segments(0, spans, layout)
+    (ahead,), at_the_edge_block = step.messages(groups), FrogMessage.for_segments(0, groups, layout)
     assert len(ahead.segments) < len(at_the_edge_block.segments)
     assert (arrivals(ahead) == arrivals(at_the_edge_block)).all()
 

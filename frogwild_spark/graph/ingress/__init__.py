@@ -19,8 +19,3 @@ Passes 2 to 4, driven by `indexing.py`, with a shuffle before each
 The checks, on the driver
     checks.py        Turns those counts into warnings
 """
-
-from frogwild_spark.graph.ingress.reading import read_input as read_input  # ALIAS
-from frogwild_spark.graph.ingress.reading import refuse_too_large_before_reading  # ALIAS
-
-refuse_known_excess = refuse_too_large_before_reading  # ALIAS

@@ -18,10 +18,10 @@ import pyarrow.compute as pc
 from frogwild_spark.graph.ingress.input_size import InputSize
 from frogwild_spark.graph.ingress.plan import Plan
 from frogwild_spark.graph.keys import BUCKET_COUNT, buckets_of, keys_of, text_hashes
+from frogwild_spark.read.row_checks import CheckedRows, plain_integers
 from frogwild_spark.read.row_counts import NOT_INTEGERS, RowCounts
-from frogwild_spark.read.rows import Rows, plain_integers
 from frogwild_spark.read.scan import Scan
-from frogwild_spark.runtime.arrow import as_numpy, bytes_of
+from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets
 from frogwild_spark.runtime.cells import Bytes, Float64s, Int64s, UInt32s
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.records import (
@@ -131,22 +131,22 @@ def scan_to_batches(scan: Scan, hashing: IdHashing, undirected: bool, store: Sto
         encoder = _BatchEncoder(hashing, undirected, is_vertex_list, row_counts, input_size)
         for chunk in _join_into_chunks(reader.rows(arrow_batches, row_counts)):
             # Either the reader or the encoder may meet an id that is not an integer.
-            if not row_counts.counts[NOT_INTEGERS]:
+            if not row_counts.noted[NOT_INTEGERS]:
                 yield from encoder.encode(chunk)
-            if row_counts.counts[NOT_INTEGERS]:
+            if row_counts.noted[NOT_INTEGERS]:
                 break  # The input will be read again, with its ids as text.
         yield from encode_records([Report(0, row_counts), Report(0, input_size)])
 
     return FrameRecords(map_batches(scan.frame, kernel, ROW_SCHEMA), store)
 
 
-def _join_into_chunks(all_rows: Iterable[Rows]) -> Iterator[Rows]:
+def _join_into_chunks(all_rows: Iterable[CheckedRows]) -> Iterator[CheckedRows]:
     """Join rows into large chunks, so that a chunk's share for one bucket is not tiny.
 
     Only rows with the same id columns are joined. So edges stay apart from lone vertices, and ids
     that came as text from those that came as numbers.
     """
-    pending: dict[tuple[pa.DataType, ...], list[Rows]] = {}
+    pending: dict[tuple[pa.DataType, ...], list[CheckedRows]] = {}
     pending_rows = 0
     pending_bytes = 0
     for rows in all_rows:
@@ -156,7 +156,7 @@ def _join_into_chunks(all_rows: Iterable[Rows]) -> Iterator[Rows]:
             pending_rows + new_rows > _ROWS_PER_CHUNK
             or pending_bytes + new_bytes > _BYTES_PER_CHUNK
         ):
-            yield from map(Rows.joined, pending.values())
+            yield from map(CheckedRows.concatenated, pending.values())
             pending = {}
             pending_rows = 0
             pending_bytes = 0
@@ -164,7 +164,7 @@ def _join_into_chunks(all_rows: Iterable[Rows]) -> Iterator[Rows]:
         pending.setdefault(id_types, []).append(rows)
         pending_rows += new_rows
         pending_bytes += new_bytes
-    yield from map(Rows.joined, pending.values())
+    yield from map(CheckedRows.concatenated, pending.values())
 
 
 class _BatchEncoder(NamedTuple):
@@ -176,13 +176,13 @@ class _BatchEncoder(NamedTuple):
     row_counts: RowCounts
     input_size: InputSize
 
-    def encode(self, rows: Rows) -> Iterator[pa.RecordBatch]:
+    def encode(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
         """Yield the batches for a chunk of edges (two id columns) or of vertices (one)."""
         if self.hashing.text_ids:
             return self._encode_text_rows(rows)
         return self._encode_integer_rows(rows)
 
-    def _encode_text_rows(self, rows: Rows) -> Iterator[pa.RecordBatch]:
+    def _encode_text_rows(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
         columns = [column.cast(pa.large_string()) for column in rows.ids]
         if len(columns) == 1:
             int_ids = text_hashes(columns[0], self.hashing.salt)
@@ -198,13 +198,13 @@ class _BatchEncoder(NamedTuple):
         edges = EdgeArrays(int_ids.take(src_positions), int_ids.take(dst_positions), rows.weights)
         yield self._encode_edges(edges)
 
-    def _encode_integer_rows(self, rows: Rows) -> Iterator[pa.RecordBatch]:
+    def _encode_integer_rows(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
         columns = [column for column in map(plain_integers, rows.ids) if column is not None]
         if len(columns) < len(rows.ids):
-            self.row_counts.counts[NOT_INTEGERS] += 1
+            self.row_counts.noted[NOT_INTEGERS] += 1
             return
         for position, column in enumerate(columns):
-            self.row_counts.note_ids(position, int(column.min()), int(column.max()))
+            self.row_counts.widen_id_range(position, int(column.min()), int(column.max()))
         if len(columns) == 1:
             is_src = np.zeros(len(columns[0]), np.uint8)
             yield self._encode_ids(columns[0], texts=None, is_src=is_src)
@@ -227,7 +227,7 @@ class _BatchEncoder(NamedTuple):
         self, int_ids: np.ndarray, texts: pa.Array | None, is_src: np.ndarray
     ) -> pa.RecordBatch:
         keys = keys_of(int_ids)
-        text_bytes = 0 if texts is None else len(bytes_of(texts)[0])
+        text_bytes = 0 if texts is None else len(bytes_and_offsets(texts)[0])
         self.input_size.add_ids(keys, text_bytes)
         bytes_per_id = _BYTES_PER_ID + text_bytes // len(int_ids)
         order, buckets, bounds = _group_into_batches(buckets_of(keys), bytes_per_id)
@@ -235,7 +235,7 @@ class _BatchEncoder(NamedTuple):
             text = np.zeros(0, np.uint8)
             text_offsets = np.zeros(len(int_ids) + 1, np.int64)
         else:
-            text, text_offsets = bytes_of(texts.take(order))
+            text, text_offsets = bytes_and_offsets(texts.take(order))
         all_ids = IdBatch(
             0,
             int_ids=int_ids[order],
@@ -273,7 +273,7 @@ def spread_over_edge_blocks(
             # The high half of a key is a fraction of 2^32, which is scaled to the edge blocks.
             dst_fractions = (keys_of(edges.dst) >> np.uint64(32)).astype(np.int64)
             edge_blocks = plan.first_edge_blocks[buckets] + (
-                dst_fractions * plan.bucket_edge_blocks[buckets] >> 32
+                dst_fractions * plan.edge_blocks_per_bucket[buckets] >> 32
             )
             receivers = edge_blocks.astype(np.min_scalar_type(plan.edge_block_count))
             yield encode_edge_batches(edges, receivers)

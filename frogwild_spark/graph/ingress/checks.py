@@ -17,15 +17,15 @@ from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.graph.ingress.graph_stats import GraphStats, VertexStat
 from frogwild_spark.graph.lists.columns import (
     VERTICES,
-    id_column,
+    choose_id_column,
     matches_only_by_chance,
-    possible_ids,
+    possible_id_columns,
 )
 from frogwild_spark.graph.similar_ids import describe_difference
 from frogwild_spark.options import Oddity
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import flag_value
-from frogwild_spark.read.sniff.names import named_ends
+from frogwild_spark.read.sniff.names import find_src_dst_by_name
 from frogwild_spark.runtime.progress import log
 
 _MIN_SHARE_OF_IDS_IN_COLUMN = 0.9
@@ -50,7 +50,9 @@ def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> 
     (current_column,) = vertices.ids
     sampled_count = len(stats.edge_ids)
     listed_count = sum(stats.edge_ids.values())
-    is_doubtful = table.sample_is_free and matches_only_by_chance(table, current_column, VERTICES)
+    is_doubtful = table.samples_on_driver and matches_only_by_chance(
+        table, current_column, VERTICES
+    )
     if listed_count == sampled_count and not is_doubtful:
         return None
 
@@ -62,8 +64,10 @@ def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> 
     if not shares:
         return None
     shares[current_column] = listed_count / sampled_count
-    best_column, doubts = id_column(table, VERTICES, [], lambda column: shares.get(column, 0))
-    vertices.warnings += [doubt for doubt in doubts if doubt not in vertices.warnings]
+    best_column, warnings = choose_id_column(
+        table, VERTICES, [], lambda column: shares.get(column, 0)
+    )
+    vertices.warnings += [warning for warning in warnings if warning not in vertices.warnings]
     if best_column == current_column or best_column not in shares:
         return None
     log.info(
@@ -74,7 +78,9 @@ def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> 
 
 def _count_ids_in_other_columns(vertices: Scan, ids: list[str]) -> dict[int, int]:
     """Count how many of `ids` each of the vertex list's other columns holds."""
-    columns = [column for column in possible_ids(vertices.table) if column not in vertices.ids]
+    columns = [
+        column for column in possible_id_columns(vertices.table) if column not in vertices.ids
+    ]
     if not columns:
         return {}
     with read_errors(vertices.name):
@@ -249,5 +255,5 @@ def _are_edge_columns_stated(graph_input: GraphInput) -> bool:
     """Return whether the user or the file has said which columns hold the srcs and dsts."""
     table = graph_input.edges.table
     options = graph_input.options
-    is_named = named_ends([table.columns[column] for column in graph_input.edges.ids])
-    return bool(is_named or table.declared_ends or None not in (options.src, options.dst))
+    is_named = find_src_dst_by_name([table.columns[column] for column in graph_input.edges.ids])
+    return bool(is_named or table.declared_src_dst or None not in (options.src, options.dst))

@@ -12,7 +12,7 @@ from frogwild_spark.graph.blocks import NO_TEXTS
 from frogwild_spark.graph.ingress.batches import IdBatch, IdHashing
 from frogwild_spark.graph.ingress.graph_stats import make_id_lookups
 from frogwild_spark.graph.keys import dictionary_encode, int_ids_of
-from frogwild_spark.runtime.arrow import cells_of
+from frogwild_spark.runtime.arrow import large_binary_array
 from frogwild_spark.runtime.cells import Bytes, Integer, Texts, UInt64s
 from frogwild_spark.runtime.records import (
     Inbox,
@@ -64,7 +64,9 @@ class DistinctIds(Record):
         texts = NO_TEXTS
         has_hash_collision = self.has_hash_collision
         if text_ids:
-            new_texts = cells_of(batch.text, offsets_of(batch.text_lengths)).view(pa.large_string())
+            new_texts = large_binary_array(batch.text, offsets_of(batch.text_lengths)).view(
+                pa.large_string()
+            )
             # Where an index repeats, the last value is kept. So assign backwards to keep the first.
             first_occurrences = np.empty(len(keys), np.int64)
             first_occurrences[positions[::-1]] = np.arange(len(positions))[::-1]

@@ -16,7 +16,7 @@ from frogwild_spark.options import Options
 from frogwild_spark.read.edges import check_shared_ids, edge_scan, refuse_mixed_directions
 from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.row_counts import RowCounts
-from frogwild_spark.read.sample import Kind, pattern_of
+from frogwild_spark.read.sample import ValueKind, pattern_of
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import likely_weight
 from frogwild_spark.read.typed.table import FrameTable
@@ -44,20 +44,22 @@ class GraphInput:
 
     @classmethod
     def open(
-        cls, spark: SparkSession, edges: Any, options: Options, glance: bool = False
+        cls, spark: SparkSession, edges: Any, options: Options, describe_only: bool = False
     ) -> GraphInput:
         """Open the edges and any vertex list, and decide from their first rows how to read them.
 
-        With `glance`, the tables will only be described, so no step reads all of one.
+        With `describe_only`, the tables will only be described, so no step reads all of one.
         """
-        table = open_table(spark, edges, options, "edges", glance)
+        table = open_table(spark, edges, options, "edges", describe_only)
         with read_errors(table.name):
             scan = edge_scan(table, options)
 
         vertices = None
         if options.vertices is not None:
             sampled_ids = _SampledIds(scan)
-            vertices = open_list(spark, options.vertices, VERTICES, options, sampled_ids, glance)
+            vertices = open_list(
+                spark, options.vertices, VERTICES, options, sampled_ids, describe_only
+            )
         elif options.vertex_id is not None:
             raise OptionError("--vertex-id names a column of --vertices. Give it too.")
 
@@ -70,7 +72,7 @@ class GraphInput:
         graph_input = graph_input._with_ids_as_typed()
         log.info("Reading %s: %s", table.name, graph_input.in_words())
         if vertices:
-            description = _describe_decisions(vertices.table.decisions())
+            description = _describe_decisions(vertices.table.settings_used())
             log.info("Reading vertices from %s: %s", vertices.name, description)
         return graph_input
 
@@ -132,9 +134,9 @@ class GraphInput:
 
     def revised_by(self, all_row_counts: list[RowCounts]) -> GraphInput | None:
         """Return the reading to try next if a whole read disproved this one, or else None."""
-        if table := self.edges.table.revised(all_row_counts[0]):
+        if table := self.edges.table.retry_after_read(all_row_counts[0]):
             return self.with_edges(replace(self.edges, table=table))
-        if self.vertices and (table := self.vertices.table.revised(all_row_counts[1])):
+        if self.vertices and (table := self.vertices.table.retry_after_read(all_row_counts[1])):
             return self.with_vertices(replace(self.vertices, table=table))
         return None
 
@@ -176,7 +178,7 @@ class GraphInput:
         if weight is None and not self.edges.lists:
             unused_weight = likely_weight(table, self.edges.ids)
         return {
-            **table.decisions(),
+            **table.settings_used(),
             "adjacency": self.edges.lists is not None,
             "src": table.columns[self.edges.ids[0]],
             "dst": table.columns[self.edges.ids[1]],
@@ -190,7 +192,7 @@ class GraphInput:
         vertices = self.vertices
         options_as_written = {
             name: value
-            for name, value in options.given("columns", "graph", "files").items()
+            for name, value in options.non_defaults("columns", "graph", "files").items()
             if isinstance(value, (str, int))
         }
         return {
@@ -211,7 +213,9 @@ class GraphInput:
             warnings = check_shared_ids(self.edges, all_row_counts[0], self.text_ids, options)
         for scan, row_counts in zip(self.scans, all_row_counts, strict=True):
             warnings += scan.warnings
-            warnings += scan.table.findings(row_counts, scan.ids if self.text_ids else [])
+            warnings += scan.table.warnings_after_read(
+                row_counts, scan.ids if self.text_ids else []
+            )
             for fault, (count, (_, example)) in row_counts.faults.items():
                 warnings.append(
                     f"{SKIPPED_PREFIX}{count:,} of the rows of {scan.name} for {fault.cause}, "
@@ -250,8 +254,8 @@ class _SampledIds(GraphIds):
         self._id_columns = edges.ids
 
     def vertices_among(self, ids: set[str]) -> set[str]:
-        if not self._table.sample_is_free:  # Only the types are known without a Spark job.
-            if all(self._table.kind(column) is Kind.INTEGER for column in self._id_columns):
+        if not self._table.samples_on_driver:  # Only the types are known without a Spark job.
+            if all(self._table.kind(column) is ValueKind.INTEGER for column in self._id_columns):
                 return {vertex for vertex in ids if vertex.isdigit()}
             return set()
         patterns = self._numbered_patterns
@@ -274,26 +278,26 @@ class _SampledIds(GraphIds):
         return {pattern for pattern in patterns if pattern and "0" in pattern}
 
 
-def _describe_decisions(decisions: dict[str, Any]) -> str:
+def _describe_decisions(settings_used: dict[str, Any]) -> str:
     """Put the decisions about the edges, or about any other table, into one line for the log."""
-    phrases = [f"format {decisions['format']}"]
-    if "delimiter" in decisions:
-        phrases.append(f"delimiter {decisions['delimiter']}")
-        phrases.append("header" if decisions["header"] else "no header")
-        phrases.append(decisions["encoding"])
-        if decisions["skip_lines"]:
-            phrases.append(f"first {decisions['skip_lines']} line(s) skipped")
-        if decisions["trim"]:
+    phrases = [f"format {settings_used['format']}"]
+    if "delimiter" in settings_used:
+        phrases.append(f"delimiter {settings_used['delimiter']}")
+        phrases.append("header" if settings_used["header"] else "no header")
+        phrases.append(settings_used["encoding"])
+        if settings_used["skip_lines"]:
+            phrases.append(f"first {settings_used['skip_lines']} line(s) skipped")
+        if settings_used["trim"]:
             phrases.append("spaces trimmed")
-    if "src" in decisions:
-        if decisions["adjacency"]:
+    if "src" in settings_used:
+        if settings_used["adjacency"]:
             phrases.append("adjacency lists")
-        phrases.append(f"columns {decisions['src']!r} -> {decisions['dst']!r}")
-        phrases.append("undirected" if decisions["undirected"] else "directed")
-        weight = decisions["weight"]
+        phrases.append(f"columns {settings_used['src']!r} -> {settings_used['dst']!r}")
+        phrases.append("undirected" if settings_used["undirected"] else "directed")
+        weight = settings_used["weight"]
         phrases.append("unweighted" if weight is None else f"weights in {weight!r}")
-        if decisions["decimal"]:
-            phrases.append(f"decimal {decisions['decimal']}")
-        if unused := decisions["unused_weight_column"]:
+        if settings_used["decimal"]:
+            phrases.append(f"decimal {settings_used['decimal']}")
+        if unused := settings_used["unused_weight_column"]:
             phrases.append(f"column {unused!r} looks like a weight and is unused (see --weight)")
     return ", ".join(phrases)

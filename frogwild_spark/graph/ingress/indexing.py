@@ -48,7 +48,7 @@ from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.partitions import cache_graph, cache_zero_edges
 from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
-from frogwild_spark.runtime.one_task import in_one_task
+from frogwild_spark.runtime.one_task import run_in_one_task
 from frogwild_spark.runtime.records import for_each_inbox
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.vectors import SparseVector
@@ -127,7 +127,7 @@ def _address_to_edge_blocks(edge_batches: FrameRecords, plan: Plan) -> FrameReco
     Most only need a new address, which the JVM gives them. Those of a bucket with several edge
     blocks go through Python to be divided.
     """
-    is_spread = plan.bucket_edge_blocks > 1
+    is_spread = plan.edge_blocks_per_bucket > 1
     undivided = edge_batches.readdress(np.where(is_spread, _NOWHERE, plan.first_edge_blocks))
     if not is_spread.any():
         return undivided
@@ -148,7 +148,7 @@ def _index_in_one_task(
         return indexed.summary, records
 
     all_batches = edge_batches if id_batches is None else edge_batches.union(id_batches)
-    summary, output = in_one_task(
+    summary, output = run_in_one_task(
         run_in_worker, FrameRecords(all_batches.frame, store), FrameRecords.cache
     )
     return IndexedGraph(
@@ -211,7 +211,7 @@ class _IndexPasses(NamedTuple):
             salt=self.hashing.salt,
             weighted=self.weighted,
             bucket_sizes=bucket_sizes.dense(BUCKET_COUNT).tolist(),
-            edge_block_counts=self.plan.edge_block_counts,
+            edge_blocks_per_vertex_block=self.plan.edge_blocks_per_vertex_block,
             edge_block_sizes=edge_block_sizes,
             replicas=sum(summary.replicas for summary in summaries),
         )

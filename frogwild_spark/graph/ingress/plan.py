@@ -15,7 +15,6 @@ from frogwild_spark.graph.ingress.input_size import InputSize
 from frogwild_spark.graph.keys import BUCKET_COUNT, first_buckets
 from frogwild_spark.graph.layout import vertex_block_of_edge_block
 from frogwild_spark.graph.partitions import ceil_div, choose_partitions, round_up
-from frogwild_spark.graph.partitions import edge_bytes as edge_bytes  # ALIAS
 
 MAX_EDGES_PER_EDGE_BLOCK = 4_600_000
 """A bucket with more is spread over several edge blocks.
@@ -40,20 +39,20 @@ class Plan:
     """The blocks and partitions that a graph will have, and which buckets go where."""
 
     partitions: int
-    edge_block_counts: list[int]
+    edge_blocks_per_vertex_block: list[int]
     """The number of edge blocks of each vertex block."""
     first_edge_blocks: np.ndarray
     """For each bucket, the first edge block that holds its edges."""
-    bucket_edge_blocks: np.ndarray
+    edge_blocks_per_bucket: np.ndarray
     """For each bucket, the number of edge blocks that its edges are spread over: usually 1."""
 
     @property
     def vertex_block_count(self) -> int:
-        return len(self.edge_block_counts)
+        return len(self.edge_blocks_per_vertex_block)
 
     @property
     def edge_block_count(self) -> int:
-        return sum(self.edge_block_counts)
+        return sum(self.edge_blocks_per_vertex_block)
 
     @property
     def bucket_vertex_blocks(self) -> np.ndarray:
@@ -61,7 +60,7 @@ class Plan:
         return np.arange(BUCKET_COUNT) * self.vertex_block_count // BUCKET_COUNT
 
     def vertex_block_of(self, edge_block: int) -> int:
-        return vertex_block_of_edge_block(self.edge_block_counts, edge_block)
+        return vertex_block_of_edge_block(self.edge_blocks_per_vertex_block, edge_block)
 
     @classmethod
     def of(
@@ -79,10 +78,10 @@ class Plan:
         usual_size = min(_USUAL_EDGES_PER_EDGE_BLOCK, MAX_EDGES_PER_EDGE_BLOCK)
         fewest_edge_blocks = ceil_div(edges, usual_size)
         is_spread = edges_per_bucket > MAX_EDGES_PER_EDGE_BLOCK
-        bucket_edge_blocks = np.where(is_spread, -(-edges_per_bucket // usual_size), 1)
+        edge_blocks_per_bucket = np.where(is_spread, -(-edges_per_bucket // usual_size), 1)
 
         # A vertex has a replica in each edge block of its bucket, and more if those are full.
-        replicas = min(edges, int(vertices * bucket_edge_blocks.mean()) + edges // replica_size)
+        replicas = min(edges, int(vertices * edge_blocks_per_bucket.mean()) + edges // replica_size)
         # In one round, each edge block sends at most one arrival to each vertex.
         arrivals = min(edges, fewest_edge_blocks * vertices)
         fewest_vertex_blocks = max(
@@ -105,14 +104,16 @@ class Plan:
         target_size = max(edges, 1) / round_up(fewest_edge_blocks, partitions)
 
         first_edge_blocks = np.zeros(BUCKET_COUNT, np.int64)
-        edge_block_counts: list[int] = []
+        edge_blocks_per_vertex_block: list[int] = []
         bounds = first_buckets(vertex_block_count)
         for buckets in map(slice, bounds[:-1], bounds[1:]):
-            spreads = bucket_edge_blocks[buckets]
+            spreads = edge_blocks_per_bucket[buckets]
             firsts = _pack_buckets(edges_per_bucket[buckets], spreads, target_size)
-            first_edge_blocks[buckets] = firsts + sum(edge_block_counts)
-            edge_block_counts.append(int(firsts[-1] + spreads[-1]))
-        return cls(partitions, edge_block_counts, first_edge_blocks, bucket_edge_blocks)
+            first_edge_blocks[buckets] = firsts + sum(edge_blocks_per_vertex_block)
+            edge_blocks_per_vertex_block.append(int(firsts[-1] + spreads[-1]))
+        return cls(
+            partitions, edge_blocks_per_vertex_block, first_edge_blocks, edge_blocks_per_bucket
+        )
 
 
 def _choose_vertex_block_count(fewest: int, partitions: int) -> int:
@@ -126,7 +127,7 @@ def _choose_vertex_block_count(fewest: int, partitions: int) -> int:
 
 
 def _pack_buckets(
-    edges_per_bucket: np.ndarray, bucket_edge_blocks: np.ndarray, target_size: float
+    edges_per_bucket: np.ndarray, edge_blocks_per_bucket: np.ndarray, target_size: float
 ) -> np.ndarray:
     """Pack one vertex block's buckets into edge blocks, and return the first of each bucket.
 
@@ -134,7 +135,7 @@ def _pack_buckets(
     limit. A bucket that is spread shares its edge blocks with no other bucket that has edges.
     """
     # Divide the edges of the other buckets into equal groups, each bucket by where its middle is.
-    packed_edges = np.where(bucket_edge_blocks > 1, 0, edges_per_bucket)
+    packed_edges = np.where(edge_blocks_per_bucket > 1, 0, edges_per_bucket)
     total = max(int(packed_edges.sum()), 1)
     group_count = max(int(np.ceil(total / target_size - 0.1)), 1)  # A slight excess adds none.
     middles = np.cumsum(packed_edges) - packed_edges // 2
@@ -146,7 +147,7 @@ def _pack_buckets(
     edges_in_block = 0
     current_group = 0
     for edges, spread, group in zip(
-        edges_per_bucket.tolist(), bucket_edge_blocks.tolist(), groups.tolist(), strict=True
+        edges_per_bucket.tolist(), edge_blocks_per_bucket.tolist(), groups.tolist(), strict=True
     ):
         if edges:
             would_overflow = edges_in_block + edges > MAX_EDGES_PER_EDGE_BLOCK

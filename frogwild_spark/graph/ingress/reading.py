@@ -27,10 +27,6 @@ class BatchedInput(NamedTuple):
     all_row_counts: list[RowCounts]
     input_size: InputSize
 
-    @property  # ALIAS
-    def given(self) -> GraphInput:  # ALIAS
-        return self.graph_input  # ALIAS
-
 
 def refuse_too_large_before_reading(graph_input: GraphInput) -> None:
     """Raise InputError if the input's header or metadata already show that it is too large."""
@@ -38,8 +34,8 @@ def refuse_too_large_before_reading(graph_input: GraphInput) -> None:
     table = graph_input.edges.table
     refuse_too_large(name, vertices=table.declared_vertices or 0)
     with read_errors(name):
-        size = table.rough_size()
-    margin = 1 if size.is_counted else _ROUGH_SIZE_MARGIN
+        size = table.estimate_size()
+    margin = 1 if size.is_from_statistics else _ROUGH_SIZE_MARGIN
     refuse_too_large(name, edges=size.rows or 0, margin=margin)
 
 
@@ -52,7 +48,7 @@ def read_input(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
     while True:
         batched = _read_once(graph_input, salt, store)
         revised: GraphInput | None
-        if any(row_counts.counts[NOT_INTEGERS] for row_counts in batched.all_row_counts):
+        if any(row_counts.noted[NOT_INTEGERS] for row_counts in batched.all_row_counts):
             revised = batched.graph_input.with_text_ids()
         else:
             revised = batched.graph_input.revised_by(batched.all_row_counts)

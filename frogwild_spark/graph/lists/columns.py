@@ -12,7 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.sample import ID_KINDS, Kind
+from frogwild_spark.read.sample import ID_KINDS, ValueKind
 from frogwild_spark.read.sniff.columns import columns_in_words, flag_value
 from frogwild_spark.read.sniff.names import find_id_by_name, is_attribute_name, is_id_name
 from frogwild_spark.read.table import Table
@@ -106,7 +106,7 @@ def choose_id_column(
     if default is None or _has_id_name(table, chosen) or _is_index_or_attribute(table, default):
         return chosen, []
     # Integers can be vertices by chance, which words cannot.
-    if table.kind(chosen) is table.kind(default) and table.kind(chosen) is not Kind.TEXT:
+    if table.kind(chosen) is table.kind(default) and table.kind(chosen) is not ValueKind.TEXT:
         return chosen, [_alternative_warning(table, kind, chosen, default)]
     return chosen, []
 
@@ -116,19 +116,19 @@ def matches_only_by_chance(table: Table, position: int, kind: ListKind) -> bool:
     profile = table.profile(position)
     if _is_index_or_attribute(table, position) or (table.is_index(position) and profile.is_sorted):
         return True
-    if _has_id_name(table, position) or profile.kind is Kind.TEXT:
+    if _has_id_name(table, position) or profile.kind is ValueKind.TEXT:
         return False
     if not table.has_names:
-        may_be_weights = position > 0 and kind.weight_flag and table.kind(0) is not Kind.TEXT
+        may_be_weights = position > 0 and kind.weight_flag and table.kind(0) is not ValueKind.TEXT
         # pandas also writes its row numbers when it writes no header.
         follows_row_numbers = table.profile(0).integers[:3] == [0, 1, 2] and not profile.has_repeats
         return bool(may_be_weights) and not follows_row_numbers
-    if profile.is_small and profile.has_repeats:
+    if profile.has_only_small_integers and profile.has_repeats:
         return True
     if kind is VERTICES:  # A list of all vertices may well run 0, 1, 2 and so on.
         return False
     has_id_column = any(_has_id_name(table, i) for i in possible_id_columns(table))
-    return profile.counts_rows or (profile.is_small and has_id_column)
+    return profile.is_row_number or (profile.has_only_small_integers and has_id_column)
 
 
 def _default_id_column(table: Table, candidates: list[int]) -> int | None:
@@ -159,7 +159,7 @@ def _check_rivals_of_default(
     rivals = []
     for position in matching:
         # With no header, words that are mostly vertices are further ids, even if some are unknown.
-        holds_further_ids = table.kind(position) is Kind.TEXT and not table.has_names
+        holds_further_ids = table.kind(position) is ValueKind.TEXT and not table.has_names
         if position != default and (holds_further_ids or share(position) >= share(default)):
             rivals.append(position)
     if any(share(rival) > share(default) for rival in rivals):
@@ -181,7 +181,7 @@ def _is_index_or_attribute(table: Table, position: int) -> bool:
     """Return whether a column is the row numbers of pandas or R, or a numeric attribute."""
     if table.is_index(position):
         return table.profile(position).is_consecutive
-    return is_attribute_name(table.columns[position]) and table.kind(position) is not Kind.TEXT
+    return is_attribute_name(table.columns[position]) and table.kind(position) is not ValueKind.TEXT
 
 
 def _alternative_warning(table: Table, kind: ListKind, chosen: int, other: int) -> str:
@@ -201,7 +201,3 @@ def _cannot_tell_error(table: Table, kind: ListKind, best_match: int | None = No
     if best_match is not None:
         message += f" The best match is {kind.id_flag} {flag_value(table, best_match)}."
     return InputError(message)
-
-
-id_column = choose_id_column  # ALIAS
-possible_ids = possible_id_columns  # ALIAS

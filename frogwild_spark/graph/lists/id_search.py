@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import GraphIds
-from frogwild_spark.graph.similar_ids import simplified
+from frogwild_spark.graph.similar_ids import simplify_ids
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 from frogwild_spark.runtime.exchange import Records
@@ -76,4 +76,4 @@ def _report_matching_ids(
 
 def _normalised(ids: pa.Array) -> pa.Array:
     """Return the ids trimmed and simplified, so that similar ones are equal."""
-    return simplified(pc.utf8_trim_whitespace(ids))
+    return simplify_ids(pc.utf8_trim_whitespace(ids))

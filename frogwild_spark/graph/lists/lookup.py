@@ -18,18 +18,17 @@ import pyarrow.compute as pc
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.blocks import NO_TEXTS, VertexIds
-from frogwild_spark.graph.graph_input import SKIPPED
-from frogwild_spark.graph.keys import codes_of_text, keys_of, slices_by_vertex_block
+from frogwild_spark.graph.keys import keys_of, slices_by_vertex_block, text_hashes
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import GraphIds, ListKind
 from frogwild_spark.graph.lists.id_search import IdSearch, parse_int64
 from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.graph.provenance import refuse_if_strict
-from frogwild_spark.graph.similar_ids import difference
+from frogwild_spark.graph.provenance import SKIPPED_PREFIX, refuse_if_strict
+from frogwild_spark.graph.similar_ids import describe_difference
 from frogwild_spark.options import Options
+from frogwild_spark.read.row_checks import CheckedRows, RowReader
 from frogwild_spark.read.row_counts import RowCounts
-from frogwild_spark.read.rows import RowReader, Rows
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.sniff.columns import columns_in_words
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
@@ -91,12 +90,12 @@ class ListLookup:
     reports: Reports
 
     @property
-    def known(self) -> int:
+    def known_count(self) -> int:
         """The number of rows whose id is a vertex."""
         return sum(counts.known for counts in self.reports.of(_MatchCounts))
 
     @property
-    def unknown(self) -> int:
+    def unknown_count(self) -> int:
         """The number of rows whose id is not a vertex."""
         return sum(counts.unknown for counts in self.reports.of(_MatchCounts))
 
@@ -107,36 +106,35 @@ class ListLookup:
             counts.unknown_example for counts in self.reports.of(_MatchCounts) if counts.unknown
         )
         message = (
-            f"{self.unknown:,} of the ids in {self.scan.name} "
-            f"{'is not a vertex' if self.unknown == 1 else 'are not vertices'} "
+            f"{self.unknown_count:,} of the ids in {self.scan.name} "
+            f"{'is not a vertex' if self.unknown_count == 1 else 'are not vertices'} "
             f"of the graph, for example {example!r}."
         )
         parts = set(re.findall(r"[^\s,;|]+", example))
         if similar := self.graph_ids.similar_vertex(example):
-            message += (
-                f" It differs from the vertex {similar!r} only in {difference(example, similar)}."
-            )
+            difference = describe_difference(example, similar)
+            message += f" It differs from the vertex {similar!r} only in {difference}."
             if self.scan.table.is_text and example.strip() == similar:
                 message += " Pass --trim to remove the spaces around ids."
         elif len(parts) > 1 and self.graph_ids.vertices_among(parts) == parts:
             message += " Its parts are vertices: put one id on each line."
         return message
 
-    def accepted(self, may_skip: bool) -> list[str]:
+    def checked_warnings(self, may_skip: bool) -> list[str]:
         """Check the list, and return its warnings.
 
         Raise InputError if it is empty or has unknown ids. With `may_skip`, unknown ids only add a
         last warning, as long as some id is known.
         """
         scan = self.scan
-        if not (self.known or self.unknown):
+        if not (self.known_count or self.unknown_count):
             raise InputError(f"{scan.name} has no ids. Check the step that made it.")
-        if not self.unknown:
+        if not self.unknown_count:
             return list(scan.warnings)
-        if may_skip and self.known:
-            return [*scan.warnings, f"{SKIPPED}unknown ids: {self.unknown_in_words}"]
+        if may_skip and self.known_count:
+            return [*scan.warnings, f"{SKIPPED_PREFIX}unknown ids: {self.unknown_in_words}"]
         advice = "Correct or remove them, or add them with --vertices."
-        if self.known:
+        if self.known_count:
             advice += " --skip-unknown counts and skips them."
         if set(scan.other_columns) - {scan.weight}:
             advice += (
@@ -166,7 +164,7 @@ def look_up(
     refuse_if_strict(scan.warnings, options)
     while True:  # The whole list may disprove how its first rows were read.
         scan, (listed_ids, row_counts) = scan.read(partial(_read_list, layout, store))
-        revised_table = scan.table.revised(row_counts)
+        revised_table = scan.table.retry_after_read(row_counts)
         if revised_table is None:
             break
         listed_ids.release()
@@ -197,10 +195,10 @@ def _encode_list(
     yield from encode_records([Report(0, row_counts)])
 
 
-def _split_by_vertex_block(rows: Rows, layout: Layout) -> Iterator[ListedIds]:
+def _split_by_vertex_block(rows: CheckedRows, layout: Layout) -> Iterator[ListedIds]:
     """Compute each id's key as ingress does, and yield the rows for each vertex block."""
     *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
-    codes = codes_of_text(ids, layout.salt)
+    codes = text_hashes(ids, layout.salt)
     if not layout.text_ids:  # An id that is no integer keeps its hash, and will match no vertex.
         is_integer, integers = parse_int64(ids)
         codes[is_integer] = as_numpy(integers)

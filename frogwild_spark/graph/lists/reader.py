@@ -62,18 +62,18 @@ def open_list(
     kind: ListKind,
     options: Options,
     graph: GraphIds | None,
-    glance: bool = False,
+    describe_only: bool = False,
 ) -> Scan:
     """Return a scan of the list's ids, with their queries and their weights if it has them.
 
-    `graph` is None for --check, which reads no graph. `glance` is as in `open_table`.
+    `graph` is None for --check, which reads no graph. `describe_only` is as in `open_table`.
     """
     flags = _column_flags(kind, options)
     unset_flags = {flag for flag, value in flags.items() if value is None}
     for flag, value in flags.items():
         if value == _NO_COLUMN and flag != kind.id_flag:
             flags[flag] = None
-    table, warnings = _open_as_table(spark, list_input, kind, options, graph, glance)
+    table, warnings = _open_as_table(spark, list_input, kind, options, graph, describe_only)
     with read_errors(table.name):
         if isinstance(table, TextTable):
             if graph:
@@ -131,7 +131,7 @@ def _choose_columns(
             warnings += check_single_line(table, kind, graph)
         if query is not None:
             taken.append(query)
-        # A vertex list is matched against the whole graph later, in `graph/checks.py`.
+        # A vertex list is matched against the whole graph later, in `graph/ingress/checks.py`.
         share = graph.vertex_share_by_column(table) if graph and kind is not VERTICES else None
         id_position, id_warnings = choose_id_column(table, kind, taken, share)
         warnings += id_warnings
@@ -158,7 +158,7 @@ def _open_as_table(
     kind: ListKind,
     options: Options,
     graph: GraphIds | None,
-    glance: bool,
+    describe_only: bool,
 ) -> tuple[Table, list[str]]:
     """Open a path, a DataFrame, a Series or a Python collection. Return any warning too."""
     warnings: list[str] = []
@@ -168,4 +168,4 @@ def _open_as_table(
         frame = to_frame(spark, collection_as_arrow(list_input, kind))
         return FrameTable(frame, f"the list of {kind.noun}", "list"), []
     list_options = Options(**{name: getattr(options, name) for name in _OPTIONS_SHARED_WITH_EDGES})
-    return open_table(spark, list_input, list_options, kind.noun, glance), warnings
+    return open_table(spark, list_input, list_options, kind.noun, describe_only), warnings

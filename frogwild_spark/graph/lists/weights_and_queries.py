@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.lists.columns import QUERIES, ListKind, possible_id_columns
-from frogwild_spark.read.sample import Kind
+from frogwild_spark.read.sample import ValueKind
 from frogwild_spark.read.sniff.columns import columns_in_words, flag_value
 from frogwild_spark.read.sniff.names import (
     ColumnRole,
@@ -27,7 +27,7 @@ def choose_weight_column(
     others = [i for i in range(len(names)) if i not in id_columns]
     numeric = [i for i in others if table.is_numeric(i) and not table.is_index(i)]
     if not table.has_names and len(others) == 1 and others[0] > max(id_columns):
-        certain = [i for i in others if table.kind(i) is not Kind.TEXT]  # As in `ann,3`.
+        certain = [i for i in others if table.kind(i) is not ValueKind.TEXT]  # As in `ann,3`.
     else:
         certain = [i for i in others if names[i].lower() == "weight"]
     if certain:
@@ -89,13 +89,13 @@ def check_ungrouped_ids(table: Table, id_position: int) -> list[str]:
         for i in possible_id_columns(table)
         if i != id_position and not (table.is_index(i) or is_source_weight_name(table.columns[i]))
     ]
+    if not others:
+        return []
     advice = (
         f"it has {columns_in_words(table)}. Name the column that groups them with {QUERY_FLAG} "
         f"and that of the ids with {QUERIES.id_flag}, or pass {QUERY_FLAG} none to make each id a "
         "query."
     )
-    if not others:
-        return []
     if not table.has_names:
         raise InputError(f"Cannot tell whether {table.name} groups its ids into queries: {advice}")
     has_repeats = any(table.profile(i).has_repeats for i in [id_position, *others])
@@ -109,4 +109,4 @@ def _is_mostly_numeric_text(table: Table, position: int) -> bool:
     """Return whether a text file's column holds numbers, apart from nulls and a few others."""
     if not table.is_text:
         return False
-    return bool(table.profile(position).values) and table.kind(position) is not Kind.TEXT
+    return bool(table.profile(position).values) and table.kind(position) is not ValueKind.TEXT

@@ -8,11 +8,3 @@ first: it shows the folder, and says which names may never change.
     loading.py   Caches a saved graph on the executors, and checks it for damage
     format_1.py  Converts a graph in the first format as it is loaded
 """
-
-from frogwild_spark.graph.saved.loading import is_saved_graph as is_saved_graph  # ALIAS
-from frogwild_spark.graph.saved.manifest import SAVE_AGAIN as SAVE_AGAIN  # ALIAS
-from frogwild_spark.graph.saved.manifest import read_manifest as read_manifest  # ALIAS
-from frogwild_spark.graph.saved.writing import check_graph_folder  # ALIAS
-from frogwild_spark.graph.saved.writing import probe_from_executors as probe_from_executors  # ALIAS
-
-claim_folder = check_graph_folder  # ALIAS

@@ -33,7 +33,7 @@ from frogwild_spark.graph.blocks import (
 )
 from frogwild_spark.graph.layout import Layout, vertex_block_of_edge_block
 from frogwild_spark.graph.saved.names import EDGE_BLOCKS_FOLDER, VERTEX_BLOCKS_FOLDER
-from frogwild_spark.runtime.arrow import cells_of
+from frogwild_spark.runtime.arrow import large_binary_array
 from frogwild_spark.runtime.cells import Float64s, Integer, SmallInts
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.records import ROW_SCHEMA, Inbox, Record, encode_records, for_each_inbox
@@ -79,7 +79,9 @@ def convert_layout(stored: dict[str, Any]) -> Layout:
         salt=stored["salt"],
         weighted=stored["weighted"],
         bucket_sizes=stored["bucket_sizes"],
-        edge_block_counts=np.bincount(vertex_blocks, minlength=len(vertex_block_ends)).tolist(),
+        edge_blocks_per_vertex_block=np.bincount(
+            vertex_blocks, minlength=len(vertex_block_ends)
+        ).tolist(),
         edge_block_sizes=stored["tile_edges"],
         replicas=int(vertex_block_ends[-1]),
     )
@@ -132,7 +134,7 @@ def _convert_edge_block(
         divisors = np.where(replica_shares > 0, replica_shares, 1)
         edge_shares = arrays["shares"] / np.repeat(divisors, replica_sizes)
     yield EdgeBlock(edge_block, Edges.of(dsts, edge_shares, layout), layout.page_size)
-    vertex_block = vertex_block_of_edge_block(layout.edge_block_counts, edge_block)
+    vertex_block = vertex_block_of_edge_block(layout.edge_blocks_per_vertex_block, edge_block)
     yield _EdgeBlockReplicas(vertex_block, edge_block, replica_sizes, replica_shares)
 
 
@@ -153,7 +155,7 @@ def _convert_vertex_block(slot: pa.Scalar, body: pa.Scalar, ids: pa.Scalar) -> I
     texts = NO_TEXTS
     if "text" in id_arrays:
         offsets = offsets_of(_unpack_integers(id_arrays, "length"))
-        texts = cells_of(id_arrays["text"], offsets).view(pa.large_string())
+        texts = large_binary_array(id_arrays["text"], offsets).view(pa.large_string())
     yield VertexIds(vertex_block, id_arrays["keys"], texts)
     yield _ReplicaCounts(vertex_block, _unpack_integers(_unpack_arrays(body), "replica_counts"))
 

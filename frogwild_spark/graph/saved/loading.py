@@ -27,13 +27,13 @@ from frogwild_spark.graph.saved.names import (
 )
 from frogwild_spark.graph.saved.writing import frames_by_folder
 from frogwild_spark.options import Options
-from frogwild_spark.read.table import STRICT
+from frogwild_spark.read.table import STRICT_READ_OPTIONS
 from frogwild_spark.runtime.exchange import FrameRecords, Records
-from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.uris import child, literal
+from frogwild_spark.runtime.uris import child, escape_glob
 
 
 class LoadedGraph(NamedTuple):
@@ -48,7 +48,7 @@ class LoadedGraph(NamedTuple):
 
 def is_saved_graph(spark: SparkSession, path: str) -> bool:
     """Return whether `path` is a folder that is marked as a saved graph, finished or not."""
-    with file_errors(InputError, f"read {path}", "Check the path and its permissions."):
+    with translate_file_errors(InputError, f"read {path}", "Check the path and its permissions."):
         files, folder = open_files(spark, path)
         entry = files.stat(folder)
         return bool(entry and entry.is_folder and files.stat(child(folder, MARKER_FILE)))
@@ -57,7 +57,7 @@ def is_saved_graph(spark: SparkSession, path: str) -> bool:
 def load_saved_graph(spark: SparkSession, path: str, options: Options, store: Store) -> LoadedGraph:
     """Cache a saved graph in `store`. Raise if it is damaged, or if the options contradict it."""
     advice = f"Check that all of it can be reached. If so, it is damaged. {SAVE_AGAIN}"
-    with file_errors(InputError, f"read the saved graph {path}", advice):
+    with translate_file_errors(InputError, f"read the saved graph {path}", advice):
         manifest = read_manifest(spark, path)
         manifest.provenance.refuse_contradictions(options)
         layout = manifest.layout
@@ -92,8 +92,8 @@ def load_saved_graph(spark: SparkSession, path: str, options: Options, store: St
 def _read_data_folders(spark: SparkSession, manifest: Manifest) -> dict[str, DataFrame]:
     frames = {}
     for name, schema in manifest.schemas.items():
-        folder = literal(child(manifest.generation, name))
-        frames[name] = spark.read.options(**STRICT).schema(schema).parquet(folder)
+        folder = escape_glob(child(manifest.generation, name))
+        frames[name] = spark.read.options(**STRICT_READ_OPTIONS).schema(schema).parquet(folder)
     return frames
 
 

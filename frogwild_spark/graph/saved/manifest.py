@@ -119,7 +119,7 @@ def _layout_to_json(layout: Layout) -> dict[str, Any]:
         "salt": layout.salt,
         "weighted": layout.weighted,
         "bucket_sizes": layout.bucket_sizes,
-        "shard_tiles": layout.edge_block_counts,
+        "shard_tiles": layout.edge_blocks_per_vertex_block,
         "tile_edges": layout.edge_block_sizes,
         "replicas": layout.replicas,
     }
@@ -131,7 +131,7 @@ def _layout_from_json(stored: dict[str, Any]) -> Layout:
         salt=stored["salt"],
         weighted=stored["weighted"],
         bucket_sizes=stored["bucket_sizes"],
-        edge_block_counts=stored["shard_tiles"],
+        edge_blocks_per_vertex_block=stored["shard_tiles"],
         edge_block_sizes=stored["tile_edges"],
         replicas=stored["replicas"],
     )

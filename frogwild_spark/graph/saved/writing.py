@@ -30,7 +30,7 @@ from frogwild_spark.graph.saved.names import (
     ZERO_EDGES_FOLDER,
 )
 from frogwild_spark.runtime.exchange import Records, frame_of
-from frogwild_spark.runtime.failures import file_errors
+from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.files import Files, open_files, refuse_overlap
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import write_cells
@@ -80,7 +80,7 @@ def save_graph(
     """Write the result of `frames_by_folder` as a new generation, and delete the older ones."""
     spark = frames[VERTEX_BLOCKS_FOLDER].sparkSession
     files, folder = check_graph_folder(spark, path, overwrite, input_files)
-    with file_errors(OutputError, f"save the graph to {path}", _CHECK_THE_PATH):
+    with translate_file_errors(OutputError, f"save the graph to {path}", _CHECK_THE_PATH):
         old_generations = list_generations(files, folder)
         generation = child(folder, f"{GENERATION_PREFIX}{max(old_generations, default=0) + 1}")
         files.write(child(folder, MARKER_FILE), b"")
@@ -99,7 +99,7 @@ def check_graph_folder(
 
     Return the folder's file system and its full path.
     """
-    with file_errors(OutputError, f"save the graph to {path}", _CHECK_THE_PATH):
+    with translate_file_errors(OutputError, f"save the graph to {path}", _CHECK_THE_PATH):
         files, folder = open_files(spark, path)
         refuse_overlap(spark, folder, path, input_files)
         files.refuse_foreign(folder, path, lambda name: bool(_SAVED_GRAPH_FILE.fullmatch(name)))
@@ -107,13 +107,15 @@ def check_graph_folder(
             raise OutputError(
                 f"{path} already holds a saved graph. Pass --overwrite to replace it."
             )
-        files.probe(child(folder, _PROBE_GENERATION, MANIFEST_FILE + ".probe"), folder)
+        files.check_writable(child(folder, _PROBE_GENERATION, MANIFEST_FILE + ".probe"), folder)
     return files, folder
 
 
 def probe_from_executors(spark: SparkSession, path: str) -> None:
     """Prove that the executors can write to a folder that `check_graph_folder` accepted."""
-    with file_errors(OutputError, f"save the graph to {path} from the executors", _CHECK_THE_PATH):
+    with translate_file_errors(
+        OutputError, f"save the graph to {path} from the executors", _CHECK_THE_PATH
+    ):
         files, folder = open_files(spark, path)
         folder_existed = files.stat(folder)
         probe = child(folder, _PROBE_GENERATION)

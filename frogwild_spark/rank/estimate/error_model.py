@@ -81,6 +81,3 @@ def draw_count(vertices: int) -> int:
 def seeded_generator() -> np.random.RandomState:
     """Return a generator with a fixed seed, so that equal scores always get equal estimates."""
     return np.random.RandomState(0)
-
-
-watched = leader_count  # ALIAS

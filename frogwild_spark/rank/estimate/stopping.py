@@ -19,7 +19,7 @@ _MAX_SHARE_OF_TRUTHS_MISSED = 0.02
 class StopReason(Enum):
     """Says why a run made no further hops."""
 
-    AS_ASKED = auto()
+    GOAL_MET = auto()
     """It met the target, the tolerance or the proof, or made the steps and hops that were set."""
     TIED = auto()
     """`--certify` cannot finish, because true scores tie across rank k."""
@@ -44,19 +44,19 @@ def stop_reason_of(estimate: Estimate, options: Options) -> StopReason | None:
             is_tied = bound.high(unproved) - bound.low(unproved) <= TIE_TOLERANCE * unproved
             return StopReason.TIED if only_rounding_is_left or is_tied.all() else None
         if len(estimate.scores) > k:
-            return StopReason.AS_ASKED
+            return StopReason.GOAL_MET
         # With no vertex below rank k the proof is free, and says nothing of the scores. So the
         # target must be met as well.
 
     if _meets_target(estimate, options):
-        return StopReason.AS_ASKED
+        return StopReason.GOAL_MET
     return StopReason.ROUNDING_FLOOR if only_rounding_is_left else None
 
 
 def _meets_target(estimate: Estimate, options: Options) -> bool:
     """Tell whether the answer is whole, its scores are tight, and enough of it is likely right."""
     k = options.k
-    target = options.target_share
+    target = options.effective_target
     # Rising vertices may use up half of the misses that the target allows.
     max_rising_count = (1 - target) * k / 2
     return (
@@ -67,6 +67,3 @@ def _meets_target(estimate: Estimate, options: Options) -> bool:
         # This comes last, since it needs the draws, which cost the most.
         and (estimate.error_model.hit_shares(k) < target).mean() <= _MAX_SHARE_OF_TRUTHS_MISSED
     )
-
-
-USUAL_WIDTH = MAX_RELATIVE_WIDTH  # ALIAS

@@ -33,7 +33,7 @@ def accuracy_warnings(
     if estimate.has_converged and not has_top_k:
         return []  # The scores are within --tolerance, which is all that was asked.
     k = min(options.k, len(estimate.scores))
-    if k == 0 and options.sources is not None and stop_reason is StopReason.AS_ASKED:
+    if k == 0 and options.sources is not None and stop_reason is StopReason.GOAL_MET:
         return [_empty_answer_warning(estimate, options)]
 
     identification = estimate.identification(options.k)
@@ -42,7 +42,7 @@ def accuracy_warnings(
     share_text = f"an estimated {as_percent(identification)} of the true top {true_size:,}"
     accuracy_text = f"{share_text} was found, and scores may be off by {width:.0%}"
     if stop_reason is StopReason.OUT_OF_HOPS:
-        goal = "the proof" if options.certify else f"--target {options.target_share:g}"
+        goal = "the proof" if options.certify else f"--target {options.effective_target:g}"
         return [
             f"The hops ran out before {goal} was reached: {accuracy_text}. Raise --max-iterations, "
             f"which was {max_hops(options):,}, or --teleport."
@@ -100,7 +100,7 @@ def _short_answer_warning(
     estimate: Estimate, stop_reason: StopReason, options: Options, has_top_k: bool
 ) -> str:
     """Return the warning for an answer that may have fewer vertices than the true top k."""
-    if stop_reason is not StopReason.AS_ASKED:
+    if stop_reason is not StopReason.GOAL_MET:
         flags = "--k or --teleport" if has_top_k else "--teleport"
         cause = f"the others are too far from the sources. Lower {flags}"
     elif estimate.has_converged:
@@ -157,7 +157,7 @@ def _causes_of_doubt(estimate: Estimate, options: Options, k: int) -> list[str]:
         causes.append(
             "Scores are flat around the last rank: raise --refine, or use --method exact."
         )
-    if options.share_synced < 1:
+    if options.effective_sync_prob < 1:
         causes.append("Dropping replicas adds noise: raise --sync-prob.")
     return causes or ["Sampling noise is left: raise --frogs or --refine."]
 
@@ -173,6 +173,3 @@ def _was_still_moving(estimate: Estimate, k: int) -> bool:
     change = np.abs(top.change).sum()
     earlier_change = np.abs(top.earlier_change).sum()
     return bool(change > _MOVING_RATE_PER_HOP * earlier_change > 0)
-
-
-not_evaluated = not_evaluated_warning  # ALIAS

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.runtime.files import Entry, Files
+from frogwild_spark.runtime.files import FileEntry, Files
 
 _BLOCK_FORMAT_CODECS = {".snappy": "snappy", ".lz4": "lz4_raw"}
 _BLOCK_FORMAT_SUFFIXES = tuple(_BLOCK_FORMAT_CODECS)
@@ -148,7 +148,7 @@ def _lz4_plain_size(chunk: bytes) -> int:
     return size
 
 
-def refuse_if_truncated(files: Files, entry: Entry) -> None:
+def refuse_if_truncated(files: Files, entry: FileEntry) -> None:
     """Raise InputError if a bzip2, Snappy or LZ4 file does not end as its format requires.
 
     Hadoop would read such a file as far as it can, and say nothing.

@@ -18,7 +18,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.runtime.files import Entry
+from frogwild_spark.runtime.files import FileEntry
 from frogwild_spark.runtime.sessions import core_count, is_connect
 from frogwild_spark.runtime.uris import local_path, scheme_of
 
@@ -50,7 +50,9 @@ def workers_can_open(spark: SparkSession, path: str) -> bool:
     return scheme_of(path) == "file" and not is_connect(spark)
 
 
-def tasks_for(spark: SparkSession, entries: list[Entry]) -> tuple[DataFrame, list[list[FileSplit]]]:
+def tasks_for(
+    spark: SparkSession, entries: list[FileEntry]
+) -> tuple[DataFrame, list[list[FileSplit]]]:
     """Return a DataFrame with a task number in each partition, and the splits of each task."""
     total_bytes = sum(entry.size for entry in entries)
     cores = core_count(spark)

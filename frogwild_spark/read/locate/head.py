@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.locate.compression import decompress_prefix
-from frogwild_spark.runtime.files import Entry, Files
+from frogwild_spark.runtime.files import FileEntry, Files
 
 _HEAD_BYTES = 2 << 20
 _MAX_HEAD_BYTES = 512 << 20
@@ -118,7 +118,7 @@ class FileHead(NamedTuple):
                 )
 
 
-def read_head(files: Files, entry: Entry, lines_to_skip: int = 0) -> FileHead:
+def read_head(files: Files, entry: FileEntry, lines_to_skip: int = 0) -> FileHead:
     """Read the start of a file, and enough of it that some rows follow the lines to skip."""
     size = _HEAD_BYTES
     while True:
@@ -128,6 +128,3 @@ def read_head(files: Files, entry: Entry, lines_to_skip: int = 0) -> FileHead:
         if prefix.is_whole or not lines_to_skip or row_count > 10 or size >= _MAX_HEAD_BYTES:
             return FileHead(entry.path, prefix.content, prefix.is_whole, prefix.compression_ratio)
         size *= 4
-
-
-Head = FileHead  # ALIAS

@@ -16,9 +16,9 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.read.locate.compression import COMPRESSED_SUFFIXES, truncation_error
 from frogwild_spark.read.locate.table_folders import STREAM_LOG, TableFolder, tables_at_or_above
 from frogwild_spark.read.table import STRICT_READ_OPTIONS
-from frogwild_spark.runtime.files import Entry, Files, open_files
+from frogwild_spark.runtime.files import FileEntry, Files, open_files
 from frogwild_spark.runtime.sessions import is_connect
-from frogwild_spark.runtime.uris import child, is_within, literal, local_path, parent
+from frogwild_spark.runtime.uris import child, escape_glob, is_within, local_path, parent
 
 _DOCUMENT_NAME = re.compile(r"^readme|^licen[cs]e(\.txt)?$|\.(md|xlsx?|pdf|zip|html)$")
 _NULL_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -27,7 +27,7 @@ _NULL_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
 class Listing(NamedTuple):
     """The data files of an input, and how to make Spark read exactly those."""
 
-    entries: list[Entry]
+    entries: list[FileEntry]
     base: str | None = None
     """The folder that the user named, below which `key=value` folders are partition columns."""
     pattern: str | None = None
@@ -41,7 +41,7 @@ class Listing(NamedTuple):
     def bytes(self) -> int:
         return sum(entry.size for entry in self.entries)
 
-    def subset(self, entries: list[Entry]) -> Listing:
+    def subset(self, entries: list[FileEntry]) -> Listing:
         """Return the listing of some of the files. The pattern holds only for all of them."""
         return self if entries == self.entries else Listing(entries, self.base)
 
@@ -58,13 +58,13 @@ class Listing(NamedTuple):
     def load(self, reader: Any, partition_columns: bool = False, **options: Any) -> DataFrame:
         """Load the files with a DataFrameReader, with their partition columns only if asked."""
         discovery = {"basePath": self.base} if partition_columns else {"recursiveFileLookup": True}
-        paths = self.pattern or [literal(path) for path in self.paths]
+        paths = self.pattern or [escape_glob(path) for path in self.paths]
         frame: DataFrame = reader.options(**STRICT_READ_OPTIONS, **discovery, **options).load(paths)
         return frame
 
 
 def list_data_files(
-    spark: SparkSession, files: Files, roots: list[Entry], name: str
+    spark: SparkSession, files: Files, roots: list[FileEntry], name: str
 ) -> tuple[Listing, list[TableFolder]]:
     """Return the non-empty files under `roots`, and the tables in whose folders any of them lie.
 
@@ -83,19 +83,21 @@ def list_data_files(
     if single_root and single_root.is_folder:
         base = single_root.path
         # Spark finds a stream's log only under a path that is not escaped.
-        pattern = base if files.stat(child(base, STREAM_LOG)) else literal(base)
+        pattern = base if files.stat(child(base, STREAM_LOG)) else escape_glob(base)
     entries = [root for root in roots if not root.is_folder]
     if folders := [root.path for root in roots if root.is_folder]:
-        entries += _list_with_spark(spark, files, pattern or [literal(path) for path in folders])
+        entries += _list_with_spark(
+            spark, files, pattern or [escape_glob(path) for path in folders]
+        )
 
     # Spark leaves out uncommitted files only when it lists the very folder that was written.
     # Such folders are listed again, by the paths that this dictionary holds for them.
     parents = [parent(entry.path) for entry in entries]
     tables = tables_at_or_above(files, parents)
     folders_to_relist = {table.path: table.path for table in tables if table.format == STREAM_LOG}
-    if entries and not pattern and files.glob(child(literal(parents[0]), "_started_*")):
+    if entries and not pattern and files.glob(child(escape_glob(parents[0]), "_started_*")):
         # Databricks hides a failed write's files from a folder's listing, but not from a glob's.
-        folders_to_relist |= {folder: literal(folder) for folder in parents}
+        folders_to_relist |= {folder: escape_glob(folder) for folder in parents}
     if single_root:  # The folder that the user named has just been listed in this way.
         folders_to_relist.pop(single_root.path, None)
     for folder, path_for_spark in folders_to_relist.items():
@@ -118,14 +120,14 @@ def listing_of_frame(frame: DataFrame) -> tuple[Files, Listing]:
     paths = [unquote(path) for path in _input_files(frame)]
     files, _ = open_files(spark, paths[0])
     if local_path(paths[0]):
-        entries = [files.listed(path, None) for path in paths]
+        entries = [files.entry_of_listed_file(path, None) for path in paths]
     else:
-        entries = _list_with_spark(spark, files, list(map(literal, paths)))
+        entries = _list_with_spark(spark, files, list(map(escape_glob, paths)))
     data_files = (entry for entry in entries if entry.size and not _is_hidden(entry))
     return files, Listing(sorted(data_files))
 
 
-def _list_with_spark(spark: SparkSession, files: Files, paths: str | list[str]) -> list[Entry]:
+def _list_with_spark(spark: SparkSession, files: Files, paths: str | list[str]) -> list[FileEntry]:
     """Return the files that Spark would read under these paths, at any depth."""
     frame = spark.read.format("binaryFile").option("recursiveFileLookup", True).load(paths)
     sizes = {}
@@ -133,7 +135,7 @@ def _list_with_spark(spark: SparkSession, files: Files, paths: str | list[str]) 
         sizes = {row.path: row.length for row in frame.select("path", "length").collect()}
     # Only `inputFiles` has the empty files too, and only it escapes their names.
     file_paths = list(sizes) if is_connect(spark) else map(unquote, _input_files(frame))
-    entries = (files.listed(path, sizes.get(path)) for path in file_paths)
+    entries = (files.entry_of_listed_file(path, sizes.get(path)) for path in file_paths)
     return [entry for entry in entries if not _is_hidden(entry)]
 
 
@@ -143,13 +145,13 @@ def _input_files(frame: Any) -> list[str]:
     return json.loads(mapper.writeValueAsString(frame._jdf.inputFiles()))
 
 
-def _is_hidden(entry: Entry) -> bool:
+def _is_hidden(entry: FileEntry) -> bool:
     """Return whether Spark passes over this name. It does read `_day=1`, as a file or a folder."""
     is_marker = entry.name.startswith("_") and "=" not in entry.name
     return is_marker or entry.name.startswith(".") or entry.name.endswith("._COPYING_")
 
 
-def _require_data(entries: list[Entry], name: str) -> list[Entry]:
+def _require_data(entries: list[FileEntry], name: str) -> list[FileEntry]:
     """Return the non-empty files. Raise InputError if there are none, or one is a document."""
     for entry in entries:
         # These formats take some bytes even for no rows.

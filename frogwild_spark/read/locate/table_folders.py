@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.runtime.files import Files, in_parallel
-from frogwild_spark.runtime.uris import child, literal, local_path, parent
+from frogwild_spark.runtime.files import Files, map_in_threads
+from frogwild_spark.runtime.uris import child, escape_glob, local_path, parent
 
 STREAM_LOG = "_spark_metadata"
 """The folder in which a streaming sink keeps its log. It also serves as such a sink's format."""
@@ -47,7 +47,7 @@ def table_at(files: Files, folder: str) -> TableFolder | None:
             return TableFolder(folder, table_format)
     if files.stat(child(folder, "metadata", "version-hint.text")):
         return TableFolder(folder, "iceberg")
-    if files.glob(child(literal(folder), "metadata", "*.metadata.json*")):
+    if files.glob(child(escape_glob(folder), "metadata", "*.metadata.json*")):
         return TableFolder(folder, "iceberg", needs_catalog=True)
     return None
 
@@ -70,4 +70,4 @@ def tables_at_or_above(files: Files, folders: list[str]) -> list[TableFolder]:
             return table_at(files, folder)
         return None
 
-    return [table for table in in_parallel(files, probe, sorted(candidates)) if table]
+    return [table for table in map_in_threads(files, probe, sorted(candidates)) if table]

@@ -21,7 +21,7 @@ from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.sample import Sample
 from frogwild_spark.read.sniff.names import SrcDst
 from frogwild_spark.read.text.dialect import QUOTED, SPACES
-from frogwild_spark.read.text.fields import split_at_mark
+from frogwild_spark.read.text.fields import split_at_first_delimiter
 
 _SEPARATORS = ("\x02", ",", ";", "|", "\t", "\x01", SPACES)
 _EXPLICIT_DELIMITER_PATTERNS = {":": r"([^:]*[^:\s] ?|\S+):(\s|$)", "->": r".*\s->(\s|$)"}
@@ -35,7 +35,7 @@ _ROWS_THAT_RULE_OUT_CHANCE = 100
 class AdjacencyReading:
     """One way to split the first rows into vertices and their lists of neighbours."""
 
-    heads: list[str]
+    row_vertices: list[str]
     """The vertex that each row starts with."""
     list_texts: list[str]
     """The text of each row's list."""
@@ -48,7 +48,7 @@ class AdjacencyReading:
     @cached_property
     def neighbours(self) -> list[list[str]]:
         """The ids in each row's list."""
-        lists: list[list[str]] = [[] for _ in self.heads]
+        lists: list[list[str]] = [[] for _ in self.row_vertices]
         ids, rows = split_lists(pa.array(self.list_texts, pa.string()), self.style)
         for row, vertex in zip(rows.tolist(), ids.to_pylist(), strict=True):
             lists[row].append(vertex)
@@ -61,11 +61,11 @@ class AdjacencyReading:
 
     @cached_property
     def has_integer_ids(self) -> bool:
-        return all(re.match(PLAIN_INTEGER, vertex) for vertex in {*self.heads, *self.ids})
+        return all(re.match(PLAIN_INTEGER, vertex) for vertex in {*self.row_vertices, *self.ids})
 
     @property
     def has_one_row_per_vertex(self) -> bool:
-        return len(set(self.heads)) == len(self.heads)
+        return len(set(self.row_vertices)) == len(self.row_vertices)
 
     @cached_property
     def rows_by_length(self) -> Counter[int]:
@@ -75,12 +75,12 @@ class AdjacencyReading:
     @property
     def is_flat(self) -> bool:
         """Whether nothing sets the vertex apart from its neighbours, as in `1 2 3`."""
-        is_wrapped = self.style.bracketed or self.style.enclosed
+        is_wrapped = self.style.bracketed or self.style.may_be_quoted
         return self.delimiter == self.style.separator and not is_wrapped
 
     def share_with_a_row(self, skip: int = 0) -> float:
         """Return the share of neighbours that start a row, without each list's first `skip`."""
-        row_vertices = set(self.heads)
+        row_vertices = set(self.row_vertices)
         ids = [vertex for row in self.neighbours for vertex in row[skip:]]
         return sum(vertex in row_vertices for vertex in ids) / max(len(ids), 1)
 
@@ -91,7 +91,7 @@ class AdjacencyReading:
             return True
         if self.is_flat:  # The second field is a vertex in a table of edges too.
             return self.share_with_a_row(skip=1) >= _HALF
-        lone_ids = {*self.heads, *(row[0] for row in self.neighbours if len(row) == 1)}
+        lone_ids = {*self.row_vertices, *(row[0] for row in self.neighbours if len(row) == 1)}
         parts = [vertex for row in self.neighbours if len(row) > 1 for vertex in row]
         # Half is too few: in the one id `Austin, Texas`, one of the two parts may be a vertex.
         return sum(vertex in lone_ids for vertex in parts) > _HALF * len(parts)
@@ -101,9 +101,9 @@ class AdjacencyReading:
         """A sort key that is greater for the likelier reading."""
         # A wrong reading leaves the true delimiter or separator inside the ids.
         punctuation = (*_SEPARATORS, "[", "->")
-        all_ids = {*self.heads, *self.ids}
+        all_ids = {*self.row_vertices, *self.ids}
         leftovers = sum(symbol in vertex for vertex in all_ids for symbol in punctuation)
-        leftovers += sum(vertex.endswith(":") for vertex in self.heads)
+        leftovers += sum(vertex.endswith(":") for vertex in self.row_vertices)
         return bool(self.ids), self.has_integer_ids, self.share_with_a_row(), -leftovers
 
     @property
@@ -132,9 +132,9 @@ class AdjacencyReading:
             return (
                 self.is_ragged_with_vertices
                 and len(self.rows_by_length.keys() - {0}) > max_lengths_of_a_table
-                and max(self.rows_by_length.values()) <= _ALMOST_ALL * len(self.heads)
+                and max(self.rows_by_length.values()) <= _ALMOST_ALL * len(self.row_vertices)
                 and (
-                    len(self.heads) >= _ROWS_THAT_RULE_OUT_CHANCE
+                    len(self.row_vertices) >= _ROWS_THAT_RULE_OUT_CHANCE
                     or self.share_with_a_row(skip=1) >= _HALF
                 )
             )
@@ -159,7 +159,7 @@ class AdjacencyReading:
         return (
             len(lengths) > 1
             and max(lengths) > 2
-            and lengths[0] + lengths[1] <= _MAX_SHARE_OF_SHORT_LISTS * len(self.heads)
+            and lengths[0] + lengths[1] <= _MAX_SHARE_OF_SHORT_LISTS * len(self.row_vertices)
             and self.has_one_row_per_vertex
             and not any(re.search(re.escape(separator) + "[ _+]", text) for text in self.list_texts)
         )
@@ -175,7 +175,7 @@ def split_as_lists(
     rows: list[str], delimiter: str, style: ListStyle, quotes: bool
 ) -> AdjacencyReading:
     """Split each row into its vertex and the text of its list, as the executors will."""
-    columns = split_at_mark(pa.array(rows, pa.string()), delimiter, quotes)
+    columns = split_at_first_delimiter(pa.array(rows, pa.string()), delimiter, quotes)
     row_vertices, list_texts = (
         [(value or "").strip() for value in column.to_pylist()] for column in columns
     )
@@ -211,13 +211,15 @@ def possible_readings(
         exact_delimiter in text and not re.fullmatch(QUOTED, text) for text in texts
     )
     may_be_enclosed = quotes and any(re.fullmatch(QUOTED, text) for text in texts)
-    for enclosed in (False, True) if may_be_enclosed else (False,):
-        inner_texts = [text.strip('"') for text in texts] if enclosed else texts
-        for style in _possible_styles(reading.heads, inner_texts, delimiter):
+    for may_be_quoted in (False, True) if may_be_enclosed else (False,):
+        inner_texts = [text.strip('"') for text in texts] if may_be_quoted else texts
+        for style in _possible_styles(reading.row_vertices, inner_texts, delimiter):
             # A delimiter that recurs starts a third column, unless it separates the neighbours.
-            is_separator = style.separator == delimiter and not enclosed
+            is_separator = style.separator == delimiter and not may_be_quoted
             if style.bracketed or not delimiter_recurs or is_separator:
-                yield replace(reading, style=style._replace(enclosed=enclosed, quotes=quotes))
+                yield replace(
+                    reading, style=style._replace(may_be_quoted=may_be_quoted, quotes=quotes)
+                )
 
 
 def list_style_in_columns(sample: Sample, src_dst: SrcDst, is_requested: bool) -> ListStyle | None:

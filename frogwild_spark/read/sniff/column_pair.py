@@ -6,7 +6,7 @@ import statistics
 from dataclasses import dataclass
 from functools import cached_property
 
-from frogwild_spark.read.sample import LARGEST_RATING, Kind, Profile
+from frogwild_spark.read.sample import LARGEST_RATING, ColumnProfile, ValueKind
 from frogwild_spark.read.sniff.names import (
     SrcDst,
     has_dst_word,
@@ -32,11 +32,11 @@ class ColumnPair:
     positions: SrcDst
 
     @property
-    def src(self) -> Profile:
+    def src(self) -> ColumnProfile:
         return self.table.profile(self.positions[0])
 
     @property
-    def dst(self) -> Profile:
+    def dst(self) -> ColumnProfile:
         return self.table.profile(self.positions[1])
 
     @property
@@ -92,7 +92,9 @@ class ColumnPair:
     @property
     def overlaps_beyond_chance(self) -> bool:
         """Whether the columns share more than a rating or a count would share with small ids."""
-        may_be_chance = self.src.kind is not Kind.TEXT and self.shared_id_count <= LARGEST_RATING
+        may_be_chance = (
+            self.src.kind is not ValueKind.TEXT and self.shared_id_count <= LARGEST_RATING
+        )
         return self.overlaps and (self.id_name_count == 2 or not may_be_chance)
 
     @property

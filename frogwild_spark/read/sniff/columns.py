@@ -10,7 +10,7 @@ import shlex
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.sample import Kind
+from frogwild_spark.read.sample import ValueKind
 from frogwild_spark.read.sniff.column_pair import orient
 from frogwild_spark.read.sniff.names import (
     SrcDst,
@@ -106,8 +106,8 @@ def _infer_src_dst(
         )
     unflagged = [i for i in range(len(table.columns)) if i not in (src, dst, weight)]
     neither_is_flagged = src is None and dst is None
-    if table.declared_ends:
-        stated = [table.declared_ends]
+    if table.declared_src_dst:
+        stated = [table.declared_src_dst]
     elif neither_is_flagged and len(unflagged) > 2:
         # Other names, such as `from` and `to`, are first compared with the remaining columns.
         stated = find_standard_src_dst(table.columns)
@@ -145,7 +145,7 @@ def _array_pairs(table: Table, unflagged: list[int]) -> list[SrcDst]:
     pairs = []
     for dst in unflagged:
         element_kind = table.element_kind(dst)
-        if element_kind not in (Kind.INTEGER, Kind.TEXT):
+        if element_kind not in (ValueKind.INTEGER, ValueKind.TEXT):
             continue
         for src in unflagged:
             if src != dst and (table.kind(src) is element_kind or len(unflagged) == 2):

@@ -20,12 +20,12 @@ class Declaration(NamedTuple):
     format: str
     undirected: bool
     skip_lines: int = 0
-    vertices: int = 0
+    vertex_count: int = 0
     """The vertices are 1 to this number. It is 0 if the file does not say."""
     entries: int | None = None
     """The declared number of edges."""
     comment: str = "%"
-    ends: tuple[int, int] = (0, 1)
+    src_dst: tuple[int, int] = (0, 1)
     """The positions of the src and dst columns."""
     konect_weight_type: str = ""
     """KONECT's word for what the third column holds."""
@@ -50,13 +50,13 @@ class Declaration(NamedTuple):
                 "or damaged. Download it again, or correct the count if you cut it on purpose."
             )
         low, high = row_counts.id_range or (0, 0)
-        if self.vertices and row_counts.rows and not 1 <= low <= high <= self.vertices:
+        if self.vertex_count and row_counts.rows and not 1 <= low <= high <= self.vertex_count:
             raise InputError(
-                f"{name} has entries outside rows and columns 1 to {self.vertices:,}, which its "
-                "size line declares. Correct the size line or the entries."
+                f"{name} has entries outside rows and columns 1 to {self.vertex_count:,}, which "
+                "its size line declares. Correct the size line or the entries."
             )
 
-    def findings(
+    def warnings(
         self, name: str, row_counts: RowCounts, sample: Sample, is_weighted: bool
     ) -> list[str]:
         """Return the warnings about edge counts, for a file that passed `check_counts`."""
@@ -130,7 +130,13 @@ def declaration_in(lines: list[str], name: str, options: Options) -> Declaration
     skips_lines = options.skip_lines is not None or options.skip_bad_rows
     if skips_lines and None not in (options.src, options.dst):
         return None
-    return _parse_dimacs(lines, name)
+    dimacs = _parse_dimacs(lines, name)
+    if dimacs and options.format == "adjacency":
+        raise InputError(
+            f"{name} is a DIMACS file, which has one edge on each line and no adjacency lists. "
+            "Leave --format out."
+        )
+    return dimacs
 
 
 def _parse_dimacs(lines: list[str], name: str) -> Declaration | None:
@@ -152,10 +158,10 @@ def _parse_dimacs(lines: list[str], name: str) -> Declaration | None:
         "dimacs",
         undirected=first_edge[0] == "e",
         skip_lines=skip_lines,
-        vertices=int(problem[2]),
+        vertex_count=int(problem[2]),
         entries=int(problem[3]),
         comment="c",
-        ends=(1, 2),
+        src_dst=(1, 2),
     )
 
 
@@ -183,6 +189,6 @@ def _parse_matrix_market(banner: list[str], lines: list[str], name: str) -> Decl
         "mtx",
         undirected=banner[4] != "general",
         skip_lines=size_line_number + 1,
-        vertices=rows,
+        vertex_count=rows,
         entries=entries,
     )

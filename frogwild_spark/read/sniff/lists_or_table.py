@@ -58,7 +58,7 @@ def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyDe
     if not (is_requested or best.could_be_lists or reading.could_be_lists):
         return _TABLE
 
-    first_row = [reading.heads[0], *reading.neighbours[0]]
+    first_row = [reading.row_vertices[0], *reading.neighbours[0]]
     has_header = options.header
     if has_header is None:
         are_surely_lists = is_requested or best.cannot_be_a_table
@@ -119,7 +119,7 @@ def _is_header(
     first_row: list[str], body: AdjacencyReading, name: str, *, raise_if_unsure: bool
 ) -> bool:
     """Return whether the first row holds column names, and not a vertex and its neighbours."""
-    recurs = not set(first_row).isdisjoint({*body.heads, *body.ids})
+    recurs = not set(first_row).isdisjoint({*body.row_vertices, *body.ids})
     if recurs or any(re.match(PLAIN_INTEGER, field) for field in first_row):
         return False
     if (
@@ -139,7 +139,7 @@ def _is_header(
 
 def _refuse_further_columns(reading: AdjacencyReading, name: str) -> None:
     """Raise InputError for rows such as `a,note,b|c`, which would give the id `note,b`."""
-    row_vertices = set(reading.heads)
+    row_vertices = set(reading.row_vertices)
     unknown_ids = (vertex for vertex in reading.ids if vertex not in row_vertices)
     split_ids = (re.split(_COLUMN_DELIMITER, vertex) for vertex in unknown_ids)
     merged_count = sum(len(parts) > 1 and parts[-1] in row_vertices for parts in split_ids)
@@ -160,11 +160,11 @@ def _refuse_edge_types(reading: AdjacencyReading, name: str, options: Options) -
     later_fields = {vertex for row in lists for vertex in row[1:]}
     if (
         later_fields
-        and second_fields.isdisjoint({*reading.heads, *later_fields})
+        and second_fields.isdisjoint({*reading.row_vertices, *later_fields})
         and len(second_fields) < len(lists)  # Edge types repeat,
         and 1 not in reading.rows_by_length  # and each has a target behind it.
     ):
-        raise sif_error(name, f"{reading.heads[0]} {reading.list_texts[0]}")
+        raise sif_error(name, f"{reading.row_vertices[0]} {reading.list_texts[0]}")
 
 
 def _refuse_numbers_that_are_no_ids(reading: AdjacencyReading, name: str, options: Options) -> None:
@@ -179,11 +179,11 @@ def _refuse_numbers_that_are_no_ids(reading: AdjacencyReading, name: str, option
         )
     lengths_differ = len(reading.rows_by_length) > 1
     has_counts = lengths_differ and all(row[0] == str(len(row) - 1) for row in lists)
-    ids_have_dots = any("." in vertex for vertex in reading.heads)
+    ids_have_dots = any("." in vertex for vertex in reading.row_vertices)
     has_scores = not ids_have_dots and all(re.match(r"\d*\.\d+(\s|$)", row[0]) for row in lists)
     if has_counts or has_scores:
         raise InputError(
             f"{name} is an adjacency list with a {'count' if has_counts else 'score'} between "
-            f"each vertex and its neighbours, as in {reading.heads[0]} "
+            f"each vertex and its neighbours, as in {reading.row_vertices[0]} "
             f"{reading.list_texts[0][:100]!r}. Remove that column."
         )

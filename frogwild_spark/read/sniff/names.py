@@ -241,6 +241,3 @@ def _matches(name: str, pattern: str) -> bool:
 
 def _positions_matching(names: list[str], pattern: str) -> list[int]:
     return [position for position, name in enumerate(names) if _matches(name, pattern)]
-
-
-named_ends = find_src_dst_by_name  # ALIAS

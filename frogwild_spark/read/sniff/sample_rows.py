@@ -9,7 +9,7 @@ from frogwild_spark.read.patterns import is_number
 from frogwild_spark.read.sample import SAMPLE_ROWS
 from frogwild_spark.read.sniff.delimiters import commonest_width
 from frogwild_spark.read.sniff.names import find_src_dst_by_name
-from frogwild_spark.read.text.dialect import BLANK, SPACED_COMMENT, looks_like_comment
+from frogwild_spark.read.text.dialect import BLANK_LINE, SPACED_COMMENT, looks_like_comment
 
 _MAX_SAMPLE_CHARACTERS = 300_000
 _MAX_CONTINUATION_LINES = 100
@@ -67,7 +67,7 @@ def take_first_rows(
         if _is_surely_comment(line, comment):
             if not rows:
                 opening_comments.append(line)
-        elif not re.match(BLANK, line):
+        elif not re.match(BLANK_LINE, line):
             if quotes and _ends_inside_quotes(line):
                 last_line = _line_with_closing_quote(lines, line_number)
             text = "\n".join(lines[line_number : last_line + 1])

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from typing import NamedTuple
 
-from frogwild_spark.read.sample import ID_KINDS, Kind
+from frogwild_spark.read.sample import ID_KINDS, ValueKind
 from frogwild_spark.read.sniff.column_pair import ColumnPair, orient
 from frogwild_spark.read.sniff.names import (
     ColumnRole,
@@ -37,7 +37,7 @@ class SrcDstChoice(NamedTuple):
 
 def choose_src_dst(table: Table, unflagged: list[int]) -> SrcDstChoice:
     """Choose among the columns at `unflagged`, which are those that no flag names."""
-    if not table.sample_is_free and (src_dst := _choose_by_schema(table, unflagged)):
+    if not table.samples_on_driver and (src_dst := _choose_by_schema(table, unflagged)):
         return SrcDstChoice(src_dst, alternatives=[])
     usable = [i for i in unflagged if not _is_ruled_out(table, i)]
     if len(usable) < 2:  # Even days can be vertices, where nothing else is.
@@ -82,7 +82,7 @@ def _is_ruled_out(table: Table, position: int) -> bool:
     name = table.columns[position]
     profile = table.profile(position)
     return (
-        table.kind(position) is Kind.TIME
+        table.kind(position) is ValueKind.TIME
         or profile.holds_dates
         or role_from_name(name) is ColumnRole.TIME
         or (table.is_index(position) and profile.is_consecutive)
@@ -112,7 +112,7 @@ def _is_rival_of_named(named: ColumnPair, other: ColumnPair) -> bool:
     """Return whether `other` is a graph, while the named pair may hold times, keys or labels."""
     if set(other.positions) == set(named.positions) or not other.overlaps_beyond_chance:
         return False
-    if named.may_hold_times or (named.src.counts_rows and named.dst.counts_rows):
+    if named.may_hold_times or (named.src.is_row_number and named.dst.is_row_number):
         return True
     is_larger = other.vertex_count > 2 * named.vertex_count
     is_better_named = other.id_name_count == 2 and named.id_name_count < 2
@@ -121,7 +121,7 @@ def _is_rival_of_named(named: ColumnPair, other: ColumnPair) -> bool:
     return (
         is_better_named
         or other.has_src_and_dst_words
-        or (is_larger and other.src.kind is Kind.TEXT)
+        or (is_larger and other.src.kind is ValueKind.TEXT)
     )
 
 
@@ -168,7 +168,7 @@ def _choose_by_position(
         if _is_rival_of_default(default, pair, is_second_and_third=pair is second_and_third)
     ]
     # A column of another type, such as floats, may be the ids that were meant.
-    skips_other_type = any(table.kind(i) is Kind.OTHER for i in unflagged if i < id_columns[1])
+    skips_other_type = any(table.kind(i) is ValueKind.OTHER for i in unflagged if i < id_columns[1])
     is_unsupported = skips_other_type and not default.overlaps
     if is_unsupported or _is_clearly_wrong(default, second_and_third, others):
         plausible = [
@@ -215,7 +215,7 @@ def _starts_with_times(default: ColumnPair, second_and_third: ColumnPair) -> boo
     first = default.src
     if not (first.may_hold_times and first.is_sorted) or is_id_name(default.names[0]):
         return False
-    return second_and_third.has_large_overlap or not second_and_third.dst.is_small
+    return second_and_third.has_large_overlap or not second_and_third.dst.has_only_small_integers
 
 
 def _is_clearly_wrong(
@@ -226,12 +226,13 @@ def _is_clearly_wrong(
     if len(kinds) > 1:
         # Users and titles may differ in kind, if the table has nothing else that could be ids.
         has_other_ids = any(
-            pair.looks_like_a_graph or not (pair.src.is_small or pair.dst.is_small)
+            pair.looks_like_a_graph
+            or not (pair.src.has_only_small_integers or pair.dst.has_only_small_integers)
             for pair in others
         )
-        return has_other_ids or default.has_attribute_name or Kind.NUMBER in kinds
+        return has_other_ids or default.has_attribute_name or ValueKind.NUMBER in kinds
     # Row numbers open `id,user,friend`, but in a tree's `id,parent,team` they are vertices.
-    if second_and_third and default.src.counts_rows:
+    if second_and_third and default.src.is_row_number:
         return second_and_third.looks_like_a_graph or not default.overlaps
     if default.shared_id_count:
         return False
@@ -239,7 +240,7 @@ def _is_clearly_wrong(
     overlaps_elsewhere = any(
         pair.overlaps and pair.shares_a_column_with(default) for pair in others
     )
-    if overlaps_elsewhere and kinds == {Kind.TEXT} and default.table.sample.is_whole:
+    if overlaps_elsewhere and kinds == {ValueKind.TEXT} and default.table.sample.is_whole:
         return True
     # In `hash,sender,payee` or `kind,a,b`, a far likelier pair leaves the odd column out.
     odd_columns = set()

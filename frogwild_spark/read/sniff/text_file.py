@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.options import Options
-from frogwild_spark.read.locate.head import Head
+from frogwild_spark.read.locate.head import FileHead
 from frogwild_spark.read.patterns import INTEGER
 from frogwild_spark.read.sample import SAMPLE_ROWS, Sample
 from frogwild_spark.read.sniff.adjacency import AdjacencyReading
@@ -36,9 +36,9 @@ from frogwild_spark.read.sniff.shapes import (
     refuse_vertices_above_edges,
 )
 from frogwild_spark.read.text.dialect import (
-    ATTRIBUTES,
     COMMENT_MARK,
-    LONGEST_LINE,
+    MAX_LINE_BYTES,
+    NETWORKX_ATTRIBUTES,
     SPACES,
     Dialect,
     looks_like_comment,
@@ -46,7 +46,7 @@ from frogwild_spark.read.text.dialect import (
 
 _NETWORKX_OPENING = r"#.*\n# GMT "
 """NetworkX opens a file with the command that wrote it, such as #build.py, and the time."""
-_EDGE_WITH_ATTRIBUTES = r"[^ ,][ ,].*[^ ,]" + ATTRIBUTES
+_EDGE_WITH_ATTRIBUTES = r"[^ ,][ ,].*[^ ,]" + NETWORKX_ATTRIBUTES
 _ATTRIBUTE_KEY = r"""[{ ]['"](\w+)['"]: """
 
 
@@ -56,7 +56,7 @@ class SniffResult(NamedTuple):
     dialect: Dialect
     columns: list[str]
     sample: Sample
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     """Warnings about decisions that could be wrong."""
     lists: AdjacencyReading | None = None
     """Set if each row is a vertex and its neighbours."""
@@ -65,7 +65,7 @@ class SniffResult(NamedTuple):
 
 
 def sniff(
-    head: Head, name: str, options: Options, for_edges: bool, shape_is_open: bool
+    head: FileHead, name: str, options: Options, for_edges: bool, shape_is_open: bool
 ) -> SniffResult:
     """Decide everything about a text file that `options` leave open.
 
@@ -83,7 +83,7 @@ def sniff(
             f"{name} is empty: it has no rows, so there is no graph. Check the step that made it."
         )
     if comments and (mark := re.match(COMMENT_MARK, comments[0])):
-        dialect = replace(dialect, opening_mark=mark.group(1))
+        dialect = replace(dialect, top_comment_mark=mark.group(1))
     sure_rows = without_possible_comments(row_texts)
     texts = [row.text for row in sure_rows]
     empty_sample = Sample(name, [], is_whole=first_rows.covers_all_lines and head.is_whole)
@@ -98,7 +98,9 @@ def sniff(
     if for_edges and all(re.search(_EDGE_WITH_ATTRIBUTES, text) for text in texts):
         keys = (key for text in texts for key in re.findall(_ATTRIBUTE_KEY, text))
         dialect = replace(dialect, attribute_keys=tuple(dict.fromkeys(keys)))
-        row_texts = [row._replace(text=re.sub(ATTRIBUTES, "", row.text)) for row in row_texts]
+        row_texts = [
+            row._replace(text=re.sub(NETWORKX_ATTRIBUTES, "", row.text)) for row in row_texts
+        ]
     elif shape_is_open or (for_edges and options.format == "adjacency"):
         adjacency = sniff_adjacency(texts, name, options)
     if adjacency.reading:
@@ -106,9 +108,9 @@ def sniff(
             adjacency.reading, sure_rows[0], dialect, empty_sample, adjacency.may_be_table
         )
 
-    if max(map(len, lines)) > LONGEST_LINE:
+    if max(map(len, lines)) > MAX_LINE_BYTES:
         raise InputError(
-            f"{name} has a line of more than {LONGEST_LINE:,} bytes. Put one edge on each line. "
+            f"{name} has a line of more than {MAX_LINE_BYTES:,} bytes. Put one edge on each line. "
             "If each line is a vertex and its neighbours, pass --format adjacency."
         )
     delimiter = dialect.delimiter or choose_delimiter(
@@ -119,7 +121,7 @@ def sniff(
     )
     # Every column of a vertex list is used, so its rows must be whole.
     allows_short_rows = for_edges and not adjacency.may_be_lists
-    dialect = replace(dialect, delimiter=delimiter, short_rows=allows_short_rows)
+    dialect = replace(dialect, delimiter=delimiter, allows_short_rows=allows_short_rows)
     rows = _split_rows(row_texts, dialect)
     warnings: tuple[str, ...] = ()
     if shape_is_open and options.weight is None and not is_known_header(rows[0].fields, for_edges):
@@ -127,7 +129,7 @@ def sniff(
     table = _describe_table(rows, comments, dialect, empty_sample, options, for_edges)
     is_ragged = len({row.filled_width for row in rows}) > 2 and not table.dialect.header
     may_be_lists = adjacency.may_be_lists or (shape_is_open and is_ragged and not options.format)
-    return table._replace(doubts=warnings + table.doubts, may_be_lists=may_be_lists)
+    return table._replace(warnings=warnings + table.warnings, may_be_lists=may_be_lists)
 
 
 def _stated_dialect(lines: list[str], encoding: str, options: Options) -> Dialect:
@@ -158,7 +160,9 @@ def _describe_lists(
 ) -> SniffResult:
     """Describe the file as two columns: each row's vertex, and the text of its list."""
     name = empty_sample.name
-    rows = [[vertex, *ids] for vertex, ids in zip(reading.heads, reading.neighbours, strict=True)]
+    rows = [
+        [vertex, *ids] for vertex, ids in zip(reading.row_vertices, reading.neighbours, strict=True)
+    ]
     warnings = check_for_matrix(name, rows, empty_sample.is_whole)
     if may_be_table:
         warnings += (
@@ -171,7 +175,7 @@ def _describe_lists(
         delimiter=reading.delimiter,
         width=2,
         header=first_row.text if reading.header else None,
-        has_lists=True,
+        splits_once=True,
         integer_ids=reading.has_integer_ids,
     )
     edges = [[vertex, neighbour] for vertex, *neighbours in rows for neighbour in neighbours]
@@ -242,7 +246,7 @@ def _describe_table(
         integer_ids=integer_ids and set(id_positions) <= {0, 1},
     )
     if dialect.delimiter == FIRST_SPACE:  # The executors split adjacency lists in the same way.
-        dialect = replace(dialect, delimiter=SPACES, has_lists=True)
+        dialect = replace(dialect, delimiter=SPACES, splits_once=True)
 
     columns += dialect.attribute_keys or ()
     blanks = [""] * len(columns)

@@ -21,7 +21,7 @@ from frogwild_spark.read.locate.file_splits import FileSplit, open_local, splits
 from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.text.dialect import MAX_LINE_BYTES, Dialect
-from frogwild_spark.runtime.arrow import as_numpy, bytes_of
+from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets
 from frogwild_spark.runtime.vectors import is_run_start
 
 MAX_ROW_BYTES = 8 << 20
@@ -98,7 +98,7 @@ def chunks_from_spark_rows(
     for split_key, keyed_runs in groupby(_runs_by_split(batches), itemgetter(0)):
         runs = map(itemgetter(1), keyed_runs)
         if dialect.reads_whole_files:
-            contents: Iterable[bytes] = (bytes_of(run)[0].tobytes() for run in runs)
+            contents: Iterable[bytes] = (bytes_and_offsets(run)[0].tobytes() for run in runs)
         elif dialect.row_separator:
             contents = _restore_separators(runs, dialect, is_last_split=split_key["is_last"])
         else:
@@ -191,4 +191,4 @@ def _join_rows(rows: pa.Array, terminator: bytes) -> bytes:
     terminated = pc.binary_join_element_wise(
         rows, pa.scalar(b"", rows.type), pa.scalar(terminator, rows.type)
     )
-    return bytes_of(terminated)[0].tobytes()
+    return bytes_and_offsets(terminated)[0].tobytes()

@@ -34,10 +34,6 @@ QUOTED_WITH_ESCAPES = r'"(?:[^"\\]|\\[\s\S])*"'
 NETWORKX_ATTRIBUTES = r"""[ ,]\{(['"].*)?\}\s*$"""
 """The dictionary that NetworkX writes behind an edge."""
 
-LONGEST_LINE = MAX_LINE_BYTES  # ALIAS
-BLANK = BLANK_LINE  # ALIAS
-ATTRIBUTES = NETWORKX_ATTRIBUTES  # ALIAS
-
 
 @dataclass(frozen=True)
 class Dialect:
@@ -58,9 +54,9 @@ class Dialect:
     """A quote inside quotes has a backslash in front, as Spark writes it, and is not doubled."""
     multiline: bool = False
     """A quoted field may hold line breaks."""
-    short_rows: bool = True
+    allows_short_rows: bool = True
     """A row may lack its last columns if they are not used."""
-    has_lists: bool = False
+    splits_once: bool = False
     """A line is split only at its first delimiter, into an id and the rest of the line.
 
     The rest is a list of neighbours, or in a list of ids, a name with spaces in it.
@@ -70,7 +66,7 @@ class Dialect:
     trim: bool = False
     comment: str | None = None
     """What comments start with: "" for nothing, and None to judge each line that could be one."""
-    opening_mark: str = ""
+    top_comment_mark: str = ""
     """What the comments at the top of the file start with."""
     integer_ids: bool = False
     """The first rows have integer ids in their first two columns, whatever --src and --dst say."""
@@ -100,7 +96,7 @@ class Dialect:
 
     @property
     def max_line_bytes(self) -> int:
-        return _MAX_LIST_LINE_BYTES if self.has_lists else MAX_LINE_BYTES
+        return _MAX_LIST_LINE_BYTES if self.splits_once else MAX_LINE_BYTES
 
 
 def looks_like_comment(line: str) -> bool:

@@ -19,7 +19,7 @@ from frogwild_spark.read.text.dialect import (
     Dialect,
     QuotePatterns,
 )
-from frogwild_spark.runtime.arrow import as_numpy, bytes_of, mask_of
+from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets, mask_of
 
 
 class LineFields(NamedTuple):
@@ -37,7 +37,7 @@ class LineFields(NamedTuple):
 
 def split_fields(text: pa.Array, dialect: Dialect, positions: list[int]) -> LineFields:
     """Return the fields at `positions`, and which lines have the shape of a row."""
-    if dialect.has_lists:
+    if dialect.splits_once:
         columns = split_at_first_delimiter(text, dialect.delimiter, dialect.quotes)
         return LineFields(
             [columns[i] for i in positions],
@@ -86,9 +86,6 @@ def split_at_first_delimiter(text: pa.Array, delimiter: str, quotes: bool) -> li
     return [_null_if_empty(ids), rests]
 
 
-split_at_mark = split_at_first_delimiter  # ALIAS
-
-
 def with_one_character_delimiter(text: pa.Array, dialect: Dialect) -> tuple[pa.Array, Dialect]:
     """Replace a delimiter of several characters by one character that the text does not hold.
 
@@ -112,7 +109,7 @@ def _split_delimited(text: pa.Array, dialect: Dialect, positions: list[int]) -> 
     text, dialect = with_one_character_delimiter(text, dialect)
     if dialect.delimiter == SPACES:
         text = pc.utf8_trim(text, " \t")
-    min_fields = max(positions, default=0) + 1 if dialect.short_rows else dialect.width
+    min_fields = max(positions, default=0) + 1 if dialect.allows_short_rows else dialect.width
     columns, is_row, is_short = _split_ignoring_quotes(text, dialect, positions, min_fields)
 
     has_quote = mask_of(pc.match_substring(text, '"')) & dialect.quotes
@@ -160,7 +157,9 @@ def _split_ignoring_quotes(
     """Return the fields at `positions`, which lines are rows, and which are under the width."""
     if dialect.delimiter != SPACES:
         fields = pc.split_pattern(text, dialect.delimiter)
-    elif (bytes_of(text)[0] - ord("\v") <= 1).any():  # The quicker split would cut at \v and \f.
+    elif (
+        bytes_and_offsets(text)[0] - ord("\v") <= 1
+    ).any():  # The quicker split would cut at \v and \f.
         fields = pc.split_pattern_regex(text, r"[ \t]+")
     else:
         fields = pc.ascii_split_whitespace(text)

@@ -14,7 +14,7 @@ from frogwild_spark.read.row_counts import RowExample
 from frogwild_spark.read.text.chunks import TextChunk
 from frogwild_spark.read.text.dialect import SPACED_COMMENT, Dialect, QuotePatterns
 from frogwild_spark.read.text.fields import matches, with_one_character_delimiter
-from frogwild_spark.runtime.arrow import cells_of, mask_of
+from frogwild_spark.runtime.arrow import large_binary_array, mask_of
 
 _LINES_AT_ONCE = 1 << 17
 _RETURN = ord("\r")
@@ -80,7 +80,7 @@ def _line_ends(utf8: np.ndarray) -> np.ndarray:
 
 def _cut_at(utf8: np.ndarray, ends: np.ndarray) -> pa.Array:
     """Return the lines that end at these offsets, without line breaks and byte-order marks."""
-    lines = cells_of(utf8, np.append(0, ends)).cast(pa.binary()).cast(pa.string())
+    lines = large_binary_array(utf8, np.append(0, ends)).cast(pa.binary()).cast(pa.string())
     # Files that were joined with `cat` have byte-order marks on any line.
     return pc.utf8_ltrim(pc.utf8_rtrim(lines, "\r\n"), "\ufeff")
 

@@ -39,7 +39,7 @@ class NumericChunkParser(NamedTuple):
     def is_applicable(self) -> bool:
         """Whether a file in this dialect can have chunks that this parser may take."""
         dialect = self.dialect
-        if dialect.has_lists or dialect.needs_whole_files or dialect.attribute_keys is not None:
+        if dialect.splits_once or dialect.needs_whole_files or dialect.attribute_keys is not None:
             return False
         if len(set(self.positions)) < len(self.positions):
             return False

@@ -25,7 +25,7 @@ def quoting_failed(dialect: Dialect, row_counts: RowCounts) -> bool:
         return WRONG_WIDTH in row_counts.faults
     if dialect.backslash_escapes and not dialect.multiline:
         return BROKEN_QUOTES in row_counts.faults
-    return row_counts.counts[MALFORMED_WITH_QUOTES] > 0
+    return row_counts.noted[MALFORMED_WITH_QUOTES] > 0
 
 
 def quoting_fallbacks(
@@ -37,12 +37,12 @@ def quoting_fallbacks(
     of the first reading that the user should see.
     """
     with_escapes = []
-    if row_counts.counts[MALFORMED_WITH_ESCAPES]:
+    if row_counts.noted[MALFORMED_WITH_ESCAPES]:
         with_escapes.append(replace(dialect, backslash_escapes=True))
     fallbacks = list(with_escapes)
     # Files with commas or semicolons are taken to be real CSV, in which quotes enclose fields.
     if may_ignore_quotes and dialect.delimiter not in ",;":
-        fallbacks.append(replace(dialect, quotes=False, short_rows=False))
+        fallbacks.append(replace(dialect, quotes=False, allows_short_rows=False))
     if may_read_whole_files:
         for single_line in (dialect, *with_escapes):
             fallbacks.append(replace(single_line.line_by_line(), multiline=True))

@@ -64,7 +64,12 @@ def choose_large_file_route(
     """Return the dialect with byte ranges or long rows, if the files need and allow either."""
     # Only files whose stored bytes are just their lines can be checked against their size.
     is_compressed = any(path.endswith(COMPRESSED_SUFFIXES) for path in listing.paths)
-    if dialect.reads_whole_files or dialect.has_lists or is_compressed or b"\n" not in head.content:
+    if (
+        dialect.reads_whole_files
+        or dialect.splits_once
+        or is_compressed
+        or b"\n" not in head.content
+    ):
         return dialect
     if workers_open_files:
         return replace(dialect, reads_byte_ranges=True)

@@ -25,7 +25,7 @@ from frogwild_spark.read.text.dialect import (
 from frogwild_spark.read.text.fields import matches, split_fields, with_one_character_delimiter
 from frogwild_spark.read.text.lines import Lines, split_lines
 from frogwild_spark.read.text.numeric_parser import NumericChunkParser
-from frogwild_spark.runtime.arrow import as_numpy, bytes_of, mask_of
+from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets, mask_of
 
 # The topics under which the workers count what the driver may warn of, or act on.
 COMMENT_LINES = "comments"
@@ -101,7 +101,7 @@ def _parse_rows(
         is_damaged = is_damaged & (in_used_column | ~is_row)
         row_counts.refuse(_UNDECODABLE, is_damaged, lines.describe)
     row_counts.note(SHORT_ROWS, is_short, lines.describe)
-    row_counts.counts[PADDED_IDS] += padded_ids
+    row_counts.noted[PADDED_IDS] += padded_ids
     if not is_row.all():
         _refuse_malformed(lines.subset(~is_row & ~is_damaged), dialect, row_counts)
     is_good = is_row & ~is_damaged
@@ -145,12 +145,12 @@ class _LineFilter:
             self.file = lines.file
             self.lines_to_skip = self.dialect.skip_lines
             self.expects_header = self.dialect.header is not None
-            self.row_counts.counts[LINES_LEFT_TO_SKIP] += self.lines_to_skip
+            self.row_counts.noted[LINES_LEFT_TO_SKIP] += self.lines_to_skip
         if self.lines_to_skip:
             skipped = min(self.lines_to_skip, len(lines.text))
             lines = lines.subset(np.arange(len(lines.text)) >= skipped)
             self.lines_to_skip -= skipped
-            self.row_counts.counts[LINES_LEFT_TO_SKIP] -= skipped
+            self.row_counts.noted[LINES_LEFT_TO_SKIP] -= skipped
         return lines
 
     def _drop_header(self, lines: Lines, header: str) -> Lines:
@@ -173,15 +173,15 @@ def _refuse_malformed(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> 
     row_of_any_width = patterns.row([], min_fields=1, max_fields=None)
     has_broken_quotes = has_quotes & ~matches(text, row_of_any_width)
     has_escapes = has_quotes & matches(lines.text, r'\\"')
-    row_counts.counts[MALFORMED_WITH_QUOTES] += int(has_quotes.sum())
-    row_counts.counts[MALFORMED_WITH_ESCAPES] += int(has_escapes.sum())
+    row_counts.noted[MALFORMED_WITH_QUOTES] += int(has_quotes.sum())
+    row_counts.noted[MALFORMED_WITH_ESCAPES] += int(has_escapes.sum())
     row_counts.refuse(BROKEN_QUOTES, has_broken_quotes, lines.describe)
     row_counts.refuse(WRONG_WIDTH, ~has_broken_quotes, lines.describe)
 
 
 def _drop_comments_and_blanks(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> Lines:
     # Regular expressions are slow, so they see only the lines whose first byte gives cause.
-    utf8, offsets = bytes_of(lines.text)
+    utf8, offsets = bytes_and_offsets(lines.text)
     first_bytes = np.append(utf8, np.uint8(0))[offsets[:-1]]
     suspect_bytes = b" \t,;|\x1a#%/" + (dialect.comment or "").encode()[:1]
     is_suspect = np.isin(first_bytes, list(suspect_bytes))
@@ -196,7 +196,7 @@ def _drop_comments_and_blanks(lines: Lines, dialect: Dialect, row_counts: RowCou
     else:
         is_comment = np.zeros(len(suspects.text), bool)
     is_comment = is_comment & ~mask_of(pc.equal(suspects.text, dialect.header or ""))
-    row_counts.counts[COMMENT_LINES] += int(is_comment.sum())
+    row_counts.noted[COMMENT_LINES] += int(is_comment.sum())
     only_empty_fields = rf"^({re.escape(dialect.delimiter)}|[ \t\x1a])*$"
     is_blank = matches(suspects.text, only_empty_fields if dialect.width > 1 else BLANK_LINE)
     is_data = ~is_suspect
@@ -214,19 +214,19 @@ def _guess_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> np
     has_mark &= ~mask_of(pc.equal(lines.text, dialect.header or ""))
     if dialect.multiline:  # A quote in a comment must not take the next rows with it.
         has_mark &= ~matches(lines.text, r"[\r\n]")
-    full_rows_only = replace(dialect, short_rows=False)
+    full_rows_only = replace(dialect, allows_short_rows=False)
     fields = split_fields(lines.text, full_rows_only, [min(1, dialect.width - 1)])
     (second_field,) = fields.columns
     is_spaced = matches(lines.text, SPACED_COMMENT)
-    is_comment = ~fields.is_row | (is_spaced & bool(dialect.opening_mark))
-    if dialect.has_lists:  # Any line has the shape of an id and a rest.
+    is_comment = ~fields.is_row | (is_spaced & bool(dialect.top_comment_mark))
+    if dialect.splits_once:  # Any line has the shape of an id and a rest.
         is_comment |= is_spaced | dialect.integer_ids
     elif dialect.integer_ids:
         is_comment |= ~matches(second_field, INTEGER)
     is_ambiguous = is_spaced | dialect.integer_ids
-    if dialect.opening_mark:
-        is_ambiguous |= mask_of(pc.starts_with(lines.text, dialect.opening_mark))
+    if dialect.top_comment_mark:
+        is_ambiguous |= mask_of(pc.starts_with(lines.text, dialect.top_comment_mark))
     may_be_row = has_mark & ~is_comment
     row_counts.refuse(_COMMENT_OR_ROW, may_be_row & is_ambiguous, lines.describe)
-    row_counts.counts[COMMENT_LIKE_ROWS] += int(np.sum(may_be_row & ~is_ambiguous))
+    row_counts.noted[COMMENT_LIKE_ROWS] += int(np.sum(may_be_row & ~is_ambiguous))
     return has_mark & is_comment

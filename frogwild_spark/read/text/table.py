@@ -63,7 +63,7 @@ class TextTable(Table):
     lines_per_stored_byte: float
     reopen: Callable[[Options], TextTable]
     """Opens the same files again under other options, without fetching anything."""
-    doubts: tuple[str, ...] = ()
+    sniff_warnings: tuple[str, ...] = ()
     fallback_dialects: list[Dialect] | None = None
     """The ways to read quotes that are left to try. It is None until the first way fails."""
 
@@ -102,7 +102,7 @@ class TextTable(Table):
         sample = sniffed.sample
         if declaration:
             declaration.check_sample(sample)
-            dialect = replace(dialect, short_rows=declaration.format == "konect")
+            dialect = replace(dialect, allows_short_rows=declaration.format == "konect")
         # Without a header to check, skipping a title in the other files could drop their rows.
         title_is_guessed = dialect.skip_lines and options.skip_lines is None
         if title_is_guessed and has_several_files and not dialect.header:
@@ -124,7 +124,7 @@ class TextTable(Table):
             for_edges=for_edges,
             lines_per_stored_byte=head.lines_per_stored_byte,
             reopen=partial(cls.open, spark, name, files, listing, head, for_edges),
-            doubts=sniffed.doubts,
+            sniff_warnings=sniffed.warnings,
         )
 
     def __post_init__(self) -> None:
@@ -132,8 +132,8 @@ class TextTable(Table):
         self.has_names = self.columns != [str(i + 1) for i in range(len(self.columns))]
         if self.declaration:
             self.undirected = self.declaration.undirected
-            self.declared_vertices = self.declaration.vertices
-            self.declared_ends = self.declaration.ends if self.for_edges else None
+            self.declared_vertices = self.declaration.vertex_count
+            self.declared_src_dst = self.declaration.src_dst if self.for_edges else None
         if self.dialect.needs_whole_files and not self._files_fit_in_memory():
             raise InputError(
                 f"{self.name} is {self.dialect.encoding}, which is read a whole file at a time, "
@@ -174,10 +174,10 @@ class TextTable(Table):
     def decimal_mark(self, position: int) -> str | None:
         return self.options.decimal or self.sample.decimal_mark(position, self.dialect.delimiter)
 
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         rows = self.listing.bytes * self.lines_per_stored_byte
         if self.lists:  # Each line becomes as many rows as it has neighbours.
-            rows *= len(self.lists.ids) / len(self.lists.heads)
+            rows *= len(self.lists.ids) / len(self.lists.row_vertices)
         return SizeEstimate(self.listing.bytes, round(rows))
 
     def with_specific_advice(self, fault: RowFault) -> RowFault:
@@ -189,7 +189,7 @@ class TextTable(Table):
             return fault
         return fault._replace(advice=advice)
 
-    def decisions(self) -> dict[str, Any]:
+    def settings_used(self) -> dict[str, Any]:
         dialect = self.dialect
         return {
             "format": self.declaration.format if self.declaration else "csv",
@@ -201,7 +201,7 @@ class TextTable(Table):
             "trim": dialect.trim,
         }
 
-    def revised(self, row_counts: RowCounts) -> TextTable | None:
+    def retry_after_read(self, row_counts: RowCounts) -> TextTable | None:
         """Return a table to read instead, if the route, the quotes or the first row were misjudged.
 
         Raise InputError if a file does not hold what it declares.
@@ -211,7 +211,7 @@ class TextTable(Table):
         if self.dialect != line_by_line and sorted(row_counts.file_bytes.values()) != file_sizes:
             log.info("Reading %s again, line by line", self.name)
             return replace(self, dialect=line_by_line)
-        if row_counts.counts[LINES_LEFT_TO_SKIP] and not self.dialect.reads_whole_files:
+        if row_counts.noted[LINES_LEFT_TO_SKIP] and not self.dialect.reads_whole_files:
             return self._with_whole_files()
         if self.declaration:
             if self.options.skip_bad_rows or not row_counts.faults:
@@ -219,12 +219,12 @@ class TextTable(Table):
             return None
         return self._with_next_quoting(row_counts) or self._without_count_line(row_counts)
 
-    def findings(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
+    def warnings_after_read(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
         warnings = []
         if self.declaration:
             is_weighted = self.options.weight is not None
-            warnings += self.declaration.findings(self.name, row_counts, self.sample, is_weighted)
-        short_row_count = row_counts.counts[SHORT_ROWS]
+            warnings += self.declaration.warnings(self.name, row_counts, self.sample, is_weighted)
+        short_row_count = row_counts.noted[SHORT_ROWS]
         if short_row_count:
             example = row_counts.examples[SHORT_ROWS]
             warnings.append(
@@ -238,14 +238,14 @@ class TextTable(Table):
                 f"The rows of {self.name} differ in length, and only one edge was read from each. "
                 f"{_ADJACENCY_ADVICE}. To confirm this reading, pass --format csv."
             )
-        if count := row_counts.counts[COMMENT_LINES]:
+        if count := row_counts.noted[COMMENT_LINES]:
             log.info("Passed over %s comment lines in %s", f"{count:,}", self.name)
-        if count := row_counts.counts[COMMENT_LIKE_ROWS]:
+        if count := row_counts.noted[COMMENT_LIKE_ROWS]:
             warnings.append(
                 f"{count:,} lines of {self.name} start with #, % or // and were read as data. If "
                 "they are comments, pass --comment with that mark. If not, pass --comment none."
             )
-        padded_ids = row_counts.counts[PADDED_IDS]
+        padded_ids = row_counts.noted[PADDED_IDS]
         if padded_ids and self.options.trim is None:
             warnings.append(
                 f"{padded_ids:,} fields of {self.name} start or end with a space, which was kept "

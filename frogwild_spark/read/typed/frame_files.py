@@ -17,7 +17,7 @@ from frogwild_spark.read.locate.listing import listing_of_frame
 from frogwild_spark.read.table import Decoder, Table
 from frogwild_spark.read.typed.parquet import ParquetTable
 from frogwild_spark.read.typed.table import FrameTable
-from frogwild_spark.runtime.failures import text_of
+from frogwild_spark.runtime.failures import failure_text
 from frogwild_spark.runtime.progress import log
 
 _DATASOURCES_PACKAGE = "org.apache.spark.sql.execution.datasources."
@@ -46,12 +46,12 @@ class FrameOrFilesTable(FrameTable):
                 return file_scan
         return super().scan(positions)
 
-    def retry_after(self, failure: Exception) -> Table | None:
+    def retry_after_failure(self, failure: Exception) -> Table | None:
         """Leave to Spark what the workers refused, such as a file that lacks a column.
 
         A damaged file is not tried again, because Spark might not notice the damage.
         """
-        if not self._has_scanned_files or FAILS_CHECKSUM in text_of(failure):
+        if not self._has_scanned_files or FAILS_CHECKSUM in failure_text(failure):
             return None
         table = FrameTable(self._frame, self.name, self.format)
         table.files = self.files

@@ -58,7 +58,7 @@ class JsonTable(SparkFilesTable):
                 '{"src": 1, "dst": 2}, or {"id": 1, "links": [2, 3]}.'
             )
 
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         rows = round(self.listing.bytes * self._lines_per_stored_byte)
         return SizeEstimate(self.listing.bytes, None if self._is_one_array else rows)
 

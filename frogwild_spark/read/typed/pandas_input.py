@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.read.sample import ID_KINDS
-from frogwild_spark.read.sniff.names import named_ends
+from frogwild_spark.read.sniff.names import find_src_dst_by_name
 from frogwild_spark.read.sniff.shapes import check_for_matrix
 from frogwild_spark.read.table import ColumnFlags, SizeEstimate
 from frogwild_spark.read.typed.arrow_types import (
@@ -36,7 +36,7 @@ class PandasTable(TypedTable):
     The levels of its index become columns too, if they hold data.
     """
 
-    sample_is_free = True
+    samples_on_driver = True
 
     def __init__(self, spark: SparkSession, frame: Any, what: str) -> None:
         name = f"the pandas {type(frame).__name__} of {what}"
@@ -67,7 +67,7 @@ class PandasTable(TypedTable):
 
         The warnings are returned, for the caller to pass on.
         """
-        if self._frame.shape[0] != self._frame.shape[1] or named_ends(self.columns):
+        if self._frame.shape[0] != self._frame.shape[1] or find_src_dst_by_name(self.columns):
             return ()
         rows = self._frame.iloc[:_ROWS_CHECKED_FOR_MATRIX]
         cells = rows.astype(str).to_numpy().tolist()
@@ -124,7 +124,7 @@ class PandasTable(TypedTable):
             ]
         return all(self.kind(i) in ID_KINDS for i in id_positions)
 
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         return SizeEstimate(sum(array.nbytes for array in self._arrays), len(self._frame))
 
     def select(self, positions: list[int]) -> DataFrame:

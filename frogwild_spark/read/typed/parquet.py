@@ -39,10 +39,10 @@ from frogwild_spark.read.typed.parquet_decoding import (
 from frogwild_spark.read.typed.spark_files import SparkFilesTable
 from frogwild_spark.read.typed.spark_types import find_column, union_with_common_types, widest_type
 from frogwild_spark.read.typed.table import SampleRow, sample_rows_of, type_placeholder
-from frogwild_spark.runtime.failures import text_of
-from frogwild_spark.runtime.files import Files, in_parallel
+from frogwild_spark.runtime.failures import failure_text
+from frogwild_spark.runtime.files import Files, map_in_threads
 from frogwild_spark.runtime.sessions import is_connect
-from frogwild_spark.runtime.sql import quoted
+from frogwild_spark.runtime.sql import quote_identifier
 from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import map_batches
 
@@ -59,7 +59,7 @@ class ParquetTable(SparkFilesTable):
         self._binary_as_string = _is_enabled(spark, "spark.sql.parquet.binaryAsString")
         self._case_sensitive = _is_enabled(spark, "spark.sql.caseSensitive")
         super().__init__(spark, name, "parquet", files, listing)
-        self.sample_is_free = all(map(local_path, self.files)) and not self.partition_columns
+        self.samples_on_driver = all(map(local_path, self.files)) and not self.partition_columns
         self._workers_open_files = workers_can_open(spark, self.files[0])
 
     def reader(self) -> Any:
@@ -76,14 +76,14 @@ class ParquetTable(SparkFilesTable):
         ]
         return T.StructType(fields)
 
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         first_file = self.listing.entries[0]
         rows_in_first = read_footer(self._file_system, first_file).metadata.num_rows
         rows = rows_in_first * self.listing.bytes // first_file.size
         return SizeEstimate(self.listing.bytes, rows or None)
 
     def sample_rows(self, positions: list[int]) -> list[SampleRow]:
-        if self.sample_is_free:
+        if self.samples_on_driver:
             return self._sample_on_driver(positions)
         # Spark cannot read every kind of time, and a column's type says enough of those.
         simple = [i for i in positions if self.has_simple_type(i)]
@@ -131,7 +131,9 @@ class ParquetTable(SparkFilesTable):
     def attributes(self, positions: list[int]) -> DataFrame:
         """Return columns of any type. Files with the same schema are read together."""
         entries = self.listing.entries
-        footers = in_parallel(self._file_system, partial(read_footer, self._file_system), entries)
+        footers = map_in_threads(
+            self._file_system, partial(read_footer, self._file_system), entries
+        )
         groups = defaultdict(list)
         for entry, footer in zip(entries, footers, strict=True):
             schema = str(footer.schema).partition("\n")[2]  # The first line has a memory address.
@@ -177,7 +179,7 @@ class ParquetTable(SparkFilesTable):
         try:
             spark_schema = Listing(listing.entries[:1]).load(self.reader()).schema
         except Exception as failure:
-            if not _UNSUPPORTED_TYPE_ERROR.search(text_of(failure)):
+            if not _UNSUPPORTED_TYPE_ERROR.search(failure_text(failure)):
                 raise
             frame = self._load_by_workers(listing, stored_fields, partition_keys)
         else:
@@ -186,7 +188,10 @@ class ParquetTable(SparkFilesTable):
                 fields[alias] = T.StructField(key, T.StringType())
             reader = self.reader().schema(T.StructType(list(fields.values())))
             frame = listing.load(reader, partition_columns=bool(partition_keys)).select(
-                *(F.col(quoted(field.name)).alias(alias) for alias, field in fields.items())
+                *(
+                    F.col(quote_identifier(field.name)).alias(alias)
+                    for alias, field in fields.items()
+                )
             )
         return frame.select(*(outputs[f"c{i}"].alias(f"c{i}") for i in positions))
 

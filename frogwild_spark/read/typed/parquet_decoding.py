@@ -27,7 +27,7 @@ from frogwild_spark.read.table import DecodedColumns
 from frogwild_spark.read.typed.arrow_types import spark_type_of, to_spark_compatible
 from frogwild_spark.read.typed.spark_types import require_same_kind, widest_type
 from frogwild_spark.read.typed.table import describe_typed_row
-from frogwild_spark.runtime.files import Entry, Files
+from frogwild_spark.runtime.files import FileEntry, Files
 
 ARROW_VERIFIES_PAGES = int(pa.__version__.split(".")[0]) >= 13
 USUAL_FOOTER_BYTES = 1 << 16
@@ -86,7 +86,7 @@ def decode_parquet(
                 yield DecodedColumns(columns, describe)
 
 
-def read_footer(files: Files, entry: Entry) -> pq.ParquetFile:
+def read_footer(files: Files, entry: FileEntry) -> pq.ParquetFile:
     """Open only the end of a file, which is enough for its schema and its counts."""
     with _as_input_errors(entry.path):
         tail = files.read(entry.path, max(entry.size - USUAL_FOOTER_BYTES, 0))

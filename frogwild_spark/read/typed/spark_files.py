@@ -24,9 +24,9 @@ from frogwild_spark.read.typed.table import (
     TypedTable,
 )
 from frogwild_spark.runtime.exchange import union_all
-from frogwild_spark.runtime.failures import text_of
-from frogwild_spark.runtime.files import Entry, Files, in_parallel
-from frogwild_spark.runtime.sql import quoted
+from frogwild_spark.runtime.failures import failure_text
+from frogwild_spark.runtime.files import FileEntry, Files, map_in_threads
+from frogwild_spark.runtime.sql import quote_identifier
 
 _SCHEMA_MISMATCH_ERROR = re.compile(
     "SchemaColumnConvertNotSupported|PARQUET_COLUMN_DATA_TYPE_MISMATCH|cannot be converted"
@@ -80,7 +80,7 @@ class SparkFilesTable(TypedTable):
         must_compare = self.format == "orc" and len(listing.entries) > 1
         return listing.load(self.reader(), mergeSchema=must_compare).schema
 
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         return SizeEstimate(self.listing.bytes)
 
     def reader(self) -> Any:
@@ -111,7 +111,7 @@ class SparkFilesTable(TypedTable):
             frame = frame.drop(FILE_COLUMN)
         return frame, decode
 
-    def revised(self, row_counts: RowCounts) -> SparkFilesTable | None:
+    def retry_after_read(self, row_counts: RowCounts) -> SparkFilesTable | None:
         """Return a table that keeps each row's path, if an error must name a bad row's file."""
         if not (row_counts.faults and self._dropped_file_column) or self.skips_bad_rows:
             return None
@@ -119,7 +119,7 @@ class SparkFilesTable(TypedTable):
         table._must_keep_file_column = True
         return table
 
-    def retry_after(self, failure: Exception) -> SparkFilesTable | None:
+    def retry_after_failure(self, failure: Exception) -> SparkFilesTable | None:
         if not self._grouping_may_help(failure):
             return None
         table = copy.copy(self)
@@ -129,15 +129,15 @@ class SparkFilesTable(TypedTable):
     def _grouping_may_help(self, failure: Exception) -> bool:
         """Return whether Spark failed on differing schemas, and the files are not yet grouped."""
         can_group = len(self.listing.entries) > 1 and not self._is_grouped
-        return can_group and bool(_SCHEMA_MISMATCH_ERROR.search(text_of(failure)))
+        return can_group and bool(_SCHEMA_MISMATCH_ERROR.search(failure_text(failure)))
 
     def _group_by_schema(self) -> None:
         """Read the schema of every file, and make one group for each schema."""
 
-        def schema_as_json(entry: Entry) -> str:
+        def schema_as_json(entry: FileEntry) -> str:
             return self.schema_of(Listing([entry])).json()
 
-        schemas = in_parallel(self._file_system, schema_as_json, self.listing.entries)
+        schemas = map_in_threads(self._file_system, schema_as_json, self.listing.entries)
         entries_by_schema = defaultdict(list)
         for entry, schema in zip(self.listing.entries, schemas, strict=True):
             entries_by_schema[schema].append(entry)
@@ -160,7 +160,7 @@ class SparkFilesTable(TypedTable):
         )
         columns = []
         for position, field in zip(positions, fields, strict=True):
-            column = F.col(quoted(field.name)) if field else F.lit(None)
+            column = F.col(quote_identifier(field.name)) if field else F.lit(None)
             if not field or field.name in self.partition_columns or len(self._groups) > 1:
                 column = column.cast(self._common_type(position))
             columns.append(column.alias(f"c{position}"))

@@ -38,7 +38,7 @@ class TypedTable(Table):
     Only the columns in use are ever read, so the others may have any type.
     """
 
-    sample_is_free = False
+    samples_on_driver = False
     # `open_table` sets these two to the values of --skip-bad-rows and --decimal.
     skips_bad_rows = False
     decimal: str | None = None
@@ -153,7 +153,7 @@ class TypedTable(Table):
     def is_numeric(self, position: int) -> bool:
         return isinstance(self.types[position], T.NumericType)
 
-    def decisions(self) -> dict[str, Any]:
+    def settings_used(self) -> dict[str, Any]:
         return {"format": self.format}
 
 
@@ -166,7 +166,7 @@ class FrameTable(TypedTable):
         super().__init__(frame.sparkSession, name, format, frame.schema.fields)
         self._frame = frame
 
-    def rough_size(self) -> SizeEstimate:
+    def estimate_size(self) -> SizeEstimate:
         """Return the size that Spark's optimiser expects."""
         with suppress(Exception):  # Spark Connect does not show its plans.
             # Planning the caller's own frame would keep it from using a later cache.
@@ -177,7 +177,7 @@ class FrameTable(TypedTable):
                 plan = plan.child()
             row_count = plan.stats().rowCount()
             if row_count.isDefined() and plan.children().isEmpty():
-                return SizeEstimate(known_bytes, int(str(row_count.get())), is_counted=True)
+                return SizeEstimate(known_bytes, int(str(row_count.get())), is_from_statistics=True)
             return SizeEstimate(known_bytes)
         return SizeEstimate(bytes=None)
 

@@ -73,7 +73,7 @@ def test_unknown_ids_are_skipped_on_request_and_labels_are_never_altered(
     with pytest.warns(FrogWildWarning, match="Skipped unknown ids: 1 of"):
         answers = top_k_each(lumpy, tmp_path / "q.csv", 1, skip_unknown=True, method="exact")
     assert answers.dtypes[0] == ("query", kind) and run_of(answers.result)["unknown_ids"] == 1
-    expected = [max(pagerank(LUMPY, sources=own).values()) for own in ({2: 1, 29: 1}, {1: 1})]
+    expected = [max(pagerank(LUMPY, sources=basket).values()) for basket in ({2: 1, 29: 1}, {1: 1})]
     found = {str(row.query): row.score for row in answers.collect()}
     answers.unpersist()
     assert found == pytest.approx(dict(zip(labels, expected, strict=True)))

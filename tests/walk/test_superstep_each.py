@@ -1,27 +1,24 @@
-"""The kernels, driven in this process as one task drives them."""
+"""The supersteps of many queries, driven in this process as one task drives them."""
 
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pytest
-from frogwild_spark.each.edge_blocks import index_edge_blocks
 
 from frogwild_spark import prepare
-from frogwild_spark.each import effort as efforts
-from frogwild_spark.each.effort import Effort
-from frogwild_spark.each.in_rounds import Load, hot_edge_blocks
-from frogwild_spark.each.in_tasks import Task
-from frogwild_spark.each.pairs import Pairs
-from frogwild_spark.each.queries import Queries
-from frogwild_spark.each.step import Walk
-from frogwild_spark.each.verdict import Jury
-from frogwild_spark.each.wave import Brief
 from frogwild_spark.graph.blocks import VertexIds
+from frogwild_spark.rank import query_batches
 from frogwild_spark.rank.answers_each import Answers
+from frogwild_spark.rank.methods_each import QuerySettings
+from frogwild_spark.rank.program_each import GraphInMemory, QueryGraph
 from frogwild_spark.runtime.arrow import to_table
 from frogwild_spark.runtime.records import group_into_inboxes
-from frogwild_spark.walk.exact_hop import TOTAL_MASS
+from frogwild_spark.walk.engine import FrogLoad, hot_edge_blocks
+from frogwild_spark.walk.frog_walk_each import walk_in_task
+from frogwild_spark.walk.messages import TOTAL_MASS
+from frogwild_spark.walk.queries import PairMass, Queries
+from frogwild_spark.walk.superstep_each import QueryWalk
 from tests.support import LUMPY, frame_of, pagerank
 
 pytestmark = pytest.mark.core
@@ -30,27 +27,34 @@ WEIGHTED = [(s, d, float(1 + (3 * s + 5 * d) % 7) ** 2) for s, d in LUMPY]
 
 class Bench:
     def __init__(self, graph, edges):
-        edge_blocks, vertex_blocks, ids = graph.records_in(graph.store)
-        indexes = index_edge_blocks(graph.layout, vertex_blocks, ids, sync_prob=0.5)
-        batches = to_table(edge_blocks.union(indexes.records, ids).frame).to_batches()
+        indexed = QueryGraph.build(graph.layout, 1, graph.records_in(graph.store), sync_prob=0.5)
+        records = indexed.engine.edge_blocks.union(indexed.engine.edge_indexes, indexed.ids)
+        batches = to_table(records.frame).to_batches()
         self.inboxes = {inbox.block_id: inbox for inbox in group_into_inboxes(batches)}
-        self.layout, self.reach, self.edges = graph.layout, indexes.reach, edges
+        self.layout, self.src_ranges, self.edges = graph.layout, indexed.src_ranges, edges
         self.ids = VertexIds.of(self.inboxes[0], self.layout).as_array(False).to_pylist()
 
-    def task(self, frogs, steps, sync_prob=1.0, seed=0):
-        walk = Walk(0.15, sync_prob, seed, self.reach, Effort(frogs, steps, 1000))
-        return Task(
-            Brief(self.layout, Jury(walk, [5], 30, True, 0), None, pa.int64()), self.inboxes
+    def settings(self, frogs, steps, sync_prob=1.0, seed=0):
+        return QuerySettings(
+            layout=self.layout,
+            walk=QueryWalk(0.15, sync_prob, seed, self.src_ranges, frogs, steps),
+            is_last_attempt=True,
+            ks=[5],
+            allowed=30,
+            exclude=None,
+            id_type=pa.int64(),
+            max_sample_key=0,
         )
 
     def queries(self, sources):
         labels = pa.array(list(map(str, sources)), pa.large_string())
         vertices = np.array([self.ids.index(source) for source in sources])
-        return Queries.single(0, labels, vertices, np.ones(len(sources)))
+        return Queries.with_one_source_each(0, labels, vertices, np.ones(len(sources)))
 
-    def answers(self, sources, *effort, **options):
-        records = self.task(*effort, **options).answer(self.queries(sources))
-        return [row for own in records if isinstance(own, Answers) for row in own.rows.to_pylist()]
+    def answers(self, sources, frogs, steps, **options):
+        graph = GraphInMemory(self.settings(frogs, steps, **options), self.inboxes)
+        answers = [r for r in graph.answer(self.queries(sources)) if isinstance(r, Answers)]
+        return [row for record in answers for row in record.rows.to_pylist()]
 
 
 @pytest.fixture(scope="module", params=[LUMPY, WEIGHTED], ids=["plain", "weighted"])
@@ -71,9 +75,11 @@ def test_the_visits_are_in_expectation_those_of_exact_hops(bench, frogs, sync_pr
     )
 
     def visits(seed):
-        _, steps = bench.task(frogs, 3, sync_prob, seed).visits_of(bench.queries([0]))
-        total = Pairs.summed(own.pairs for own in steps)
-        return total.amounts_at(np.arange(len(expected))) / TOTAL_MASS
+        settings = bench.settings(frogs, 3, sync_prob, seed)
+        edge_blocks = GraphInMemory(settings, bench.inboxes).edge_blocks
+        _, steps, _ = walk_in_task(settings.walk, edge_blocks, bench.queries([0]))
+        total = PairMass.merged(step.pair_mass for step in steps)
+        return total.mass_at(np.arange(len(expected))) / TOTAL_MASS
 
     runs = np.array([visits(seed) for seed in range(400)])
     error = runs.std(axis=0) / np.sqrt(len(runs))
@@ -92,13 +98,13 @@ def test_intervals_hold_the_true_scores_and_are_not_vacuous(bench):
 def test_an_answer_depends_on_no_other_query(bench, monkeypatch):
     together = bench.answers([29, *range(12)], 10, 45, sync_prob=0.5)
     assert together != bench.answers([29, *range(12)], 10, 45, sync_prob=0.5, seed=1)
-    monkeypatch.setattr(efforts, "PAIRS_PER_HOME", 1)
+    monkeypatch.setattr(query_batches, "LOAD_PER_QUERY_BLOCK", 1)
     assert bench.answers([29, *range(12)], 10, 45, sync_prob=0.5) == together
 
 
-def test_only_a_edge_block_with_far_more_than_its_share_is_spread(lumpy):
+def test_only_an_edge_block_with_far_more_than_its_share_is_spread(lumpy):
     layout = replace(lumpy.layout, edge_block_sizes=[4_000_000] * 100)
-    even = [Load(10**6, {home: 10**5}) for home in range(100)]
+    even = [FrogLoad(10**6, {block: 10**5}) for block in range(100)]
     assert hot_edge_blocks(even, layout, 50) == ([], 0)
-    skewed = [Load(10**6, {7: 4 * 10**5, home: 10**4}) for home in range(8, 100)]
+    skewed = [FrogLoad(10**6, {7: 4 * 10**5, block: 10**4}) for block in range(8, 100)]
     assert hot_edge_blocks(skewed, layout, 50) == ([7], 20)

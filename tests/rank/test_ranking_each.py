@@ -6,15 +6,15 @@ import pytest
 
 from frogwild_spark import FrogWildWarning, load_graph, prepare, read_result, top_k_each
 from frogwild_spark.cli.job import main
-from frogwild_spark.each import in_rounds, in_tasks
-from frogwild_spark.graph import plan
-from frogwild_spark.rank import ranking_each as ranking
+from frogwild_spark.graph.ingress import plan
+from frogwild_spark.rank import program_each, query_batches
+from frogwild_spark.walk import engine, frog_walk_each
 from tests.support import LUMPY, cached_blocks, frame_of, pagerank, rows_of, run_of
 
 slow = pytest.mark.slow
 BASKETS = {"pair": {2: 3.0, 29: 1.0}, "hub": {0: 1.0}, "far": {7: 1.0, 8: 0.5, 23: 2.0}}
 AS_TABLE = pd.DataFrame(
-    [(q, v, w) for q, own in BASKETS.items() for v, w in own.items()],
+    [(q, v, w) for q, basket in BASKETS.items() for v, w in basket.items()],
     columns=["query", "id", "weight"],
 )
 
@@ -55,7 +55,7 @@ def test_baskets_leave_out_their_neighbours_and_the_unlisted_before_the_cut(lump
 
 @slow
 @pytest.mark.core
-def test_rounds_waves_hot_edge_blocks_and_a_saved_graph_change_no_answer(
+def test_rounds_batches_hot_edge_blocks_and_a_saved_graph_change_no_answer(
     spark, tmp_path, monkeypatch
 ):
     """Edge blocks of a few edges cut the hubs up, as those of a huge graph do."""
@@ -72,12 +72,12 @@ def test_rounds_waves_hot_edge_blocks_and_a_saved_graph_change_no_answer(
         {v: s for v, s in truth.items() if s > 1e-14}
     )
 
-    monkeypatch.setattr(in_tasks, "_MAX_GRAPH_BYTES", 0)
-    monkeypatch.setattr(ranking, "PAIRS_PER_HOME", 300)
-    monkeypatch.setattr(in_rounds, "HOMES_PER_PARTITION", 1)
-    monkeypatch.setattr(in_rounds, "STEPS_SUMMED_AT_ONCE", 3)
-    monkeypatch.setattr(in_rounds, "_HOT", 0.4)
-    monkeypatch.setattr(in_rounds, "_MIN_FROGS_TO_SPREAD", 0)
+    monkeypatch.setattr(program_each, "_MAX_GRAPH_BYTES", 0)
+    monkeypatch.setattr(query_batches, "LOAD_PER_QUERY_BLOCK", 300)
+    monkeypatch.setattr(query_batches, "_QUERY_BLOCKS_PER_PARTITION", 1)
+    monkeypatch.setattr(frog_walk_each, "MAX_UNSUMMED_STEPS", 3)
+    monkeypatch.setattr(engine, "_HOT_LOAD_FACTOR", 0.4)
+    monkeypatch.setattr(engine, "_MIN_HOT_FROGS", 0)
     with load_graph(tmp_path / "graph", partitions=3, scratch=tmp_path / "scratch") as graph:
         answers = top_k_each(graph, "all", 3, **options)
         assert all(step["shuffle_bytes"] for step in rows_of(answers.result, "supersteps"))
@@ -89,7 +89,7 @@ def test_rounds_waves_hot_edge_blocks_and_a_saved_graph_change_no_answer(
 def test_unsure_queries_walk_again_and_progress_is_told(spark, monkeypatch, caplog):
     rng = np.random.default_rng(0)
     edges = [tuple(map(int, e)) for e in rng.integers(400, size=(12_000, 2))] + [(500, 501)]
-    monkeypatch.setattr(ranking, "PAIRS_PER_HOME", 2000)
+    monkeypatch.setattr(query_batches, "LOAD_PER_QUERY_BLOCK", 2000)
     with caplog.at_level(logging.INFO, "frogwild_spark"), prepare(frame_of(spark, edges)) as graph:
         answers = top_k_each(graph, [500, 501, *range(60)], exclude="sources", evaluate=True)
     run, accuracy = run_of(answers.result), rows_of(answers.result, "accuracy")[-1]
@@ -160,8 +160,8 @@ def test_queries_without_a_row_are_counted_though_a_longer_walk_would_answer_the
 @pytest.mark.parametrize("in_one_task", [True, pytest.param(False, marks=slow)])
 def test_exact_with_steps_makes_that_many_power_iterations(lumpy, monkeypatch, in_one_task):
     if not in_one_task:
-        monkeypatch.setattr(in_tasks, "_MAX_GRAPH_BYTES", 0)
-        monkeypatch.setattr(in_rounds, "STEPS_SUMMED_AT_ONCE", 3)
+        monkeypatch.setattr(program_each, "_MAX_GRAPH_BYTES", 0)
+        monkeypatch.setattr(frog_walk_each, "MAX_UNSUMMED_STEPS", 3)
     answers = top_k_each(lumpy, AS_TABLE, 30, method="exact", steps=3)
     rows, steps = collected(answers), rows_of(answers.result, "supersteps")
     iterates = [{q: pagerank(LUMPY, t, sources=BASKETS[q]) for q in BASKETS} for t in range(4)]

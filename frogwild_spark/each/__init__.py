@@ -1,1 +1,0 @@
-"""A top k for each of many queries, in one walk."""

@@ -1,0 +1,93 @@
+"""--evaluate: compute exact PageRank as well, and measure the answer against it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frogwild_spark.errors import ConvergenceError
+from frogwild_spark.options import DEFAULT_TOLERANCE, Options
+from frogwild_spark.rank.estimate.top_k import Estimate
+from frogwild_spark.rank.methods import Method
+from frogwild_spark.rank.metrics import Accuracy
+from frogwild_spark.rank.scores import ScoreRecords
+from frogwild_spark.runtime.progress import log
+from frogwild_spark.runtime.records import Inbox, Report, for_each_inbox
+from frogwild_spark.walk.engine import Engine
+from frogwild_spark.walk.limits import max_hops
+
+
+class ExactScores(NamedTuple):
+    """The converged scores of the true top k, and of some vertices that are to be judged."""
+
+    best: np.ndarray
+    vertices: np.ndarray
+    """Distinct and ascending."""
+    scores: np.ndarray
+
+    def accuracy_of(self, answer: np.ndarray, k: int) -> Accuracy:
+        """Measure the first k of an answer's vertices, which must all be among `vertices`."""
+        true_scores = self.scores[np.searchsorted(self.vertices, answer[:k])]
+        return Accuracy.of(true_scores, self.best[:k])
+
+
+def evaluation_options(options: Options) -> Options:
+    """Return the options of the exact run that --evaluate compares with.
+
+    It takes the tighter tolerance, and the higher limit on hops, of the caller's and the defaults.
+    """
+    return replace(
+        options,
+        method="exact",
+        steps=None,
+        certify=False,
+        tolerance=min(options.tolerance, DEFAULT_TOLERANCE),
+        max_iterations=max(max_hops(options), max_hops(replace(options, max_iterations=None))),
+    )
+
+
+def exact_scores_for(
+    method: Method,
+    estimate: Estimate,
+    scores: ScoreRecords[Any],
+    extra_vertices: np.ndarray | None,
+) -> ExactScores | None:
+    """Return the exact scores of a method's top k and of `extra_vertices`.
+
+    If exact PageRank does not converge, return None: the answer is worth more than its evaluation.
+    """
+    options = method.options
+    vertices = estimate.leaders.vertices[: options.k]
+    if extra_vertices is not None:
+        vertices = np.append(vertices, extra_vertices)
+    is_exact_already = estimate.has_converged and options.tolerance <= DEFAULT_TOLERANCE
+    if not is_exact_already:
+        log.info("Evaluating against exact PageRank")
+        exact = Method(method.engine, method.teleports, evaluation_options(options), method.id_type)
+        try:
+            estimate, scores = exact.run()
+        except ConvergenceError:
+            return None
+    vertices = np.unique(vertices)
+    return ExactScores(
+        best=estimate.scores[: options.k],
+        vertices=vertices,
+        scores=_collect_scores(method.engine, scores, vertices),
+    )
+
+
+def _collect_scores(engine: Engine, scores: ScoreRecords[Any], vertices: np.ndarray) -> np.ndarray:
+    """Bring the scores of some ascending vertices to the driver."""
+    layout = engine.layout
+    read_scores = scores.read
+
+    def report_scores(inbox: Inbox) -> Iterator[Report]:
+        first, end = layout.first_vertices[inbox.block_id : inbox.block_id + 2]
+        in_block = vertices[slice(*np.searchsorted(vertices, [first, end]))]
+        yield Report(inbox.block_id, read_scores(inbox, end - first).score[in_block - first])
+
+    reports = engine.with_ids(scores.records).map(for_each_inbox(report_scores)).collect_reports()
+    return np.concatenate(reports.of(np.ndarray))

@@ -1,1 +1,0 @@
-from frogwild_spark.report.tables import LargeTable as LargeTable  # ALIAS
