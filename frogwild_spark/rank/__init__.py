@@ -3,6 +3,7 @@
 In come a `PreparedGraph` and checked `Options`. Out goes a `Ranking`, or for many queries an
 `EachRanking`, which `report` turns into tables. Read ranking.py first, then methods.py.
 
+walk/__init__.py explains records, inboxes, rounds and mass, and walk/queries.py explains pairs.
 The *leaders* are the best vertices by score, a few times k of them. The top k is their head, and
 the rest show how close its rivals are. These files serve one ranking and many queries alike:
 

@@ -50,6 +50,7 @@ def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: i
     columns = [id_column if name == "id" else F.col(name) for name in rows.columns]
     if graph.attributes is not None:
         names = graph.provenance.attribute_names(rows.columns)
+        # The graph stores these columns as a0, a1 and so on, since their names may be any text.
         columns += [F.col(f"a{position}").alias(name) for position, name in enumerate(names)]
         # Left to itself, Spark would follow the session's settings, and might broadcast the list.
         # It does so too if both sides have a single partition.

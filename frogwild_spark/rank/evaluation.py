@@ -90,4 +90,4 @@ def _collect_scores(engine: Engine, scores: ScoreRecords[Any], vertices: np.ndar
         yield Report(inbox.block_id, read_scores(inbox, end - first).score[in_block - first])
 
     reports = engine.with_ids(scores.records).map(for_each_inbox(report_scores)).collect_reports()
-    return np.concatenate(reports.of(np.ndarray))
+    return np.concatenate(reports.of(np.ndarray))  # Reports come in the order of their blocks.

@@ -59,7 +59,7 @@ def evaluate_sample(
                 keep_scores=False,
             )
         exact = output.exact_scores
-        assert exact is not None
+        assert exact is not None  # The run was exact itself, and has raised if it did not converge.
         if len(exact.best):
             accuracies.append([exact.accuracy_of(vertices, k) for k in ks])
     if not accuracies:

@@ -17,10 +17,10 @@ from frogwild_spark.graph.among import ExcludedVertices
 from frogwild_spark.graph.blocks import VertexBlock
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.sources import SourceWeights
+from frogwild_spark.runtime.cells import SortedInts
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
 from frogwild_spark.runtime.vectors import (
-    SparseVector,
     chunk_slices,
     concatenated_ranges,
     offsets_of,
@@ -28,7 +28,6 @@ from frogwild_spark.runtime.vectors import (
 )
 from frogwild_spark.walk.edge_index import EdgeIndex, SrcRange, SrcRanges, edge_indexes_of
 from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.messages import Arrivals, MassMessage
 from frogwild_spark.walk.out_edges import (
     OutEdges,
     OutEdgesRequest,
@@ -40,6 +39,13 @@ from frogwild_spark.walk.out_edges import (
 from frogwild_spark.walk.queries import Queries, pack_pairs, vertices_of
 
 _EDGES_PER_CHUNK = 1 << 20
+
+
+@dataclass(frozen=True)
+class _Neighbours(Record):
+    """Some vertices of one vertex block on which the sources' edges end."""
+
+    vertices: SortedInts
 
 
 def request_edges_of_sources(
@@ -71,7 +77,7 @@ def exclude_sources(
     `zero_edges` comes from `zero_edges_of_sources`, which runs on Spark even for a small graph.
     """
     layout = engine.layout
-    first_round = engine.start(partial(_exclude_sources, layout, with_neighbours), MassMessage)
+    first_round = engine.start(partial(_exclude_sources, layout, with_neighbours))
     sources = first_round.records.of_kind(ExcludedVertices)
     out_edges = list(zero_edges)
     asked = SrcRanges.of(first_round.reports.of(SrcRange)).edge_blocks
@@ -104,19 +110,17 @@ def _exclude_sources(
             yield from (request, index, Report(block.block_id, index.src_range))
 
 
-def _send_dsts(layout: Layout, inbox: Inbox) -> Iterator[Arrivals]:
+def _send_dsts(layout: Layout, inbox: Inbox) -> Iterator[_Neighbours]:
     for edges in inbox.of_kind(OutEdges):
-        dsts, edge_counts = SparseVector.counted(edges.dsts)
+        dsts = np.unique(edges.dsts)
         for block_id, rows in slices_between(dsts, layout.first_vertices):
-            yield Arrivals(
-                block_id, dsts[rows] - layout.first_vertices[block_id], edge_counts[rows]
-            )
+            yield _Neighbours(block_id, dsts[rows] - layout.first_vertices[block_id])
 
 
 def _exclude_dsts(layout: Layout, inbox: Inbox) -> Iterator[ExcludedVertices]:
     is_dst = np.zeros(layout.vertex_count_of(inbox.block_id), bool)
-    for arrivals in inbox.of_kind(Arrivals):
-        is_dst[arrivals.vertices] = True
+    for neighbours in inbox.of_kind(_Neighbours):
+        is_dst[neighbours.vertices] = True
     yield ExcludedVertices(inbox.block_id, np.packbits(is_dst))
 
 

@@ -1,7 +1,15 @@
 """The three methods of one ranking. Each is a walk, exact hops, or a walk and then hops.
 
-`paper` is the paper's walk. `exact` is power iteration. `refined`, the default, makes a short
-stratified walk, and then hops until it estimates that it has found the target share of the top k.
+    method    walk                               exact hops
+    paper     independent frogs, for 4 steps     none, unless --refine or --certify asks
+    refined   stratified frogs, for 1 step       until the target share of the top k is found
+    exact     none                               until the error is within --tolerance
+
+--steps fixes the length of the walk, or for `exact` the number of hops. --refine fixes the hops
+after a walk, and 0 means none. --certify hops until the top k is proved, and the options refuse it
+if the hops are fixed. With sources, --refine or --steps, `refined` walks until its counts settle
+or for --steps. If its hops converge slowly on a large graph, it replaces many of them by a
+correction (walk/correction.py). A *plain* hop is one that does not extrapolate.
 """
 
 from __future__ import annotations
@@ -184,6 +192,7 @@ class Method:
     ) -> bool:
         """Replace the slow hops by a frog walk if that is cheaper. Return whether it did."""
         options = self.options
+        # The factor by which the intervals must still shrink.
         excess = estimate.relative_width(options.k) / MAX_RELATIVE_WIDTH
         steps = correction_steps(self.engine.layout, options.teleport, iteration.rate, excess)
         if steps == 0:

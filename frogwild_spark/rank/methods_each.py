@@ -1,7 +1,8 @@
 """How many frogs and steps each of many queries gets.
 
 By default a query has up to two *attempts*. Most are answered well by the cheap first one, and
-those that it leaves unsure start again with more frogs and steps.
+those that it leaves unsure start again with more frogs and, unless --steps is given, more steps.
+The options refuse --method paper, --refine, --target and --certify for many queries.
 """
 
 from __future__ import annotations
@@ -25,8 +26,8 @@ _FROGS_PER_RANK = 100
 _MIN_DEFAULT_FROGS = 2_000
 _MAX_DEFAULT_FROGS = 600_000
 _SECOND_ATTEMPT_FACTOR = 16
-_FROGS_LEFT_BY_FIRST_ATTEMPT = 0.03
-_FROGS_LEFT_BY_LAST_ATTEMPT = 0.005
+_SHARE_ALIVE_AFTER_FIRST_ATTEMPT = 0.03
+_SHARE_ALIVE_AFTER_LAST_ATTEMPT = 0.005
 _MAX_EDGES_CROSSED_PER_STEP = 4_000_000
 _MAX_STEPS_MODELLED = 10**5
 
@@ -39,7 +40,7 @@ class QuerySettings:
     walk: QueryWalk
     is_last_attempt: bool
     ks: list[int]
-    """The values of k to estimate the accuracy for. None is above `allowed`."""
+    """The values of k to estimate the accuracy for. No k exceeds `allowed`."""
     allowed: int
     """How many vertices --among allows. A query's --exclude may leave fewer."""
     exclude: str | None
@@ -72,17 +73,21 @@ def plan_attempts(options: Options, layout: Layout) -> list[tuple[int | None, in
         # Its L1 error is at most twice the mass that is left, times 1 / p_T for the scaling to 1.
         return [_attempt(options, layout, None, options.tolerance * options.teleport / 2)]
     if options.frogs:
-        return [_attempt(options, layout, options.frogs, _FROGS_LEFT_BY_LAST_ATTEMPT)]
+        return [_attempt(options, layout, options.frogs, _SHARE_ALIVE_AFTER_LAST_ATTEMPT)]
     frogs = max(_MIN_DEFAULT_FROGS, _FROGS_PER_RANK * min(options.k, layout.vertices))
     more_frogs = min(frogs * _SECOND_ATTEMPT_FACTOR, _MAX_DEFAULT_FROGS)
-    last = _attempt(options, layout, more_frogs, _FROGS_LEFT_BY_LAST_ATTEMPT)
+    last = _attempt(options, layout, more_frogs, _SHARE_ALIVE_AFTER_LAST_ATTEMPT)
     if frogs >= _MAX_DEFAULT_FROGS:
         return [last]
-    return [_attempt(options, layout, frogs, _FROGS_LEFT_BY_FIRST_ATTEMPT), last]
+    return [_attempt(options, layout, frogs, _SHARE_ALIVE_AFTER_FIRST_ATTEMPT), last]
 
 
 def query_walk(options: Options, src_ranges: SrcRanges, frogs: int | None, steps: int) -> QueryWalk:
-    """Return the walk for one of the attempts of `plan_attempts`."""
+    """Return the walk for one of the attempts of `plan_attempts`.
+
+    The exact method is a walk without frogs, which touches fewer pairs than power iteration does.
+    But with --steps it must give the scores of so many power iterations, as `top_k` does.
+    """
     is_power_iteration = options.method == "exact" and options.steps
     walk_class = QueryPowerIteration if is_power_iteration else QueryWalk
     return walk_class(

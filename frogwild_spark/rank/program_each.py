@@ -94,6 +94,7 @@ class QueryGraph:
     ) -> QueryGraph:
         """Index the edge blocks, in one action. `records` is from `PreparedGraph.records_in`."""
         edge_blocks, vertex_blocks, ids = records
+        # Replicas matter only if some may be dropped, or if they hold the shares of the weights.
         merge_replicas = sync_prob == 1 and not layout.weighted
         kernel = for_each_inbox(partial(_index_vertex_block, layout, merge_replicas))
         inboxes = vertex_blocks.union_by_partition([ids], layout.vertex_block_count)
@@ -141,7 +142,9 @@ def answer_in_tasks(graph: QueryGraph, settings: QuerySettings, batch: QueryBatc
     if graph.unlisted:
         whole_graph = whole_graph.union(graph.unlisted)
     zero_edges = zero_edges_of_sources(settings.layout, graph.zero_edges, batch.queries)
-    tasks = whole_graph.replicate_with(batch.queries.union(*zero_edges), batch.receivers, True)
+    tasks = whole_graph.replicate_with(
+        batch.queries.union(*zero_edges), batch.receivers, by_receiver=True
+    )
     records = tasks.map(partial(_run_task, settings)).checkpoint()
     reports = records.collect_reports()
     step_stats = [  # The tasks ran side by side, so a step took the mean of their times.
@@ -222,6 +225,7 @@ def answer_in_rounds(
     tasks = QueryTaskCounts.of(batch.receivers, engine.partitions)
     rounds, step_stats = walk_in_rounds(settings.walk, engine, batch.queries, tasks)
 
+    # The counts are the `Visits` of every step, and the `Queries`.
     incoming = [rounds.last.records.of_kind(QueryState), *rounds.counts()]
     if settings.exclude == "neighbours":
         request = partial(request_edges_of_sources, layout, graph.src_ranges)
@@ -230,7 +234,7 @@ def answer_in_rounds(
         incoming += zero_edges_of_sources(layout, graph.zero_edges, batch.queries)
     walked = FrameRecords(frame_of(incoming[0].union(*incoming[1:])), graph.ids.store)
     if graph.unlisted:
-        inboxes = graph.unlisted.replicate_with(walked, tasks.summing, True)
+        inboxes = graph.unlisted.replicate_with(walked, tasks.summing, by_receiver=True)
     else:
         inboxes = walked.repartition(tasks.summing)
     selected = inboxes.map(partial(_select, settings)).checkpoint()

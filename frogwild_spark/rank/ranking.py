@@ -69,7 +69,8 @@ def rank(
 ) -> Ranking:
     """Rank a graph. With --evaluate, the exact scores of `extra_vertices` are found too.
 
-    A caller that shows only the kept scores turns `has_top_k` off, so that no warning is about k.
+    A caller that shows only the kept scores turns `has_top_k` off, so that no warning advises
+    another k. The experiments pass `extra_vertices`, to judge many answers by one exact run.
     """
     run = partial(_rank_once, graph, options, keep_scores_in, extra_vertices, has_top_k)
     return with_replays(graph, options, run)

@@ -4,8 +4,15 @@ In come the graph's records and the settings of a walk. Out go records that hold
 count or mass, which stay in the cluster, and small reports for the driver. `rank` turns them into
 a top k. Read superstep.py first, then engine.py.
 
-Three words are used throughout. A *round* is one Spark action. A *superstep* is a round that moves
-frogs, and an *exact hop* is one power iteration. *Mass* is a score as a fixed-point integer.
+The graph is in blocks (graph/blocks.py). A vertex block has consecutive vertices, from some of the
+2,048 *buckets* that ids are hashed to. Their out-edges are in one or more edge blocks, which belong
+to it alone. A *replica* is a run of up to --replica-size out-edges of one vertex in one edge block.
+
+Blocks exchange *records*, whose first field, `block_id`, is their receiver. A *kernel* is a
+function from the *inbox* of one block's records to new records, and a `Report` is a record for the
+driver. A *round* is one Spark action, which ends one step and starts the next. A *superstep* is a
+step that moves frogs, and an *exact hop* is one power iteration. *Mass* is a score times
+TOTAL_MASS, and is an integer in every record.
 
 One ranking (`top_k`) and many queries (`top_k_each`) partition their state differently. One ranking
 soon reaches nearly every vertex, so its state is partitioned by vertex. A query reaches few, and
@@ -17,7 +24,6 @@ its top k is chosen from all of them, so its state is partitioned by query. Thes
     random_keys.py   random numbers that do not depend on the partitioning
     sampling.py      sharing frogs among replicas or edges
     sync.py          the paper's partial synchronisation of replicas
-    exact_hop.py     one power iteration
     edge_index.py    finding a vertex's edges within an edge block
     out_edges.py     fetching the out-edges of some vertices
     statistics.py    what a round counts for the driver
@@ -30,7 +36,8 @@ Where the partitioning needs code of its own, the file for many queries ends in 
     frog_walk.py, frog_walk_each.py                superstep after superstep
     power_iteration.py, power_iteration_each.py    exact hop after exact hop
 
-For one ranking, arrivals.py sums what crosses the edges and teleports.py places births and
-teleports. error_bound.py bounds the error of the hops, and extrapolation.py and correction.py
-shorten them. For many queries, queries.py has the queries and the mass that they put on vertices.
+For one ranking, exact_hop.py has the stages of a hop, arrivals.py sums what crosses the edges, and
+teleports.py places births and teleports. error_bound.py bounds the error of the hops, and
+extrapolation.py and correction.py shorten them. For many queries, queries.py has the queries and
+the mass that they put on vertices.
 """

@@ -18,7 +18,7 @@ from frogwild_spark.runtime.records import Inbox, Record, Report
 from frogwild_spark.runtime.vectors import SparseVector
 from frogwild_spark.walk.engine import Engine, Gather
 from frogwild_spark.walk.exact_hop import ExactHop, Iterate, iterates_in
-from frogwild_spark.walk.frog_walk import MAX_UNSUMMED_ROUNDS, CountedFrogs, with_earlier_counts
+from frogwild_spark.walk.frog_walk import MAX_UNSUMMED_STEPS, CountedFrogs, with_earlier_counts
 from frogwild_spark.walk.history import History
 from frogwild_spark.walk.messages import TOTAL_MASS, FrogMessage
 from frogwild_spark.walk.power_iteration import PowerIteration
@@ -45,7 +45,11 @@ def correct(
     seed: int,
     steps: int,
 ) -> None:
-    """Move the iteration's scores as `steps` more hops would, in expectation."""
+    """Move the iteration's scores as `steps` more hops would, in expectation.
+
+    The last hop must have been plain. The settings must be stratified, since only that sampling
+    can move negative frogs.
+    """
     frog_mass = iteration.l1_change * TOTAL_MASS / settings.frogs
     first_step = len(history.steps)  # Earlier numbers would repeat the first walk's draws.
     superstep = Superstep.with_births(settings, RandomKeys(seed, first_step), births=0)
@@ -53,7 +57,7 @@ def correct(
         partial(_start_from_change, superstep, frog_mass), FrogMessage, iteration.last_iterates(2)
     )
     history.charge_to_next_step(first_round)
-    rounds = WalkRounds(first_round, (CountedFrogs,), MAX_UNSUMMED_ROUNDS)
+    rounds = WalkRounds(first_round, (CountedFrogs,), MAX_UNSUMMED_STEPS)
     net_visits = 0
     for step in range(1, steps + 1):
         previous = rounds.last
@@ -61,7 +65,7 @@ def correct(
         net_visits += net_frogs.alive
         random = RandomKeys(seed, first_step + step)
         following = Superstep.with_births(settings, random, births=net_frogs.dangling)
-        state = rounds.counts_for_next_round(is_last=step == steps)
+        state = rounds.take_counts_if_due(is_last=step == steps)
         gather: Gather = partial(_move, following)
         if step == steps:
             gather = partial(_add_to_iterate, following, iteration.hops, frog_mass, net_visits)

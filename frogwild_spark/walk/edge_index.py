@@ -32,7 +32,10 @@ class SrcRange(NamedTuple):
 
 @dataclass(frozen=True)
 class SrcRanges:
-    """A routing table from vertices to edge blocks. Ranges overlap where a bucket is cut up."""
+    """A routing table from vertices to edge blocks.
+
+    Ranges overlap where a bucket has so many edges that they are spread over several edge blocks.
+    """
 
     table: np.ndarray
     """A row for each `SrcRange`."""
@@ -87,6 +90,8 @@ def edge_indexes_of(
     edge_block_starts = layout.first_edges - layout.edges_of(block.block_id).start
     if merge_replicas:
         block = _with_merged_replicas(block, edge_block_starts)
+    # A vertex block lists its replicas by vertex. That is also the order of their edges, and
+    # `edge_order` is empty, unless some vertices have edges in several edge blocks.
     by_edge = block.in_edge_order(np.arange(len(block.replica_sizes)))
     for edge_block, rows in slices_between(block.first_edges[by_edge], edge_block_starts):
         outermost_replicas = (by_edge[rows].min(), by_edge[rows].max())

@@ -61,9 +61,12 @@ class Engine:
     cores: int
 
     def start(
-        self, gather: Gather, message_kind: type[Message], state: Sequence[Records] = ()
+        self,
+        gather: Gather,
+        message_kind: type[Record] | None = None,
+        state: Sequence[Records] = (),
     ) -> Round:
-        """Run a first round, which has no scatter. `gather` makes messages of `message_kind`."""
+        """Run a first round, which has no scatter. `gather` may make messages of `message_kind`."""
         start_time = time.perf_counter()
         inboxes = self._inboxes(state, message_kind)
         return run_round(inboxes, self._with_block(gather), start_time=start_time)
@@ -112,7 +115,7 @@ class Engine:
         incoming = [*self.vertex_lists, *state]
         return self.graph.ids.union_by_partition(incoming, self.layout.vertex_block_count)
 
-    def _inboxes(self, incoming: Sequence[Records], message_kind: type[Message]) -> Records:
+    def _inboxes(self, incoming: Sequence[Records], message_kind: type[Record] | None) -> Records:
         block_count = self.layout.vertex_block_count
         inboxes = self.graph.vertex_blocks.union_by_partition(
             [*self.vertex_lists, *incoming], block_count
@@ -173,7 +176,9 @@ class QueryEngine:
         incoming = list(state)
         if copies > 1:
             hot_blocks = self.edge_blocks.union(self.edge_indexes).addressed_to(hot)
-            spread = hot_blocks.replicate_with(messages.addressed_to(hot), copies, False)
+            spread = hot_blocks.replicate_with(
+                messages.addressed_to(hot), copies, by_receiver=False
+            )
             incoming.append(spread.map(for_each_inbox(scatter)))
             messages = messages.addressed_to(hot, others=True)
         with_edges = self.edge_blocks.union_by_partition(

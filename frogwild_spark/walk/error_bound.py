@@ -91,7 +91,7 @@ class ScoreChanges(NamedTuple):
 
 @dataclass(frozen=True)
 class ErrorBound:
-    """Gives bounds that always hold for the scores that a hop with these `changes` ended on."""
+    """Gives proven bounds on the scores that a plain hop with these `changes` ended on."""
 
     changes: ScoreChanges
     teleport: float
@@ -114,11 +114,12 @@ class ErrorBound:
 
     def low(self, scores: np.ndarray) -> np.ndarray:
         """Return a lower bound on the true score of a vertex with each of these scores."""
-        # A true score that is lower than the score may take the score's place on the grid.
+        # The possible fall grows with the true score. Only a true score below the score matters
+        # here, and the fall at the score is enough for that.
         return np.asarray(np.maximum(scores - self._max_fall[_grid_indices(scores)], 0))
 
     def high(self, scores: np.ndarray) -> np.ndarray:
-        """Return an upper bound on the true score of any vertex with each score, or a lower one.
+        """Return an upper bound on the true score of any vertex that scores at most each.
 
         How far a score can rise depends on the true score, which is what we want to bound. So this
         starts from 1, which no score exceeds, and uses each upper bound to find a tighter one.

@@ -21,7 +21,7 @@ from frogwild_spark.walk.rounds import Round, WalkRounds
 from frogwild_spark.walk.statistics import CountHistogram, FrogCounts, Frontier, dispersion
 from frogwild_spark.walk.superstep import Superstep, WalkSettings
 
-MAX_UNSUMMED_ROUNDS = 12
+MAX_UNSUMMED_STEPS = 12
 
 StartHops = Callable[[VertexBlock, np.ndarray], Iterable[Record]]
 """Makes the first iterate of the exact hops from a block's scores at the end of the walk."""
@@ -63,7 +63,7 @@ def walk(
     superstep = Superstep.with_births(settings, RandomKeys(seed, 0), births=settings.frogs)
     first_round = engine.start(partial(move_frogs, superstep), FrogMessage)
     history.charge_to_next_step(first_round)
-    rounds = WalkRounds(first_round, (CountedFrogs,), MAX_UNSUMMED_ROUNDS)
+    rounds = WalkRounds(first_round, (CountedFrogs,), MAX_UNSUMMED_STEPS)
     max_steps = steps or max_steps_to_settle(settings.teleport)
     counts_by_step: list[FrogCounts] = []
     while True:
@@ -75,7 +75,7 @@ def walk(
         is_last = step == max_steps or has_settled
 
         following = Superstep.with_births(settings, RandomKeys(seed, step), births=counts.dangling)
-        state = rounds.counts_for_next_round(is_last=is_last)
+        state = rounds.take_counts_if_due(is_last=is_last)
         gather: Gather
         if not is_last:
             gather = partial(move_frogs, following)
@@ -156,7 +156,7 @@ def _stop_frogs(superstep: Superstep, block: VertexBlock, inbox: Inbox) -> Itera
 def _hand_over_to_hops(
     superstep: Superstep, total: float, start_hops: StartHops, block: VertexBlock, inbox: Inbox
 ) -> Iterator[Record]:
-    """End a walk that hops follow. Dividing by the `total` count makes the scores sum to 1."""
+    """End a walk that hops follow. The scores are the counts divided by their `total`."""
     frogs = superstep.gather(inbox)
     counted = sum_records(inbox.of_kind(CountedFrogs))
     yield Report(block.block_id, FrogCounts.of_arrivals(frogs))

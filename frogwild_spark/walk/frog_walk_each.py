@@ -92,7 +92,7 @@ def walk_in_rounds(
     step = 0
     while rounds.last.message_bytes:
         step += 1
-        counts = rounds.counts_for_next_round()
+        counts = rounds.take_counts_if_due()
         finished = engine.advance(
             rounds.last,
             scatter=partial(_scatter, walk, engine.layout, step),

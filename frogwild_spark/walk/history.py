@@ -94,7 +94,7 @@ class History:
         self._add(row, finished, f"exact hop, L1 change {l1_change:.1e}")
 
     def record_query_steps(self, steps: list[QueryStepStats], frogs_born: int) -> None:
-        """Record one attempt at many queries, with a row for each step summed over all queries."""
+        """Record a walk of many queries, with a row for each step that is summed over them all."""
         for stats in steps:
             row = SuperstepRow(
                 step=len(self.steps) + 1,

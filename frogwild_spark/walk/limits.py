@@ -32,7 +32,7 @@ def max_hops(options: Options) -> int:
     """Return --max-iterations, or its default.
 
     That is twice the hops that shrink any error below one unit of mass, since an extrapolation may
-    set the iteration back.
+    set the iteration back. It is capped at 10,000.
     """
     enough = 2 * steps_until(1 / TOTAL_MASS, options.teleport) + _SPARE_HOPS
     return options.max_iterations or min(enough, _MAX_DEFAULT_HOPS)

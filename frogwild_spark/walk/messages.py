@@ -109,7 +109,10 @@ class VertexValues(Record):
 
 
 class Arrivals(VertexValues):
-    """The frogs or the mass that crossed an edge to each vertex."""
+    """The frogs or the mass that crossed an edge to each vertex.
+
+    On the way to a merge task, which has no block, the vertices are numbered across the graph.
+    """
 
 
 def sum_records(records: Iterable[VertexValues]) -> SparseVector:

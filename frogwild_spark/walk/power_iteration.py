@@ -86,12 +86,12 @@ class PowerIteration:
         self._rounds = [first_round]
         self.hops = 0
         self.l1_change = math.inf
-        """The L1 distance between the last two iterates."""
+        """The L1 change of the last hop, before any extrapolation."""
         self.rate = 0.0
         """The last L1 change divided by the one before."""
         self.slowest_rate = 0.0
         self.uncorrected_error = math.inf
-        """The most L1 error that is left after a correction, apart from the correction's noise."""
+        """The L1 error that a correction leaves on average. The estimate takes it as the bias."""
         self._plain_hops = 0
         """How many there have been since the start, the last extrapolation or a correction."""
         self._extrapolate_after: int | None = None

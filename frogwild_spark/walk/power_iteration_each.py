@@ -2,7 +2,7 @@
 
 power_iteration.py holds a dense vector for its one ranking, and reads every edge in every hop. That
 would cost as much again for each query. Here a query's iterate is sparse, and moves through the
-supersteps of superstep_each.py with no sampling.
+supersteps of superstep_each.py exactly up to rounding.
 """
 
 from __future__ import annotations

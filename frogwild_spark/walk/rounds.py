@@ -100,8 +100,11 @@ class WalkRounds:
     def last(self) -> Round:
         return self._rounds[-1]
 
-    def counts_for_next_round(self, *, is_last: bool = False) -> list[Records]:
-        """Return the counts that the next round must sum, which are all of them or none."""
+    def take_counts_if_due(self, *, is_last: bool = False) -> list[Records]:
+        """Return all the counts if the next round must sum them, or else none.
+
+        If any are taken, the next call to `add` releases their rounds.
+        """
         self._counts_were_sent = is_last or len(self._rounds) == self._max_rounds
         return self.counts() if self._counts_were_sent else []
 

@@ -15,9 +15,12 @@ from frogwild_spark.walk.superstep import WalkSettings
 from frogwild_spark.walk.sync import replica_ranges
 
 COUNT_BINS = 600
+BINS_PER_ROOT = 4
 TINY_MASS = 1 << 16
 """Less mass than this may round to nothing when it is shared among a vertex's edges."""
 _MIN_FROGS_TO_SHOW_DRIFT = 16
+_SYNC_VARIANCE_MARGIN = 2
+"""The model of that variance is rough, and is doubled so that intervals err on the wide side."""
 FEW_FROGS = 3
 """A vertex with fewer may have neighbours that no frog has reached."""
 
@@ -89,7 +92,7 @@ def dispersion(counts_by_step: list[FrogCounts], settings: WalkSettings) -> floa
     """
     earlier = sum(counts.sync_variance for counts in counts_by_step[:-1])
     variance = counts_by_step[-1].sync_variance + earlier * settings.teleport
-    return 1 + 2 * variance / settings.frogs
+    return 1 + _SYNC_VARIANCE_MARGIN * variance / settings.frogs
 
 
 def _sync_variance(block: VertexBlock, settings: WalkSettings, leaving: SparseVector) -> int:
@@ -128,7 +131,7 @@ class CountHistogram(NamedTuple):
 
 def count_bins(counts: np.ndarray) -> np.ndarray:
     """Return each count's bin. Bins are even in the square root, whose noise is constant."""
-    return np.minimum(np.rint(4 * np.sqrt(counts)), COUNT_BINS).astype(np.int64)
+    return np.minimum(np.rint(BINS_PER_ROOT * np.sqrt(counts)), COUNT_BINS).astype(np.int64)
 
 
 class MassCounts(NamedTuple):
@@ -147,7 +150,7 @@ class Frontier(NamedTuple):
     """
 
     newly_reached: int
-    """Vertices that got their first mass or frog in the last step."""
+    """Vertices that got mass or frogs in the last step, and had none counted before."""
     barely_reached: int
     """Vertices with so little mass that it may round to nothing, or with very few frogs."""
 
@@ -160,7 +163,11 @@ class Frontier(NamedTuple):
 
     @classmethod
     def after_walk(cls, block: VertexBlock, cut_off: np.ndarray, counted: np.ndarray) -> Frontier:
-        """Count them from the frogs that the cut-off stopped, and those counted before it."""
+        """Count them from the frogs that the cut-off stopped, and those counted before it.
+
+        A vertex with few frogs counts even if it has no edges, since it shows that the edges that
+        lead to such vertices may have been missed.
+        """
         is_new = (cut_off > 0) & (counted == 0) & (block.replica_counts > 0)
         seen = cut_off + counted
         return cls(int(is_new.sum()), int(((seen > 0) & (seen < FEW_FROGS)).sum()))

@@ -44,7 +44,10 @@ class WalkSettings:
     stratified: bool
     """Whether draws are evenly spaced, as in `refined`, or independent, as in `paper`."""
     independent_erasures: bool
-    """Whether to sync and scatter by the paper's pseudocode, which conserves frogs on average."""
+    """Whether to sync and scatter by the paper's pseudocode, as --erasure independent asks.
+
+    That conserves frogs only on average. Otherwise both methods use sync.py.
+    """
     teleports: Teleports
 
     def final_counts(self, alive: np.ndarray, counted: np.ndarray) -> np.ndarray:

@@ -6,9 +6,12 @@ scatters them. It differs from superstep.py because a query has only a few thous
 - It moves mass, of which a frog is only the least amount. Larger amounts are divided exactly.
 - Mass on a dangling vertex vanishes, and the scores are scaled to 1 at the end. That gives the same
   scores as teleporting it to the sources, and spends no frogs on repeating their walk.
-- Each amount carries the variance that sampling gave it, from which its interval is estimated.
+- Each amount carries the variance that sampling gave it, from which its interval is estimated. It
+  is a model: variance is divided in the same shares as mass, and each sampling raises it to at
+  least that of so many independent frogs. Adding would overstate it, as the draws are stratified.
 
-Without a number of frogs, a frog is one unit of mass, and the same code is an exact method.
+Without a number of frogs, a frog is one unit of mass, and the same code is exact up to
+rounding.
 """
 
 from __future__ import annotations
@@ -44,7 +47,7 @@ class QueryState(Record):
     """What a query block passes from step to step. The first three have a value for each query."""
 
     query_keys: UInt64s
-    """A hash of the query's sources, which makes its draws independent of other queries'."""
+    """A hash of the query's sources, so that its draws are the same in any query block."""
     frog_mass: Float64s
     first_sampled_frog_mass: Float64s
     """The frog mass when the query first sampled, or 0. Any vertex may have missed such a frog."""
@@ -96,7 +99,7 @@ class QueryWalk:
     steps: int
 
     def start(self, queries: Queries) -> Gathered:
-        """Put p_T of each query's mass on its sources. With all later visits, that sums to 1."""
+        """Put p_T of each query's mass on its sources. All visits together are at most 1."""
         mass = rounded(queries.weights * self.teleport * TOTAL_MASS)
         born = PairMass.merged([PairMass.exact(queries.source_pairs(), mass)])
         return self.gather(0, QueryState.initial(queries), born)
@@ -154,9 +157,9 @@ class QueryWalk:
             mass = synced.mass[split.ranges]
             variance = synced.variance[split.ranges]
             if split.is_sampled:
-                # n frogs of mass m add a variance of about n * m^2, which is mass^2 / n.
-                added = mass * mass / (split.item_counts * float(TOTAL_MASS))
-                variance = np.maximum(variance, added)
+                # n independent frogs of mass m have a variance of n * m^2, which is mass^2 / n.
+                of_frogs = mass * mass / (split.item_counts * float(TOTAL_MASS))
+                variance = np.maximum(variance, of_frogs)
             crossed.append(
                 PairMass(
                     pairs,

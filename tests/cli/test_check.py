@@ -61,7 +61,7 @@ def test_a_worker_with_another_release_can_tell_its_version(tmp_path):
     (tmp_path / "frogwild_spark").mkdir()
     (tmp_path / "frogwild_spark" / "__init__.py").touch()
     (tmp_path / "frogwild_spark" / "version.py").write_text("__version__ = '0.1'")
-    worker = "import pickle, sys; print(next(pickle.load(sys.stdin.buffer)([]))['version'][0])"
+    worker = "import pickle, sys; print(next(pickle.load(sys.stdin.buffer)([0]))['version'][0])"
     kernel = cloudpickle.dumps(worker_description_kernel([]))
     printed = subprocess.check_output([sys.executable, "-c", worker], input=kernel, cwd=tmp_path)
     assert printed.strip() == b"0.1"

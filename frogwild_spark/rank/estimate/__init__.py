@@ -13,4 +13,7 @@ Read `top_k.py` first: its `Estimate` is what the rest of the package sees.
     rising.py       The vertices outside the leaders that may yet rise into the top k.
     stopping.py     The rule that says when enough exact hops have been made.
     warnings.py     The warnings about a doubtful answer.
+
+Those are for one ranking. each.py has the intervals and the share found for many queries, from the
+best 3k + 20 vertices of each.
 """

@@ -20,7 +20,7 @@ import numpy as np
 
 from frogwild_spark.rank.estimate.error_model import Z_95, ErrorModel, draw_count, seeded_generator
 from frogwild_spark.rank.scores import WalkScores
-from frogwild_spark.walk.statistics import COUNT_BINS, count_bins
+from frogwild_spark.walk.statistics import BINS_PER_ROOT, COUNT_BINS, count_bins
 
 CUT_OFF_SHARE = 0.5
 """This part of the cut-off's worst error counts. `python -m benchmarks.suite.fit` fits it."""
@@ -34,8 +34,6 @@ _NOISE_VARIANCES = 4
 _MEDIAN_SQUARED_NORMAL = 0.455
 """This is the median of the square of a standard normal variable."""
 
-_BINS_PER_ROOT = 4
-"""`count_bins` puts a count in the bin nearest to this many times its square root."""
 _LOWEST_BIN = 0.1
 """Bin 0 is read as this, since a mean of 0 has no logarithm."""
 
@@ -125,7 +123,7 @@ def _cut_off_log_factor(
 
 def _count_at(bins: np.ndarray) -> np.ndarray:
     """Return the counts at these bins, which may be fractional. This inverts `count_bins`."""
-    return (np.maximum(bins, _LOWEST_BIN) / _BINS_PER_ROOT) ** 2
+    return (np.maximum(bins, _LOWEST_BIN) / BINS_PER_ROOT) ** 2
 
 
 def _posterior_of_means(histogram: np.ndarray, dispersion: float) -> np.ndarray:
@@ -138,7 +136,7 @@ def _posterior_of_means(histogram: np.ndarray, dispersion: float) -> np.ndarray:
     mean_bin_count = min(occupied_bins[-1] + _BINS_ABOVE_LARGEST_COUNT, len(histogram))
     # Divided by the dispersion, a count has a variance equal to its mean, as a Poisson one has.
     means = _count_at(np.arange(mean_bin_count)) / dispersion
-    counts = (occupied_bins / _BINS_PER_ROOT) ** 2 / dispersion
+    counts = (occupied_bins / BINS_PER_ROOT) ** 2 / dispersion
     # The Poisson likelihood has a row for each count and a column for each mean. A factor common to
     # a row cancels in Bayes' rule, so the factorial is left out, and each row peaks at 1.
     log_likelihood = np.outer(counts, np.log(means)) - means

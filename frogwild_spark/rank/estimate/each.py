@@ -1,7 +1,8 @@
 """The scores of many queries, their intervals, and the estimated share found of each top k.
 
 A query gets no exact hops after its walk, so there is no trend to judge it by. Its error comes from
-the variance that its mass has carried along, and from the steps that were not made.
+the variance that its mass has carried along, and from the steps that were not made. The
+variances in a `PairMass` are stored divided by TOTAL_MASS.
 """
 
 from __future__ import annotations
@@ -10,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frogwild_spark.rank.estimate.error_model import count_hits
+from frogwild_spark.rank.estimate.error_model import Z_95, count_hits, seeded_generator
 from frogwild_spark.walk.messages import TOTAL_MASS
 from frogwild_spark.walk.power_iteration_each import QueryPowerIteration
 from frogwild_spark.walk.queries import PairMass, query_numbers_of, sum_by_query
 from frogwild_spark.walk.superstep_each import QueryState, QueryWalk, Visits
 
-_Z_95 = 1.96
 _REVISIT_FACTOR = 2.0
 """A frog that comes back adds the same noise again, which the sum of the steps' variances lacks."""
 _ROUNDING = 1e-12
@@ -67,13 +67,14 @@ class SummedVisits:
             recent = self._last.mass_at(entries.pairs) + self._before_last.mass_at(entries.pairs)
             to_come = recent * damping**2 / (1 - damping**2)
 
+        # Even a vertex whose mass came exactly may have missed a frog from elsewhere.
         missed_frog = self._state.first_sampled_frog_mass[query_numbers]
         variance = entries.variance * float(TOTAL_MASS) + missed_frog**2
         deviation = np.sqrt(_REVISIT_FACTOR * variance)
         # An error in the query's total mass moves all of its scores by the same share.
-        query_error = _Z_95 * np.sqrt(query_variance * float(TOTAL_MASS)) + query_to_come
+        query_error = Z_95 * np.sqrt(query_variance * float(TOTAL_MASS)) + query_to_come
         mass = entries.mass.astype(float)
-        half_width = _Z_95 * deviation + mass * (query_error / query_mass + _ROUNDING)
+        half_width = Z_95 * deviation + mass * (query_error / query_mass + _ROUNDING)
         return Intervals(
             score=mass / query_mass,
             low=np.maximum(mass - half_width, 0) / query_mass,
@@ -170,7 +171,7 @@ def estimate_shares_found(
 
     reported = np.bincount(query_numbers, minlength=query_count)
     hits = np.zeros((len(ks), query_count))
-    for noise in np.random.RandomState(0).standard_normal((width, _PLAUSIBLE_TRUTHS)).T:
+    for noise in seeded_generator().standard_normal((width, _PLAUSIBLE_TRUTHS)).T:
         draws = np.maximum(means + deviations * noise[noise_columns], 0)
         for row, k in enumerate(ks):
             hits[row] += count_hits(draws, k, reported)
