@@ -4,6 +4,9 @@ A path, a DataFrame or a catalog table comes in, with the user's options. Out go
 DataFrame, and a function that turns its Arrow batches into checked ids and weights on the
 executors. Start with `open_table.py`, and go on with `edges.py`.
 
+An input holds either edges or a list of ids, such as the vertices or the sources. Edges may be
+written as adjacency lists, in which each row has a vertex and a list of its neighbours.
+
 On the driver:
 
 - `open_table.py` tells what kind of input it was given, and opens it as a `Table`.

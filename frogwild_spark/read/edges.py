@@ -122,7 +122,10 @@ def _smallest_shared_id(scan: Scan, text_ids: bool) -> str | int | None:
 
 
 def _gephi_direction_column(table: Table, src_dst: SrcDst) -> int | None:
-    """Return the column `Type` beside `Source` and `Target`, if it declares directions."""
+    """Return the position of the column `Type`, if it calls each edge directed or undirected.
+
+    The graph editor Gephi exports such a column beside `Source` and `Target`.
+    """
     names = [name.strip().lower() for name in table.columns]
     if {names[i] for i in src_dst} != {"source", "target"} or "type" not in names:
         return None

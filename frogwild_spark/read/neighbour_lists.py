@@ -13,11 +13,10 @@ import pyarrow.compute as pc
 
 from frogwild_spark.read.row_counts import DescribeRow, RowCounts, RowExample, RowFault
 from frogwild_spark.read.table import DecodedColumns, Decoder
-from frogwild_spark.read.text.dialect import SPACES
+from frogwild_spark.read.text.dialect import QUOTED, SPACES
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
 
 BRACKETED = r"^(\[.*\]|\{.*\}|\(.*\))$"
-_IN_CSV_QUOTES = r'^"([^"]|"")*"$'
 _UNIT_SEPARATOR = "\x1f"
 _BACKSLASH_ESCAPE = RowFault(
     "a backslash escape in a list of neighbours", "Write the lists as arrays, in JSON or Parquet"
@@ -47,9 +46,8 @@ def decode_lists(
     empty list may be in no edge, and would otherwise be lost.
     """
     for (srcs, dsts), describe in decode(batches, row_counts):
-        vertices = dsts if style.holds_srcs else srcs
-        lists = srcs if style.holds_srcs else dsts
-        if _has_list_type(lists):
+        vertices, lists = (dsts, srcs) if style.holds_srcs else (srcs, dsts)
+        if pa.types.is_list(lists.type) or pa.types.is_large_list(lists.type):
             neighbours, rows = _explode(lists)
         else:
             lists = lists.cast(pa.string())
@@ -69,7 +67,7 @@ def split_lists(cells: pa.Array, style: ListStyle) -> tuple[pa.Array, np.ndarray
     """Return all ids in a column of lists written as text, and the row that each came from."""
     cells = pc.utf8_trim(cells.fill_null(""), " \t")
     if style.may_be_quoted:
-        cells = _unwrap(cells, _IN_CSV_QUOTES, unescape_quotes=True)
+        cells = _unwrap(cells, f"^{QUOTED}$", unescape_quotes=True)
     if style.bracketed:
         cells = _unwrap(cells, BRACKETED)
         quote_marks = "\"'"
@@ -113,10 +111,6 @@ def _explode(lists: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """Return the items of all lists, and the row that each came from."""
     sizes = as_numpy(pc.list_value_length(lists).fill_null(0))
     return lists.flatten(), np.repeat(np.arange(len(lists)), sizes)
-
-
-def _has_list_type(column: pa.Array) -> bool:
-    return pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
 
 
 def _describe_edge(describe_row: DescribeRow, rows: np.ndarray, edge: int) -> RowExample:

@@ -25,20 +25,14 @@ from frogwild_spark.read.typed.parquet import ParquetTable
 from frogwild_spark.read.typed.spark_files import SparkFilesTable
 from frogwild_spark.read.typed.table import FrameTable, TypedTable
 from frogwild_spark.runtime.failures import translate_file_errors
-from frogwild_spark.runtime.files import (
-    FileEntry,
-    Files,
-    map_in_threads,
-    open_files,
-    refuse_credentials,
-)
+from frogwild_spark.runtime.files import map_in_threads, open_files, refuse_credentials
 from frogwild_spark.runtime.sessions import is_frame
 
 _TEXT_FORMATS = ("csv", "tsv", "text", "txt", "mtx", "konect")
 _FILE_FORMATS = (*_TEXT_FORMATS, "adjacency", "parquet", "orc", "json", "jsonl", "ndjson")
 _MAGIC_BYTES = {b"PAR1": "parquet", b"ORC\n": "orc", b"ORC\0": "orc", b"Obj\x01": "avro"}
 _KEYWORDS_FOR_IDS = {"sources": "sources", "queries": "queries", "possible answers": "among"}
-"""For each input that may be a Python list of ids, the library's keyword that takes it."""
+"""For each `what` that may be a Python list of ids, the library's keyword that takes it."""
 _TEXT_ONLY_OPTIONS = ("delimiter", "header", "skip_lines", "quotes", "comment", "trim")
 
 
@@ -132,14 +126,15 @@ def _open_path(
     if is_binary:
         return SparkFilesTable(spark, name, file_format, files, listing)
     head.refuse_unsupported()
-    _refuse_truncated_files(files, listing.entries)
+    compressed = [entry for entry in listing.entries if entry.path.endswith(COMPRESSED_SUFFIXES)]
+    map_in_threads(files, partial(refuse_if_truncated, files), compressed)
     if file_format not in _TEXT_FORMATS:
         encoding = head.encoding(options.encoding)
         return JsonTable(spark, name, files, listing, head, encoding, infer_from_head=describe_only)
     for_edges = what == "edges"
     table = TextTable.open(spark, name, files, listing, head, for_edges, options)
     if for_edges:
-        _refuse_ends_in_folder_names(table, options)
+        _refuse_partitioning_by_src_or_dst(table, options)
     return table
 
 
@@ -154,17 +149,17 @@ def _open_with_spark(spark: SparkSession, name: str, source_format: str) -> Tabl
         return FrameTable(frame, name, source_format)
 
 
-def _refuse_truncated_files(files: Files, entries: list[FileEntry]) -> None:
-    compressed = [entry for entry in entries if entry.path.endswith(COMPRESSED_SUFFIXES)]
-    map_in_threads(files, partial(refuse_if_truncated, files), compressed)
-
-
-def _refuse_ends_in_folder_names(table: TextTable, options: Options) -> None:
+def _refuse_partitioning_by_src_or_dst(table: TextTable, options: Options) -> None:
     """Raise InputError if the text files are partitioned by src or dst, as in `src=7/a.csv`."""
-    ends_are_stated = find_src_dst_by_name(table.columns) or None not in (options.src, options.dst)
+    columns_are_known = find_src_dst_by_name(table.columns) or None not in (
+        options.src,
+        options.dst,
+    )
     for key in table.listing.partition_values(table.files[0]).keys() - set(table.columns):
-        is_named_end = find_src_dst_by_name([key, "dst"]) or find_src_dst_by_name(["src", key])
-        if key in (options.src, options.dst) or (is_named_end and not ends_are_stated):
+        is_src_or_dst_name = find_src_dst_by_name([key, "dst"]) or find_src_dst_by_name(
+            ["src", key]
+        )
+        if key in (options.src, options.dst) or (is_src_or_dst_name and not columns_are_known):
             raise InputError(
                 f"{table.name} keeps the column {key!r} in folder names, which text files cannot "
                 "use as an edge's end. Write it as Parquet, or partition it by another column."

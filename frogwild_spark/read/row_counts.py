@@ -75,7 +75,7 @@ class RowCounts:
         return len(ranges) == 2 and max(low for low, _ in ranges) <= min(high for _, high in ranges)
 
     def refuse(self, fault: RowFault, mask: np.ndarray, describe: DescribeRow) -> None:
-        """Count the rows in a mask as bad, and remember the first."""
+        """Count the rows in a mask as bad, and remember the first. This raises no error."""
         if count := int(np.count_nonzero(mask)):
             file, text = describe(int(np.argmax(mask)))
             self._add_fault(fault, count, RowExample(file, text[:_MAX_EXAMPLE_CHARACTERS]))

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.patterns import DATE, INTEGER, NULL_MARKER, PLAIN_INTEGER, is_number
+from frogwild_spark.read.patterns import DATE, INTEGER, NULL_MARKER, is_number
 
 SAMPLE_ROWS = 1000
 LARGEST_RATING = 10
@@ -21,6 +21,7 @@ _MAJORITY_SHARE = 0.9
 """The share of a column's values that must have a form for the column to count as having it."""
 _MIN_ROWS_FOR_A_KEY = 5
 _MAX_CATEGORIES = 10
+_MIN_ROWS_FOR_A_CATEGORY = 50
 _MIN_ROWS_TO_TRUST_A_COUNT = 10
 _ROWS_THAT_RULE_OUT_CHANCE = 100
 # 20210131 with or without a time of day, or Unix time from 1995 to 2036 in any usual unit.
@@ -42,7 +43,7 @@ class ValueKind(Enum):
 
 
 ID_KINDS = (ValueKind.INTEGER, ValueKind.TEXT, ValueKind.NUMBER)
-"""The kinds that ids can have. In a text file, 0704.0001 and 10.0.0.1 count as numbers."""
+"""The kinds that ids can have. Ids in a text file, such as 10.0.0.1, may look like numbers."""
 
 
 @dataclass
@@ -96,8 +97,9 @@ class ColumnProfile:
         The order matters because the first rows of a sorted edge list have few srcs too.
         """
         run_count = sum(1 for _ in itertools.groupby(self.cells))
-        has_few_values = len(self.values) <= _MAX_CATEGORIES <= len(self.cells) / 5
-        return has_few_values and run_count > 2 * len(self.values)
+        is_unordered = run_count > 2 * len(self.values)  # A sorted column has one run per value.
+        has_few_values = len(self.values) <= _MAX_CATEGORIES
+        return has_few_values and is_unordered and len(self.cells) >= _MIN_ROWS_FOR_A_CATEGORY
 
     @cached_property
     def pattern(self) -> str | None:
@@ -109,7 +111,7 @@ class ColumnProfile:
 
     @cached_property
     def integers(self) -> list[int]:
-        """The values that are integers, in the order of the rows."""
+        """The values that are integers, in the order of the rows. Very long ones are left out."""
         return [int(cell) for cell in self.filled if len(cell) < 40 and re.match(INTEGER, cell)]
 
     @property
@@ -167,21 +169,6 @@ class Sample(NamedTuple):
         cells = (re.sub(r"^(-?\d+)\.0+$", r"\1", row[position].strip()) for row in self.rows)
         return ColumnProfile(["" if re.match(NULL_MARKER, cell) else cell for cell in cells])
 
-    def is_numeric(self, position: int) -> bool:
-        """Return whether a column has values, and all of them are numbers."""
-        values = self.values(position)
-        return bool(values) and all(map(is_number, values))
-
-    def looks_like_numbers(self, positions: list[int]) -> bool:
-        """Return whether there are rows, and most values in each of these columns are numbers."""
-        profiles = (ColumnProfile(self.values(position)) for position in positions)
-        return bool(self.rows) and all(profile.kind is not ValueKind.TEXT for profile in profiles)
-
-    def first_non_integer(self, positions: list[int]) -> str | None:
-        """Return the first value in these columns that is not a plain integer, if any."""
-        values = (value for position in positions for value in self.values(position))
-        return next((value for value in values if not re.match(PLAIN_INTEGER, value)), None)
-
     def decimal_mark(self, position: int, delimiter: str) -> str | None:
         """Return "comma" or "point" for a column of weights, or None if no value has a comma.
 
@@ -219,6 +206,7 @@ class Sample(NamedTuple):
             return False
         ends = (field for row in self.rows[1:] for field in row[:2])
         ids = (abs(int(end)) for end in ends if re.match(INTEGER, end))
+        # The count must cover the sampled ids, and each edge brings at most two new vertices.
         vertex_count_fits = max(ids, default=0) <= vertices <= 2 * edges + 1
         edge_count_is_no_id = edges > vertices and edges >= largest_id
         if vertex_count_fits and edge_count_is_no_id and edges >= _MIN_ROWS_TO_TRUST_A_COUNT:

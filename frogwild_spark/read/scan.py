@@ -1,4 +1,4 @@
-"""Define `Scan`, a table with its columns chosen, which is what ingress reads."""
+"""Define `Scan`, a table with its columns chosen, from which the graph package reads ids."""
 
 from __future__ import annotations
 
@@ -36,13 +36,13 @@ ActionResult = TypeVar("ActionResult")
 class Scan:
     """A table and the columns to read from it.
 
-    To read it, run a kernel over the DataFrame `frame`, and let `reader` turn the Arrow batches
-    into checked rows.
+    To read it, map a function over the Arrow batches of the DataFrame `frame`, and let `reader`
+    turn those batches into checked rows.
     """
 
     table: Table
     ids: list[int]
-    """The positions of src and dst, of a query and its ids, or of a list's one column of ids."""
+    """The positions of the id columns: src and dst, a query and its id, or just one id."""
     weight: int | None = None
     """The position of the weights."""
     null_markers: Sequence[str] | None = None
@@ -118,7 +118,7 @@ class Scan:
         return frame.withColumn("id", F.col("id").cast("string"))
 
     def columns(self, positions: list[int]) -> DataFrame:
-        """Return any of the table's columns, unchecked, named c0, c1, ... by their positions."""
+        """Return a DataFrame of these columns, unchecked, named c0, c1, ... by their positions."""
         if isinstance(self.table, TypedTable):
             return self.table.attributes(positions)
         frame, decode = self.table.scan(positions)
@@ -135,7 +135,7 @@ class Scan:
 
         For adjacency lists, `vertices_only` gives each row's vertex in place of the edges.
         """
-        reader = self.reader  # The kernel must not capture `self`, which refers to the session.
+        reader = self.reader  # `parse` must not capture `self`, which refers to the session.
         arrow_type = pa.string() if text_ids else pa.int64()
         id_names = ["src", "dst"] if len(self.ids) == 2 and not vertices_only else ["id"]
 
@@ -158,7 +158,7 @@ class Scan:
         """Raise InputError if a read had bad rows that are not to be skipped.
 
         The message names the commonest fault, and prefers one that can never be skipped.
-        `may_skip` is the value of --skip-bad-rows, or None for a list to which it does not apply.
+        `may_skip` is the value of --skip-bad-rows, or None if that option does not apply.
         """
         faults = {
             self.table.with_specific_advice(fault): count_and_example

@@ -58,6 +58,7 @@ class Table(ABC):
     """The paths of the input's files, if it has any and they are known."""
     columns: list[str]
     is_text = False
+    """Whether the input is delimited text, whose columns have no types."""
     has_names = True
     """Whether the input names its columns. If not, they are called "1", "2" and so on."""
     samples_on_driver = True
@@ -98,7 +99,8 @@ class Table(ABC):
 
     def is_index(self, position: int) -> bool:
         """Return whether a column is named, or left unnamed, as pandas or R writes its index."""
-        # An empty name in a text file's header has been replaced by its position.
+        # An empty first name in a text file's header has been replaced by "1". Only the names
+        # that say "index" count in other places than the first.
         index_names = ("1", "unnamed: 0", "index", "row names", "__index_level_0__", "...1")
         name = self.columns[position].lower()
         return self.has_names and name in index_names and (position == 0 or "index" in name)
@@ -133,7 +135,8 @@ class Table(ABC):
         """Check that a column can hold weights, and return its decimal mark if that is known."""
 
     @abstractmethod
-    def is_numeric(self, position: int) -> bool: ...
+    def is_numeric(self, position: int) -> bool:
+        """Return whether a column has a numeric type, or only numbers in a text file's sample."""
 
     @abstractmethod
     def settings_used(self) -> dict[str, Any]:
@@ -155,10 +158,10 @@ class Table(ABC):
         """Return the fault with the advice that suits this input."""
         return fault
 
-    def warnings_after_read(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
+    def warnings_after_read(self, row_counts: RowCounts, text_id_columns: list[int]) -> list[str]:
         """Return warnings about an input that was read whole and accepted.
 
-        `text_ids` are the positions of its id columns, if the graph's ids are text.
+        `text_id_columns` are the positions of its id columns, or none if the ids are integers.
         """
         return []
 

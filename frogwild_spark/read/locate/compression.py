@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import bz2
 import zlib
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -29,25 +28,18 @@ _BZIP2_ASSUMED_RATIO = 10
 """The bzip2 decompressor does not tell how much input it has used, so the ratio is a guess."""
 
 
-class DecompressedPrefix(NamedTuple):
-    """The first bytes of a file after decompression."""
-
-    content: bytes
-    is_whole: bool
-    """Whether they are all of the file."""
-    compression_ratio: float = 1.0
-    """About how many bytes each stored byte stands for."""
-
-
-def decompress_prefix(path: str, raw: bytes, is_whole: bool, size: int) -> DecompressedPrefix:
+def decompress_prefix(
+    path: str, raw: bytes, is_whole: bool, size: int
+) -> tuple[bytes, bool, float]:
     """Decompress about `size` bytes from `raw`, the first stored bytes of a file.
 
     `is_whole` says that `raw` is all of the file. A file that is not compressed passes unchanged.
+    Return the content, whether it is all of the file, and the compression ratio.
     """
     has_block_suffix = path.endswith(_BLOCK_FORMAT_SUFFIXES)
     is_other_format = has_block_suffix and raw.startswith(_OTHER_FORMAT_MAGIC)
     if not path.endswith(COMPRESSED_SUFFIXES) or is_other_format:
-        return DecompressedPrefix(raw, is_whole)
+        return raw, is_whole, 1.0
     decompress = _decompress_block_format if has_block_suffix else _decompress_stream
     try:
         content, used_bytes, has_ended = decompress(path, raw, size)
@@ -60,8 +52,8 @@ def decompress_prefix(path: str, raw: bytes, is_whole: bool, size: int) -> Decom
     if is_whole and not has_ended:
         raise truncation_error(path)
     if path.endswith(".bz2") and not is_whole:
-        return DecompressedPrefix(content, is_whole, _BZIP2_ASSUMED_RATIO)
-    return DecompressedPrefix(content, is_whole, len(content) / max(used_bytes, 1))
+        return content, is_whole, _BZIP2_ASSUMED_RATIO
+    return content, is_whole, len(content) / max(used_bytes, 1)
 
 
 def _decompress_stream(path: str, raw: bytes, size: int) -> tuple[bytes, int, bool]:
@@ -163,6 +155,7 @@ def refuse_if_truncated(files: Files, entry: FileEntry) -> None:
         if all((tail >> (32 + padding)) % 2**48 != _BZIP2_END_MARKER for padding in range(8)):
             raise truncation_error(entry.path)
     elif entry.path.endswith(_BLOCK_FORMAT_SUFFIXES):
+        # The longer tail is read only if the last chunk does not start in the shorter one.
         tails = map(read_tail, (_USUAL_CHUNK_BYTES, _MAX_CHUNK_BYTES))
         if not any(map(_ends_with_whole_chunk, tails)):
             raise truncation_error(entry.path)
@@ -176,7 +169,7 @@ def _ends_with_whole_chunk(tail: bytes) -> bool:
     """
     if len(tail) <= 4:
         return tail == bytes(4)
-    lengths = np.ndarray(len(tail) - 4, ">u4", tail, strides=(1,))
+    lengths = np.ndarray(len(tail) - 4, ">u4", tail, strides=(1,))  # One starts at every byte.
     bytes_to_the_end = np.arange(len(lengths), 0, -1, dtype=np.uint32)
     if (lengths == bytes_to_the_end).any():
         return True

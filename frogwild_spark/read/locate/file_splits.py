@@ -40,6 +40,8 @@ class FileSplit(NamedTuple):
     """The bytes of the whole file."""
     part: int = 0
     parts: int = 1
+    content: pa.Buffer | None = None
+    """The bytes of the whole file, if Spark fetched them because the workers cannot open it."""
 
 
 def workers_can_open(spark: SparkSession, path: str) -> bool:
@@ -53,7 +55,10 @@ def workers_can_open(spark: SparkSession, path: str) -> bool:
 def tasks_for(
     spark: SparkSession, entries: list[FileEntry]
 ) -> tuple[DataFrame, list[list[FileSplit]]]:
-    """Return a DataFrame with a task number in each partition, and the splits of each task."""
+    """Return a DataFrame with a task number in each partition, and the splits of each task.
+
+    Unless the files are small, every core gets the same number of tasks.
+    """
     total_bytes = sum(entry.size for entry in entries)
     cores = core_count(spark)
     tasks_per_core = -(-total_bytes // (cores * BYTES_PER_TASK))

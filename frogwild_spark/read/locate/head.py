@@ -79,6 +79,7 @@ class FileHead(NamedTuple):
         if requested and requested != "utf-16":
             return requested.removesuffix("-sig")
         # In UTF-16, every other byte of ASCII text is zero. Which ones tells the byte order.
+        # The thresholds leave room for other characters, and keep binary files out.
         start = self.content[:4096]
         even_zeros = start[0::2].count(0)
         odd_zeros = start[1::2].count(0)
@@ -94,6 +95,7 @@ class FileHead(NamedTuple):
         """
         text = self.content.decode(encoding, "replace").removeprefix("\ufeff")
         # The bytes 1 to 3 do not count, because Hive separates fields and items with them.
+        # A few stray control characters, up to one in twenty, do not make a file binary.
         control_characters = re.findall("[\0\x04-\x08]", text[:4096])
         if len(control_characters) > max(len(text[:4096]) / 20, 8):
             raise InputError(
@@ -119,12 +121,12 @@ class FileHead(NamedTuple):
 
 
 def read_head(files: Files, entry: FileEntry, lines_to_skip: int = 0) -> FileHead:
-    """Read the start of a file, and enough of it that some rows follow the lines to skip."""
+    """Read the start of a file, and enough of it that over 10 rows follow the lines to skip."""
     size = _HEAD_BYTES
     while True:
         raw = files.read(entry.path, 0, size)
-        prefix = decompress_prefix(entry.path, raw, is_whole=len(raw) == entry.size, size=size)
-        row_count = max(prefix.content.count(b"\n"), prefix.content.count(b"\r")) - lines_to_skip
-        if prefix.is_whole or not lines_to_skip or row_count > 10 or size >= _MAX_HEAD_BYTES:
-            return FileHead(entry.path, prefix.content, prefix.is_whole, prefix.compression_ratio)
+        content, is_whole, ratio = decompress_prefix(entry.path, raw, len(raw) == entry.size, size)
+        row_count = max(content.count(b"\n"), content.count(b"\r")) - lines_to_skip
+        if is_whole or not lines_to_skip or row_count > 10 or size >= _MAX_HEAD_BYTES:
+            return FileHead(entry.path, content, is_whole, ratio)
         size *= 4

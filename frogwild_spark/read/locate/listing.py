@@ -30,8 +30,8 @@ class Listing(NamedTuple):
     entries: list[FileEntry]
     base: str | None = None
     """The folder that the user named, below which `key=value` folders are partition columns."""
-    pattern: str | None = None
-    """A path for which Spark finds just these files, far sooner than by their names."""
+    single_path: str | None = None
+    """One path under which Spark finds just these files, far faster than by their names."""
 
     @property
     def paths(self) -> list[str]:
@@ -42,7 +42,7 @@ class Listing(NamedTuple):
         return sum(entry.size for entry in self.entries)
 
     def subset(self, entries: list[FileEntry]) -> Listing:
-        """Return the listing of some of the files. The pattern holds only for all of them."""
+        """Return the listing of some of the files. `single_path` holds only for all of them."""
         return self if entries == self.entries else Listing(entries, self.base)
 
     def partition_values(self, path: str) -> dict[str, str | None]:
@@ -58,7 +58,7 @@ class Listing(NamedTuple):
     def load(self, reader: Any, partition_columns: bool = False, **options: Any) -> DataFrame:
         """Load the files with a DataFrameReader, with their partition columns only if asked."""
         discovery = {"basePath": self.base} if partition_columns else {"recursiveFileLookup": True}
-        paths = self.pattern or [escape_glob(path) for path in self.paths]
+        paths = self.single_path or [escape_glob(path) for path in self.paths]
         frame: DataFrame = reader.options(**STRICT_READ_OPTIONS, **discovery, **options).load(paths)
         return frame
 
@@ -79,15 +79,15 @@ def list_data_files(
             f"._COPYING_. Rename {name} once it is complete."
         )
     base = None
-    pattern = None
+    single_path = None
     if single_root and single_root.is_folder:
         base = single_root.path
         # Spark finds a stream's log only under a path that is not escaped.
-        pattern = base if files.stat(child(base, STREAM_LOG)) else escape_glob(base)
+        single_path = base if files.stat(child(base, STREAM_LOG)) else escape_glob(base)
     entries = [root for root in roots if not root.is_folder]
     if folders := [root.path for root in roots if root.is_folder]:
         entries += _list_with_spark(
-            spark, files, pattern or [escape_glob(path) for path in folders]
+            spark, files, single_path or [escape_glob(path) for path in folders]
         )
 
     # Spark leaves out uncommitted files only when it lists the very folder that was written.
@@ -95,7 +95,7 @@ def list_data_files(
     parents = [parent(entry.path) for entry in entries]
     tables = tables_at_or_above(files, parents)
     folders_to_relist = {table.path: table.path for table in tables if table.format == STREAM_LOG}
-    if entries and not pattern and files.glob(child(escape_glob(parents[0]), "_started_*")):
+    if entries and not single_path and files.glob(child(escape_glob(parents[0]), "_started_*")):
         # Databricks hides a failed write's files from a folder's listing, but not from a glob's.
         folders_to_relist |= {folder: escape_glob(folder) for folder in parents}
     if single_root:  # The folder that the user named has just been listed in this way.
@@ -107,9 +107,9 @@ def list_data_files(
             for entry in entries
             if entry.path in committed or not is_within(entry.path, folder)
         ]
-        pattern = None
+        single_path = None
     entries = _require_data(sorted(set(entries)), name)  # The branches of a glob may overlap.
-    return Listing(entries, base, pattern), [
+    return Listing(entries, base, single_path), [
         table for table in tables if table.format != STREAM_LOG
     ]
 
@@ -146,7 +146,7 @@ def _input_files(frame: Any) -> list[str]:
 
 
 def _is_hidden(entry: FileEntry) -> bool:
-    """Return whether Spark passes over this name. It does read `_day=1`, as a file or a folder."""
+    """Return whether Spark ignores a file or folder, such as `_SUCCESS` but not `_day=1`."""
     is_marker = entry.name.startswith("_") and "=" not in entry.name
     return is_marker or entry.name.startswith(".") or entry.name.endswith("._COPYING_")
 

@@ -1,7 +1,8 @@
 """Read delimited text on the executors, in the dialect that `sniff` decided.
 
 A listing of text files comes in. Out goes a `TextTable`, whose decoder turns bytes into chunks,
-chunks into lines, and lines into fields. Start with `table.py`.
+chunks into lines, and lines into fields. Start with `table.py`. A file's title is any
+lines above its header or its first row that are to be skipped.
 
 - `table.py` opens the files, and judges the counts of a whole read.
 - `dialect.py` describes how a file is written.

@@ -25,10 +25,13 @@ from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets
 from frogwild_spark.runtime.vectors import is_run_start
 
 MAX_ROW_BYTES = 8 << 20
-"""The two faster routes pass over a longer row, so that it cannot exhaust a task's memory."""
+"""The routes of byte ranges and long rows drop a longer line or row, to save a task's memory.
+
+The driver then finds bytes missing, and reads line by line.
+"""
 
 _BYTES_PER_READ = 8 << 20
-_CHUNK_BYTES = MAX_LINE_BYTES
+_CHUNK_BYTES = MAX_LINE_BYTES  # The numeric parser takes no larger chunk.
 _FIRST_CHUNK_BYTES = 1 << 16
 """A file's first chunk is short, because a title or a header keeps it from the numeric parser."""
 _SPLIT_COLUMNS = ("file", "start", "is_last")
@@ -112,7 +115,7 @@ def chunks_from_spark_rows(
 def _read_split(split: FileSplit) -> Iterator[bytes]:
     """Yield the lines that start inside a split's range of bytes, many at a time.
 
-    Stop at a line that is too long. The driver then finds bytes missing, and reads line by line.
+    Stop at a line that exceeds `MAX_ROW_BYTES`.
     """
     start = split.size * split.part // split.parts
     end = split.size * (split.part + 1) // split.parts
@@ -171,8 +174,9 @@ def _restore_separators(
 ) -> Iterator[bytes]:
     """Put back the separators that Spark cut off the long rows of one split.
 
-    A file's last row may have had none, and Spark does not tell. So the split's last row is held
-    back for a guess. A wrong guess shows when the driver checks the file's size.
+    A file's last row may have had none, and Spark does not tell. It is taken to have had none if it
+    still ends with a newline, or if the first file does not end with one. A wrong guess shows when
+    the driver checks the file's size.
     """
     assert dialect.row_separator
     separator = dialect.row_separator.encode()

@@ -64,12 +64,16 @@ class Dialect:
     attribute_keys: tuple[str, ...] | None = None
     """Rows end with a dictionary, whose values for these keys follow the `width` columns."""
     trim: bool = False
+    """`PADDING` is removed from both ends of each field."""
     comment: str | None = None
     """What comments start with: "" for nothing, and None to judge each line that could be one."""
     top_comment_mark: str = ""
     """What the comments at the top of the file start with."""
     integer_ids: bool = False
-    """The first rows have integer ids in their first two columns, whatever --src and --dst say."""
+    """The ids seem to be in the first two columns, and are all integers in the first rows.
+
+    This is guessed before the columns are chosen, so it takes no account of --src and --dst.
+    """
 
     # The remaining fields choose the route. `routes.py` explains the routes.
     prefers_whole_files: bool = False
@@ -82,7 +86,7 @@ class Dialect:
     """The workers open the files themselves."""
 
     def line_by_line(self) -> Dialect:
-        """Return this dialect without the two faster routes for large files."""
+        """Return this dialect without byte ranges and long rows. Whole files stay whole."""
         return replace(self, row_separator=None, reads_byte_ranges=False)
 
     @property

@@ -138,7 +138,7 @@ def _split_delimited(text: pa.Array, dialect: Dialect, positions: list[int]) -> 
         is_quoted = mask_of(pc.starts_with(trimmed, '"')) & has_quote if any_quotes else has_quote
         if dialect.trim:
             column = trimmed
-        elif index < 2:
+        elif index < 2:  # The ids are chosen first, and a weight may be padded.
             padded_ids += int(np.sum(mask_of(pc.not_equal(trimmed, column)) & ~is_quoted & is_row))
         if is_quoted.any():
             column = pc.if_else(is_quoted, _unquote(trimmed, dialect.backslash_escapes), column)
@@ -147,7 +147,8 @@ def _split_delimited(text: pa.Array, dialect: Dialect, positions: list[int]) -> 
     if dialect.integer_ids and is_short.any():
         # Among integer ids, a short line with other text is a total or a remark, and no edge.
         for column, position in zip(cleaned, positions, strict=True):
-            is_row &= ~is_short | (position > 1) | matches(column, INTEGER)
+            if position < 2:
+                is_row &= ~is_short | matches(column, INTEGER)
     return LineFields(cleaned, is_row, is_short & is_row, padded_ids)
 
 
@@ -157,9 +158,8 @@ def _split_ignoring_quotes(
     """Return the fields at `positions`, which lines are rows, and which are under the width."""
     if dialect.delimiter != SPACES:
         fields = pc.split_pattern(text, dialect.delimiter)
-    elif (
-        bytes_and_offsets(text)[0] - ord("\v") <= 1
-    ).any():  # The quicker split would cut at \v and \f.
+    elif (bytes_and_offsets(text)[0] - ord("\v") <= 1).any():  # Lower bytes wrap round.
+        # The text holds \v or the next byte, \f, at which the quicker split below would cut.
         fields = pc.split_pattern_regex(text, r"[ \t]+")
     else:
         fields = pc.ascii_split_whitespace(text)

@@ -21,7 +21,7 @@ from frogwild_spark.read.text.rows import (
 
 def quoting_failed(dialect: Dialect, row_counts: RowCounts) -> bool:
     """Return whether a read had bad rows that its way of reading quotes may have caused."""
-    if not dialect.quotes:
+    if not dialect.quotes:  # Delimiters inside quotes would have made too many fields.
         return WRONG_WIDTH in row_counts.faults
     if dialect.backslash_escapes and not dialect.multiline:
         return BROKEN_QUOTES in row_counts.faults

@@ -1,7 +1,7 @@
 """Choose the route by which the bytes of text files get to the Python workers.
 
 Spark pays a high price for each row that it hands to Python, so the aim is few and large rows.
-There are four routes:
+In this module, a row is one of Spark's, and may hold many lines. There are four routes:
 
 - Whole files: a small file is one Spark row.
 - Byte ranges: the workers open a large local file themselves.
@@ -51,6 +51,7 @@ def choose_route(
     # stored size, so files that are each small could still exhaust memory once decompressed.
     files_per_partition = _PARTITION_BYTES // (stored_bytes + _OPEN_COST_BYTES) + 1
     files_at_once = min(len(listing.entries), files_per_partition)
+    # The limit leaves room for the file that overfills a partition, so plain files pass it.
     fit_together = files_at_once * text_bytes <= _PARTITION_BYTES + 2 * SMALL_FILE_BYTES
     dialect = replace(dialect, prefers_whole_files=text_bytes <= SMALL_FILE_BYTES and fit_together)
     return choose_large_file_route(
@@ -64,12 +65,9 @@ def choose_large_file_route(
     """Return the dialect with byte ranges or long rows, if the files need and allow either."""
     # Only files whose stored bytes are just their lines can be checked against their size.
     is_compressed = any(path.endswith(COMPRESSED_SUFFIXES) for path in listing.paths)
-    if (
-        dialect.reads_whole_files
-        or dialect.splits_once
-        or is_compressed
-        or b"\n" not in head.content
-    ):
+    # An adjacency list may be longer than these routes allow, and a file without LF is one line.
+    may_have_long_lines = dialect.splits_once or b"\n" not in head.content
+    if dialect.reads_whole_files or is_compressed or may_have_long_lines:
         return dialect
     if workers_open_files:
         return replace(dialect, reads_byte_ranges=True)

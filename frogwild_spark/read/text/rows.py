@@ -29,13 +29,13 @@ from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets, mask_of
 
 # The topics under which the workers count what the driver may warn of, or act on.
 COMMENT_LINES = "comments"
-COMMENT_LIKE_ROWS = "marked ids"
+COMMENT_LIKE_ROWS = "comment-like rows"
 """Lines that start with a comment mark, and were read as rows."""
 PADDED_IDS = "padded ids"
 SHORT_ROWS = "short rows"
-MALFORMED_WITH_QUOTES = "quoted misfits"
+MALFORMED_WITH_QUOTES = "malformed with quotes"
 """Lines that are not rows, and have a quoted field."""
-MALFORMED_WITH_ESCAPES = "escaped misfits"
+MALFORMED_WITH_ESCAPES = "malformed with escapes"
 """Those of them that have a backslash before a quote."""
 LINES_LEFT_TO_SKIP = "left to skip"
 """Lines that were to be skipped, and that the task with a file's first split did not get."""
@@ -207,8 +207,10 @@ def _drop_comments_and_blanks(lines: Lines, dialect: Dialect, row_counts: RowCou
 def _guess_comments(lines: Lines, dialect: Dialect, row_counts: RowCounts) -> np.ndarray:
     """Return which lines are comments, and refuse those that could be comments or rows.
 
-    Ids may start with #, % or //, so a line with a row's shape needs evidence either way. It is
-    skipped if it surely is a comment, refused if that is ambiguous, and else read with a warning.
+    Ids may start with #, % or //, so the mark alone does not decide. Three signs speak for a
+    comment: a space after the mark, comments at the top of the file, and integer ids in other rows.
+    A marked line is skipped if it cannot be a row, or if it has the first two signs. Otherwise it
+    is refused if it has any sign (those at the top must have its mark), or read with a warning.
     """
     has_mark = matches(lines.text, COMMENT_MARK) & ~matches(lines.text, URL_ESCAPE)
     has_mark &= ~mask_of(pc.equal(lines.text, dialect.header or ""))

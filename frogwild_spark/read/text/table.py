@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,8 +15,9 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.options import Oddity, Options
 from frogwild_spark.read.locate.head import FileHead
 from frogwild_spark.read.locate.listing import Listing
+from frogwild_spark.read.patterns import PLAIN_INTEGER, is_number
 from frogwild_spark.read.row_counts import RowCounts, RowFault
-from frogwild_spark.read.sample import Sample, ValueKind
+from frogwild_spark.read.sample import ColumnProfile, Sample, ValueKind
 from frogwild_spark.read.sniff.adjacency import AdjacencyReading
 from frogwild_spark.read.sniff.declarations import Declaration, declaration_in
 from frogwild_spark.read.sniff.text_file import sniff
@@ -96,6 +98,7 @@ class TextTable(Table):
                 comment=declaration.comment,
                 skip_lines=declaration.skip_lines,
             )
+        # Unless the file or the user names the columns, it may hold a matrix or adjacency lists.
         shape_is_open = for_edges and not declaration and None in (options.src, options.dst)
         sniffed = sniff(head, name, options, for_edges, shape_is_open)
         dialect = sniffed.dialect
@@ -147,13 +150,16 @@ class TextTable(Table):
     def kind(self, position: int) -> ValueKind:
         return self.profile(position).kind
 
-    def scan(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        return self._scan(positions, numeric_parser=None)
+    def scan(
+        self, positions: list[int], numeric_parser: NumericChunkParser | None = None
+    ) -> tuple[DataFrame, Decoder]:
+        frame, read_chunks = scan_chunks(self.spark, self.listing, self.dialect)
+        return frame, partial(decode_text, self.dialect, positions, numeric_parser, read_chunks)
 
     def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
         has_decimal_commas = any(self.decimal_mark(weight) == "comma" for weight in positions[2:])
         parser = NumericChunkParser(self.dialect, positions, has_decimal_commas)
-        return self._scan(positions, numeric_parser=parser if parser.is_applicable else None)
+        return self.scan(positions, numeric_parser=parser if parser.is_applicable else None)
 
     def file_name(self, key: str | int | None) -> str:
         """Return what a message calls a file. Finding the path behind a hash takes a Spark job."""
@@ -169,7 +175,8 @@ class TextTable(Table):
         return None
 
     def is_numeric(self, position: int) -> bool:
-        return self.sample.is_numeric(position)
+        values = self.sample.values(position)
+        return bool(values) and all(map(is_number, values))
 
     def decimal_mark(self, position: int) -> str | None:
         return self.options.decimal or self.sample.decimal_mark(position, self.dialect.delimiter)
@@ -206,6 +213,7 @@ class TextTable(Table):
 
         Raise InputError if a file does not hold what it declares.
         """
+        # The counts may know a file only by a hash of its path, so sizes are compared in order.
         file_sizes = sorted(entry.size for entry in self.listing.entries)
         line_by_line = self.dialect.line_by_line()
         if self.dialect != line_by_line and sorted(row_counts.file_bytes.values()) != file_sizes:
@@ -219,7 +227,7 @@ class TextTable(Table):
             return None
         return self._with_next_quoting(row_counts) or self._without_count_line(row_counts)
 
-    def warnings_after_read(self, row_counts: RowCounts, text_ids: list[int]) -> list[str]:
+    def warnings_after_read(self, row_counts: RowCounts, text_id_columns: list[int]) -> list[str]:
         warnings = []
         if self.declaration:
             is_weighted = self.options.weight is not None
@@ -251,8 +259,12 @@ class TextTable(Table):
                 f"{padded_ids:,} fields of {self.name} start or end with a space, which was kept "
                 "as part of the id. Pass --trim if it is padding, and --no-trim if not."
             )
-        if text_ids and self.for_edges and self.sample.looks_like_numbers(text_ids):
-            non_integer = self.sample.first_non_integer(text_ids)
+        edge_id_columns = text_id_columns if self.for_edges else []
+        id_profiles = [ColumnProfile(self.sample.values(i)) for i in edge_id_columns]
+        look_like_numbers = all(profile.kind is not ValueKind.TEXT for profile in id_profiles)
+        if id_profiles and self.sample.rows and look_like_numbers:
+            ids = (cell for profile in id_profiles for cell in profile.cells)
+            non_integer = next((cell for cell in ids if not re.match(PLAIN_INTEGER, cell)), None)
             hint = f" (see {non_integer!r})" if non_integer else ""
             warnings.append(
                 f"The ids in {self.name} look like numbers, but are kept as text because not all "
@@ -260,12 +272,6 @@ class TextTable(Table):
                 f"spreadsheet changed. {Oddity.ODD_IDS.how_to_confirm}"
             )
         return warnings
-
-    def _scan(
-        self, positions: list[int], numeric_parser: NumericChunkParser | None
-    ) -> tuple[DataFrame, Decoder]:
-        frame, read_chunks = scan_chunks(self.spark, self.listing, self.dialect)
-        return frame, partial(decode_text, self.dialect, positions, numeric_parser, read_chunks)
 
     def _files_fit_in_memory(self) -> bool:
         return max(entry.size for entry in self.listing.entries) <= _MAX_WHOLE_FILE_BYTES

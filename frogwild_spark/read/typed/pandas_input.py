@@ -145,7 +145,12 @@ def _edge_series_to_frame(series: Any, name: str) -> Any:
 
 
 def _index_columns(frame: Any, for_edges: bool) -> list[tuple[Any, Any]]:
-    """Return the label and the values of each level of the index, unless it only numbers rows."""
+    """Return the label and the values of each level of the index, unless it only numbers rows.
+
+    For edges, the index holds data if it is named, looks like edges, or is needed for a second
+    column. For a list of ids, it does if no column can hold the ids, or if it is named or holds
+    text and no column is called "id".
+    """
     index = frame.index
     column_labels = set(frame.columns)
     levels = [
@@ -186,7 +191,7 @@ def _to_arrow(series: Any) -> pa.Array:
         values = pa.array(series)
         if isinstance(values, pa.ChunkedArray):
             values = values.combine_chunks()
-        if pa.types.is_unsigned_integer(values.type):
+        if pa.types.is_unsigned_integer(values.type):  # Use int64 if it fits, and not a decimal.
             may_overflow = values.type.bit_width == 64 and len(present) > 0
             if not may_overflow or int(present.max()) < 2**63:
                 return values.cast(pa.int64())

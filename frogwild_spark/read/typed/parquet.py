@@ -19,7 +19,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
-from frogwild_spark.read.locate.file_splits import BYTES_PER_TASK, tasks_for, workers_can_open
+from frogwild_spark.read.locate.file_splits import (
+    BYTES_PER_TASK,
+    splits_of_tasks,
+    tasks_for,
+    workers_can_open,
+)
 from frogwild_spark.read.locate.listing import Listing
 from frogwild_spark.read.sample import SAMPLE_ROWS
 from frogwild_spark.read.table import Decoder, SizeEstimate
@@ -31,7 +36,6 @@ from frogwild_spark.read.typed.parquet_decoding import (
     SplitReader,
     decode_parquet,
     fetched_splits,
-    local_splits,
     open_parquet,
     read_footer,
     read_row_groups,
@@ -129,7 +133,7 @@ class ParquetTable(SparkFilesTable):
         return frame, partial(decode_parquet, expected, read_splits)
 
     def attributes(self, positions: list[int]) -> DataFrame:
-        """Return columns of any type. Files with the same schema are read together."""
+        """Read each group of files that share a schema, and return the union of the groups."""
         entries = self.listing.entries
         footers = map_in_threads(
             self._file_system, partial(read_footer, self._file_system), entries
@@ -211,15 +215,15 @@ class ParquetTable(SparkFilesTable):
             T.StringType() if field.dataType == T.StructType() else widest_type(field.dataType)
             for field in stored_fields.values()
         ]
-        # The kernel needs only the base folder, so the list of files is not sent with it.
+        # The workers need only the base folder, so the list of files is not sent to them.
         partition_values = Listing([], listing.base).partition_values
         frame, read_splits = self._scan_splits(listing)
 
         def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for split, content in read_splits(batches):
+            for split in read_splits(batches):
                 values = partition_values(split.path)
                 constants = [pa.scalar(values[key], "string") for key in partition_keys.values()]
-                with open_parquet(split.path, content) as file:
+                with open_parquet(split.path, split.content) as file:
                     for batch in read_row_groups(file, split, names):
                         columns = [
                             to_spark_compatible(batch[name]).cast(to_arrow_type(spark_type))
@@ -254,7 +258,7 @@ class ParquetTable(SparkFilesTable):
         """Return a DataFrame that deals the files out to tasks, and a reader of its batches."""
         if self._workers_open_files:
             frame, splits_by_task = tasks_for(self.spark, listing.entries)
-            return frame, partial(local_splits, splits_by_task)
+            return frame, partial(splits_of_tasks, splits_by_task)
         whole_files = listing.load(self.spark.read.format("binaryFile"))
         return whole_files.select("path", "content"), fetched_splits
 

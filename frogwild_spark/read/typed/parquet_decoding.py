@@ -16,12 +16,7 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.read.locate.file_splits import (
-    FAILS_CHECKSUM,
-    FileSplit,
-    open_local,
-    splits_of_tasks,
-)
+from frogwild_spark.read.locate.file_splits import FAILS_CHECKSUM, FileSplit, open_local
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.table import DecodedColumns
 from frogwild_spark.read.typed.arrow_types import spark_type_of, to_spark_compatible
@@ -32,10 +27,10 @@ from frogwild_spark.runtime.files import FileEntry, Files
 ARROW_VERIFIES_PAGES = int(pa.__version__.split(".")[0]) >= 13
 USUAL_FOOTER_BYTES = 1 << 16
 _ROWS_PER_BATCH = 1 << 18
-_LIST_ROWS_PER_BATCH = 1 << 13
+_LIST_ROWS_PER_BATCH = 1 << 13  # Each of these rows becomes many edges.
 
-SplitReader = Callable[[Iterable[pa.RecordBatch]], Iterator[tuple[FileSplit, pa.Buffer | None]]]
-"""Finds the splits in a task's batches, each with its file's bytes if Spark fetched them."""
+SplitReader = Callable[[Iterable[pa.RecordBatch]], Iterator[FileSplit]]
+"""Turns a task's Arrow batches into the splits that it must read."""
 
 
 class ExpectedColumns(NamedTuple):
@@ -49,19 +44,11 @@ class ExpectedColumns(NamedTuple):
     """Each name must match just one column, of the very same type."""
 
 
-def local_splits(
-    splits_by_task: list[list[FileSplit]], batches: Iterable[pa.RecordBatch]
-) -> Iterator[tuple[FileSplit, None]]:
-    """Yield the splits of a task that opens its files itself."""
-    for split in splits_of_tasks(splits_by_task, batches):
-        yield split, None
-
-
-def fetched_splits(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[FileSplit, pa.Buffer]]:
+def fetched_splits(batches: Iterable[pa.RecordBatch]) -> Iterator[FileSplit]:
     """Yield each file that Spark's `binaryFile` source fetched as one split, with its bytes."""
     for batch in batches:
         for path, content in zip(batch["path"], batch["content"], strict=True):
-            yield FileSplit(path.as_py(), content.as_buffer().size), content.as_buffer()
+            yield FileSplit(path.as_py(), content.as_buffer().size, content=content.as_buffer())
 
 
 def decode_parquet(
@@ -74,8 +61,8 @@ def decode_parquet(
     arrow_types = [to_arrow_type(widest_type(spark_type)) for spark_type in expected.types]
     has_list_column = any(map(pa.types.is_list, arrow_types))
     batch_rows = _LIST_ROWS_PER_BATCH if has_list_column else _ROWS_PER_BATCH
-    for split, content in read_splits(batches):
-        with open_parquet(split.path, content) as file:
+    for split in read_splits(batches):
+        with open_parquet(split.path, split.content) as file:
             names = _match_columns(file.schema_arrow, expected, split.path)
             for batch in read_row_groups(file, split, names, batch_rows):
                 columns = [

@@ -100,7 +100,10 @@ class SparkFilesTable(TypedTable):
         return super().sample_rows(positions)
 
     def scan_edges(self, positions: list[int]) -> tuple[DataFrame, Decoder]:
-        """Scan without each row's path, which costs more than its ids, until a row proves bad."""
+        """Scan without each row's path, which costs more than its ids, until a row proves bad.
+
+        JSON keeps the path, because its decoder needs it for the lines that Spark cannot parse.
+        """
         frame, decode = self.scan(positions)
         self._dropped_file_column = (
             FILE_COLUMN in frame.columns
@@ -113,7 +116,7 @@ class SparkFilesTable(TypedTable):
 
     def retry_after_read(self, row_counts: RowCounts) -> SparkFilesTable | None:
         """Return a table that keeps each row's path, if an error must name a bad row's file."""
-        if not (row_counts.faults and self._dropped_file_column) or self.skips_bad_rows:
+        if not row_counts.faults or self.skips_bad_rows or not self._dropped_file_column:
             return None
         table = copy.copy(self)
         table._must_keep_file_column = True

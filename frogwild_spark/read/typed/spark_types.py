@@ -13,7 +13,7 @@ _TIME_TYPES = (T.DateType, T.TimestampType, T.TimestampNTZType)
 
 
 def value_kind_of(spark_type: T.DataType) -> ValueKind:
-    """Return the kind of a type's values. Floats are `OTHER`, since they cannot be ids."""
+    """Return the kind of a type's values. Floats are `OTHER`, since a `NUMBER` may be an id."""
     if isinstance(spark_type, (T.StringType, T.CharType, T.VarcharType)):
         return ValueKind.TEXT
     is_whole_decimal = isinstance(spark_type, T.DecimalType) and spark_type.scale == 0

@@ -62,7 +62,7 @@ class TypedTable(Table):
         """
 
     def attributes(self, positions: list[int]) -> DataFrame:
-        """Return just these columns, whatever their types, named as `select` names them."""
+        """Return columns of any type, such as a vertex list has, without what `select` adds."""
         return self.select(positions).select(*(f"c{i}" for i in positions))
 
     @cached_property
@@ -108,17 +108,15 @@ class TypedTable(Table):
             columns.append(column)
         extras = [name for name in (FILE_COLUMN, CORRUPT_RECORD_COLUMN) if name in frame.columns]
         frame = frame.select(*columns, *extras)
-        rows_are_small = CORRUPT_RECORD_COLUMN not in extras and all(
-            map(self.is_numeric, positions)
-        )
-        if rows_are_small:
+        # Large batches are safe only for rows of numbers, since text and lists have any length.
+        if CORRUPT_RECORD_COLUMN not in extras and all(map(self.is_numeric, positions)):
             frame = with_large_batches(frame)
         return frame, partial(_decode_batches, [self.columns[i] for i in positions])
 
     def has_simple_type(self, position: int) -> bool:
         """Return whether a column holds integers, floats or strings, or arrays of those.
 
-        The kernels take such a column as it is. Spark casts any other to text for them.
+        The workers take such a column as it is. Spark casts any other to text for them.
         """
         simple_types = (T.IntegralType, T.StringType, T.FloatType, T.DoubleType)
         return isinstance(element_type(self.types[position]), simple_types)
