@@ -30,7 +30,7 @@ _IDENTIFYING_COLUMNS = {
 }
 """A table of such a name that lacks these columns is someone else's."""
 _OPTIONAL_TABLES = (*LARGE_TABLES, SAMPLE_TABLE)
-"""Most results lack them, so someone else's table of such a name is no obstacle until needed."""
+"""Only some results have these. Someone else's table of such a name blocks only those results."""
 _SCORE_COMMENT = "PageRank by FrogWild"
 """The comment on the column `score` that shows an optional table to be ours."""
 _ALL_TABLES = (*_OPTIONAL_TABLES, *TOP_K_TABLES)
@@ -61,7 +61,7 @@ class OutputTables(Destination[DataFrame, DataFrame]):
     def claim(
         self, overwrite: bool, input_table: str | None = None, optional: Collection[str] = ()
     ) -> None:
-        """Refuse, before any long work, names that cannot take a result without harm.
+        """Check, before any long work, that the tables can take a result. They are not reserved.
 
         `optional` names the optional tables that the result will have.
         """
@@ -86,7 +86,7 @@ class OutputTables(Destination[DataFrame, DataFrame]):
         run = _suffix(slot, "run")
         return run in self._existing_suffixes() and bool(self._table(run).count())
 
-    def inspect(self) -> None:
+    def refresh_and_check(self) -> None:
         existing = self._existing_suffixes()
         suffixes = {_suffix(slot, name): name for slot in Slot for name in _ALL_TABLES}
         present = {suffix: name for suffix, name in suffixes.items() if suffix in existing}
@@ -110,22 +110,20 @@ class OutputTables(Destination[DataFrame, DataFrame]):
         return frames
 
     def back_up(self) -> None:
-        self._copy(source=Slot.CURRENT, target=Slot.BACKUP)
+        self._replace(Slot.BACKUP, self._read(Slot.CURRENT))
 
     def withdraw(self) -> None:
+        # The schema comes from the backup, as Spark may refuse to overwrite a table that it reads.
         no_rows = self._table(_suffix(Slot.BACKUP, "run")).limit(0)
         self._write(no_rows, "run")
         if self.is_finished(Slot.CURRENT):  # In dynamic overwrite mode, no rows overwrite nothing.
             self._drop("run")
 
     def swap_in(self, staged: dict[str, DataFrame]) -> None:
-        self._replace_all_but_run(staged, Slot.CURRENT)
-
-    def mark_finished(self, staged: dict[str, DataFrame]) -> None:
-        self._write_result_table(staged["run"], Slot.CURRENT, "run")
+        self._replace(Slot.CURRENT, staged)
 
     def restore(self) -> None:
-        self._copy(source=Slot.BACKUP, target=Slot.CURRENT)
+        self._replace(Slot.CURRENT, self._read(Slot.BACKUP))
 
     def discard_backup(self) -> None:
         for name in reversed(self._read(Slot.BACKUP)):
@@ -145,24 +143,17 @@ class OutputTables(Destination[DataFrame, DataFrame]):
                     frames[name] = frame
         return frames
 
-    def _copy(self, source: Slot, target: Slot) -> None:
-        frames = self._read(source)
-        self._replace_all_but_run(frames, target)
-        self._write_result_table(frames["run"], target, "run")
-
-    def _replace_all_but_run(self, frames: dict[str, DataFrame], slot: Slot) -> None:
+    def _replace(self, slot: Slot, frames: dict[str, DataFrame]) -> None:
+        """Make `frames` the slot's only tables, and write `run` last."""
         for name in self._read(slot).keys() - frames.keys():
             self._drop(_suffix(slot, name))
-        for name, frame in frames.items():
-            if name != "run":
-                self._write_result_table(frame, slot, name)
-
-    def _write_result_table(self, frame: DataFrame, slot: Slot, name: str) -> None:
-        if name in _OPTIONAL_TABLES:
-            frame = frame.withMetadata("score", {"comment": _SCORE_COMMENT})
-        if name not in LARGE_TABLES:
-            frame = frame.coalesce(1)
-        self._write(frame, _suffix(slot, name))
+        for name in sorted(frames, key=_ALL_TABLES.index):
+            frame = frames[name]
+            if name in _OPTIONAL_TABLES:
+                frame = frame.withMetadata("score", {"comment": _SCORE_COMMENT})
+            if name not in LARGE_TABLES:
+                frame = frame.coalesce(1)
+            self._write(frame, _suffix(slot, name))
 
     def _refuse_foreign_optional(self, names: Collection[str]) -> None:
         for name in names:
@@ -203,11 +194,12 @@ class OutputTables(Destination[DataFrame, DataFrame]):
         if self._namespace:
             query += " IN " + ".".join(map(quote_identifier, self._namespace))
         prefix = self._prefix.lower() + "_"
+        # The columns of SHOW TABLES are the namespace, the name, and whether it is temporary.
         names = (row[1].lower() for row in self._spark.sql(query).collect())
         return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
     def _may_be_result_table(self, table: str) -> bool:
-        """Return whether `table` names a result table, as far as both names are qualified."""
+        """Return whether `table` may be ours. An omitted schema or catalog matches any."""
         *namespace, name = (part.lower() for part in split_table_name(table))
         if name not in (f"{self._prefix.lower()}_{suffix}" for suffix in _ALL_TABLES):
             return False

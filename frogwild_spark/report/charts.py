@@ -21,7 +21,7 @@ _BLUE = "#3b6ea5"
 _GREY = "#6b7280"
 COLOURS = [_GREEN, _ORANGE, _BLUE, "#a23b72", _GREY, "#b8a11c", "#111827", "#45b0c4"]
 _MATPLOTLIB_STYLE = {
-    "svg.fonttype": "none",
+    "svg.fonttype": "none",  # Keep text as text, for the browser to draw.
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "text.parse_math": False,
@@ -59,7 +59,7 @@ def render_figure(
     from matplotlib.figure import Figure
 
     with rc_context(_MATPLOTLIB_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text.
+        warnings.filterwarnings("ignore", "Glyph")  # The browser has fonts that matplotlib lacks.
         figure = Figure(size, layout="constrained")
         draw(figure.subplots(1, panels))
         sink = io.BytesIO()
@@ -142,6 +142,7 @@ def draw_traffic(steps: Rows, axes: Any) -> None:
 def draw_phase_times(seconds: dict[str, float], axes: Any) -> None:
     bars = axes.barh(list(seconds), list(seconds.values()), color=_GREEN, height=0.6)
     axes.bar_label(bars, fmt="%.1f s", padding=3)
+    # The axis leaves room for the longest bar's label.
     axes.set(xlabel="seconds", xlim=(0, 1.18 * max(seconds.values())))
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)

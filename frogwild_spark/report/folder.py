@@ -40,19 +40,22 @@ TABLE_FILES = {
 _RESULT_FILES = (REPORT_FILE, *TABLE_FILES.values())
 _LARGE_FILE = re.compile(rf"({'|'.join(LARGE_TABLES)})/part-\d+-[0-9a-f]+\.frogwild\.parquet")
 _LARGE_FILE_LIST = "_frogwild_files.json"
+"""The file in the backup that names the old result's large files."""
 _WORK_FOLDER = "_frogwild"
 _STAGE_PREFIX = "_frogwild_stage_"
 _LOCK_PREFIX = "_FROGWILD_LOCK_"
 _HADOOP_CHECKSUM = re.compile(r"(^|/)\.([^/]+)\.crc$")
 _LOCK_LEASE_SECONDS = 60
 _STAGE_LEASE_SECONDS = 24 * 3600
+"""A stage's token is never renewed, so this must outlast the writing of any large table."""
 _RENAMES_PER_LOCK_CHECK = 16
 
 
 class OutputFolder(Destination[bytes, str]):
     """A folder that holds one result. A file's name is its path within the folder.
 
-    `names` are all the small files that a result may have. The last is the commit marker.
+    `names` are all the small files that a result may have, and the last is the commit marker. The
+    experiments pass their own.
     """
 
     repairs_after_takeover = True
@@ -84,7 +87,7 @@ class OutputFolder(Destination[bytes, str]):
         )
 
     def claim(self, overwrite: bool, inputs: list[str]) -> None:
-        """Refuse, before any long work, a folder that cannot take a result without harm."""
+        """Check, before any long work, that the folder can take a result. It is not reserved."""
         with self._write_errors():
             refuse_overlap(self._spark, self._folder, self._display_path, inputs)
             self._files.refuse_foreign(self._folder, self._display_path, self._is_ours)
@@ -110,15 +113,19 @@ class OutputFolder(Destination[bytes, str]):
         return child(self._display_path, REPORT_FILE)
 
     def read(self) -> dict[str, bytes]:
-        """Return the small files of the last finished result."""
+        """Return the small files of the last finished result, without taking the lock.
+
+        While a job replaces the result, that is the backup. The job may finish and discard the
+        backup between two looks, so the current slot is tried twice.
+        """
         with translate_file_errors(InputError, f"read {self.result_name}", "Run the job again."):
-            contents = publishing.read_last_finished(self._read_if_finished)
-        if contents is None:
-            raise InputError(
-                f"{self._display_path} holds no finished result: its run table is missing. "
-                "Run the job again."
-            )
-        return contents
+            for slot in (Slot.CURRENT, Slot.BACKUP, Slot.CURRENT):
+                if contents := self._read_if_finished(slot):
+                    return contents
+        raise InputError(
+            f"{self._display_path} holds no finished result: its run table is missing. "
+            "Run the job again."
+        )
 
     # The steps of the protocol, which `Destination` describes.
 
@@ -135,7 +142,7 @@ class OutputFolder(Destination[bytes, str]):
         return large | self._stage_small(tables)
 
     def back_up(self) -> None:
-        large_names = json.dumps(self._large_names(self._folder))
+        large_names = json.dumps(list(self._large_paths(self._folder)))
         self._files.write(child(self._backup, _LARGE_FILE_LIST), large_names.encode())
         self._copy_small(self._folder, self._backup)
 
@@ -145,21 +152,18 @@ class OutputFolder(Destination[bytes, str]):
 
     def swap_in(self, staged: dict[str, str]) -> None:
         large = {name: path for name, path in staged.items() if name not in self._small_names}
-        small = {name: path for name, path in staged.items() if name in self._small_names[:-1]}
+        small = {name: path for name, path in staged.items() if name in self._small_names}
         self._delete_small()
         self._delete_large()
         self._move_large(large, self._folder)
         self._move_small(small, self._folder)
-
-    def mark_finished(self, staged: dict[str, str]) -> None:
-        self._move_small({self._marker: staged[self._marker]}, self._folder)
 
     def restore(self) -> None:
         self._delete_small()
         # The folder may hold both new large files and old ones that never reached the backup.
         list_path = child(self._backup, _LARGE_FILE_LIST)
         old_names = json.loads(self._files.read(list_path)) if self._files.stat(list_path) else []
-        self._delete_large(keep=set(old_names) - set(self._large_names(self._backup)))
+        self._delete_large(keep=set(old_names) - set(self._large_paths(self._backup)))
         self._move_large(self._large_paths(self._backup), self._folder)
         self._copy_small(self._backup, self._folder)
 
@@ -238,16 +242,14 @@ class OutputFolder(Destination[bytes, str]):
             )
         return parts
 
-    def _large_names(self, folder: str) -> list[str]:
+    def _large_paths(self, folder: str) -> dict[str, str]:
+        """Return the path of each large file in a slot's folder, by its name."""
         names = (
             f"{table}/{entry.name}"
             for table in LARGE_TABLES
             for entry in self._files.children(child(folder, table))
         )
-        return [name for name in names if _LARGE_FILE.fullmatch(name)]
-
-    def _large_paths(self, folder: str) -> dict[str, str]:
-        return {name: child(folder, name) for name in self._large_names(folder)}
+        return {name: child(folder, name) for name in names if _LARGE_FILE.fullmatch(name)}
 
     def _move_large(self, paths: dict[str, str], target: str) -> None:
         """Rename several files at once: there can be thousands, and their order does not matter."""
@@ -258,10 +260,10 @@ class OutputFolder(Destination[bytes, str]):
             map_in_threads(self._files, lambda rename: self._files.rename(*rename), group)
 
     def _delete_large(self, keep: Collection[str] = ()) -> None:
-        for name in self._large_names(self._folder):
+        for name, path in self._large_paths(self._folder).items():
             if name not in keep:
                 self.lock.require_held()
-                self._files.delete(child(self._folder, name))
+                self._files.delete(path)
         for table in LARGE_TABLES:
             self._files.delete_if_empty(child(self._folder, table))
 
@@ -275,6 +277,7 @@ class OutputFolder(Destination[bytes, str]):
         # A checksum, a staged file and a backup are judged as the file that they stand for.
         name = _HADOOP_CHECKSUM.sub(r"\1\2", name)
         name = re.sub(rf"^{_WORK_FOLDER}/(new\w*|old)/", "", name)
+        # Only earlier releases write `last` and `probe`, which are temporary files.
         if (
             name in (_LARGE_FILE_LIST, f"{_WORK_FOLDER}/last", f"{_WORK_FOLDER}/probe")
             or name.startswith(_LOCK_PREFIX)

@@ -20,7 +20,7 @@ from frogwild_spark.report.charts import Draw, Rows
 from frogwild_spark.report.tables import PHASES, SAMPLE_TABLE, shorten_id
 
 _ROWS_CHARTED = 20
-_ROWS_UNFOLDED = 10
+_ROWS_VISIBLE = 10
 _MAX_ROWS = 1000
 _QUERIES_SHOWN = 4
 _PHASE_LABELS = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
@@ -127,7 +127,7 @@ def _headline_cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
 
 
 def _top_k_section(top: pa.Table) -> str:
-    """Return a chart and a table of the first vertices, and a folded table of further ones."""
+    """Return a chart and a table of the first vertices, and a collapsed table of further ones."""
     rows = top.slice(0, _MAX_ROWS).to_pylist()
     charted = rows[:_ROWS_CHARTED]
     labels = [shorten_id(row["id"], width=40) for row in charted]
@@ -136,12 +136,12 @@ def _top_k_section(top: pa.Table) -> str:
     html += _note("Scores sum to 1 over all vertices. Intervals are estimates, not guarantees.")
     if charts.has_matplotlib():
         html += _image(draw, (9.5, 0.8 + 0.22 * len(charted)), "Scores with their intervals")
-    html += _table(rows[:_ROWS_UNFOLDED])
-    if len(rows) > _ROWS_UNFOLDED:
-        summary = f"Ranks {_ROWS_UNFOLDED + 1} to {len(rows):,}"
+    html += _table(rows[:_ROWS_VISIBLE])
+    if len(rows) > _ROWS_VISIBLE:
+        summary = f"Ranks {_ROWS_VISIBLE + 1} to {len(rows):,}"
         if top.num_rows > len(rows):
             summary += " (the rest are in top_k)"
-        html += f"<details><summary>{summary}</summary>{_table(rows[_ROWS_UNFOLDED:])}</details>"
+        html += f"<details><summary>{summary}</summary>{_table(rows[_ROWS_VISIBLE:])}</details>"
     return html
 
 
@@ -150,9 +150,10 @@ def _sample_section(sample: pa.Table) -> str:
     html = "<h2>A few queries</h2>"
     html += _note("Each query's scores sum to 1 over all vertices. All answers are in top_k_each.")
     for query in pc.unique(sample["query"])[:_QUERIES_SHOWN]:
+        # The first column is `query`, which the heading shows.
         rows = sample.filter(pc.equal(sample["query"], query)).remove_column(0)
         html += f"<h3>{_format_value(query.as_py())}</h3>"
-        html += _table(rows.slice(0, _ROWS_UNFOLDED).to_pylist())
+        html += _table(rows.slice(0, _ROWS_VISIBLE).to_pylist())
     return html
 
 
@@ -171,9 +172,9 @@ def _chart_panels(run: dict[str, Any], accuracy: Rows, steps: Rows) -> list[str]
         _chart_panel("Accuracy by cut-off", draw_accuracy, note=_theorem_note(accuracy[-1])),
         _chart_panel("Time by phase", draw_times, note="Spark's start-up is not counted."),
     ]
-    supersteps = [step for step in steps if step["kind"] == "walk"]
-    if supersteps:
-        panels.append(_chart_panel("Frogs by superstep", partial(charts.draw_frogs, supersteps)))
+    frog_steps = [step for step in steps if step["kind"] == "walk"]
+    if frog_steps:
+        panels.append(_chart_panel("Frogs by superstep", partial(charts.draw_frogs, frog_steps)))
     if any(step["shuffle_bytes"] + step["broadcast_bytes"] for step in steps):
         panels.append(_chart_panel("Traffic by superstep", partial(charts.draw_traffic, steps)))
     return panels

@@ -9,7 +9,7 @@ behind if it dies while replacing a result depends on the step:
 
     dies during                           current result    backup        the next job
     stage_large, stage, back_up           old, finished     (any)         keeps the old result
-    withdraw, swap_in, mark_finished      unfinished        finished      restores the backup
+    withdraw, swap_in                     unfinished        finished      restores the backup
     discard_backup, discard_large_stage   new, finished     (any)         keeps the new result
 
 What is left at each step is a stored format: a release must recover what earlier ones left.
@@ -18,7 +18,7 @@ What is left at each step is a stored format: a release must recover what earlie
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum
 from typing import Generic, TypeVar
@@ -49,7 +49,7 @@ class Destination(ABC, Generic[Content, Staged]):
     grants and history, and works on Glue. So a catalog writes nothing when it stages, and
     has no staged files to discard.
 
-    Tables are passed by name, with the commit marker last.
+    Tables are passed as dictionaries from their names, with the commit marker last.
     """
 
     lock: Lock
@@ -58,7 +58,7 @@ class Destination(ABC, Generic[Content, Staged]):
     already_finished_message: str
     """The error for a finished result that may not be overwritten."""
     repairs_after_takeover = False
-    """Whether `lacks_any` can find all the harm that a job does after it has lost the lock.
+    """Whether a job that lost the lock checks, by `lacks_any`, if it damaged the other's result.
 
     In a folder, a late rename fails because the new holder has deleted its source, so the only
     harm is a deleted file. In a catalog, a late overwrite succeeds and leaves no such sign.
@@ -86,11 +86,7 @@ class Destination(ABC, Generic[Content, Staged]):
 
     @abstractmethod
     def swap_in(self, staged: dict[str, Staged]) -> None:
-        """Replace the current tables by the staged ones, except for the commit marker."""
-
-    @abstractmethod
-    def mark_finished(self, staged: dict[str, Staged]) -> None:
-        """Put the staged commit marker in place."""
+        """Replace the current tables by the staged ones, with the commit marker last."""
 
     @abstractmethod
     def restore(self) -> None:
@@ -100,10 +96,10 @@ class Destination(ABC, Generic[Content, Staged]):
     def discard_backup(self) -> None:
         """Delete the backup, with its commit marker first, and any staged small tables."""
 
-    def inspect(self) -> None:
-        """Catch up with other jobs once the lock is held, and refuse tables that are not ours.
+    def refresh_and_check(self) -> None:
+        """Drop what Spark has cached of the tables, and refuse any that are not ours.
 
-        Only a catalog needs this. A folder caches nothing, and can be checked without the lock.
+        This runs once the lock is held. A folder has no cache, and is checked without the lock.
         """
 
     def discard_large_stage(self, token: str) -> None:
@@ -133,7 +129,6 @@ def publish(
                     destination.back_up()
                     destination.withdraw()
                 destination.swap_in(staged)
-                destination.mark_finished(staged)
         except TakenOverError:
             # This job stalled and another took the lock. A deletion that was under way may have
             # hit the other job's result. If so, publish this one in its place.
@@ -142,16 +137,14 @@ def publish(
             with locked(destination):
                 if not destination.lacks_any(tables):
                     raise
-                staged = destination.stage(tables, staged_large)
-                destination.swap_in(staged)
-                destination.mark_finished(staged)
+                destination.swap_in(destination.stage(tables, staged_large))
 
 
 @contextmanager
 def locked(destination: Destination) -> Iterator[None]:
-    """Hold the lock, and recover both before the body, for dead jobs, and after it."""
+    """Hold the lock. Recover from any dead job on entry, and from this job's failure on exit."""
     with destination.lock.held():
-        destination.inspect()
+        destination.refresh_and_check()
         _recover(destination)
         try:
             yield
@@ -163,22 +156,6 @@ def locked(destination: Destination) -> Iterator[None]:
 def refuse_finished(destination: Destination, overwrite: bool) -> None:
     if destination.is_finished(Slot.CURRENT) and not overwrite:
         raise OutputError(destination.already_finished_message)
-
-
-def read_last_finished(
-    read_if_finished: Callable[[Slot], dict[str, Content] | None],
-) -> dict[str, Content] | None:
-    """Return the last finished result, or None, without taking the lock.
-
-    While a job replaces the result, that is the backup. The job may finish and discard the backup
-    between two looks, so the current slot is tried twice. Only folders are read in this way:
-    users query a catalog's tables themselves.
-    """
-    for slot in (Slot.CURRENT, Slot.BACKUP, Slot.CURRENT):
-        tables = read_if_finished(slot)
-        if tables is not None:
-            return tables
-    return None
 
 
 def _recover(destination: Destination) -> None:
@@ -194,7 +171,7 @@ def _recover(destination: Destination) -> None:
 def _large_staged(
     destination: Destination[Content, Staged], large: LargeTable | None
 ) -> Iterator[dict[str, Staged]]:
-    """Stage the large table for the body. Writing it can outlast a lease, so no lock is held."""
+    """Stage the large table, and clean up on exit. This takes no lock, as it can be slow."""
     if large is None:
         yield {}
         return

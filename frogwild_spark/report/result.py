@@ -54,7 +54,7 @@ class Result:
         """Wrap the small tables. Users get a result from `top_k` or `read_result` instead.
 
         `edges` is the default of `to_graphframe`, and `write` refuses to touch `input_files`.
-        `large` opens the large table when that is needed.
+        `large` is a function that opens the large table, and is called only when that is needed.
         """
         self._tables = tables
         self._spark = spark
@@ -67,7 +67,7 @@ class Result:
         """The top vertices, one to a row.
 
         The columns are `rank`, `id`, `score`, `score_low`, `score_high` and `certain`, and then
-        those of the vertex list.
+        the other columns of the vertex list, if one was given.
         """
         return self._frame("top_k")
 
@@ -78,7 +78,7 @@ class Result:
 
     @property
     def supersteps(self) -> DataFrame:
-        """The work and the traffic, with a row for each superstep and each exact hop."""
+        """The work and the traffic, with a row for each step of frogs or of power iteration."""
         return self._frame("supersteps")
 
     @property
@@ -102,6 +102,7 @@ class Result:
 
     @property
     def _is_for_each(self) -> bool:
+        """Whether this result has a top k for each of many queries."""
         return "top_k" not in self._tables
 
     @property

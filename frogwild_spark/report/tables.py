@@ -30,10 +30,11 @@ from frogwild_spark.walk.history import describe_steps
 from frogwild_spark.walk.limits import max_hops
 
 FORMAT_VERSION = 2
-"""Version 2 adds results of many queries. Any other is written as 1, which release 1.0 opens."""
+"""Only results of many queries need version 2. The rest say 1, so that release 1.0 opens them."""
 SCORES_TABLE = "scores"
 EACH_TABLE = "top_k_each"
 SAMPLE_TABLE = "top_k_sample"
+"""The answers to a few of many queries, for the report to show."""
 LARGE_TABLES = (SCORES_TABLE, EACH_TABLE)
 """Tables that stay in the cluster. A result has at most one."""
 TOP_K_TABLES = ("top_k", "accuracy", "supersteps", "run")
@@ -205,7 +206,7 @@ def _run_row(
     options = ranking.options
     provenance = graph.provenance
     # Options that take any object, such as a column's position or a list of ids, cannot be stored.
-    # The graph's settings and the lists' facts describe them instead.
+    # `provenance.settings` and `lists.run_columns` have values that describe them instead.
     storable_options = {
         name: value
         for name, value in vars(options).items()
@@ -216,7 +217,9 @@ def _run_row(
         **provenance.settings,
         **ranking.lists.run_columns,
         "sync_prob": options.effective_sync_prob,
+        # Rounding makes 1 - 0.7 read 0.3, and not 0.30000000000000004.
         "drop_fraction": round(1 - options.effective_sync_prob, 15),
+        # A user may ask for more iterations than the column can hold.
         "max_iterations": min(max_hops(options), np.iinfo(np.int64).max),
         "partitions": graph.partitions,
         "broadcast_mb": broadcast_mb(graph, options),

@@ -1,8 +1,9 @@
 """Run NumPy code on Spark, and handle the sessions, caches and files around it.
 
-Nothing here knows about PageRank. The other packages hand in records, which are dataclasses of
-NumPy vectors, and kernels, which are functions from one block's records to new records. They get
-back further records, which stay in the cluster, and small reports for the driver.
+Nothing here knows about PageRank. A *block* is a numbered part of the data, such as a range of
+vertices or of edges. A *record* is a dataclass of NumPy vectors that is addressed to one block, and
+a *kernel* is a function from one block's records to new records. A *round* is one Spark action that
+runs kernels. Its records stay in the cluster, except for the small *reports* that the driver gets.
 
 Read `records.py` first, and then `exchange.py`.
 

@@ -45,19 +45,19 @@ def to_ipc_stream(rows: pa.RecordBatch | pa.Table) -> pa.Buffer:
     return sink.getvalue()
 
 
-def bytes_and_offsets(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+def bytes_and_offsets(values: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """Return the bytes of a string or binary array end to end, and where each value starts.
 
     Value i is `data[offsets[i] : offsets[i + 1]]`. The bytes are not copied.
     """
-    if len(cells) == 0:
+    if len(values) == 0:
         return np.zeros(0, np.uint8), np.zeros(1, np.int64)
-    is_large = pa.types.is_large_string(cells.type) or pa.types.is_large_binary(cells.type)
+    is_large = pa.types.is_large_string(values.type) or pa.types.is_large_binary(values.type)
     offset_type = np.int64 if is_large else np.int32
-    _, offset_buffer, data = cells.buffers()
-    # A slice of an array has the buffers of the whole, and starts at value `cells.offset` in them.
-    all_offsets = np.frombuffer(offset_buffer, offset_type, cells.offset + len(cells) + 1)
-    offsets = all_offsets[cells.offset :].astype(np.int64)
+    _, offset_buffer, data = values.buffers()
+    # A slice of an array has the buffers of the whole, and starts at value `values.offset` in them.
+    all_offsets = np.frombuffer(offset_buffer, offset_type, values.offset + len(values) + 1)
+    offsets = all_offsets[values.offset :].astype(np.int64)
     return np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
 
 

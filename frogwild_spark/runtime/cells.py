@@ -23,7 +23,7 @@ from frogwild_spark.runtime.arrow import to_ipc_stream
 _TRAILER = struct.Struct("<Ib")
 """The end of a cell of packed integers: their count, and their width in bytes."""
 _MAX_COMPRESSED_WIDTH_BYTES = 4
-"""Wider integers are mostly scores in fixed point, whose bytes are noise to a compressor."""
+"""Wider integers are stored raw. Most are fixed-point scores, which do not compress."""
 
 
 class Codec(Protocol):
@@ -68,7 +68,7 @@ class PackedIntCodec(NamedTuple):
         if self.as_gaps:
             value = np.diff(value, prepend=0)
         smallest = int(value.min(initial=0))
-        largest = int(value.max(initial=1))
+        largest = int(value.max(initial=1))  # Even a vector of zeros gets one plane.
         is_signed = smallest < 0
         bits = max(largest, -smallest).bit_length()
         if is_signed:

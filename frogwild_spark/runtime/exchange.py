@@ -6,6 +6,10 @@ DataFrame, and `TaskRecords` in `one_task.py` with a list in one worker's memory
 The graph is large and the messages are small. So the aim throughout is that the cached vertex and
 edge blocks stay in their partitions, and only what is sent to them is shuffled. `records.py`
 describes the columns, and `hashing.py` how the column `address` chooses a row's partition.
+
+An edge block's row holds one long array of edges, cut into *pages*, with one page in each cell. A
+page divides further into *segments* of a fixed size, which are numbered through the whole block. A
+*message* is a record that is sent to an edge block, and lists the segments that it needs.
 """
 
 from __future__ import annotations
@@ -27,6 +31,7 @@ from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import BatchKernel, map_batches
 
 _MAX_COPIES_FROM_ONE_TASK = 8
+"""For more copies than this, `replicate_with` first spreads the originals over all the tasks."""
 
 Content = TypeVar("Content")
 
@@ -49,7 +54,7 @@ class Reports:
 
 def sum_fields(tuples: list[Content]) -> Content:
     """Add up one or more named tuples of one type, field by field."""
-    rows: list[Any] = tuples
+    rows: list[Any] = tuples  # mypy does not know that they are tuples.
     return type(tuples[0])(*map(sum, zip(*rows, strict=True)))
 
 
@@ -57,9 +62,8 @@ class SegmentLayout(NamedTuple):
     """Says how an edge block's pages divide into the segments that a message can ask for."""
 
     segment_bytes: int
-    """The size of a segment. Only an edge block's last segment may be shorter."""
+    """Only an edge block's last segment may be shorter."""
     segments_per_page: int
-    """The number of segments in a page."""
 
 
 class Records(ABC):
@@ -110,6 +114,12 @@ class Records(ABC):
     def collect_reports(self) -> Reports:
         """Compute these records, and bring the reports among them to the driver."""
 
+    @abstractmethod
+    def release(self) -> None:
+        """Free the records that `cache` or `checkpoint` returned."""
+
+    # Records in one worker's memory have nothing to do for the next three.
+
     def coalesce(self, count: int) -> Records:
         """Have `count` tasks share the partitions, without a shuffle."""
         return self
@@ -121,10 +131,6 @@ class Records(ABC):
     def checkpoint(self) -> Records:
         """Keep these records for many uses, and forget the plan that computes them."""
         return self
-
-    @abstractmethod
-    def release(self) -> None:
-        """Free the records that `cache` or `checkpoint` returned."""
 
 
 @dataclass(frozen=True)
@@ -159,9 +165,11 @@ class FrameRecords(Records):
     def replicate_with(self, divided: Records, tasks: int, by_receiver: bool) -> FrameRecords:
         """Return `tasks` partitions, each with a copy of all these records and part of `divided`.
 
-        A record of `divided` goes to its receiver's partition if `by_receiver` is true, and else
-        to one that the hash of its cells picks. No record's address changes.
+        This lets several tasks share the work on the same blocks. A record of `divided` goes to its
+        receiver's partition if `by_receiver` is true, and else to one that the hash of its cells
+        picks. No record's address changes.
         """
+        # The addresses are written as one string for the same reason as in `readdress`.
         address_list = ",".join(map(str, invert_spark_hash(np.arange(tasks)).tolist()))
         task_addresses = f"cast(split('{address_list}', ',') AS ARRAY<INT>)"
         originals = self

@@ -33,6 +33,7 @@ _PROCESS_DIED = re.compile(
 )
 
 _MAX_CAUSE_CHARACTERS = 400
+_MAX_WRONG_PYTHON_CHARACTERS = 300
 _ACCESS_ADVICE = "Give the user or role that runs the driver and the executors access to it."
 MORE_MEMORY_ADVICE = (
     "Raise spark.executor.memoryOverhead to 1 GB for each core and spark.executor.memory for the "
@@ -53,12 +54,6 @@ def root_cause(failure: BaseException) -> str:
     text = failure_text(failure)
     causes = _CAUSE_LINE.findall(text) or text.strip().splitlines()[:1] or [type(failure).__name__]
     return redact(causes[-1].strip()[:_MAX_CAUSE_CHARACTERS].rstrip("."))
-
-
-def _is_access_denied(failure: BaseException) -> bool:
-    return isinstance(failure, PermissionError) or bool(
-        _ACCESS_DENIED.search(failure_text(failure))
-    )
 
 
 def is_lost_checkpoint(failure: BaseException) -> bool:
@@ -91,7 +86,7 @@ def translate_worker_errors() -> Iterator[None]:
                 "frogwild_spark itself."
             ) from None
         if wrong_python := _WRONG_PYTHON.search(text):
-            reason = wrong_python.group()[:300].rstrip(".")
+            reason = wrong_python.group()[:_MAX_WRONG_PYTHON_CHARACTERS].rstrip(".")
             raise errors.PlatformError(
                 f"Spark's Python workers cannot start: {reason}. Set "
                 "spark.pyspark.python to a Python of the driver's version that has NumPy, pandas "
@@ -127,6 +122,6 @@ def translate_file_errors(
     except errors.FrogWildError:
         raise
     except Exception as failure:
-        if _is_access_denied(failure):
+        if isinstance(failure, PermissionError) or _ACCESS_DENIED.search(failure_text(failure)):
             advice = _ACCESS_ADVICE
         raise error_class(redact(f"Cannot {action}: {root_cause(failure)}. {advice}")) from None

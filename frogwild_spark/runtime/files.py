@@ -1,4 +1,4 @@
-"""The driver's access to files. `open_files` picks the way for a path.
+"""Give the driver one interface to all file systems. `open_files` picks the one for a path.
 
 Local paths and Databricks Volumes go through Python. Other paths go through Hadoop's classes in
 the driver's JVM, which a Spark Connect client does not have.
@@ -53,7 +53,7 @@ class Files(ABC):
 
     @abstractmethod
     def qualify(self, path: str) -> str:
-        """Return the absolute path with its scheme, and with local links resolved."""
+        """Return the absolute path in the form that Spark needs, with local links resolved."""
 
     @abstractmethod
     def stat(self, path: str) -> FileEntry | None:
@@ -121,7 +121,7 @@ class Files(ABC):
                 )
 
     def check_writable(self, path: str, folder: str) -> None:
-        """Prove that `path` can be written, and leave `folder` as it was."""
+        """Write and delete an empty file at `path`, below `folder`, and leave no new folders."""
         existed = self.stat(folder)
         self.write(path, b"")
         self.delete(path)
@@ -133,7 +133,8 @@ class Files(ABC):
 class LocalFiles(Files):
     """The driver's local file system, which on Databricks includes Volumes.
 
-    `prefix`, which is "file:" or empty, starts every path that it returns.
+    `prefix` starts every path that it returns. It is "file:" where Spark might otherwise look for
+    the path on its default file system, and empty where Spark takes the bare path, as in a Volume.
     """
 
     def __init__(self, prefix: str) -> None:
@@ -153,6 +154,7 @@ class LocalFiles(Files):
         return FileEntry(self._prefix + os_path, status.st_size, stat.S_ISDIR(status.st_mode))
 
     def entry_of_listed_file(self, uri: str, size: int | None) -> FileEntry:
+        # Spark lists a Volume's files as dbfs:/Volumes/... A local size is cheap to look up again.
         os_path = self._os_path(uri.removeprefix("dbfs:"))
         return FileEntry(self._prefix + os_path, os.path.getsize(os_path), is_folder=False)
 
@@ -325,8 +327,8 @@ def _volume_path(spark: SparkSession | None, path: str) -> str | None:
     """
     bare = re.sub("^(dbfs|file):/*/", "/", path)
     is_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ or path.startswith("dbfs:")
-    is_mounted = is_databricks or spark is None or is_connect(spark)
-    return bare if is_mounted and bare.startswith(_VOLUMES_ROOT) else None
+    may_have_volumes = is_databricks or spark is None or is_connect(spark)
+    return bare if may_have_volumes and bare.startswith(_VOLUMES_ROOT) else None
 
 
 def refuse_overlap(

@@ -47,8 +47,8 @@ def mix64(values: np.ndarray) -> np.ndarray:
 def hash_text(data: np.ndarray, offsets: np.ndarray, salt: int) -> np.ndarray:
     """Return a signed 64-bit hash of each text `data[offsets[i] : offsets[i + 1]]`.
 
-    A Python loop over the texts would be slow, so each pass takes the next eight bytes of all the
-    texts that have any left.
+    Each `salt` gives a different hash function. A Python loop over the texts would be slow, so each
+    pass takes the next eight bytes of all the texts that have any left.
     """
     padded = data.tobytes() + bytes(8)
     # The words overlap: `words[i]` is the eight bytes that start at byte i.

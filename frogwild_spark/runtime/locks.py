@@ -34,7 +34,7 @@ class TakenOverError(OutputError):
 
 @dataclass
 class Lock:
-    """A lock whose tokens the three functions keep, for example as files or as tables."""
+    """A lock between jobs. The three functions store its tokens, as files or as tables."""
 
     display_name: str
     """What messages call the thing that is locked."""
@@ -47,7 +47,7 @@ class Lock:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """Wait for the lock, and hold it for the body."""
+        """Wait for the lock, and hold it until the `with` statement ends."""
         try:
             self._acquire()
             yield
@@ -65,11 +65,16 @@ class Lock:
                 f"Another job took over {self.display_name} while this one was writing to it. "
                 "Run one job at a time on an output."
             )
+        # Renewing early leaves at least two thirds of the lease for the change that follows.
         if _age_seconds(self._token) > self.lease_seconds / 3:
             self._renew()
 
     def _renew(self) -> None:
-        """Replace the token by a new one, which counts only if the old one outlasts its writing."""
+        """Replace the token by a new one.
+
+        If the old one is gone by the time that the new one is written, another job may have taken
+        the lock in between, so the lock is lost.
+        """
         old_token = self._token
         self._token = _new_token()
         self.create_token(self._token)

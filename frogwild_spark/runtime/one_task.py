@@ -41,6 +41,7 @@ class TaskRecords(Records):
     """Holds records in one worker's memory. All receivers are there, so nothing is shuffled."""
 
     rows: list[ReceiverRows]
+    """The rows, in runs that each have one kind and one receiver."""
 
     @classmethod
     def of(cls, batches: Iterable[pa.RecordBatch]) -> TaskRecords:
@@ -135,7 +136,7 @@ def run_in_one_task(
     the cluster, along with one `Report`. If it is None, they are dropped, and the records that this
     function returns must not be used. The program's progress lines appear once the task has ended.
     """
-    returns_records = keep is not None
+    returns_records = keep is not None  # The kernel is pickled, and need not take `keep` along.
 
     def kernel(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         value = None
@@ -150,7 +151,8 @@ def run_in_one_task(
         if returns_records:
             for result in results:
                 yield from _as_task_records(result).batches
-        yield from encode_records([Report(0, _TaskReport(value, error, progress_lines))])
+        content = _TaskReport(value, error, progress_lines)
+        yield from encode_records([Report(block_id=0, content=content)])
 
     output = records.coalesce(1).map(kernel)
     if keep:

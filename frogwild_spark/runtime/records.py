@@ -4,10 +4,10 @@ A record is a frozen dataclass, mostly of NumPy vectors, and is addressed to one
 receiver. Records of every class share one Spark schema, so that one DataFrame can hold all that a
 round produces, and one shuffle can move it:
 
-    kind      The name of the record's class.
+    kind      The name of the record's class. In Python, `kind` is often the class itself.
     address   The integer that Spark hashes to the receiver's `block_id`. See `hashing.py`.
     cells     One binary value for each field. See `cells.py`.
-    segments  The segments of edges that a message asks for, and null in other records.
+    segments  The segments of edges that a message asks for, or null. See `exchange.py`.
 
 A kernel is a function that runs in a Python worker. It takes an `Inbox`, which holds the records
 addressed to one block, and yields new records. `for_each_inbox` fits it to `Records.map`.
@@ -56,7 +56,10 @@ class Record:
         return str(vars(cls).get("STORED_AS", cls.__name__))
 
     def cells(self) -> pa.Array:
-        """Return a binary array with one cell for each field, in the order of the fields."""
+        """Return a binary array with one cell for each field, in the order of the fields.
+
+        An edge block overrides this to have one cell for each page, and is read by `Inbox.cells`.
+        """
         codecs = _codecs_of(type(self))
         cells = [codec.encode(getattr(self, name)) for name, codec in codecs.items()]
         sizes = np.array([len(cell) for cell in cells], np.int64)
@@ -129,7 +132,7 @@ class Inbox:
         return next(self.of_kind(kind), None)
 
     def cells(self, kind: type[Record]) -> pa.Array:
-        """Return the raw cells of the first record of a class that overrides `Record.cells`."""
+        """Return the cells of the first record of this class, without decoding them."""
         first_batch = self._batches_by_kind[kind.kind_name()][0]
         return first_batch["cells"].slice(0, 1).flatten()
 
@@ -154,9 +157,9 @@ class Inbox:
         }
         return kind(self.block_id, **fields)
 
-    def size(self, *besides: type[Record]) -> int:
+    def size(self, *excluded: type[Record]) -> int:
         """Return the bytes in the cells of all records, except those of these classes."""
-        kinds = self._batches_by_kind.keys() - {kind.kind_name() for kind in besides}
+        kinds = self._batches_by_kind.keys() - {kind.kind_name() for kind in excluded}
         return sum(cell_bytes(batch) for kind in kinds for batch in self._batches_by_kind[kind])
 
 
@@ -166,7 +169,7 @@ Kernel = Callable[[Inbox], Iterable[Record | EncodedRecord]]
 def for_each_inbox(kernel: Kernel) -> BatchKernel:
     """Return a function of a partition's Arrow batches that runs `kernel` on each block's inbox.
 
-    It holds the whole partition in memory. Ingress sizes the blocks so that this fits a worker.
+    It holds the whole partition in memory. The graph's blocks are sized so that this fits a worker.
     """
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

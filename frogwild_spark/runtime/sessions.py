@@ -15,7 +15,7 @@ def is_connect(spark: SparkSession) -> bool:
 
 
 def is_frame(value: object) -> bool:
-    """Tell whether this is a Spark DataFrame. Before Spark 4, Connect's is an unrelated class."""
+    """Tell whether this is a Spark DataFrame. Before Spark 4, `isinstance` misses Connect's."""
     return hasattr(type(value), "mapInArrow")
 
 

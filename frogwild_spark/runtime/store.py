@@ -16,7 +16,7 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
@@ -31,12 +31,8 @@ from frogwild_spark.runtime.uris import child, escape_glob
 
 _SCRATCH_ADVICE = "Give a scratch folder that the driver and every executor can write to."
 
-
-class _StoredFrame(NamedTuple):
-    """Holds a frame that a store has returned, and the function that frees its data."""
-
-    frame: DataFrame
-    release: Callable[[], Any]
+_StoredFrames = dict[int, tuple[DataFrame, Callable[[], Any]]]
+"""Maps a frame's `id` to the frame, which keeps that id unique, and the function that frees it."""
 
 
 class Store:
@@ -45,7 +41,8 @@ class Store:
     def __init__(self, spark: SparkSession, scratch: str | os.PathLike[str] | None) -> None:
         self._spark = spark
         self.cache_was_refused = False
-        self._frames_by_id: dict[int, _StoredFrame] = {}
+        """Whether Spark declined to cache a frame, which then went to the scratch folder."""
+        self._frames_by_id: _StoredFrames = {}
         self._scratch = _ScratchFolder(spark, os.fspath(scratch)) if scratch else None
         self._watch: Watch | None = None
 
@@ -79,6 +76,7 @@ class Store:
             return self._register(frame.localCheckpoint(eager=False), release=lambda: None)
         checkpointed: Any = frame.localCheckpoint(eager=False)
         # `unpersist` on the frame would leave the checkpoint's data in place, so we free its RDD.
+        # The False below is `blocking`.
         rdd_id = checkpointed._jdf.queryExecution().logical().rdd().id()
         context = checkpointed.sparkSession.sparkContext._jsc.sc()
         return self._register(checkpointed, release=lambda: context.unpersistRDD(rdd_id, False))
@@ -86,7 +84,7 @@ class Store:
     def return_to_caller(self, frame: DataFrame) -> DataFrame:
         """Make a checkpointed frame fit to return to the caller, who then decides when it is freed.
 
-        Spark's `unpersist` frees no checkpoint or file, so this frame's is replaced by one that
+        Spark's `unpersist` frees no checkpoint or file, so this frame gets an `unpersist` that
         closes the store. If the caller never calls it, Spark frees a checkpoint once nothing refers
         to it, and the cleaner does the same for scratch files.
         """
@@ -118,7 +116,8 @@ class Store:
     def release(self, *frames: DataFrame) -> None:
         """Free the data of frames that `cache` or `checkpoint` returned."""
         for frame in frames:
-            self._frames_by_id.pop(id(frame)).release()
+            _, release = self._frames_by_id.pop(id(frame))
+            release()
 
     def close(self) -> None:
         """Free all that this store still holds, and remove its scratch folder."""
@@ -129,7 +128,7 @@ class Store:
     def _register(self, frame: DataFrame, release: Callable[[], Any]) -> DataFrame:
         """Remember how to free a frame, and return it with the settings for our own queries."""
         frame = with_record_settings(frame)
-        self._frames_by_id[id(frame)] = _StoredFrame(frame, release)
+        self._frames_by_id[id(frame)] = (frame, release)
         return frame
 
     def _write_to_scratch(self, frame: DataFrame, refusal: Exception | None = None) -> DataFrame:
@@ -145,13 +144,13 @@ class Store:
         return self._register(from_files, release=delete_files)
 
 
-def _release_all(frames_by_id: dict[int, _StoredFrame], scratch: _ScratchFolder | None) -> None:
-    """Free a store's data. This is no method, so that the cleaner need not refer to the store."""
+def _release_all(frames_by_id: _StoredFrames, scratch: _ScratchFolder | None) -> None:
+    """Free a store's data. It is not a method, so the cleaner need not refer to the store."""
     # Cleaning up must not hide the error that ended the run.
     while frames_by_id:
         with suppress(Exception):
-            _, stored = frames_by_id.popitem()
-            stored.release()
+            _, (_, release) = frames_by_id.popitem()
+            release()
     if scratch:
         with suppress(Exception):
             scratch.remove()
@@ -176,6 +175,7 @@ class _ScratchFolder:
         ):
             self._files, parent_uri = open_files(spark, parent)
             self._folder = child(parent_uri, f"frogwild-{uuid.uuid4().hex}")
+            # Writing a file creates the folder, and finds a bad path before any long work.
             self._files.write(child(self._folder, "_IN_USE"), b"")
         # The cleaner holds this function. A method would keep this object alive, and with it
         # `_reading_session`, for whose collection the cleaner waits.
@@ -210,7 +210,10 @@ class _ScratchFolder:
 
 
 def write_cells(frame: DataFrame, files: Files, path: str) -> None:
-    """Write rows of large binary cells as Parquet, in row groups that fit in a task's memory."""
+    """Write rows of large binary cells as Parquet, in row groups that fit in a task's memory.
+
+    Raises OutputError if the driver, through `files`, does not see what the executors wrote.
+    """
     settings = {
         "compression": "none",
         "parquet.enable.dictionary": "false",

@@ -22,7 +22,9 @@ _MAX_BYTES_PER_BATCH = "spark.sql.execution.arrow.maxBytesPerBatch"
 RECORD_SETTINGS = {
     # Every shuffle has a planned size, so planning again at each stage only costs time.
     "spark.sql.adaptive.enabled": "false",
+    # One row may hold megabytes, so a limit on the number of rows would allow huge batches.
     _MAX_BYTES_PER_BATCH: str(2 << 20),
+    # Inferring filters, and describing each plan in full for the UI, cost time in every query.
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.ui.explainMode": "simple",
 }

@@ -10,6 +10,7 @@ import numpy as np
 DENSE_SLOTS_PER_ENTRY = 4
 """Adding entries into a dense vector beats sorting them, if it is at most this much longer."""
 ADD_AT_IS_FAST = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
+"""Before that version, `np.add.at` is many times slower than `np.bincount`."""
 _SORT_IS_FAST = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
 
 
@@ -63,7 +64,8 @@ def slices_between(ascending: np.ndarray, bounds: np.ndarray) -> Iterator[tuple[
 def chunk_slices(starts: np.ndarray, chunk_size: int) -> Iterator[slice]:
     """Cut groups of items, which start at the ascending `starts`, into chunks of whole groups.
 
-    A chunk is the groups that start within `chunk_size` items, so its last group may overhang.
+    Each slice selects the groups that start in one stretch of `chunk_size` items. Its last group
+    may reach past that stretch, so a chunk can have more items than `chunk_size`.
     """
     end = starts[-1] + 1 if len(starts) else 0
     for _, groups in slices_between(starts, np.arange(0, end + chunk_size, chunk_size)):
@@ -92,13 +94,13 @@ def sum_by_index(
     """Return the distinct indices, ascending, and each integer column summed for each of them."""
     indices, order = sorted_with_order(indices)
     bounds = np.append(np.flatnonzero(is_run_start(indices)), len(indices))
-    # A running sum may overflow, but the differences of its values are still right.
+    # `offsets_of` is a running sum. It may overflow, but its differences are still right.
     sums = [np.diff(offsets_of(column.take(order)).take(bounds)) for column in columns]
     return indices.take(bounds[:-1]), sums
 
 
 class SparseVector(NamedTuple):
-    """Integers at distinct, ascending indices, such as the frogs on vertices, replicas or edges."""
+    """Integers at distinct, ascending indices, such as the number of frogs on each vertex."""
 
     indices: np.ndarray
     values: np.ndarray

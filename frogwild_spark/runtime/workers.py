@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 DEDICATED_WORKERS_VARIABLE = "FROGWILD_OWN_WORKERS"
-"""The job sets this environment variable in a session that it starts, where only our code runs."""
+"""An environment variable that says only our code runs in the workers. The commands set it."""
 _UNCHANGING_ARCHIVES = re.compile(r"/(pyspark|py4j-|spark-core_|frogwild_spark)[^/]*\.(zip|jar)")
 
 BatchKernel = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
@@ -50,7 +50,8 @@ def _exempt_modules_from_garbage_collection() -> None:
     """Have the collector skip the objects that exist at a worker's first task: mostly modules.
 
     PySpark collects garbage after each task, and visiting those objects takes longer than a small
-    superstep. Workers that may also run a caller's code are left alone.
+    superstep. Workers that may also run a caller's code are left alone. The variable is removed, so
+    that later tasks skip this.
     """
     if os.environ.pop(DEDICATED_WORKERS_VARIABLE, None) and not gc.get_freeze_count():
         gc.freeze()
