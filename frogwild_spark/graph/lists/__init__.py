@@ -1,7 +1,10 @@
-"""Read the lists of ids that go with the edges: --vertices, --sources, --each and --among.
+"""Read the four lists of ids that go with the edges.
 
-A path, a DataFrame, a pandas Series or a Python collection comes in. Out goes a `Scan` of its ids
-and, for all but the vertex list, the vertices that they match.
+--vertices adds vertices that may have no edge, --sources personalizes one ranking, --each asks for
+a ranking for each query, and --among limits which vertices may be answers.
+
+A path, a DataFrame, a pandas Series or a Python collection comes in. Out goes a `Scan`, which is a
+table and the columns to read, and for all but --vertices, the vertices that its ids match.
 
 Start with `reader.py`, which opens a list. What the flags leave open, it settles by asking the
 graph which values in the first rows are vertices.

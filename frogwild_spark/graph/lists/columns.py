@@ -1,7 +1,7 @@
 """Define the kinds of list, and choose the column that holds a list's ids.
 
-Names and custom point to a default column. The graph confirms or overrules it, by the share of
-each column's first values that are vertices.
+The columns' names and order point to a default column. The graph confirms or overrules it, by the
+share of each column's first values that are vertices.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ MIN_VERTEX_SHARE = 0.5
 """A column holds vertices if at least this share of its first values are vertices."""
 
 ColumnShare = Callable[[int], float]
-"""Takes the position of a column, and returns how well it matches the graph, from 0 to 1."""
+"""Takes the position of a column, and returns the share of its first values that are vertices."""
 
 
 class ListKind(NamedTuple):
@@ -39,14 +39,20 @@ AMONG = ListKind("possible answers", "--among-id")
 
 
 class GraphIds(ABC):
-    """Tells which of a few ids are vertices, so that the graph can decide what a list holds."""
+    """Tells which of a few ids are vertices, so that the graph can decide what a list holds.
+
+    `IdSearch` asks a prepared graph. For --vertices, ingress guesses from the first edges instead.
+    """
 
     @abstractmethod
     def vertices_among(self, ids: set[str]) -> set[str]:
         """Return those of `ids` that are vertices. Only ids that are new may cost a Spark job."""
 
     def similar_vertex(self, text: str) -> str | None:
-        """Return a vertex that differs from `text` only in spaces, case or Unicode form."""
+        """Return a vertex that differs from `text` only in spaces, case or Unicode form.
+
+        A subclass that cannot search the whole graph finds none.
+        """
         return None
 
     def vertex_share(self, values: list[str]) -> float:
@@ -132,7 +138,7 @@ def matches_only_by_chance(table: Table, position: int, kind: ListKind) -> bool:
 
 
 def _default_id_column(table: Table, candidates: list[int]) -> int | None:
-    """Return the column that names and custom point to, before the graph is asked."""
+    """Return the column that the names and the order point to, before the graph is asked."""
     names = [name if i in candidates else "" for i, name in enumerate(table.columns)]
     named = find_id_by_name(names)
     if named is not None:
@@ -141,9 +147,9 @@ def _default_id_column(table: Table, candidates: list[int]) -> int | None:
     if len(candidates) == 1:
         return first
     named_like_ids = [i for i in candidates if _has_id_name(table, i)]
-    is_first_by_custom = first == 0 and (table.is_text or len(table.columns) == 2)
+    is_first_by_convention = first == 0 and (table.is_text or len(table.columns) == 2)
     first_holds_no_ids = _is_index_or_attribute(table, first) or table.profile(first).holds_dates
-    if is_first_by_custom and not (named_like_ids and first_holds_no_ids):
+    if is_first_by_convention and not (named_like_ids and first_holds_no_ids):
         return first
     likely = named_like_ids or [i for i in candidates if not is_attribute_name(table.columns[i])]
     return likely[0] if len(likely) == 1 else None

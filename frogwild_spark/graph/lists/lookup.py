@@ -1,7 +1,8 @@
 """Look up the ids of a user's list in the vertex blocks that own them.
 
-This takes two rounds. The first reads the list and addresses each id to the vertex block that its
-key belongs to. In the second, each vertex block matches those ids with the ones that it stores.
+This takes two passes. The first reads the list and computes each id's key (see `graph/keys.py`),
+which tells its vertex block. In the second, each vertex block matches the ids that were shuffled to
+it with the ones that it stores.
 """
 
 from __future__ import annotations
@@ -55,7 +56,7 @@ class ListedIds(Record):
     texts: Texts
     """The ids as text."""
     labels: Texts
-    """The query that each row belongs to. Empty if the list has no such column."""
+    """The name of the query that each row belongs to. Empty if the list has no such column."""
 
 
 class MatchedIds(NamedTuple):
@@ -66,7 +67,7 @@ class MatchedIds(NamedTuple):
     """The position of each row's vertex in the vertex block."""
     weights: np.ndarray
     labels: pa.Array
-    """The query that each row belongs to, or its id if the list has no such column."""
+    """The name of the query that each row belongs to, or its id if the list has no such column."""
     is_weighted: bool = True
     """False if the list has no weights, so that all of `weights` are 1."""
 
@@ -179,7 +180,7 @@ def look_up(
 
 
 def _read_list(layout: Layout, store: Store, scan: Scan) -> tuple[Records, RowCounts]:
-    """Run the round that turns the list into `ListedIds` records and counts its rows."""
+    """Run the pass that turns the list into `ListedIds` records and counts its rows."""
     frame = map_batches(scan.frame, partial(_encode_list, scan.reader, layout), ROW_SCHEMA)
     records = FrameRecords(frame, store).checkpoint()
     return records, RowCounts.merged(records.collect_reports().of(RowCounts))
@@ -192,17 +193,17 @@ def _encode_list(
     row_counts = RowCounts()
     for rows in reader.rows(batches, row_counts):
         yield from encode_records(_split_by_vertex_block(rows, layout))
-    yield from encode_records([Report(0, row_counts)])
+    yield from encode_records([Report(0, row_counts)])  # Any block id does for the driver.
 
 
 def _split_by_vertex_block(rows: CheckedRows, layout: Layout) -> Iterator[ListedIds]:
     """Compute each id's key as ingress does, and yield the rows for each vertex block."""
     *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
-    codes = text_hashes(ids, layout.salt)
+    int_ids = text_hashes(ids, layout.salt)
     if not layout.text_ids:  # An id that is no integer keeps its hash, and will match no vertex.
         is_integer, integers = parse_int64(ids)
-        codes[is_integer] = as_numpy(integers)
-    keys = keys_of(codes)
+        int_ids[is_integer] = as_numpy(integers)
+    keys = keys_of(int_ids)
     order = np.argsort(keys)
     weights = np.ones(len(keys)) if rows.weights is None else rows.weights
     for vertex_block, key_slice in slices_by_vertex_block(keys[order], layout.vertex_block_count):
@@ -231,10 +232,10 @@ def _match_in_vertex_block(
     labels = pa.concat_arrays([record.labels for record in records])
     positions = np.searchsorted(stored.keys, np.concatenate([record.keys for record in records]))
     # An unknown id may have the same hash as a vertex, so the ids are compared and not the keys.
-    nearest_ids = stored.as_array(layout.text_ids).take(
+    ids_at_positions = stored.as_array(layout.text_ids).take(
         pa.array(positions, mask=positions == len(stored.keys))
     )
-    is_known = mask_of(pc.equal(nearest_ids.cast(pa.large_string()), listed_ids))
+    is_known = mask_of(pc.equal(ids_at_positions.cast(pa.large_string()), listed_ids))
     example = "" if is_known.all() else listed_ids[int(np.argmin(is_known))].as_py()[:200]
     known_rows = np.flatnonzero(is_known)
     counts = _MatchCounts(

@@ -42,6 +42,7 @@ def series_as_frame(series: Any, kind: ListKind, graph: GraphIds | None) -> tupl
     values_match = not graph or graph.vertex_share(values) >= MIN_VERTEX_SHARE
     index_matches = not graph or graph.vertex_share(index) >= MIN_VERTEX_SHARE
     is_column_of_a_frame = series.name is not None and series.index.name is None
+    # The graph decides if only one side matches it. Otherwise the name does, and then the type.
     if values_match != index_matches:
         are_weights = index_matches
         is_certain = True

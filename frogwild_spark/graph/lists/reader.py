@@ -66,7 +66,7 @@ def open_list(
 ) -> Scan:
     """Return a scan of the list's ids, with their queries and their weights if it has them.
 
-    `graph` is None for --check, which reads no graph. `describe_only` is as in `open_table`.
+    `graph` is None for --check, which only tests the inputs. `describe_only` goes to `open_table`.
     """
     flags = _column_flags(kind, options)
     unset_flags = {flag for flag, value in flags.items() if value is None}

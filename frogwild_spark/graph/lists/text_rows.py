@@ -30,13 +30,16 @@ def with_best_delimiter(table: TextTable, kind: ListKind, graph: GraphIds) -> Te
     """
     id_per_line = _try_delimiter(table, NO_DELIMITER)
     id_and_name = _try_delimiter(table, FIRST_SPACE)
-    names = []
+    vertex_names = []
     if id_and_name:
-        names = [row[1] for row in id_and_name.sample.rows if len(row) > 1 and row[1]]
-    second_words = [name.split()[0] for name in names]
-    # Looking up the cells of all readings takes one Spark job, and the later lookups take none.
-    readings = [reading for reading in (table, id_per_line, id_and_name) if reading]
-    graph.vertices_among(set(second_words).union(*map(_sample_cells, readings)))
+        vertex_names = [row[1] for row in id_and_name.sample.rows if len(row) > 1 and row[1]]
+    second_words = [name.split()[0] for name in vertex_names]
+    # Looking up the cells of all three tables takes one Spark job, and the later lookups take none.
+    cells = set(second_words)
+    for reading in filter(None, (table, id_per_line, id_and_name)):
+        cells.update(_first_row(reading))
+        cells.update(cell.strip() for row in reading.sample.rows for cell in row)
+    graph.vertices_among(cells)
 
     def share(reading: TextTable, position: int) -> float:
         return graph.vertex_share(reading.sample.values(position))
@@ -45,13 +48,13 @@ def with_best_delimiter(table: TextTable, kind: ListKind, graph: GraphIds) -> Te
     is_split = len(table.columns) > 1
     if id_per_line and is_split and share(id_per_line, 0) >= max(best_share, MIN_VERTEX_SHARE):
         return id_per_line
-    if not id_and_name or not names or best_share >= MIN_VERTEX_SHARE:
+    if not id_and_name or not vertex_names or best_share >= MIN_VERTEX_SHARE:
         return table
     names_are_ids = kind is not VERTICES and graph.vertex_share(second_words) >= MIN_VERTEX_SHARE
     if names_are_ids or share(id_and_name, 0) < MIN_VERTEX_SHARE:
         return table
     # Split at all spaces where that is the same, since it also takes the quotes off a name.
-    if all(len(split_fields(name, SPACES)) == 1 for name in names):
+    if all(len(split_fields(name, SPACES)) == 1 for name in vertex_names):
         return _try_delimiter(table, SPACES) or id_and_name
     return id_and_name
 
@@ -82,7 +85,7 @@ def with_settled_header(
     could_be_names = all(POSSIBLE_COLUMN_NAME.fullmatch(cell) for cell in first_row if cell)
     if not could_be_names or len(table.sample.rows) < 2 or graph.vertices_among(set(first_row)):
         return table, []
-    # Beside an isolated vertex, a word such as `student` is an attribute and not a name.
+    # In a vertex list, `ann,student` may be a vertex with no edges, so only the first cell counts.
     if any(map(_is_usual_column_name, first_row[:1] if kind is VERTICES else first_row)):
         return _with_header(table, has_header=True), []
     # An unknown first id is what a vertex list is for, and is an error or skipped in other lists.
@@ -151,10 +154,6 @@ def _first_row(table: TextTable) -> list[str]:
     if header is not None:
         return [field.strip() for field in split_fields(header, table.dialect.delimiter)]
     return [field.strip() for row in table.sample.rows[:1] for field in row]
-
-
-def _sample_cells(table: TextTable) -> set[str]:
-    return {*_first_row(table), *(cell.strip() for row in table.sample.rows for cell in row)}
 
 
 def _with_header(table: TextTable, *, has_header: bool) -> TextTable:

@@ -1,8 +1,9 @@
 """Decide how an input is read: its dialect, then its header, its shape and its columns.
 
-The first rows of an input and the user's options come in. A `Dialect`, the positions of the src,
-dst and weight columns, and any warnings go out. The shape is the way in which the graph is
-written: as one edge in each row, as adjacency lists, or in a way that is refused.
+The user's options and the sample, which is an input's first rows, come in. A `Dialect` (encoding,
+delimiter, quotes and so on), the positions of the src, dst and weight columns, and any warnings go
+out. The shape is the way in which the graph is written: as one edge in each row, as adjacency
+lists, or in a way that is refused.
 
 Each decision follows the first of these that gives an answer:
 
@@ -11,6 +12,7 @@ Each decision follows the first of these that gives an answer:
 3. The default: one edge in each row, in the first two columns that can hold ids.
 
 Statistics of the first rows add warnings, and stop the job where the default is clearly wrong.
+They are often taken over the `body`, which is the rows without a first one that may be a header.
 
 Start with `text_file.py`, which runs the steps for delimited text:
 

@@ -1,9 +1,9 @@
 """Try out the ways to split rows into a vertex and its neighbours, and measure how each fits.
 
 The delimiter is what ends the row's vertex, and the separator is what stands between neighbours.
-In `1: 2, 3` they are the colon and the comma. Unless the user asks for adjacency lists, a field is
-cut into a list only if its parts are vertices, since ids such as `Austin,_Texas` hold separators
-too.
+In `1: 2, 3` they are the colon and the comma. A reading is the rows as split by one such choice.
+Unless the user asks for adjacency lists, a field is cut into a list only if its parts are vertices,
+since ids such as `Austin,_Texas` hold separators too.
 """
 
 from __future__ import annotations
@@ -24,9 +24,8 @@ from frogwild_spark.read.text.dialect import QUOTED, SPACES
 from frogwild_spark.read.text.fields import split_at_first_delimiter
 
 _SEPARATORS = ("\x02", ",", ";", "|", "\t", "\x01", SPACES)
+"""Hive writes the byte 1 between fields, and the byte 2 between the items of an array."""
 _EXPLICIT_DELIMITER_PATTERNS = {":": r"([^:]*[^:\s] ?|\S+):(\s|$)", "->": r".*\s->(\s|$)"}
-_HALF = 0.5
-_ALMOST_ALL = 0.9
 _MAX_SHARE_OF_SHORT_LISTS = 0.7
 _ROWS_THAT_RULE_OUT_CHANCE = 100
 
@@ -68,7 +67,7 @@ class AdjacencyReading:
         return len(set(self.row_vertices)) == len(self.row_vertices)
 
     @cached_property
-    def rows_by_length(self) -> Counter[int]:
+    def length_counts(self) -> Counter[int]:
         """The number of rows for each length of list."""
         return Counter(map(len, self.neighbours))
 
@@ -78,7 +77,7 @@ class AdjacencyReading:
         is_wrapped = self.style.bracketed or self.style.may_be_quoted
         return self.delimiter == self.style.separator and not is_wrapped
 
-    def share_with_a_row(self, skip: int = 0) -> float:
+    def share_starting_a_row(self, skip: int = 0) -> float:
         """Return the share of neighbours that start a row, without each list's first `skip`."""
         row_vertices = set(self.row_vertices)
         ids = [vertex for row in self.neighbours for vertex in row[skip:]]
@@ -90,11 +89,11 @@ class AdjacencyReading:
         if self.has_integer_ids:
             return True
         if self.is_flat:  # The second field is a vertex in a table of edges too.
-            return self.share_with_a_row(skip=1) >= _HALF
+            return self.share_starting_a_row(skip=1) >= 0.5
         lone_ids = {*self.row_vertices, *(row[0] for row in self.neighbours if len(row) == 1)}
         parts = [vertex for row in self.neighbours if len(row) > 1 for vertex in row]
         # Half is too few: in the one id `Austin, Texas`, one of the two parts may be a vertex.
-        return sum(vertex in lone_ids for vertex in parts) > _HALF * len(parts)
+        return sum(vertex in lone_ids for vertex in parts) > 0.5 * len(parts)
 
     @cached_property
     def plausibility(self) -> tuple[bool, bool, float, float]:
@@ -104,44 +103,44 @@ class AdjacencyReading:
         all_ids = {*self.row_vertices, *self.ids}
         leftovers = sum(symbol in vertex for vertex in all_ids for symbol in punctuation)
         leftovers += sum(vertex.endswith(":") for vertex in self.row_vertices)
-        return bool(self.ids), self.has_integer_ids, self.share_with_a_row(), -leftovers
+        return bool(self.ids), self.has_integer_ids, self.share_starting_a_row(), -leftovers
 
     @property
     def is_ragged_with_vertices(self) -> bool:
         """Whether each vertex has one row, and the lists differ in length and hold vertices."""
-        is_ragged = len(self.rows_by_length) > 1 and max(self.rows_by_length) > 1
+        is_ragged = len(self.length_counts) > 1 and max(self.length_counts) > 1
         return self.has_one_row_per_vertex and is_ragged and self.parts_are_vertices
 
     @property
     def cannot_be_a_table(self) -> bool:
         """Whether no table of edges would look like this, so that the rows must be lists."""
-        longest = max(self.rows_by_length)
-        mostly_have_rows = self.share_with_a_row() >= _HALF
+        longest = max(self.length_counts)
+        most_start_a_row = self.share_starting_a_row() >= 0.5
         if self.style.bracketed:  # As in `1,[2, 3]`.
             are_arrays = longest > 1 and any("[" in text for text in self.list_texts)
             has_quoted_ids = any(re.match(r"""["]?\[\s*['"]""", text) for text in self.list_texts)
             # Otherwise the brackets may belong to ids such as `[Lee, 2001]`.
-            hold_ids = self.has_integer_ids or has_quoted_ids or len(self.rows_by_length) > 1
-            return mostly_have_rows or (are_arrays and hold_ids)
+            hold_ids = self.has_integer_ids or has_quoted_ids or len(self.length_counts) > 1
+            return most_start_a_row or (are_arrays and hold_ids)
         if self.has_explicit_delimiter:  # As in `1: 2 3`.
-            are_vertices = self.has_integer_ids or mostly_have_rows
+            are_vertices = self.has_integer_ids or most_start_a_row
             return are_vertices and (self.has_one_row_per_vertex or longest <= 1)
         if self.is_flat or self.style.separator in (SPACES, "\t"):  # As in `1 2 3`.
-            # An edge list may give some rows a weight, or a weight and a time.
-            max_lengths_of_a_table = 2 if self.is_flat else 1
+            # The rows of a table can differ in length too, if only some edges have a weight.
+            max_distinct_lengths_in_table = 2 if self.is_flat else 1
             return (
                 self.is_ragged_with_vertices
-                and len(self.rows_by_length.keys() - {0}) > max_lengths_of_a_table
-                and max(self.rows_by_length.values()) <= _ALMOST_ALL * len(self.row_vertices)
+                and len(self.length_counts.keys() - {0}) > max_distinct_lengths_in_table
+                and max(self.length_counts.values()) <= 0.9 * len(self.row_vertices)
                 and (
                     len(self.row_vertices) >= _ROWS_THAT_RULE_OUT_CHANCE
-                    or self.share_with_a_row(skip=1) >= _HALF
+                    or self.share_starting_a_row(skip=1) >= 0.5
                 )
             )
         # What is left has a delimiter and another separator, as in `1<tab>2,3`.
         return self.is_ragged_with_vertices or (
             self.has_one_row_per_vertex
-            and self.share_with_a_row(skip=1) >= _ALMOST_ALL
+            and self.share_starting_a_row(skip=1) >= 0.9
             and self.parts_are_vertices
         )
 
@@ -155,7 +154,7 @@ class AdjacencyReading:
         separator = self.style.separator
         if self.delimiter not in ("\t", "\x01") or separator in (self.delimiter, SPACES, "\t"):
             return False
-        lengths = self.rows_by_length
+        lengths = self.length_counts
         return (
             len(lengths) > 1
             and max(lengths) > 2
@@ -210,8 +209,8 @@ def possible_readings(
     delimiter_recurs = delimiter != SPACES and any(
         exact_delimiter in text and not re.fullmatch(QUOTED, text) for text in texts
     )
-    may_be_enclosed = quotes and any(re.fullmatch(QUOTED, text) for text in texts)
-    for may_be_quoted in (False, True) if may_be_enclosed else (False,):
+    has_quoted_list = quotes and any(re.fullmatch(QUOTED, text) for text in texts)
+    for may_be_quoted in (False, True) if has_quoted_list else (False,):
         inner_texts = [text.strip('"') for text in texts] if may_be_quoted else texts
         for style in _possible_styles(reading.row_vertices, inner_texts, delimiter):
             # A delimiter that recurs starts a third column, unless it separates the neighbours.
@@ -228,6 +227,7 @@ def list_style_in_columns(sample: Sample, src_dst: SrcDst, is_requested: bool) -
     Unless the user asked for adjacency lists, the lists must stand in square brackets.
     """
     srcs, dsts = ([row[position].strip() for row in sample.rows] for position in src_dst)
+    # Try the dst column as the one with the lists, and then the src column.
     readings = [
         AdjacencyReading(row_vertices, list_texts, style._replace(holds_srcs=list_texts is srcs))
         for row_vertices, list_texts in ((srcs, dsts), (dsts, srcs))

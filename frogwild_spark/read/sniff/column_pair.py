@@ -91,7 +91,7 @@ class ColumnPair:
 
     @property
     def overlaps_beyond_chance(self) -> bool:
-        """Whether the columns share more than a rating or a count would share with small ids."""
+        """Whether the columns overlap, and not just as ratings of 1 to 10 do with small ids."""
         may_be_chance = (
             self.src.kind is not ValueKind.TEXT and self.shared_id_count <= LARGEST_RATING
         )
@@ -99,7 +99,7 @@ class ColumnPair:
 
     @property
     def looks_like_a_graph(self) -> bool:
-        """Whether the two columns overlap beyond chance, or else share half of their few ids."""
+        """Whether the two columns overlap beyond chance, or else share half of all their ids."""
         return self.overlaps_beyond_chance or (self.overlaps and self.has_large_overlap)
 
     @property

@@ -48,11 +48,22 @@ def edge_columns(
             table, positions.get("--src"), positions.get("--dst"), weight_position
         )
         if chosen is None:
-            raise _cannot_tell_error(table, alternatives)
+            suggestions = " ".join(
+                _suggestion(table, pair) for pair in alternatives[:_MAX_PAIRS_IN_MESSAGE]
+            )
+            raise InputError(
+                f"Cannot tell which columns of {table.name} hold an edge's two ends: it has "
+                f"{columns_in_words(table)}. Name them with --src and --dst. {suggestions}".strip()
+            )
         src_dst = chosen
         if alternatives:
-            warnings.append(_alternative_warning(table, src_dst, alternatives[0]))
-    if len({*src_dst, weight_position}) < 3:
+            warnings.append(
+                f"The edges of {table.name} were read from the columns "
+                f"{_pair_in_words(table, chosen)}, but another reading is possible. "
+                f"{_suggestion(table, alternatives[0])} To confirm this reading, pass "
+                f"{_pair_as_flags(table, chosen)}."
+            )
+    if src_dst[0] == src_dst[1] or weight_position in src_dst:
         raise InputError(
             f"--src, --dst and --weight must be different columns of {table.name}, which has "
             f"{columns_in_words(table)}."
@@ -106,6 +117,7 @@ def _infer_src_dst(
         )
     unflagged = [i for i in range(len(table.columns)) if i not in (src, dst, weight)]
     neither_is_flagged = src is None and dst is None
+    # The file states src and dst by its format, or by the names of its columns.
     if table.declared_src_dst:
         stated = [table.declared_src_dst]
     elif neither_is_flagged and len(unflagged) > 2:
@@ -133,6 +145,7 @@ def _infer_both(table: Table, unflagged: list[int]) -> SrcDstChoice:
         may_be_swapped = has_dst_word(table.columns[src]) and not has_dst_word(table.columns[dst])
         return SrcDstChoice((src, dst), alternatives=[(dst, src)] if may_be_swapped else [])
     choice = choose_src_dst(table, unflagged)
+    # Beside a column of arrays, two plain columns are taken only if they share ids.
     if choice.chosen and (not array_pairs or shared_ids_in_sample(table, choice.chosen)):
         return choice
     if len(array_pairs) == 1 and is_neighbours_name(table.columns[array_pairs[0][1]]):
@@ -184,24 +197,6 @@ def columns_in_words(table: Table) -> str:
     if len(table.columns) > _MAX_COLUMNS_IN_MESSAGE:
         descriptions.append("...")
     return ", ".join(descriptions)
-
-
-def _cannot_tell_error(table: Table, alternatives: list[SrcDst]) -> InputError:
-    suggestions = " ".join(
-        _suggestion(table, pair) for pair in alternatives[:_MAX_PAIRS_IN_MESSAGE]
-    )
-    return InputError(
-        f"Cannot tell which columns of {table.name} hold an edge's two ends: it has "
-        f"{columns_in_words(table)}. Name them with --src and --dst. {suggestions}".strip()
-    )
-
-
-def _alternative_warning(table: Table, chosen: SrcDst, alternative: SrcDst) -> str:
-    return (
-        f"The edges of {table.name} were read from the columns {_pair_in_words(table, chosen)}, "
-        f"but another reading is possible. {_suggestion(table, alternative)} To confirm this "
-        f"reading, pass {_pair_as_flags(table, chosen)}."
-    )
 
 
 def _suggestion(table: Table, src_dst: SrcDst) -> str:

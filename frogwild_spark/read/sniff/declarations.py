@@ -18,6 +18,7 @@ class Declaration(NamedTuple):
     """What the opening lines of a file say about its graph, and about how to read the rest."""
 
     format: str
+    """One of `mtx`, `konect` and `dimacs`."""
     undirected: bool
     skip_lines: int = 0
     vertex_count: int = 0
@@ -25,6 +26,7 @@ class Declaration(NamedTuple):
     entries: int | None = None
     """The declared number of edges."""
     comment: str = "%"
+    """What comment lines start with."""
     src_dst: tuple[int, int] = (0, 1)
     """The positions of the src and dst columns."""
     konect_weight_type: str = ""

@@ -22,7 +22,6 @@ FIRST_SPACE = "the first space"
 
 _CTRL_A = "\x01"
 _COMMA_OUTSIDE_NUMBERS = re.compile(r"(?<!\d),|,(?!\d)")
-_GROUP_THAT_NEVER_MATCHES = "((?!))"
 
 
 @lru_cache
@@ -34,7 +33,7 @@ def _field_pattern(delimiter: str, quotes: bool) -> re.Pattern[str]:
     else:
         separator = re.escape(delimiter)
         padding = " *"
-    quoted = _GROUP_THAT_NEVER_MATCHES
+    quoted = "((?!))"  # Without quotes, the first group never matches.
     if quotes:
         quoted = f"{padding}({QUOTED}|{QUOTED_WITH_ESCAPES}){padding}"
     return re.compile(f"(?:{quoted}|(.*?))({separator}|\\Z)", re.DOTALL)
@@ -98,8 +97,10 @@ def choose_delimiter(lines: list[str], name: str, *, quotes: bool, for_edges: bo
     best_score = max(scores.values(), default=0)
     if spaces_score and spaces_score >= best_score and _are_spaced_numbers(lines, spaced_rows):
         return SPACES
+    # Edges need some delimiter, so where spaces fail on some rows, another may fail on many too.
+    # A list of ids may have a single column, so its delimiter must split nearly every row.
     min_score = min(0.9 * spaces_score, 0.5) if for_edges and spaces_score < 1 else 0.9
-    min_score = max(min_score, 0.95 * best_score)
+    min_score = max(min_score, 0.95 * best_score)  # Scores this close to the best are ties.
     candidates = [delimiter for delimiter, score in scores.items() if score >= min_score]
     if candidates:
         return _break_tie(candidates, lines, name, for_edges)
@@ -119,6 +120,7 @@ def _break_tie(candidates: list[str], lines: list[str], name: str, for_edges: bo
         if "\t" in candidates and all(line.count(",\t") == line.count("\t") for line in lines):
             return ","  # Every tab is padding behind a comma.
         if not any(_COMMA_OUTSIDE_NUMBERS.search(line) for line in lines):
+            # Every comma stands between digits, so it may be a decimal comma.
             candidates = [delimiter for delimiter in candidates if delimiter != ","]
     if len(candidates) > 1 and "\t" not in candidates and for_edges:
         first, second = (DELIMITER_NAMES[delimiter] for delimiter in candidates[:2])

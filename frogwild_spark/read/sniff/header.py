@@ -21,6 +21,7 @@ from frogwild_spark.read.text.dialect import looks_like_comment
 
 _MAX_TITLE_ROWS = 8
 POSSIBLE_COLUMN_NAME = re.compile(r"[^\W\d][\w .:()-]{0,40}")
+"""A short text that starts with a letter or an underscore, and has little punctuation."""
 
 
 def is_named_by_flag(fields: list[str], flag_values: Iterable[str | int | None]) -> bool:
@@ -59,11 +60,13 @@ def count_title_rows(rows: list[SplitRow], name: str, options: Options, for_edge
         body = rows[count + 1 :]
         if any(map(_holds_only_numbers, titles)):
             break
+        # Only the last rows are tested, since those near the top may be further titles.
         has_numeric_ids = bool(body) and all(
             is_number(field) for row in body[-20:] for field in row.fields[:2]
         )
         widths_differ = not any(_could_share_a_table(title, top) for title in titles)
         if is_known_header(top.fields, for_edges) and options.header is not False:
+            # A blank line or a comment sets the titles apart from the header.
             has_gap = top.line_number > titles[-1].line_number + 1 or not titles[-1].filled_width
             if widths_differ or has_numeric_ids or has_gap:
                 return count
@@ -110,6 +113,7 @@ def detect_header(
     if len(fields) > id_column_count and fields == ["", *pandas_names[:-1]]:
         return True, ()
     if fields == pandas_names and len(fields) > 1 and body and not recurs:
+        # `0,1` is an edge above numeric ids, and a header above others.
         return not any(is_number(field) for row in body for field in row.fields[:2]), ()
     if not for_edges:
         return first.filled_width > 1 and not fields[0], ()
@@ -136,7 +140,7 @@ def _holds_only_numbers(row: SplitRow) -> bool:
 
 def _could_share_a_table(upper: SplitRow, lower: SplitRow) -> bool:
     """Return whether the widths allow both rows to belong to one table."""
-    # A header is wider than a row whose last columns are empty.
+    # The upper row may be the header of a row whose last columns are empty.
     could_be_header = lower.filled_width < upper.filled_width == len(lower.fields)
     return upper.filled_width == lower.filled_width or could_be_header
 

@@ -19,7 +19,6 @@ from frogwild_spark.read.sniff.shapes import sif_error
 from frogwild_spark.read.text.dialect import SPACES
 
 _DELIMITERS = ("->", ":", "\t", "\x01", ";", "|", ",", SPACES)
-_COLUMN_DELIMITER = "[,;|\t]"
 
 
 class AdjacencyDecision(NamedTuple):
@@ -40,6 +39,7 @@ def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyDe
     if options.format not in (None, "adjacency") or options.weight is not None:
         return _TABLE
     is_requested = options.format == "adjacency" or bool(re.search(r"(?i)\.adjlist(\.\w+)?$", name))
+    # `--src 2 --dst 1` reverses the edges, so that each row lists its vertex's in-neighbours.
     lists_hold_srcs = is_requested and (str(options.src), str(options.dst)) == ("2", "1")
     has_column_flags = options.src is not None or options.dst is not None
     if has_column_flags and not lists_hold_srcs:
@@ -51,9 +51,10 @@ def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyDe
     best = _best_reading_of_body(rows, options, quotes=quotes, is_requested=is_requested)
     if best is None:
         return _TABLE
-    # With --src and --dst, other rows are those of a table with the lists in one of its columns.
+    # Unless rows are like `1: 2 3` or `1 2 3`, those flags name two columns of a table.
     if lists_hold_srcs and not (best.has_explicit_delimiter or best.is_flat):
         return _TABLE
+    # `best` may lack the first row, so split all rows in the same way.
     reading = split_as_lists(rows, best.delimiter, best.style, quotes)
     if not (is_requested or best.could_be_lists or reading.could_be_lists):
         return _TABLE
@@ -94,7 +95,10 @@ def sniff_adjacency(rows: list[str], name: str, options: Options) -> AdjacencyDe
 
 
 def _is_clearly_a_table(rows: list[str]) -> bool:
-    """Return whether all rows have one delimiter equally often, and no colon, arrow or bracket."""
+    """Return whether the body has one delimiter, equally often in each row.
+
+    Its first row must not be like `1: 2`, `1 -> 2` or `1,[2]`.
+    """
     body = rows[1:] or rows
     sequences = {tuple(re.findall(r"[\x01\x02\t ,;|]+", row.strip())) for row in body}
     is_even = len(sequences) == 1 and len(set(sequences.pop())) <= 1
@@ -138,10 +142,13 @@ def _is_header(
 
 
 def _refuse_further_columns(reading: AdjacencyReading, name: str) -> None:
-    """Raise InputError for rows such as `a,note,b|c`, which would give the id `note,b`."""
+    """Raise InputError for rows such as `a,note,b|c`, which would give the id `note,b`.
+
+    A few ids may really look like that, so it takes more than one for every five rows.
+    """
     row_vertices = set(reading.row_vertices)
     unknown_ids = (vertex for vertex in reading.ids if vertex not in row_vertices)
-    split_ids = (re.split(_COLUMN_DELIMITER, vertex) for vertex in unknown_ids)
+    split_ids = (re.split("[,;|\t]", vertex) for vertex in unknown_ids)
     merged_count = sum(len(parts) > 1 and parts[-1] in row_vertices for parts in split_ids)
     if merged_count > 0.2 * len(reading.neighbours):
         raise InputError(
@@ -162,7 +169,7 @@ def _refuse_edge_types(reading: AdjacencyReading, name: str, options: Options) -
         later_fields
         and second_fields.isdisjoint({*reading.row_vertices, *later_fields})
         and len(second_fields) < len(lists)  # Edge types repeat,
-        and 1 not in reading.rows_by_length  # and each has a target behind it.
+        and 1 not in reading.length_counts  # and each has a target behind it.
     ):
         raise sif_error(name, f"{reading.row_vertices[0]} {reading.list_texts[0]}")
 
@@ -177,7 +184,7 @@ def _refuse_numbers_that_are_no_ids(reading: AdjacencyReading, name: str, option
             f"Each list of neighbours in {name} ends with -1. To pass over it, give --format "
             "adjacency --null=-1 --skip-bad-rows."
         )
-    lengths_differ = len(reading.rows_by_length) > 1
+    lengths_differ = len(reading.length_counts) > 1
     has_counts = lengths_differ and all(row[0] == str(len(row) - 1) for row in lists)
     ids_have_dots = any("." in vertex for vertex in reading.row_vertices)
     has_scores = not ids_have_dots and all(re.match(r"\d*\.\d+(\s|$)", row[0]) for row in lists)

@@ -41,6 +41,7 @@ _WORD_PAIRS = [
     ("follower", "followee|followed"),
     ("citing", "cited"),
 ]
+# Unlike the pairs above, each of these words hints at src or dst whatever the other name is.
 _SRC_WORDS = "source src origin orig from caller sender follower citing payer referring referrer"
 _DST_WORDS = "target destination dest dst tgt to callee receiver recipient followee cited payee"
 _FIRST_OF_NUMBERED_PAIR = re.compile(r"(node|vertex|user|id)(id)?([1a])(id)?")
@@ -99,6 +100,7 @@ def words_in_name(name: str) -> list[str]:
     split. That `s` is dropped.
     """
     words: list[str] = []
+    # The pattern matches a plural such as `IDs`, a word such as `User`, or capitals such as `URL`.
     for word in map(str.lower, re.findall(r"[A-Z]+s(?![a-z])|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)):
         stem_and_suffix = re.fullmatch("(.+?)(id|name|)s?", word)
         if stem_and_suffix and word not in _ROLE_OF_WORD and stem_and_suffix[1] in _ROLE_OF_WORD:
@@ -218,6 +220,7 @@ def _dst_patterns_for(src_name: str, column_count: int) -> list[tuple[str, str]]
     """Return patterns for the dst column that goes with a src column of this name.
 
     Each pattern comes after the text that the two names would share, such as `url` for `fromurl`.
+    Pairs such as `node1` and `node2` get the text "numbered", so they are never among the surest.
     """
     patterns = []
     for src_words, dst_words in _WORD_PAIRS:

@@ -9,7 +9,7 @@ from frogwild_spark.read.patterns import is_number
 from frogwild_spark.read.sample import SAMPLE_ROWS
 from frogwild_spark.read.sniff.delimiters import commonest_width
 from frogwild_spark.read.sniff.names import find_src_dst_by_name
-from frogwild_spark.read.text.dialect import BLANK_LINE, SPACED_COMMENT, looks_like_comment
+from frogwild_spark.read.text.dialect import BLANK_LINE, SPACED_COMMENT, Dialect, looks_like_comment
 
 _MAX_SAMPLE_CHARACTERS = 300_000
 _MAX_CONTINUATION_LINES = 100
@@ -37,44 +37,32 @@ class SplitRow(NamedTuple):
         return max((i + 1 for i, field in enumerate(self.fields) if field.strip()), default=0)
 
 
-class FirstRows(NamedTuple):
-    """The rows at the top of a text file."""
+def take_first_rows(lines: list[str], dialect: Dialect) -> tuple[list[RowText], list[str], bool]:
+    """Return the first rows, the comments above them, and whether the rows use up all `lines`.
 
-    rows: list[RowText]
-    opening_comments: list[str]
-    """The comments above the first row."""
-    covers_all_lines: bool
-    """No line with any text was left over."""
-
-
-def take_first_rows(
-    lines: list[str], skip_lines: int, comment: str | None, quotes: bool
-) -> FirstRows:
-    """Return the first rows, without blank lines and without lines that are surely comments.
-
-    `comment` is as in `Dialect`. If it is None, a line such as `#tag,7` could be a row, so it stays
-    until the delimiter is known and `drop_unspaced_comments` can judge it.
+    Unless the dialect says what starts a comment, a line such as `#tag,7` could be a row, so it
+    stays until the delimiter is known and `drop_unspaced_comments` can judge it.
     """
     rows: list[RowText] = []
     opening_comments: list[str] = []
-    line_number = skip_lines
+    line_number = dialect.skip_lines
     characters = 0
     while (
         line_number < len(lines) and len(rows) < SAMPLE_ROWS and characters < _MAX_SAMPLE_CHARACTERS
     ):
         line = lines[line_number]
         last_line = line_number
-        if _is_surely_comment(line, comment):
+        if _is_surely_comment(line, dialect.comment):
             if not rows:
                 opening_comments.append(line)
         elif not re.match(BLANK_LINE, line):
-            if quotes and _ends_inside_quotes(line):
+            if dialect.quotes and _ends_inside_quotes(line):
                 last_line = _line_with_closing_quote(lines, line_number)
             text = "\n".join(lines[line_number : last_line + 1])
             rows.append(RowText(line_number, text))
             characters += len(text)
         line_number = last_line + 1
-    return FirstRows(rows, opening_comments, covers_all_lines=not any(lines[line_number:]))
+    return rows, opening_comments, not any(lines[line_number:])
 
 
 def without_possible_comments(rows: list[RowText]) -> list[RowText]:
@@ -83,15 +71,15 @@ def without_possible_comments(rows: list[RowText]) -> list[RowText]:
 
 
 def drop_unspaced_comments(rows: list[SplitRow]) -> list[SplitRow]:
-    """Drop comments with no space after their mark, such as `#note`, as the executors will.
+    """Drop comments with no space after their mark, such as `#note`, as the full read will.
 
     Ids may start with `#` too, so such a line is a comment only if it is unlike the other rows.
     """
-    sure_rows = [row for row in rows if not looks_like_comment(row.text)]
-    if not sure_rows:
+    uncommented_rows = [row for row in rows if not looks_like_comment(row.text)]
+    if not uncommented_rows:
         return rows
-    width, _ = commonest_width([row.fields for row in sure_rows])
-    body = sure_rows[1:] or sure_rows
+    width, _ = commonest_width([row.fields for row in uncommented_rows])
+    body = uncommented_rows[1:] or uncommented_rows
     ids_are_numbers = all(is_number(field) for row in body for field in row.fields[:2])
 
     def is_comment(row: SplitRow) -> bool:

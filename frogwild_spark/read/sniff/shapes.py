@@ -19,6 +19,7 @@ _ONLY_INTEGERS = re.compile(r"\s*(\d+(\s+|$))*")
 _ARRAY_OF_ARRAYS = r"""\s*\[\s*\[\s*(-?\d+\s*,|["'])"""
 _OPENING_BRACKET = re.compile(r"\s*(\w*\(|\[|\{)")
 _NUMBER_AND_LABEL = r"\s*(\d+)[\s,;]+(?![\d\s,;.+-]*$)"
+"""A number that is followed by more than numbers, as in `7 Paris`."""
 _MAX_METIS_LINES = 2000
 
 
@@ -74,12 +75,12 @@ def refuse_vertices_above_edges(lines: list[str], name: str) -> None:
             break
         vertices.add(match.group(1))
     skip_lines = first_vertex_line + len(vertices)
-    rows_below = [
-        re.findall(r"[^\s,;]+", line)[:2] for line in lines[skip_lines : skip_lines + 1000]
-    ]
+    lines_below = lines[skip_lines : skip_lines + 1000]
+    rows_below = [re.findall(r"[^\s,;]+", line)[:2] for line in lines_below]
     edges = [row for row in rows_below if len(row) == 2]
     if counts and not rows_below and 1000 <= len(vertices) < int(counts.group(1)):
         # The vertices go on beyond the lines at hand, so only the count tells where they end.
+        # A thousand of them are taken as proof, since no edges are in sight to confirm them.
         skip_lines = int(counts.group(1)) + 1
     elif len(vertices) < 3 or not edges or not all(vertices.issuperset(edge) for edge in edges):
         return
@@ -99,7 +100,11 @@ def check_for_matrix(name: str, rows: list[list[str]], is_whole: bool) -> tuple[
     if len(rows) < 3:
         return ()
     is_labelled = _is_labelled_matrix(rows, is_whole)
-    if not (is_labelled or _is_bare_matrix(rows, is_whole) or _is_bare_matrix(rows[1:], is_whole)):
+    if not (
+        is_labelled
+        or _is_unlabelled_matrix(rows, is_whole)
+        or _is_unlabelled_matrix(rows[1:], is_whole)
+    ):
         return ()
     fix = f"{_WRITE_AS_EDGES}, or as a Matrix Market file in the coordinate format. {_IF_EDGES}."
     if is_labelled or len(rows[-1]) > 3:
@@ -141,15 +146,16 @@ def _is_labelled_matrix(rows: list[list[str]], is_whole: bool) -> bool:
     )
 
 
-def _is_bare_matrix(rows: list[list[str]], is_whole: bool) -> bool:
+def _is_unlabelled_matrix(rows: list[list[str]], is_whole: bool) -> bool:
     """Return whether the rows are a square of numbers with a trait that a table of edges lacks."""
     width = len(rows[0])
+    # Without all rows, only a width that is too great for a table of edges suggests a square.
     may_be_square = width == len(rows) if is_whole else width > max(len(rows), 100)
     if not may_be_square or width < 3 or any(len(row) != width for row in rows):
         return False
     if not all(is_number(cell) for row in rows for cell in row):
         return False
-    is_zero = [[not cell.strip("0.eE+- ") for cell in row] for row in rows]
+    is_zero = [[not cell.strip("0.eE+- ") for cell in row] for row in rows]  # As in 0.0e+00.
     zero_share = sum(map(sum, is_zero)) / len(rows) / width
     is_binary = zero_share > 0 and len({cell.strip() for row in rows for cell in row}) <= 2
     starts_with_fractions = any(re.search(r"^\s*0\.\d*[1-9]|[eE]-", row[0]) for row in rows)

@@ -40,9 +40,10 @@ def choose_src_dst(table: Table, unflagged: list[int]) -> SrcDstChoice:
     if not table.samples_on_driver and (src_dst := _choose_by_schema(table, unflagged)):
         return SrcDstChoice(src_dst, alternatives=[])
     usable = [i for i in unflagged if not _is_ruled_out(table, i)]
-    if len(usable) < 2:  # Even days can be vertices, where nothing else is.
+    if len(usable) < 2:  # Dates and the like may be the vertices if nothing else can be.
         usable = unflagged
     non_attributes = [i for i in usable if not is_attribute_name(table.columns[i])]
+    # The candidates are the pairs that the chosen one is compared with.
     candidates = [
         ColumnPair(table, positions) for positions in _pairs_of_one_kind(table, non_attributes)
     ]
@@ -169,8 +170,8 @@ def _choose_by_position(
     ]
     # A column of another type, such as floats, may be the ids that were meant.
     skips_other_type = any(table.kind(i) is ValueKind.OTHER for i in unflagged if i < id_columns[1])
-    is_unsupported = skips_other_type and not default.overlaps
-    if is_unsupported or _is_clearly_wrong(default, second_and_third, others):
+    may_have_missed_ids = skips_other_type and not default.overlaps
+    if may_have_missed_ids or _is_clearly_wrong(default, second_and_third, others):
         plausible = [
             pair
             for pair in others
@@ -182,9 +183,9 @@ def _choose_by_position(
 
 
 def _equally_likely_pairs(default: ColumnPair, id_columns: list[int]) -> list[ColumnPair]:
-    """Return other pairs, if neither shared ids nor custom speak for the default pair.
+    """Return other pairs, if neither shared ids nor the order of columns favour the default.
 
-    Only in text files do src and dst come first by custom.
+    The order counts only in text files, where src and dst come first by convention.
     """
     table = default.table
     if default.overlaps or (table.is_text and not default.has_attribute_name):
@@ -242,15 +243,17 @@ def _is_clearly_wrong(
     )
     if overlaps_elsewhere and kinds == {ValueKind.TEXT} and default.table.sample.is_whole:
         return True
-    # In `hash,sender,payee` or `kind,a,b`, a far likelier pair leaves the odd column out.
-    odd_columns = set()
+    # In `hash,sender,payee` or `kind,a,b`, a far likelier pair leaves out the keys or the labels.
+    doubtful_columns = set()
     for position, profile in zip(default.positions, (default.src, default.dst), strict=True):
         if profile.is_unique or profile.is_category or profile.may_hold_times:
-            odd_columns.add(position)
+            doubtful_columns.add(position)
     if second_and_third and second_and_third.overlaps_beyond_chance and default.src.is_sorted:
-        odd_columns.add(default.positions[0])  # Times may count from any moment.
+        doubtful_columns.add(default.positions[0])  # Times may count from any moment.
     return any(
-        pair.has_large_overlap and pair.looks_like_a_graph and odd_columns - set(pair.positions)
+        pair.has_large_overlap
+        and pair.looks_like_a_graph
+        and doubtful_columns - set(pair.positions)
         for pair in others
     )
 

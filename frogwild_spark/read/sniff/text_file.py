@@ -47,6 +47,7 @@ from frogwild_spark.read.text.dialect import (
 _NETWORKX_OPENING = r"#.*\n# GMT "
 """NetworkX opens a file with the command that wrote it, such as #build.py, and the time."""
 _EDGE_WITH_ATTRIBUTES = r"[^ ,][ ,].*[^ ,]" + NETWORKX_ATTRIBUTES
+"""An edge as NetworkX writes it, such as `1 2 {'weight': 3}`."""
 _ATTRIBUTE_KEY = r"""[{ ]['"](\w+)['"]: """
 
 
@@ -65,30 +66,29 @@ class SniffResult(NamedTuple):
 
 
 def sniff(
-    head: FileHead, name: str, options: Options, for_edges: bool, shape_is_open: bool
+    head: FileHead, name: str, options: Options, for_edges: bool, shape_is_unknown: bool
 ) -> SniffResult:
     """Decide everything about a text file that `options` leave open.
 
-    `for_edges` is false for a list of ids. `shape_is_open` is true if neither the user nor a
-    declaration in the file says that it is a table of edges.
+    `for_edges` is false for a list of ids, such as --sources. `shape_is_unknown` is true for edges
+    if neither the user nor a declaration in the file says which columns are src and dst.
     """
     encoding = head.encoding(options.encoding)
     lines = head.lines(encoding)
     dialect = _stated_dialect(lines, encoding, options)
-    first_rows = take_first_rows(lines, dialect.skip_lines, dialect.comment, dialect.quotes)
-    row_texts = first_rows.rows
-    comments = first_rows.opening_comments
+    row_texts, comments, covers_all_lines = take_first_rows(lines, dialect)
     if not row_texts:
         raise InputError(
             f"{name} is empty: it has no rows, so there is no graph. Check the step that made it."
         )
     if comments and (mark := re.match(COMMENT_MARK, comments[0])):
         dialect = replace(dialect, top_comment_mark=mark.group(1))
-    sure_rows = without_possible_comments(row_texts)
-    texts = [row.text for row in sure_rows]
-    empty_sample = Sample(name, [], is_whole=first_rows.covers_all_lines and head.is_whole)
+    uncommented_rows = without_possible_comments(row_texts)
+    texts = [row.text for row in uncommented_rows]
+    # The sample gets its rows once they can be split into columns.
+    empty_sample = Sample(name, [], is_whole=covers_all_lines and head.is_whole)
 
-    if shape_is_open:
+    if shape_is_unknown:
         if options.format is None:
             refuse_sif_file(texts, name)
         refuse_other_shapes(lines[dialect.skip_lines :], texts, name, head.is_whole)
@@ -101,11 +101,11 @@ def sniff(
         row_texts = [
             row._replace(text=re.sub(NETWORKX_ATTRIBUTES, "", row.text)) for row in row_texts
         ]
-    elif shape_is_open or (for_edges and options.format == "adjacency"):
+    elif shape_is_unknown or (for_edges and options.format == "adjacency"):
         adjacency = sniff_adjacency(texts, name, options)
     if adjacency.reading:
-        return _describe_lists(
-            adjacency.reading, sure_rows[0], dialect, empty_sample, adjacency.may_be_table
+        return _result_for_adjacency(
+            adjacency.reading, uncommented_rows[0], dialect, empty_sample, adjacency.may_be_table
         )
 
     if max(map(len, lines)) > MAX_LINE_BYTES:
@@ -119,16 +119,21 @@ def sniff(
         quotes=dialect.quotes,
         for_edges=for_edges,
     )
-    # Every column of a vertex list is used, so its rows must be whole.
+    # A short row is harmless only in a table of edges, where it lacks columns that are not used.
     allows_short_rows = for_edges and not adjacency.may_be_lists
     dialect = replace(dialect, delimiter=delimiter, allows_short_rows=allows_short_rows)
     rows = _split_rows(row_texts, dialect)
     warnings: tuple[str, ...] = ()
-    if shape_is_open and options.weight is None and not is_known_header(rows[0].fields, for_edges):
+    if (
+        shape_is_unknown
+        and options.weight is None
+        and not is_known_header(rows[0].fields, for_edges)
+    ):
         warnings = check_for_matrix(name, [row.fields for row in rows], empty_sample.is_whole)
-    table = _describe_table(rows, comments, dialect, empty_sample, options, for_edges)
+    table = _result_for_table(rows, comments, dialect, empty_sample, options, for_edges)
+    # Two widths are usual in a table in which only some edges have a weight.
     is_ragged = len({row.filled_width for row in rows}) > 2 and not table.dialect.header
-    may_be_lists = adjacency.may_be_lists or (shape_is_open and is_ragged and not options.format)
+    may_be_lists = adjacency.may_be_lists or (shape_is_unknown and is_ragged and not options.format)
     return table._replace(warnings=warnings + table.warnings, may_be_lists=may_be_lists)
 
 
@@ -139,6 +144,7 @@ def _stated_dialect(lines: list[str], encoding: str, options: Options) -> Dialec
     """
     skip_lines = options.skip_lines or 0
     delimiter = options.delimiter or ""
+    # Excel takes the delimiter from a first line such as `sep=;`.
     if lines and (excel_hint := re.fullmatch(r'"?sep=(.)"?', lines[0])):
         skip_lines = max(skip_lines, 1)
         delimiter = delimiter or excel_hint.group(1)
@@ -151,14 +157,14 @@ def _stated_dialect(lines: list[str], encoding: str, options: Options) -> Dialec
     )
 
 
-def _describe_lists(
+def _result_for_adjacency(
     reading: AdjacencyReading,
     first_row: RowText,
     dialect: Dialect,
     empty_sample: Sample,
     may_be_table: bool,
 ) -> SniffResult:
-    """Describe the file as two columns: each row's vertex, and the text of its list."""
+    """Treat the file as two columns: each row's vertex, and the text of its neighbours."""
     name = empty_sample.name
     rows = [
         [vertex, *ids] for vertex, ids in zip(reading.row_vertices, reading.neighbours, strict=True)
@@ -195,7 +201,7 @@ def _split_rows(row_texts: list[RowText], dialect: Dialect) -> list[SplitRow]:
     return drop_unspaced_comments(rows) if dialect.comment is None else rows
 
 
-def _describe_table(
+def _result_for_table(
     rows: list[SplitRow],
     opening_comments: list[str],
     dialect: Dialect,
