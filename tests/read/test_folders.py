@@ -119,3 +119,15 @@ def test_a_bad_row_names_its_file_although_rows_travel_without_it(spark, tmp_pat
     with pytest.raises(InputError, match=r"1 row with a null.*bad\.parquet"):
         read(spark, tmp_path)
     assert read(spark, tmp_path, skip_bad_rows=True)[0] == [(1, 3), (1, 3), (3, 2)]
+
+
+def test_a_snappy_file_that_is_cut_off_and_filled_with_zeros_is_refused(spark, tmp_path):
+    text = b"".join(b"%d %d\n" % (vertex, vertex * 7) for vertex in range(1000))
+    packed = pa.compress(text, "snappy", asbytes=True)
+    whole = len(text).to_bytes(4, "big") + len(packed).to_bytes(4, "big") + packed
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "a.snappy").write_bytes(whole + bytes(8))
+    assert len(read(spark, tmp_path / "in")[0]) == 1000
+    (tmp_path / "in" / "b.snappy").write_bytes(whole[:-50] + bytes(8194))
+    with pytest.raises(InputError, match="b.snappy is cut off"):
+        read(spark, tmp_path / "in")

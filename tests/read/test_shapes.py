@@ -92,6 +92,7 @@ def test_one_column_among_others_may_hold_the_lists_of_either_end(spark, tmp_pat
         ("('a', 'b')\n('b', 'c')\n", "printed tuples"),
         ("Row(src=1, dst=2)\nRow(src=2, dst=3)\n", "printed tuples"),
         ("[1, 2]\n[2, 3]\n", "JSON arrays"),
+        ("p sp 3 0\n", "DIMACS file with no edges"),
         ("p cnf 3 1\n1 -3 0\n", "DIMACS"),
         ("p sp 3 3\na 1 2 5\na 2 3 5\n", "declares 3 entries and holds 2"),
         ("1 ann\n2 bob\n3 cy\n1 2\n2 3\n", "--skip-lines 3"),

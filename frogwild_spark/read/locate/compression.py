@@ -26,6 +26,8 @@ _MAX_CHUNK_BYTES = 1 << 26
 _BZIP2_END_MARKER = 0x177245385090
 _BZIP2_ASSUMED_RATIO = 10
 """The bzip2 decompressor does not tell how much input it has used, so the ratio is a guess."""
+_MAX_TRAILING_ZEROS = 4000
+"""More are no empty blocks, but the space that an interrupted download had set aside."""
 
 
 def decompress_prefix(
@@ -167,13 +169,15 @@ def _ends_with_whole_chunk(tail: bytes) -> bool:
     Following the lengths from the start would mean reading all of the file, so every offset in
     the tail is tried instead. Empty compression blocks may follow the last chunk.
     """
-    if len(tail) <= 4:
-        return tail == bytes(4)
+    zeros = len(tail) - len(tail.rstrip(b"\0"))
+    if zeros > _MAX_TRAILING_ZEROS:
+        return False
+    if zeros == len(tail) or len(tail) <= 4:
+        return zeros == len(tail) > 0 and zeros % 4 == 0
     lengths = np.ndarray(len(tail) - 4, ">u4", tail, strides=(1,))  # One starts at every byte.
-    bytes_to_the_end = np.arange(len(lengths), 0, -1, dtype=np.uint32)
-    if (lengths == bytes_to_the_end).any():
-        return True
-    return tail.endswith(bytes(4)) and _ends_with_whole_chunk(tail[:-4])
+    bytes_after_chunk = np.arange(len(lengths), 0, -1) - lengths
+    is_followed_by_zeros = (bytes_after_chunk >= 0) & (bytes_after_chunk <= zeros)
+    return bool((is_followed_by_zeros & (bytes_after_chunk % 4 == 0) & (lengths > 0)).any())
 
 
 def truncation_error(path: str) -> InputError:

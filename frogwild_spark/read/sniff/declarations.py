@@ -151,6 +151,8 @@ def _parse_dimacs(lines: list[str], name: str) -> Declaration | None:
     # Lines that start with n describe vertices.
     edge_rows = ((n, line) for n, line in rows if not line.startswith("n "))
     skip_lines, first_edge = next(edge_rows, (problem_line_number + 1, ""))
+    if not first_edge and problem[1] in _DIMACS_EDGE_LETTERS:
+        raise InputError(f"{name} is a DIMACS file with no edges. Check the step that made it.")
     if first_edge[:1] != _DIMACS_EDGE_LETTERS.get(problem[1]):
         raise InputError(
             f"{name} is a DIMACS file of the kind {problem[1]!r}, and only sp, max, edge and col "

@@ -99,8 +99,8 @@ class TextTable(Table):
                 skip_lines=declaration.skip_lines,
             )
         # Unless the file or the user names the columns, it may hold a matrix or adjacency lists.
-        shape_is_open = for_edges and not declaration and None in (options.src, options.dst)
-        sniffed = sniff(head, name, options, for_edges, shape_is_open)
+        shape_is_unknown = for_edges and not declaration and None in (options.src, options.dst)
+        sniffed = sniff(head, name, options, for_edges, shape_is_unknown)
         dialect = sniffed.dialect
         sample = sniffed.sample
         if declaration:
