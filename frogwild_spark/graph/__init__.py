@@ -2,7 +2,8 @@
 
 In come the caller's edges and options. Out comes a `PreparedGraph`: edge blocks, vertex blocks
 and ids cached on the executors, and a small `Layout` of them on the driver. Read `blocks.py`
-first. Each entry below imports only from those above it.
+first. Each entry below imports only from those above it, except that `PreparedGraph.save` calls
+`saved/writing.py`.
 
     keys.py         Ids as 64-bit keys, whose order numbers the vertices
     similar_ids.py  Compares ids that differ only in case, spaces or the like
@@ -11,11 +12,11 @@ first. Each entry below imports only from those above it.
     zero_edges.py   Edges of weight 0, which are kept apart from the others
     partitions.py   Chooses the number of partitions, and caches the blocks in them
     provenance.py   How a graph was read and built
+    prepared.py     `PreparedGraph`, which holds all of the above
     saved/          Writes a graph to a file system, and loads it again
-    prepared.py     `PreparedGraph`
     lists/          Reads lists of ids, and finds their vertices
     sources.py      The source vertices of personalised PageRank
-    among.py        The vertices that an answer may hold
+    among.py        The vertices that may be in the top k
     ingress/        Builds the blocks from a table of edges
     opening.py      The entry point, which builds or loads a graph
 """

@@ -1,4 +1,4 @@
-"""Vertices that are excluded from an answer, and the --among list, which excludes all others."""
+"""Vertices that are excluded from the top k, and the --among list, which excludes all not on it."""
 
 from __future__ import annotations
 
@@ -24,10 +24,10 @@ from frogwild_spark.runtime.store import Store
 
 @dataclass(frozen=True)
 class ExcludedVertices(Record):
-    """Vertices of a vertex block that keep their scores, but are left out of the answer."""
+    """Vertices of a vertex block that keep their scores, but are left out of the top k."""
 
     bits: Bytes
-    """A bit for each vertex of the block, as `np.packbits` lays them out."""
+    """A bit for each vertex of the block, as `np.packbits` lays them out: the highest bit first."""
 
     @classmethod
     def of(cls, block_id: int, block_size: int, vertices: np.ndarray) -> ExcludedVertices:
@@ -62,13 +62,13 @@ def locate_among(
 ) -> tuple[AmongList, dict[str, object], list[str]]:
     """Find the --among list in the graph. Also return its `run` columns, and any warnings.
 
-    An unknown id is only a warning: it could not have been an answer, and changes no score.
+    An unknown id is only a warning: it could not have been in the top k, and changes no score.
     """
     exclude_unlisted = partial(_exclude_unlisted, graph.layout)
     lookup = look_up(graph, options.among, AMONG, options, store, exclude_unlisted)
     warnings = lookup.checked_warnings(may_skip=True)
     if lookup.unknown_count and not options.skip_unknown:
-        # The last warning says that they were skipped, as if the user had asked for that.
+        # Reword the warning about them, since --strict allows one that starts with "Skipped".
         warnings[-1] = f"{lookup.unknown_in_words} Pass --skip-unknown if that is expected."
     refuse_if_strict(warnings, options)
     among = AmongList(lookup.records.of_kind(ExcludedVertices), size=sum(lookup.reports.of(int)))

@@ -1,8 +1,12 @@
 """The records that a prepared graph consists of: edge blocks, vertex blocks and vertex ids.
 
-The graph is a vertex cut. A vertex's out-edges are divided into replicas, each of which is a run
-of consecutive edges in one edge block. An edge block stores no srcs: the vertex block knows where
-each replica's edges are, and names them in its messages.
+A vertex block holds a range of vertices. Their out-edges, each from a src to a dst, are in one or
+more edge blocks. The graph is a vertex cut, as in the paper: a vertex's out-edges are divided into
+replicas, each of which is a run of consecutive edges in one edge block. An edge block stores no
+srcs: the vertex block knows where each replica's edges are, and names them in its messages.
+
+An edge block is stored as pages, each of which is one binary value (a cell) of its Spark row. A
+page divides into segments, and a message can ask for only the segments that it needs.
 
 These records are also the rows of a saved graph. So each `STORED_AS` value, and the order and the
 types of the fields, must stay as they are. `saved/names.py` says why.
@@ -36,9 +40,10 @@ _MAX_VERTICES_FOR_THREE_BYTES = 1 << 24
 
 @dataclass(frozen=True)
 class Edges:
-    """The dsts of some edges, and their weights if they have any, in one structured array.
+    """The dsts of some edges, and their `shares` if they are weighted, in one structured array.
 
-    Every round copies edges several times, so a dst takes three bytes where that is enough.
+    A walk copies edges several times in each step, so a dst takes three bytes where that is
+    enough. The field "dst" then has its low 16 bits, and "dst_high" the rest.
     """
 
     array: np.ndarray
@@ -128,7 +133,7 @@ class VertexBlock(Record):
     replica_shares: Float64s
     """Each replica's fraction of its vertex's weight. Empty if the graph is unweighted."""
     edge_order: SmallInts
-    """The replicas, in the order in which the edge blocks hold them.
+    """The positions of the replicas in the arrays above, in the order of the edge blocks.
 
     Empty if that is the order of the vertices, as it is unless a bucket has several edge blocks.
     """
@@ -157,7 +162,7 @@ class VertexBlock(Record):
 
     @cached_property
     def edge_offsets(self) -> np.ndarray:
-        """For each replica, the edges of the replicas before it, followed by the total."""
+        """The number of edges in the replicas before each replica, followed by the total."""
         return offsets_of(self.replica_sizes)
 
     @cached_property
@@ -187,6 +192,7 @@ class VertexIds(Record):
     @classmethod
     def of(cls, inbox: Inbox, layout: Layout) -> VertexIds:
         """Return the ids in an inbox. Raise InputError unless they fit the layout."""
+        # A vertex block without vertices may have no record.
         ids = inbox.first(cls) or cls(inbox.block_id, keys=np.zeros(0, np.uint64), texts=NO_TEXTS)
         require_unchanged(len(ids.keys) == layout.vertex_count_of(inbox.block_id))
         return ids

@@ -3,7 +3,7 @@
 An id becomes a key in two steps:
 
 1. It becomes an int64, called `int_id` in this package. An integer id is one already. A text id
-   is hashed, and ingress checks that no two texts share a hash.
+   is hashed, and `ingress/` checks that no two texts share a hash.
 2. The int64 is multiplied by an odd constant, modulo 2^64. That can be undone, and it spreads
    ids such as 1, 2, 3, ... evenly over the whole range.
 
@@ -22,6 +22,7 @@ from frogwild_spark.runtime.hashing import GOLDEN_GAMMA, hash_text
 from frogwild_spark.runtime.vectors import is_run_start, slices_between, sorted_with_order
 
 BUCKET_COUNT = 2048
+"""A saved graph records the size of each bucket, so this number is part of its format."""
 _BUCKET_SHIFT = np.uint64(64 - (BUCKET_COUNT - 1).bit_length())
 _INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN_GAMMA), -1, 2**64))
 
@@ -29,7 +30,7 @@ _MAX_KEYS_IN_HASH_TABLE = 900_000
 """Arrow's hash table takes up to 130 bytes for each distinct key."""
 _KEYS_PER_SAMPLED_KEY = 1024
 _SAMPLE_MASK = np.uint64((_KEYS_PER_SAMPLED_KEY - 1) << 40)
-"""Middle bits of a key, since the srcs of one edge block have their high bits in common."""
+"""A key is sampled if these bits are 0. High bits will not do: an edge block's srcs share them."""
 
 
 def text_hashes(texts: pa.Array, salt: int) -> np.ndarray:
@@ -53,7 +54,8 @@ def buckets_of(keys: np.ndarray) -> np.ndarray:
 def first_buckets(vertex_block_count: int) -> np.ndarray:
     """Return the first bucket of each vertex block, followed by the number of buckets.
 
-    Bucket b is in vertex block `b * vertex_block_count // BUCKET_COUNT`.
+    Bucket b is in vertex block `b * vertex_block_count // BUCKET_COUNT`, so the division here
+    rounds up.
     """
     return -(-np.arange(vertex_block_count + 1) * BUCKET_COUNT // vertex_block_count)
 
@@ -73,7 +75,7 @@ def dictionary_encode(int_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     int_ids = int_ids.astype(np.int64, order="C", copy=False)
     largest_id = int(int_ids.view(np.uint64).max(initial=0))  # A negative id counts as huge.
-    if largest_id < 4 * len(int_ids):
+    if largest_id < 4 * len(int_ids):  # An array indexed by id is then not much longer than these.
         return _encode_by_direct_lookup(int_ids, largest_id)
     keys = keys_of(int_ids)
     sample = keys[(keys & _SAMPLE_MASK) == 0]
@@ -96,8 +98,8 @@ def _encode_by_direct_lookup(int_ids: np.ndarray, largest_id: int) -> tuple[np.n
 
 
 def _encode_by_sorting(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # `sorted_with_order` is fast only if a value and its position fit one word together. So sort
-    # by the high bits alone, and then mend the few keys that this leaves out of order.
+    # `sorted_with_order` is fast only if a value and its position fit one int64 together. So drop
+    # enough low bits for the position and the sign, sort, and then mend the few keys out of order.
     dropped_bits = np.uint64(len(keys).bit_length() + 2)
     order = sorted_with_order((keys >> dropped_bits).view(np.int64))[1]
     keys = keys.take(order)

@@ -14,7 +14,10 @@ _EDGES_PER_SMALL_PAGE = 256
 _EDGES_PER_LARGE_PAGE = 2048
 _EDGES_PER_UNWEIGHTED_SEGMENT = 16
 _MAX_EDGES_FOR_LARGE_PAGES = 1 << 27
-"""Up to this size, the usual number of frogs fetch whole edge blocks. Few pages copy faster."""
+"""A walk on a graph up to this size usually fetches whole edge blocks.
+
+Those are copied faster as a few large pages than as many small ones.
+"""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Layout:
         return offsets_of(np.array(self.edge_block_sizes, np.int64))
 
     def buckets_in(self, vertex_block: int) -> slice:
+        """Return a vertex block's part of any array that has a value for each bucket."""
         starts = first_buckets(self.vertex_block_count)
         return slice(starts[vertex_block], starts[vertex_block + 1])
 

@@ -19,8 +19,6 @@ from frogwild_spark.graph.saved.loading import is_saved_graph, load_saved_graph
 from frogwild_spark.options import Options
 from frogwild_spark.read.open_table import is_spark_format
 from frogwild_spark.runtime.failures import translate_worker_errors
-from frogwild_spark.runtime.files import open_files
-from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import active_session, is_frame
 from frogwild_spark.runtime.store import Store
 
@@ -32,7 +30,8 @@ def graph_to_rank(
     """Yield the graph for one ranking, and the caller's `keywords` as checked options.
 
     A graph that is opened here is closed afterwards. One that the caller prepared stays open, and
-    its options for the cluster and the checks apply wherever the keywords are silent.
+    its options for the cluster and the checks apply unless a keyword overrides them. `for_each`
+    says that the keywords are those of `top_k_each`.
     """
     options = Options.of(keywords, for_each)
     if not isinstance(edges, PreparedGraph):
@@ -43,6 +42,7 @@ def graph_to_rank(
     graph.require_open()
     graph.provenance.refuse_contradictions(options)
     refuse_if_strict(graph.provenance.warnings, options)
+    # The graph may have more partitions than were asked for, and either number may be repeated.
     if options.partitions not in (None, graph.partitions, graph.options.partitions):
         raise OptionError(
             f"The graph was prepared with {graph.partitions} partitions. Pass partitions to "
@@ -58,7 +58,8 @@ def graph_to_rank(
 
 def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> PreparedGraph:
     """Build a graph from a table of edges or a GraphFrame, or load a saved one."""
-    if _is_graph_frame(edges):
+    # A GraphFrame is recognised by name, since GraphFrames may not be installed.
+    if type(edges).__name__.startswith("GraphFrame") and hasattr(edges, "vertices"):
         if options.vertices is None:
             options = replace(options, vertices=edges.vertices, vertex_id="id")
         edges = edges.edges
@@ -68,9 +69,9 @@ def open_graph(edges: Any, options: Options, spark: SparkSession | None) -> Prep
     with close_on_failure(Store(spark, options.scratch)) as store:
         with translate_worker_errors():
             if refers_to_saved_graph(spark, edges, options):
-                graph = _open_saved_graph(spark, edges, options, store)
+                graph = load_saved_graph(spark, edges, options, store)
             else:
-                graph = build_graph(GraphInput.open(spark, edges, options), options, store)
+                graph = build_graph(GraphInput.open(spark, edges, options), store)
         refuse_if_strict(graph.provenance.warnings, options)
     if is_frame(edges):
         graph.edges = edges
@@ -90,35 +91,3 @@ def close_on_failure(store: Store) -> Iterator[Store]:
     except BaseException:
         store.close()
         raise
-
-
-def _is_graph_frame(edges: Any) -> bool:
-    """Recognise a GraphFrame without importing GraphFrames, which may not be installed."""
-    return type(edges).__name__.startswith("GraphFrame") and hasattr(edges, "vertices")
-
-
-def _open_saved_graph(
-    spark: SparkSession, path: str, options: Options, store: Store
-) -> PreparedGraph:
-    seconds: dict[str, float] = {}
-    with timed(seconds, "read"):
-        loaded = load_saved_graph(spark, path, options, store)
-    manifest = loaded.manifest
-    manifest.provenance.settings["saved_graph"] = path
-    counts = f"{manifest.layout.vertices:,} vertices and {manifest.layout.edges:,} edges"
-    log.info("Loaded %s from %s in %.1f s", counts, path, seconds["read"])
-    _, folder = open_files(spark, path)
-    return PreparedGraph(
-        spark=spark,
-        layout=manifest.layout,
-        provenance=manifest.provenance,
-        partitions=loaded.partitions,
-        records=loaded.records,
-        attributes=loaded.attributes,
-        store=store,
-        options=options,
-        seconds=seconds,
-        input_files=[folder],
-        zero_edges=loaded.zero_edges,
-        may_lack_zero_edges=manifest.may_lack_zero_edges,
-    )

@@ -6,11 +6,17 @@ partition that must be bounded. Both ingress and the loading of a saved graph en
 
 from __future__ import annotations
 
+from typing import TypeVar
+
+import numpy as np
+
 from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of, union_all
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import Store
+
+Count = TypeVar("Count", int, np.ndarray)
 
 _BYTES_PER_PARTITION = 160 << 20
 _BYTES_PER_UNWEIGHTED_EDGE = 4
@@ -21,7 +27,7 @@ _MIN_EDGES_PER_CORE = 1 << 20
 _MAX_EDGES_FOR_ONE_TASK = 1 << 24
 _MAX_BYTES_FOR_ONE_TASK = 300 << 20
 _STATE_BYTES_PER_VERTEX = 250
-"""The state of all the rounds that one task keeps while it extrapolates."""
+"""What a ranking in one task keeps for each vertex, with the earlier scores to extrapolate from."""
 
 
 def choose_partitions(
@@ -61,29 +67,31 @@ def edge_bytes(edges: int, weighted: bool) -> int:
 
 
 def cache_graph(
-    records: GraphRecords, layout: Layout, partitions: int, store: Store
-) -> GraphRecords:
+    records: GraphRecords, zero_edges: Records | None, layout: Layout, partitions: int, store: Store
+) -> tuple[GraphRecords, Records | None]:
     """Shuffle a graph's records to the partitions where they will stay, and cache them there.
 
-    The edge blocks share `partitions`. Each vertex block, and its ids, get a partition each.
+    The edge blocks share `partitions`. Each vertex block, and its ids, get a partition each. Any
+    edges of weight 0 get a partition for each edge block, whose size is limited to fit a worker.
     """
-    frames = [
-        store.cache(frame_of(records.edge_blocks.repartition(partitions))),
-        store.cache(frame_of(records.vertex_blocks.repartition(layout.vertex_block_count))),
-        store.cache(frame_of(records.ids.repartition(layout.vertex_block_count))),
-    ]
-    union_all([frame.select("address") for frame in frames]).collect()  # One action fills all.
-    return GraphRecords(*(FrameRecords(frame, store) for frame in frames))
+
+    def cache(records: Records, partitions: int) -> FrameRecords:
+        return FrameRecords(store.cache(frame_of(records.repartition(partitions))), store)
+
+    cached = GraphRecords(
+        edge_blocks=cache(records.edge_blocks, partitions),
+        vertex_blocks=cache(records.vertex_blocks, layout.vertex_block_count),
+        ids=cache(records.ids, layout.vertex_block_count),
+    )
+    # Collecting one small column is an action that fills the caches.
+    union_all([frame_of(kind).select("address") for kind in cached]).collect()
+    if zero_edges is not None:
+        zero_edges = cache(zero_edges, layout.edge_block_count)
+        frame_of(zero_edges).select("address").collect()
+    return cached, zero_edges
 
 
-def cache_zero_edges(zero_edges: Records, layout: Layout, store: Store) -> Records:
-    """Cache the edges of weight 0 in a partition for each edge block, which is sure to fit."""
-    frame = store.cache(frame_of(zero_edges.repartition(layout.edge_block_count)))
-    frame.select("address").collect()  # An action fills the cache.
-    return FrameRecords(frame, store)
-
-
-def ceil_div(numerator: int, denominator: int) -> int:
+def ceil_div(numerator: Count, denominator: int) -> Count:
     return -(-numerator // denominator)
 
 

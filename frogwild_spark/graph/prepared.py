@@ -32,7 +32,7 @@ class PreparedGraph:
     """The number of partitions that hold the edge blocks."""
     records: GraphRecords
     attributes: DataFrame | None
-    """The other columns of the vertex list, if it has any."""
+    """The ids and the other columns of the vertex list (--vertices), if it has such columns."""
     store: Store
     """The owner of the cached records."""
     options: Options
@@ -42,7 +42,7 @@ class PreparedGraph:
     input_files: list[str]
     """What it was read from, which no output may overwrite."""
     edges: DataFrame | None = None
-    """The caller's DataFrame, if the graph came from one."""
+    """The caller's DataFrame, if the graph came from one, for `Result.to_graphframe`."""
     closed: bool = False
     zero_edges: Records | None = None
     """The edges of weight 0, if there are any, in one partition for each edge block."""
@@ -55,7 +55,7 @@ class PreparedGraph:
 
     @property
     def edge_count(self) -> int:
-        """The directed edges that are ranked, with reverses added and dropped ones left out."""
+        """The number of directed edges that are ranked. An undirected edge counts once each way."""
         return self.layout.edges
 
     @property
@@ -73,9 +73,9 @@ class PreparedGraph:
         return pa.large_string() if self.layout.text_ids else pa.int64()
 
     def records_in(self, store: Store) -> tuple[FrameRecords, FrameRecords, FrameRecords]:
-        """Return the edge blocks, vertex blocks and ids, with `store` to own what they lead to.
+        """Return the edge blocks, vertex blocks and ids, for a ranking that has its own `store`.
 
-        A ranking passes its store, so that it can free what it caches and leave the graph.
+        Whatever is derived from them is cached there, so the ranking can free it and not the graph.
         """
         edge_blocks, vertex_blocks, ids = (
             FrameRecords(frame_of(records), store) for records in self.records

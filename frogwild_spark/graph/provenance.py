@@ -1,4 +1,4 @@
-"""Record how a graph was read and built, and hold later options against that record."""
+"""Record how a graph was read and built, and refuse later options that contradict that."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ SKIPPED_PREFIX = "Skipped "
 
 @dataclass
 class Provenance:
-    """Where a graph came from and how it was read, as the `run` table reports it.
+    """Where a graph came from and how it was read, as a result's `run` table reports it.
 
     It is saved with the graph, so the names of its fields and settings are part of that format.
     """
@@ -49,7 +49,7 @@ class Provenance:
             as_written = self.settings["given"].get(name, resolved)
             if isinstance(value, tuple):
                 value = list(value)
-            is_comparable = isinstance(value, (str, int, list))
+            is_comparable = isinstance(value, (str, int, list))  # A DataFrame, say, is not.
             if is_comparable and str(value) in (str(resolved), str(as_written)):
                 continue
             how = "without it" if resolved in (None, False) else f"with {resolved!r}"

@@ -1,4 +1,4 @@
-"""The *sources* of personalised PageRank: the vertices that births and teleports go to."""
+"""The *sources* of personalised PageRank: the vertices where frogs start and teleport to."""
 
 from __future__ import annotations
 
@@ -45,6 +45,7 @@ class Sources(NamedTuple):
     """The sources of one ranking. The driver knows only their number and weight by bucket."""
 
     weights: Records
+    """The `SourceWeights` of each vertex block that has sources."""
     bucket_weights: np.ndarray
     size: int
 
@@ -68,6 +69,7 @@ def locate_sources(
     scan = lookup.scan
     warnings = lookup.checked_warnings(options.skip_unknown)
     sources = Sources.of(lookup.records, lookup.reports)
+    # Python's sum overflows to infinity without the warning that NumPy's would give.
     if not 0 < sum(sources.bucket_weights.tolist()) < math.inf:
         raise InputError(
             f"The weights of {scan.name} must have a positive, finite sum. Give at least one "

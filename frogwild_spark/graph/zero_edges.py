@@ -1,6 +1,6 @@
 """Edges of weight 0. No score depends on them, but --exclude neighbours leaves out their dsts.
 
-They are kept apart from the other edges, so they change no draw and travel in no round.
+They are kept apart from the other edges, so they change no random draw and do not slow the walk.
 """
 
 from __future__ import annotations

@@ -38,4 +38,4 @@ def read(spark, source, **keywords):
             GraphInput.open(spark, source, options), 0, store
         )
     edges = sorted(map(tuple, graph_input.edges.checked_rows(graph_input.text_ids).collect()))
-    return edges, graph_input.provenance(all_row_counts, options)
+    return edges, vars(graph_input.provenance(all_row_counts))

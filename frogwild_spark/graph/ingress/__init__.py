@@ -3,6 +3,9 @@
 In comes a `GraphInput`, and out comes a `PreparedGraph`. Read `build.py` first: it runs these
 stages in order, and starts again if a later one shows that the input was misread.
 
+A *scan* is a table and the columns to read from it. An *edge batch* or *id batch* is a small record
+that fills one Spark row, and is not an Arrow batch. *Indexing* turns those into the graph's blocks.
+
 The input
     graph_input.py   The edges, the vertex list, and what was decided about them
 Pass 1, driven by `reading.py`

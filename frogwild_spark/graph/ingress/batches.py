@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from frogwild_spark.graph.ingress.input_size import InputSize
 from frogwild_spark.graph.ingress.plan import Plan
 from frogwild_spark.graph.keys import BUCKET_COUNT, buckets_of, keys_of, text_hashes
+from frogwild_spark.graph.partitions import ceil_div
 from frogwild_spark.read.row_checks import CheckedRows, plain_integers
 from frogwild_spark.read.row_counts import NOT_INTEGERS, RowCounts
 from frogwild_spark.read.scan import Scan
@@ -42,7 +43,7 @@ _MAX_BYTES_PER_BATCH = 20 << 10
 """Each batch is one Spark row. Spark 3.5 hands a worker 10,000 rows at once, however large."""
 _BATCHES_SPREAD_AT_ONCE = 1024
 _BYTES_PER_ID = 14
-"""What an id takes in an `IdBatch`, besides its text."""
+"""What an id takes in the fields of an `IdBatch`, besides its text: 8 + 1 + 1 + 4."""
 _BYTES_PER_WEIGHT = 8
 
 
@@ -81,13 +82,6 @@ class IdBatch(Record):
     """The texts end to end. Empty if the ids are integers."""
 
 
-class IdHashing(NamedTuple):
-    """Whether the ids are text that must be hashed to integers, and with which salt."""
-
-    text_ids: bool
-    salt: int
-
-
 class EdgeArrays(NamedTuple):
     """Edges in a worker's memory, as the int ids of their ends."""
 
@@ -119,7 +113,9 @@ class EdgeArrays(NamedTuple):
         )
 
 
-def scan_to_batches(scan: Scan, hashing: IdHashing, undirected: bool, store: Store) -> FrameRecords:
+def scan_to_batches(
+    scan: Scan, text_ids: bool, salt: int, undirected: bool, store: Store
+) -> FrameRecords:
     """Return a scan's rows as batches for the buckets, with each task's row counts and size."""
     # The kernel is pickled, so it must not refer to the scan, which holds a DataFrame.
     reader = scan.reader
@@ -128,7 +124,7 @@ def scan_to_batches(scan: Scan, hashing: IdHashing, undirected: bool, store: Sto
     def kernel(arrow_batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         row_counts = RowCounts()
         input_size = InputSize()
-        encoder = _BatchEncoder(hashing, undirected, is_vertex_list, row_counts, input_size)
+        encoder = _BatchEncoder(text_ids, salt, undirected, is_vertex_list, row_counts, input_size)
         for chunk in _join_into_chunks(reader.rows(arrow_batches, row_counts)):
             # Either the reader or the encoder may meet an id that is not an integer.
             if not row_counts.noted[NOT_INTEGERS]:
@@ -143,8 +139,8 @@ def scan_to_batches(scan: Scan, hashing: IdHashing, undirected: bool, store: Sto
 def _join_into_chunks(all_rows: Iterable[CheckedRows]) -> Iterator[CheckedRows]:
     """Join rows into large chunks, so that a chunk's share for one bucket is not tiny.
 
-    Only rows with the same id columns are joined. So edges stay apart from lone vertices, and ids
-    that came as text from those that came as numbers.
+    Only rows with the same id columns are joined. So edges (two) stay apart from vertices (one),
+    and ids that came as text from those that came as numbers.
     """
     pending: dict[tuple[pa.DataType, ...], list[CheckedRows]] = {}
     pending_rows = 0
@@ -170,7 +166,8 @@ def _join_into_chunks(all_rows: Iterable[CheckedRows]) -> Iterator[CheckedRows]:
 class _BatchEncoder(NamedTuple):
     """Turns one task's rows into batches, and adds to its `row_counts` and `input_size`."""
 
-    hashing: IdHashing
+    text_ids: bool
+    salt: int
     undirected: bool
     is_vertex_list: bool
     row_counts: RowCounts
@@ -178,19 +175,19 @@ class _BatchEncoder(NamedTuple):
 
     def encode(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
         """Yield the batches for a chunk of edges (two id columns) or of vertices (one)."""
-        if self.hashing.text_ids:
+        if self.text_ids:
             return self._encode_text_rows(rows)
         return self._encode_integer_rows(rows)
 
     def _encode_text_rows(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
         columns = [column.cast(pa.large_string()) for column in rows.ids]
         if len(columns) == 1:
-            int_ids = text_hashes(columns[0], self.hashing.salt)
+            int_ids = text_hashes(columns[0], self.salt)
             yield self._encode_ids(int_ids, columns[0], is_src=np.zeros(len(int_ids), np.uint8))
             return
         # Each distinct text of the chunk is hashed and sent only once.
         encoded = pa.concat_arrays(columns).dictionary_encode()
-        int_ids = text_hashes(encoded.dictionary, self.hashing.salt)
+        int_ids = text_hashes(encoded.dictionary, self.salt)
         src_positions, dst_positions = np.split(as_numpy(encoded.indices), 2)
         is_src = np.zeros(len(int_ids), np.uint8)
         is_src[src_positions] = 1
@@ -218,7 +215,7 @@ class _BatchEncoder(NamedTuple):
         buckets = buckets_of(src_keys)
         edges_per_bucket = np.bincount(buckets, minlength=BUCKET_COUNT)
         self.input_size.edges_per_bucket[:] += edges_per_bucket
-        if not self.hashing.text_ids:  # Text ids were added with their id batches.
+        if not self.text_ids:  # Text ids were added with their id batches.
             self.input_size.add_to_sketch(src_keys)
             self.input_size.add_to_sketch(keys_of(edges.dst))
         return encode_edge_batches(edges, buckets, edges_per_bucket)
@@ -237,7 +234,7 @@ class _BatchEncoder(NamedTuple):
         else:
             text, text_offsets = bytes_and_offsets(texts.take(order))
         all_ids = IdBatch(
-            0,
+            0,  # `split_by_receiver` gives each part its own address.
             int_ids=int_ids[order],
             is_src=is_src[order],
             times_listed=np.full(len(int_ids), self.is_vertex_list, np.uint8),
@@ -282,10 +279,11 @@ def spread_over_edge_blocks(
 def encode_edge_batches(
     edges: EdgeArrays, receivers: np.ndarray, edges_per_receiver: np.ndarray | None = None
 ) -> pa.RecordBatch:
-    """Return the rows of edge batches that bring each edge to its bucket or edge block.
+    """Return the rows of edge batches that take each edge to its receiver: a bucket or block.
 
     A caller that has counted the `edges_per_receiver` can pass them, to spare a second count.
     """
+    # The OR of all ids has a high bit set if any id is negative or needs more than 32 bits.
     is_narrow = all(
         np.bitwise_or.reduce(int_ids) >> np.int64(32) == 0 for int_ids in (edges.src, edges.dst)
     )
@@ -313,7 +311,7 @@ def _group_into_batches(
     if items_per_receiver is None:
         items_per_receiver = np.bincount(receivers)
     items_per_batch = max(_MAX_BYTES_PER_BATCH // bytes_per_item, 1)
-    batch_counts = -(-items_per_receiver // items_per_batch)
+    batch_counts = ceil_div(items_per_receiver, items_per_batch)
     receiver_starts = np.repeat(offsets_of(items_per_receiver)[:-1], batch_counts)
     index_in_receiver = concatenated_ranges(np.zeros_like(batch_counts), batch_counts)
     batch_starts = receiver_starts + index_in_receiver * items_per_batch

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from frogwild_spark.graph.ingress.checks import (
-    warnings_about_graph,
-    warnings_about_weight_conflicts,
-    with_better_vertex_id_column,
-)
+from frogwild_spark.graph.ingress.checks import warnings_about_graph, with_better_vertex_id_column
 from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.graph.ingress.indexing import IndexSummary, index_graph
 from frogwild_spark.graph.ingress.input_size import refuse_too_large
@@ -19,7 +15,7 @@ from frogwild_spark.graph.ingress.reading import (
 from frogwild_spark.graph.ingress.unnumbered import EdgeRules
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import Provenance
-from frogwild_spark.options import DEFAULT_REPLICA_SIZE, Options, without_expected
+from frogwild_spark.options import DEFAULT_REPLICA_SIZE, without_expected
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
@@ -28,12 +24,13 @@ _ESTIMATE_MARGIN = 1.3
 """The factor by which the first pass's estimate of the vertices must exceed a limit to count."""
 
 
-def build_graph(graph_input: GraphInput, options: Options, store: Store) -> PreparedGraph:
+def build_graph(graph_input: GraphInput, store: Store) -> PreparedGraph:
     """Read the input, build the graph's blocks, and cache them in `store`.
 
     The loop usually runs once. It runs again if two text ids share a hash, or if the edges show
     that the vertex list has its ids in another column.
     """
+    options = graph_input.options
     refuse_too_large_before_reading(graph_input)
     rules = EdgeRules(
         replica_size=options.replica_size or DEFAULT_REPLICA_SIZE,
@@ -52,7 +49,7 @@ def build_graph(graph_input: GraphInput, options: Options, store: Store) -> Prep
             log.info("Read %s rows in %.1f s", f"{edge_rows:,}", seconds["read"])
 
             with timed(seconds, "index"):
-                plan = _make_plan(batched, rules, options)
+                plan = _make_plan(batched, rules)
                 indexed = index_graph(batched, plan, rules, salt, store)
                 summary = indexed.summary
                 if summary.has_hash_collision:
@@ -62,7 +59,7 @@ def build_graph(graph_input: GraphInput, options: Options, store: Store) -> Prep
                     graph_input = revised
                 else:
                     refuse_too_large(graph_input.edges.name, vertices=summary.layout.vertices)
-                    provenance = _make_provenance(batched, summary, rules, options)
+                    provenance = _make_provenance(batched, summary, rules)
                     records, zero_edges = indexed.cache(plan.partitions, store)
                     break
                 indexed.discard()
@@ -91,7 +88,7 @@ def build_graph(graph_input: GraphInput, options: Options, store: Store) -> Prep
     )
 
 
-def _make_plan(batched: BatchedInput, rules: EdgeRules, options: Options) -> Plan:
+def _make_plan(batched: BatchedInput, rules: EdgeRules) -> Plan:
     """Plan the blocks for the size that the first pass measured, unless that is too large."""
     edges = batched.graph_input.edges
     size = batched.input_size
@@ -103,22 +100,18 @@ def _make_plan(batched: BatchedInput, rules: EdgeRules, options: Options) -> Pla
         size,
         weighted=edges.reader.weighted,
         replica_size=rules.replica_size,
-        requested_partitions=options.partitions,
+        requested_partitions=batched.graph_input.options.partitions,
         cores=core_count(batched.graph_input.spark),
     )
 
 
-def _make_provenance(
-    batched: BatchedInput, summary: IndexSummary, rules: EdgeRules, options: Options
-) -> Provenance:
+def _make_provenance(batched: BatchedInput, summary: IndexSummary, rules: EdgeRules) -> Provenance:
     """Describe how the graph was built, with the warnings about both its rows and its shape."""
     graph_input = batched.graph_input
-    provenance = Provenance(**graph_input.provenance(batched.all_row_counts, options))
+    provenance = graph_input.provenance(batched.all_row_counts)
     provenance.settings["replica_size"] = rules.replica_size
-    warnings = [
-        *provenance.warnings,
-        *warnings_about_graph(graph_input, summary.graph_stats),
-        *warnings_about_weight_conflicts(summary.weight_conflicts),
-    ]
-    provenance.warnings = without_expected(warnings, options.expect)
+    provenance.warnings += warnings_about_graph(
+        graph_input, summary.graph_stats, summary.weight_conflicts
+    )
+    provenance.warnings = without_expected(provenance.warnings, graph_input.options.expect)
     return provenance

@@ -34,22 +34,23 @@ _MIN_SHARE_LIKE_ROW_NUMBERS = 0.9
 _MIN_SHARE_OF_ODD_IDS = 0.05
 _MIN_SHARE_OF_PARTS_THAT_ARE_VERTICES = 0.5
 _LIKE_A_COLUMN_NAME = r"[^\W\d][^\d]{0,40}"
+"""Matches a short text that starts with a letter or an underscore, and has no digit."""
 
 
 def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> GraphInput | None:
-    """Return another reading if the edges' ids are in another column of the vertex list.
+    """Return a revised input if the edges' ids are in another column of the vertex list.
 
-    The list is opened before there is a graph to ask, so its names choose the column at first.
+    The list is opened before there is a graph, so its id column was only guessed.
     The other columns are searched only if that one lacks some ids or looks like row numbers.
     Any doubts about the choice are added to the warnings of the list's scan.
     """
     vertices = graph_input.vertices
-    if not vertices or graph_input.options.vertex_id is not None or not stats.edge_ids:
+    if not vertices or graph_input.options.vertex_id is not None or not stats.ids_on_edges:
         return None
     table = vertices.table
     (current_column,) = vertices.ids
-    sampled_count = len(stats.edge_ids)
-    listed_count = sum(stats.edge_ids.values())
+    sampled_count = len(stats.ids_on_edges)
+    listed_count = sum(stats.ids_on_edges.values())
     is_doubtful = table.samples_on_driver and matches_only_by_chance(
         table, current_column, VERTICES
     )
@@ -58,7 +59,7 @@ def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> 
 
     shares = {
         column: count / sampled_count
-        for column, count in _count_ids_in_other_columns(vertices, list(stats.edge_ids)).items()
+        for column, count in _count_ids_in_other_columns(vertices, list(stats.ids_on_edges)).items()
         if count >= _MIN_SHARE_OF_IDS_IN_COLUMN * sampled_count
     }
     if not shares:
@@ -90,7 +91,9 @@ def _count_ids_in_other_columns(vertices: Scan, ids: list[str]) -> dict[int, int
         return dict(zip(columns, counts.collect()[0], strict=True))
 
 
-def warnings_about_graph(graph_input: GraphInput, stats: GraphStats) -> list[str]:
+def warnings_about_graph(
+    graph_input: GraphInput, stats: GraphStats, weight_conflicts: int
+) -> list[str]:
     """Return the warnings about the graph. Raise InputError for a vertex list that is ambiguous."""
     warnings: list[str] = []
     if not graph_input.undirected:
@@ -98,21 +101,17 @@ def warnings_about_graph(graph_input: GraphInput, stats: GraphStats) -> list[str
     warnings += _check_null_markers(graph_input, stats)
     warnings += _check_similar_ids(graph_input, stats)
     warnings += _check_dates(graph_input, stats)
-    # Any other format says that each row is one edge.
+    # By passing any other --format, the user has confirmed that no row holds a list.
     if graph_input.options.format in (None, "adjacency"):
         warnings += _check_lists_in_ids(graph_input, stats)
     warnings += _check_vertex_list(graph_input, stats)
+    if weight_conflicts:
+        warnings.append(
+            f"--distinct-edges met {weight_conflicts:,} repeats with another weight, and kept the "
+            "largest weight of each edge. Without the option, their weights add up. "
+            + Oddity.REPEATED_EDGES.how_to_confirm
+        )
     return warnings
-
-
-def warnings_about_weight_conflicts(weight_conflicts: int) -> list[str]:
-    if not weight_conflicts:
-        return []
-    return [
-        f"--distinct-edges met {weight_conflicts:,} repeats with another weight, and kept the "
-        "largest weight of each edge. Without the option, their weights add up. "
-        + Oddity.REPEATED_EDGES.how_to_confirm
-    ]
 
 
 def _check_edge_columns(graph_input: GraphInput, stats: GraphStats) -> Iterator[str]:
@@ -147,6 +146,7 @@ def _check_edge_columns(graph_input: GraphInput, stats: GraphStats) -> Iterator[
 
 
 def _check_null_markers(graph_input: GraphInput, stats: GraphStats) -> Iterator[str]:
+    """Warn of ids such as "NA", unless --null '' has said that only an empty id is missing."""
     markers = sorted(stats.null_markers)
     if markers and "" not in (graph_input.options.null or ()):
         flags = " ".join(f"--null={shlex.quote(marker)}" for marker in markers)
@@ -247,7 +247,7 @@ def _check_vertex_list(graph_input: GraphInput, stats: GraphStats) -> Iterator[s
 
 
 def _min_odd_ids(stats: GraphStats) -> float:
-    """Return how many of the sampled ids must look odd in one way to deserve a warning."""
+    """Return how many of the sampled ids must look like dates, or like lists, for a warning."""
     return max(_MIN_SHARE_OF_ODD_IDS * stats.counts[VertexStat.SAMPLED], 1)
 
 

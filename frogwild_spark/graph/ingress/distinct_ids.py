@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.graph.blocks import NO_TEXTS
-from frogwild_spark.graph.ingress.batches import IdBatch, IdHashing
+from frogwild_spark.graph.ingress.batches import IdBatch
 from frogwild_spark.graph.ingress.graph_stats import make_id_lookups
 from frogwild_spark.graph.keys import dictionary_encode, int_ids_of
 from frogwild_spark.runtime.arrow import large_binary_array
@@ -84,9 +84,9 @@ class DistinctIds(Record):
 
 
 def collect_distinct_ids(
-    hashing: IdHashing, vertex_block_count: int, arrow_batches: Iterable[pa.RecordBatch]
+    text_ids: bool, salt: int, vertex_block_count: int, arrow_batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    """Turn a task's id batches into `DistinctIds`, and into the id lookups for text ids.
+    """Turn a task's id batches into `DistinctIds`, and for text ids into `IdLookup` records too.
 
     An id comes once from every chunk of the input that has it, so all the batches together may not
     fit a worker. They are merged as they arrive, and never held in one inbox.
@@ -99,7 +99,7 @@ def collect_distinct_ids(
             vertex_block, inbox = pending.popitem()
             old_ids = distinct_ids.pop(vertex_block, None) or DistinctIds.empty(vertex_block)
             distinct_ids[vertex_block] = old_ids.merged_with(
-                inbox.pop_concatenated(IdBatch), hashing.text_ids
+                inbox.pop_concatenated(IdBatch), text_ids
             )
 
     pending_bytes = 0
@@ -115,6 +115,6 @@ def collect_distinct_ids(
 
     for ids in distinct_ids.values():
         yield from encode_records([ids])
-        if hashing.text_ids:
-            lookups = make_id_lookups(ids.texts, ids.is_src, hashing.salt, vertex_block_count)
+        if text_ids:
+            lookups = make_id_lookups(ids.texts, ids.is_src, salt, vertex_block_count)
             yield from encode_records(lookups)

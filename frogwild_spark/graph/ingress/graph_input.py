@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from frogwild_spark.errors import InputError, OptionError
 from frogwild_spark.graph.lists.columns import VERTICES, GraphIds
 from frogwild_spark.graph.lists.reader import open_list
-from frogwild_spark.graph.provenance import SKIPPED_PREFIX
+from frogwild_spark.graph.provenance import SKIPPED_PREFIX, Provenance
 from frogwild_spark.options import Options
 from frogwild_spark.read.edges import check_shared_ids, edge_scan, refuse_mixed_directions
 from frogwild_spark.read.open_table import open_table
@@ -69,7 +69,7 @@ class GraphInput:
             declared_vertices = Scan(FrameTable(numbers, table.name, "mtx"), [0])
 
         graph_input = cls(options, scan, vertices, declared_vertices, text_ids=False)
-        graph_input = graph_input._with_ids_as_typed()
+        graph_input = graph_input._with_ids_by_column_types()
         log.info("Reading %s: %s", table.name, graph_input.in_words())
         if vertices:
             description = _describe_decisions(vertices.table.settings_used())
@@ -111,18 +111,11 @@ class GraphInput:
             return self.vertices.attributes()
         return None
 
-    def with_text_ids(self) -> GraphInput:
-        return replace(self, text_ids=True)
-
-    def with_edges(self, edges: Scan) -> GraphInput:
-        """Replace the scan of the edges, and try integer ids again if the types allow them."""
-        return replace(self, edges=edges)._with_ids_as_typed()
-
     def with_vertices(self, vertices: Scan) -> GraphInput:
         """Replace the scan of the vertex list, and try integer ids again if the types allow."""
-        return replace(self, vertices=vertices)._with_ids_as_typed()
+        return replace(self, vertices=vertices)._with_ids_by_column_types()
 
-    def _with_ids_as_typed(self) -> GraphInput:
+    def _with_ids_by_column_types(self) -> GraphInput:
         """Read the ids as text only if some id column has a type that is not an integer."""
         known_types = self._id_column_types - {None}
         return replace(self, text_ids=not known_types <= _BITS_BY_INTEGER_TYPE.keys())
@@ -133,9 +126,9 @@ class GraphInput:
         return {id_type for scan in self.scans for id_type in scan.id_types}
 
     def revised_by(self, all_row_counts: list[RowCounts]) -> GraphInput | None:
-        """Return the reading to try next if a whole read disproved this one, or else None."""
+        """Return a revised input if a whole read disproved a guess about a table, or else None."""
         if table := self.edges.table.retry_after_read(all_row_counts[0]):
-            return self.with_edges(replace(self.edges, table=table))
+            return replace(self, edges=replace(self.edges, table=table))._with_ids_by_column_types()
         if self.vertices and (table := self.vertices.table.retry_after_read(all_row_counts[1])):
             return self.with_vertices(replace(self.vertices, table=table))
         return None
@@ -157,18 +150,16 @@ class GraphInput:
         """Say in one line how the edges are read."""
         return _describe_decisions(self._decisions())
 
-    def provenance(self, all_row_counts: list[RowCounts], options: Options) -> dict[str, Any]:
-        """Return the fields of a `Provenance`: how the input was read, and the warnings."""
-        warnings = self._warnings_about_rows(all_row_counts, options)
-        settings = self._settings(options)
-        return {
-            "input": self.edges.name,
-            "id_type": self._result_id_type(all_row_counts),
-            "settings": settings,
-            "rows_read": all_row_counts[0].rows,
-            "rows_skipped": sum(row_counts.bad_rows for row_counts in all_row_counts),
-            "warnings": warnings,
-        }
+    def provenance(self, all_row_counts: list[RowCounts]) -> Provenance:
+        """Describe how the input was read, with the warnings about its rows."""
+        return Provenance(
+            warnings=self._warnings_about_rows(all_row_counts),
+            settings=self._settings(),
+            input=self.edges.name,
+            id_type=self._result_id_type(all_row_counts),
+            rows_read=all_row_counts[0].rows,
+            rows_skipped=sum(row_counts.bad_rows for row_counts in all_row_counts),
+        )
 
     def _decisions(self) -> dict[str, Any]:
         """Return how the edges are read: the format, the columns and the direction."""
@@ -188,7 +179,8 @@ class GraphInput:
             "undirected": self.undirected,
         }
 
-    def _settings(self, options: Options) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Any]:
+        options = self.options
         vertices = self.vertices
         options_as_written = {
             name: value
@@ -208,9 +200,9 @@ class GraphInput:
             "given": options_as_written,
         }
 
-    def _warnings_about_rows(self, all_row_counts: list[RowCounts], options: Options) -> list[str]:
+    def _warnings_about_rows(self, all_row_counts: list[RowCounts]) -> list[str]:
         with read_errors(self.edges.name):
-            warnings = check_shared_ids(self.edges, all_row_counts[0], self.text_ids, options)
+            warnings = check_shared_ids(self.edges, all_row_counts[0], self.text_ids, self.options)
         for scan, row_counts in zip(self.scans, all_row_counts, strict=True):
             warnings += scan.warnings
             warnings += scan.table.warnings_after_read(
@@ -272,6 +264,7 @@ class _SampledIds(GraphIds):
 
     @cached_property
     def _numbered_patterns(self) -> set[str]:
+        """The id columns' patterns that hold a number, which `pattern_of` writes as "0"."""
         if self._table.sample.is_whole:
             return set()
         patterns = (self._table.profile(column).pattern for column in self._id_columns)

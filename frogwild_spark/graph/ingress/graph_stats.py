@@ -27,7 +27,7 @@ from frogwild_spark.runtime.records import Record
 
 
 class VertexStat(Enum):
-    """The kinds of vertex that the graph stats tell of."""
+    """The kinds of vertex that `GraphStats` counts."""
 
     SRC = auto()
     DST = auto()
@@ -38,7 +38,7 @@ class VertexStat(Enum):
     """The vertex list lacks it."""
     LISTED_AGAIN = auto()
     SIMILAR = auto()
-    """Another vertex has the same id but for case, spaces or the like. One pair is noted."""
+    """Another id differs only in case, spaces or the like. One pair is kept, and no count."""
     SAMPLED = auto()
     """It is in the sample of text ids, to which all the kinds below are limited."""
     BRACKETED = auto()
@@ -51,8 +51,8 @@ class VertexStat(Enum):
 
 _SAMPLED_IDS_PER_VERTEX_BLOCK = 2000
 """The first vertices are taken. They are in the order of hashes, so they are a fair sample."""
-_EDGE_IDS_PER_VERTEX_BLOCK = 100
-_VERTEX_BLOCKS_WITH_EDGE_IDS = 2
+_IDS_ON_EDGES_PER_VERTEX_BLOCK = 100
+_VERTEX_BLOCKS_WITH_IDS_ON_EDGES = 2
 _MAX_NULL_MARKERS = 5
 _MAX_ISOLATED_IDS = 20
 _MAX_SIMILAR_ID_LOOKUPS = 50_000
@@ -105,7 +105,7 @@ class GraphStats:
     """Two ids that are similar to each other."""
     null_markers: list[str] = field(default_factory=list)
     """Some ids, such as "NA", that may stand for a missing value."""
-    edge_ids: dict[str, bool] = field(default_factory=dict)
+    ids_on_edges: dict[str, bool] = field(default_factory=dict)
     """Some ids on edges, and whether the vertex list has each."""
     isolated_ids: list[str] = field(default_factory=list)
     """Some text ids that are on no edge."""
@@ -126,7 +126,7 @@ class GraphStats:
             total.examples.update(stats.examples)
             total.similar_pair = stats.similar_pair or total.similar_pair
             total.null_markers.extend(stats.null_markers)
-            total.edge_ids.update(stats.edge_ids)
+            total.ids_on_edges.update(stats.ids_on_edges)
             total.isolated_ids.extend(stats.isolated_ids)
         return total
 
@@ -191,10 +191,10 @@ def count_graph_stats(
     stats.count(VertexStat.LIKE_ROW_NUMBER, masks.has_one_out_edge & ~masks.is_dst, ids)
     stats.count(VertexStat.UNLISTED, ~masks.is_listed, ids)
     stats.count(VertexStat.LISTED_AGAIN, masks.is_listed_again, ids)
-    if vertex_ids.block_id < _VERTEX_BLOCKS_WITH_EDGE_IDS:
-        on_edges = np.flatnonzero(masks.is_src | masks.is_dst)[:_EDGE_IDS_PER_VERTEX_BLOCK].tolist()
-        for vertex in on_edges:
-            stats.edge_ids[str(ids[vertex].as_py())] = bool(masks.is_listed[vertex])
+    if vertex_ids.block_id < _VERTEX_BLOCKS_WITH_IDS_ON_EDGES:
+        on_edges = np.flatnonzero(masks.is_src | masks.is_dst)
+        for vertex in on_edges[:_IDS_ON_EDGES_PER_VERTEX_BLOCK].tolist():
+            stats.ids_on_edges[str(ids[vertex].as_py())] = bool(masks.is_listed[vertex])
     if text_ids:
         _count_odd_texts(stats, ids, masks)
         _count_lookups(stats, vertex_ids.keys, list(lookups))

@@ -1,11 +1,11 @@
 """Drive passes 2 to 4 of ingress, which turn edge and id batches into the graph's blocks.
 
-    edge batches ==> unnumbered edge blocks ==> numbering ==> edge blocks
+    edge batches ==> unnumbered edge blocks ==> vertex numbers ==> edge blocks
                                                  ^      |
     id batches   ==> distinct ids ===============+      +--> vertex blocks and ids
 
-Each ==> is a shuffle. The edges cannot be stored at once, because an edge is stored as the number
-of its dst, which only the dst's vertex block can give, and only once it has seen all its vertices.
+Each ==> is a shuffle. Several are needed, because an edge is stored as the number of its dst,
+which only the dst's vertex block can give, and only once it has seen all its vertices.
 """
 
 from __future__ import annotations
@@ -16,12 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frogwild_spark.graph.blocks import GraphRecords, VertexBlock, VertexIds
-from frogwild_spark.graph.ingress.batches import (
-    EDGE_BATCH_KINDS,
-    IdBatch,
-    IdHashing,
-    spread_over_edge_blocks,
-)
+from frogwild_spark.graph.ingress.batches import EDGE_BATCH_KINDS, IdBatch, spread_over_edge_blocks
 from frogwild_spark.graph.ingress.distinct_ids import DistinctIds, collect_distinct_ids
 from frogwild_spark.graph.ingress.graph_stats import GraphStats, IdLookup
 from frogwild_spark.graph.ingress.numbering import (
@@ -45,11 +40,11 @@ from frogwild_spark.graph.ingress.unnumbered import (
 )
 from frogwild_spark.graph.keys import BUCKET_COUNT
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.partitions import cache_graph, cache_zero_edges
+from frogwild_spark.graph.partitions import cache_graph
 from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
 from frogwild_spark.runtime.one_task import run_in_one_task
-from frogwild_spark.runtime.records import for_each_inbox
+from frogwild_spark.runtime.records import Kernel, for_each_inbox
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.vectors import SparseVector
 
@@ -82,10 +77,7 @@ class IndexedGraph(NamedTuple):
         """Return the records and any edges of weight 0, cached where they will stay."""
         if self.one_task_output is not None:
             return self.records, self.zero_edges
-        records = cache_graph(self.records, self.summary.layout, partitions, store)
-        if self.zero_edges is None:
-            return records, None
-        return records, cache_zero_edges(self.zero_edges, self.summary.layout, store)
+        return cache_graph(self.records, self.zero_edges, self.summary.layout, partitions, store)
 
     def discard(self) -> None:
         """Free what is cached of blocks that will not be used."""
@@ -109,7 +101,8 @@ def index_graph(
     passes = _IndexPasses(
         plan=plan,
         rules=rules,
-        hashing=IdHashing(batched.graph_input.text_ids, salt),
+        text_ids=batched.graph_input.text_ids,
+        salt=salt,
         weighted=batched.graph_input.edges.reader.weighted,
     )
     if plan.partitions == 1 and plan.edge_block_count == 1:
@@ -164,39 +157,51 @@ class _IndexPasses(NamedTuple):
 
     plan: Plan
     rules: EdgeRules
-    hashing: IdHashing
+    text_ids: bool
+    salt: int
     weighted: bool
 
     def run(self, edge_batches: Records, id_batches: Records | None) -> IndexedGraph:
         """Build the blocks from batches that are addressed to their edge and vertex blocks."""
-        unnumbered = self._sort_edges_and_ids(edge_batches, id_batches).cache()
-        numbered = self._number_vertices(unnumbered).cache()
+        plan = self.plan
+
+        def in_edge_blocks(records: Records, kernel: Kernel) -> Records:
+            return records.repartition(plan.edge_block_count).map(for_each_inbox(kernel))
+
+        # Pass 2 gives the unnumbered edge blocks and the distinct ids.
+        unnumbered = in_edge_blocks(
+            edge_batches, partial(build_unnumbered_edge_block, plan, self.rules)
+        )
+        if id_batches is not None:
+            collect_ids = partial(
+                collect_distinct_ids, self.text_ids, self.salt, plan.vertex_block_count
+            )
+            distinct_ids = id_batches.repartition(plan.vertex_block_count).map(collect_ids)
+            unnumbered = unnumbered.union(distinct_ids)
+        unnumbered = unnumbered.cache()
+
+        # Pass 3 gives the vertex blocks, and their answers to the edge blocks.
+        messages = unnumbered.of_kind(SrcReplicas, DstKeys, ZeroEdgeSrcKeys, DistinctIds, IdLookup)
+        number = for_each_inbox(partial(number_vertices, self.text_ids))
+        numbered = messages.repartition(plan.vertex_block_count).map(number).cache()
         summary = self._summarise(numbered.collect_reports())
-        records = GraphRecords(
-            edge_blocks=self._finish_edge_blocks(unnumbered, numbered, summary.layout),
-            vertex_blocks=numbered.of_kind(VertexBlock),
-            ids=numbered.of_kind(VertexIds),
+
+        # Pass 4 gives the edges the numbers of their dsts. Those of weight 0 need their srcs' too.
+        edge_blocks = in_edge_blocks(
+            unnumbered.of_kind(UnnumberedEdgeBlock).union(numbered.of_kind(DstNumbers)),
+            partial(finish_edge_block, summary.layout),
         )
         zero_edges = None
         if summary.has_zero_edges:
-            zero_edges = self._finish_zero_edges(unnumbered, numbered, summary.layout)
+            numbers = numbered.of_kind(DstNumbers, ZeroEdgeSrcNumbers)
+            zero_edges = in_edge_blocks(
+                unnumbered.of_kind(UnnumberedZeroEdges).union(numbers),
+                partial(finish_zero_edges, summary.layout),
+            )
+        records = GraphRecords(
+            edge_blocks, numbered.of_kind(VertexBlock), numbered.of_kind(VertexIds)
+        )
         return IndexedGraph(summary, records, zero_edges)
-
-    def _sort_edges_and_ids(self, edge_batches: Records, id_batches: Records | None) -> Records:
-        """Run pass 2, which gives the unnumbered edge blocks and the distinct ids."""
-        plan = self.plan
-        edge_kernel = for_each_inbox(partial(build_unnumbered_edge_block, plan, self.rules))
-        unnumbered = edge_batches.repartition(plan.edge_block_count).map(edge_kernel)
-        if id_batches is None:
-            return unnumbered
-        id_kernel = partial(collect_distinct_ids, self.hashing, plan.vertex_block_count)
-        return unnumbered.union(id_batches.repartition(plan.vertex_block_count).map(id_kernel))
-
-    def _number_vertices(self, unnumbered: Records) -> Records:
-        """Run pass 3, which gives the vertex blocks, and their answers to the edge blocks."""
-        messages = unnumbered.of_kind(SrcReplicas, DstKeys, ZeroEdgeSrcKeys, DistinctIds, IdLookup)
-        kernel = for_each_inbox(partial(number_vertices, self.hashing.text_ids))
-        return messages.repartition(self.plan.vertex_block_count).map(kernel)
 
     def _summarise(self, reports: Reports) -> IndexSummary:
         """Combine what the vertex blocks reported in pass 3."""
@@ -207,8 +212,8 @@ class _IndexPasses(NamedTuple):
             for edge_block, size in summary.edge_block_sizes.items():
                 edge_block_sizes[edge_block] = size
         layout = Layout(
-            text_ids=self.hashing.text_ids,
-            salt=self.hashing.salt,
+            text_ids=self.text_ids,
+            salt=self.salt,
             weighted=self.weighted,
             bucket_sizes=bucket_sizes.dense(BUCKET_COUNT).tolist(),
             edge_blocks_per_vertex_block=self.plan.edge_blocks_per_vertex_block,
@@ -222,18 +227,3 @@ class _IndexPasses(NamedTuple):
             has_hash_collision=any(summary.has_hash_collision for summary in summaries),
             has_zero_edges=any(summary.has_zero_edges for summary in summaries),
         )
-
-    def _finish_edge_blocks(
-        self, unnumbered: Records, numbered: Records, layout: Layout
-    ) -> Records:
-        """Run pass 4, in which each unnumbered edge block meets the numbers of its dsts."""
-        records = unnumbered.of_kind(UnnumberedEdgeBlock).union(numbered.of_kind(DstNumbers))
-        kernel = for_each_inbox(partial(finish_edge_block, layout))
-        return records.repartition(self.plan.edge_block_count).map(kernel)
-
-    def _finish_zero_edges(self, unnumbered: Records, numbered: Records, layout: Layout) -> Records:
-        """Run pass 4 for the edges of weight 0, which need the numbers of their srcs too."""
-        numbers = numbered.of_kind(DstNumbers, ZeroEdgeSrcNumbers)
-        records = unnumbered.of_kind(UnnumberedZeroEdges).union(numbers)
-        kernel = for_each_inbox(partial(finish_zero_edges, layout))
-        return records.repartition(self.plan.edge_block_count).map(kernel)

@@ -16,7 +16,7 @@ MAX_VERTICES = 2_000_000_000
 MAX_ID_BYTES = 200_000_000_000
 
 _KEYS_IN_SKETCH = 256
-_KEYS_SORTED_FIRST = 1 << 14
+_KEYS_TO_FILL_SKETCH = 1 << 14
 
 
 @dataclass
@@ -45,7 +45,8 @@ class InputSize:
         if len(self.smallest_keys) < _KEYS_IN_SKETCH:
             return len(self.smallest_keys)
         estimate = (_KEYS_IN_SKETCH - 1) * 2**64 // int(self.smallest_keys[-1])
-        return min(estimate, self.id_count + 2 * self.edges)
+        ids_read = self.id_count + 2 * self.edges
+        return min(estimate, ids_read)
 
     @property
     def id_bytes(self) -> int:
@@ -60,7 +61,7 @@ class InputSize:
 
     def add_to_sketch(self, keys: np.ndarray) -> None:
         # The first few keys fill the sketch. Nearly all others are then too large to need sorting.
-        for candidates in np.split(keys, [_KEYS_SORTED_FIRST]):
+        for candidates in np.split(keys, [_KEYS_TO_FILL_SKETCH]):
             if len(self.smallest_keys) == _KEYS_IN_SKETCH:
                 candidates = candidates[candidates < self.smallest_keys[-1]]
             self.smallest_keys = np.union1d(self.smallest_keys, candidates)[:_KEYS_IN_SKETCH].copy()

@@ -122,7 +122,7 @@ def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
 def _distinct_keys(distinct_ids: DistinctIds, inbox: Inbox) -> np.ndarray:
     """Return the keys of all of a vertex block's vertices, in order.
 
-    Every edge block may name the same dsts, so repeats are removed on the way to bound the memory.
+    Every edge block may name the same dsts, so repeats are removed at intervals to save memory.
     """
     key_arrays = [distinct_ids.keys]
     pending_keys = 0
@@ -162,7 +162,8 @@ def _build_vertex_block(
     sizes = sizes[by_vertex]
 
     # A replica's weight is its largest weight times its scaled sum. That product could overflow,
-    # so the first factor is divided by the largest weight of the whole vertex beforehand.
+    # so the first factor is divided by the largest weight of the whole vertex beforehand. Dividing
+    # the products by their sum for each vertex then gives the shares.
     shares = np.concatenate([np.zeros(0), *(srcs.largest_weights for srcs in all_srcs)])
     if len(shares):
         shares = shares[by_vertex]

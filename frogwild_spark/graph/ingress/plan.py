@@ -28,7 +28,7 @@ _REPLICAS_PER_VERTEX_BLOCK = 1 << 22
 _ARRIVALS_PER_VERTEX_BLOCK = 20_000_000
 _ID_BYTES_PER_VERTEX_BLOCK = 64 << 20
 _MAX_VERTEX_BLOCKS_FOR_PARALLELISM = 128
-"""Beyond these, only the size of the graph adds vertex blocks, and more partitions do not.
+"""More partitions bring more vertex blocks up to this number. Only a larger graph brings more.
 
 Every partition sends records to every vertex block, so their number grows as the product.
 """
@@ -40,7 +40,6 @@ class Plan:
 
     partitions: int
     edge_blocks_per_vertex_block: list[int]
-    """The number of edge blocks of each vertex block."""
     first_edge_blocks: np.ndarray
     """For each bucket, the first edge block that holds its edges."""
     edge_blocks_per_bucket: np.ndarray
@@ -78,11 +77,11 @@ class Plan:
         usual_size = min(_USUAL_EDGES_PER_EDGE_BLOCK, MAX_EDGES_PER_EDGE_BLOCK)
         fewest_edge_blocks = ceil_div(edges, usual_size)
         is_spread = edges_per_bucket > MAX_EDGES_PER_EDGE_BLOCK
-        edge_blocks_per_bucket = np.where(is_spread, -(-edges_per_bucket // usual_size), 1)
+        edge_blocks_per_bucket = np.where(is_spread, ceil_div(edges_per_bucket, usual_size), 1)
 
-        # A vertex has a replica in each edge block of its bucket, and more if those are full.
+        # A vertex has a replica in each edge block of its bucket, and more if it has many edges.
         replicas = min(edges, int(vertices * edge_blocks_per_bucket.mean()) + edges // replica_size)
-        # In one round, each edge block sends at most one arrival to each vertex.
+        # An arrival is what one edge block sends to one vertex in one step of a walk.
         arrivals = min(edges, fewest_edge_blocks * vertices)
         fewest_vertex_blocks = max(
             ceil_div(vertices, _VERTICES_PER_VERTEX_BLOCK),
@@ -107,10 +106,10 @@ class Plan:
         edge_blocks_per_vertex_block: list[int] = []
         bounds = first_buckets(vertex_block_count)
         for buckets in map(slice, bounds[:-1], bounds[1:]):
-            spreads = edge_blocks_per_bucket[buckets]
-            firsts = _pack_buckets(edges_per_bucket[buckets], spreads, target_size)
+            edge_block_counts = edge_blocks_per_bucket[buckets]
+            firsts = _pack_buckets(edges_per_bucket[buckets], edge_block_counts, target_size)
             first_edge_blocks[buckets] = firsts + sum(edge_blocks_per_vertex_block)
-            edge_blocks_per_vertex_block.append(int(firsts[-1] + spreads[-1]))
+            edge_blocks_per_vertex_block.append(int(firsts[-1] + edge_block_counts[-1]))
         return cls(
             partitions, edge_blocks_per_vertex_block, first_edge_blocks, edge_blocks_per_bucket
         )
@@ -134,7 +133,8 @@ def _pack_buckets(
     The edge blocks count from 0. They have about `target_size` edges each, and none is over the
     limit. A bucket that is spread shares its edge blocks with no other bucket that has edges.
     """
-    # Divide the edges of the other buckets into equal groups, each bucket by where its middle is.
+    # Cut the edges of the buckets that are not spread into equal groups of about the target size.
+    # A bucket joins the group that has its middle edge.
     packed_edges = np.where(edge_blocks_per_bucket > 1, 0, edges_per_bucket)
     total = max(int(packed_edges.sum()), 1)
     group_count = max(int(np.ceil(total / target_size - 0.1)), 1)  # A slight excess adds none.
@@ -146,7 +146,7 @@ def _pack_buckets(
     edge_block = 0
     edges_in_block = 0
     current_group = 0
-    for edges, spread, group in zip(
+    for edges, edge_block_count, group in zip(
         edges_per_bucket.tolist(), edge_blocks_per_bucket.tolist(), groups.tolist(), strict=True
     ):
         if edges:
@@ -157,5 +157,5 @@ def _pack_buckets(
             edges_in_block += edges
             current_group = group
         first_edge_blocks.append(edge_block)
-        edge_block += spread - 1
+        edge_block += edge_block_count - 1
     return np.array(first_edge_blocks)

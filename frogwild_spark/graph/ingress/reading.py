@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from frogwild_spark.graph.ingress.batches import IdHashing, scan_to_batches
+from frogwild_spark.graph.ingress.batches import scan_to_batches
 from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.graph.ingress.input_size import InputSize, refuse_too_large
 from frogwild_spark.read.row_counts import NOT_INTEGERS, RowCounts
@@ -49,7 +49,7 @@ def read_input(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
         batched = _read_once(graph_input, salt, store)
         revised: GraphInput | None
         if any(row_counts.noted[NOT_INTEGERS] for row_counts in batched.all_row_counts):
-            revised = batched.graph_input.with_text_ids()
+            revised = replace(batched.graph_input, text_ids=True)
         else:
             revised = batched.graph_input.revised_by(batched.all_row_counts)
         if revised is None:
@@ -60,18 +60,18 @@ def read_input(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
 
 
 def _read_once(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput:
-    hashing = IdHashing(graph_input.text_ids, salt)
+    text_ids = graph_input.text_ids
     undirected = graph_input.undirected
 
     def cache_batches(scan: Scan) -> tuple[FrameRecords, Reports]:
-        records = scan_to_batches(scan, hashing, undirected, store).cache()
+        records = scan_to_batches(scan, text_ids, salt, undirected, store).cache()
         return records, records.collect_reports()
 
     batches = []
     all_row_counts = []
     input_sizes = []
     for name, scan in graph_input.scans_by_field.items():
-        # After a failure, `read` may succeed with another scan, which replaces this one.
+        # If it fails, `read` may retry the table in another way. It returns the scan that worked.
         scan, (records, reports) = scan.read(cache_batches)
         graph_input = replace(graph_input, **{name: scan})  # type: ignore[arg-type]
         batches.append(records)

@@ -15,6 +15,7 @@ import numpy as np
 from frogwild_spark.graph.ingress.batches import EdgeArrays
 from frogwild_spark.graph.ingress.plan import Plan
 from frogwild_spark.graph.keys import dictionary_encode, slices_by_vertex_block
+from frogwild_spark.graph.partitions import ceil_div
 from frogwild_spark.runtime.cells import Float64s, Integer, SmallInts, UInt32s, UInt64s
 from frogwild_spark.runtime.records import Inbox, Record
 from frogwild_spark.runtime.vectors import concatenated_ranges, is_run_start, offsets_of
@@ -87,7 +88,8 @@ class ZeroEdgeSrcKeys(Record):
 def build_unnumbered_edge_block(plan: Plan, rules: EdgeRules, inbox: Inbox) -> Iterator[Record]:
     """Turn an edge block's batches into an unnumbered edge block and messages to vertex blocks.
 
-    The keys are taken before any edge is dropped, since its ends are vertices all the same.
+    The keys of all srcs and dsts are sent, since the ends of a dropped edge are still vertices.
+    Large arrays are deleted as soon as they are used, to lower the worker's peak memory.
     """
     edge_block = inbox.block_id
     unsorted = EdgeArrays.pop_from(inbox)
@@ -117,7 +119,7 @@ def build_unnumbered_edge_block(plan: Plan, rules: EdgeRules, inbox: Inbox) -> I
     degrees = np.diff(src_starts)
     dst_positions = edges.astype(np.uint32)
     del edges, src_starts
-    replica_counts = -(-degrees // rules.replica_size)
+    replica_counts = ceil_div(degrees, rules.replica_size)
     replica_sizes = _replica_sizes(degrees, replica_counts)
     shares, largest_weights, scaled_weight_sums = _normalise_weights(weights, replica_sizes)
 

@@ -1,7 +1,6 @@
 """Write a prepared graph to any Spark file system, and load it again.
 
-In goes a graph's records, layout and provenance, and loading gives the same back. Read `names.py`
-first: it shows the folder, and says which names may never change.
+Read `names.py` first: it shows the folder, and says which names may never change.
 
     manifest.py  The file that describes a saved graph, and the checksums in it
     writing.py   Saves a graph, so that a failure leaves the old one whole

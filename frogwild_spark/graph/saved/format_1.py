@@ -4,11 +4,12 @@ Format 1 has one row for each block, and each of its binary cells holds named ar
 
 - A vertex block's row is (slot, body, ids). The slot is its number, and the body has the number
   of replicas of each vertex.
-- An edge block's row is (slot, body, links). The body has the sizes of its replicas, any weights,
-  and for each edge a three-byte position among the edge block's distinct dsts. Those dsts are in
-  the links, of which there is one for each vertex block that the edges reach.
+- An edge block's row is (slot, body, links). The manifest lists the slots in the order of the edge
+  blocks. The body has the sizes of its replicas, any weights, and for each edge a three-byte
+  position among the edge block's distinct dsts. Those dsts are in the links, of which there is one
+  for each vertex block that the edges reach.
 
-Today the sizes of the replicas belong to the vertex blocks, so they take one shuffle to get there.
+Format 2 has the sizes of the replicas in the vertex blocks, so they take one shuffle to get there.
 """
 
 from __future__ import annotations
@@ -50,6 +51,7 @@ ROW_HASH_SQL = {
 """What the checksums of format 1 sum over the rows of each folder."""
 
 _ESCAPE_BYTE = 255
+"""Stands for an integer that is too large for one byte, and is stored apart."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def convert_layout(stored: dict[str, Any]) -> Layout:
 def convert_records(
     frames: dict[str, DataFrame], layout: Layout, slots: list[int], store: Store
 ) -> GraphRecords:
-    """Return today's records for the rows of format 1. `slots` has the slot of each edge block."""
+    """Convert the rows of format 1 to records. `slots` has the slot of each edge block."""
     convert_edge_block = partial(_convert_edge_block, layout, slots)
     from_edge_blocks = _map_rows(frames[EDGE_BLOCKS_FOLDER], convert_edge_block, store)
     from_vertex_blocks = _map_rows(frames[VERTEX_BLOCKS_FOLDER], _convert_vertex_block, store)

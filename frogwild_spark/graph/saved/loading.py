@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import uuid
-from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.blocks import GraphRecords
-from frogwild_spark.graph.partitions import cache_graph, cache_zero_edges, choose_partitions
+from frogwild_spark.graph.partitions import cache_graph, choose_partitions
+from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved import format_1
 from frogwild_spark.graph.saved.manifest import (
     SAVE_AGAIN,
@@ -28,22 +28,13 @@ from frogwild_spark.graph.saved.names import (
 from frogwild_spark.graph.saved.writing import frames_by_folder
 from frogwild_spark.options import Options
 from frogwild_spark.read.table import STRICT_READ_OPTIONS
-from frogwild_spark.runtime.exchange import FrameRecords, Records
+from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.files import open_files
+from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.uris import child, escape_glob
-
-
-class LoadedGraph(NamedTuple):
-    """A saved graph whose records are cached."""
-
-    manifest: Manifest
-    partitions: int
-    records: GraphRecords
-    zero_edges: Records | None
-    attributes: DataFrame | None
 
 
 def is_saved_graph(spark: SparkSession, path: str) -> bool:
@@ -54,10 +45,16 @@ def is_saved_graph(spark: SparkSession, path: str) -> bool:
         return bool(entry and entry.is_folder and files.stat(child(folder, MARKER_FILE)))
 
 
-def load_saved_graph(spark: SparkSession, path: str, options: Options, store: Store) -> LoadedGraph:
+def load_saved_graph(
+    spark: SparkSession, path: str, options: Options, store: Store
+) -> PreparedGraph:
     """Cache a saved graph in `store`. Raise if it is damaged, or if the options contradict it."""
+    seconds: dict[str, float] = {}
     advice = f"Check that all of it can be reached. If so, it is damaged. {SAVE_AGAIN}"
-    with translate_file_errors(InputError, f"read the saved graph {path}", advice):
+    with (
+        timed(seconds, "read"),
+        translate_file_errors(InputError, f"read the saved graph {path}", advice),
+    ):
         manifest = read_manifest(spark, path)
         manifest.provenance.refuse_contradictions(options)
         layout = manifest.layout
@@ -79,14 +76,39 @@ def load_saved_graph(spark: SparkSession, path: str, options: Options, store: St
                 records = format_1.convert_records(
                     frames, layout, manifest.format_1_slots, temporary_store
                 )
-                records = cache_graph(records, layout, partitions, store)
-            zero_edges = None
+                records, zero_edges = cache_graph(records, None, layout, partitions, store)
         else:
-            records, zero_edges = _cache_records(frames, manifest, partitions, store)
+            records = GraphRecords(
+                edge_blocks=_as_records(frames[EDGE_BLOCKS_FOLDER], store),
+                vertex_blocks=_as_records(frames[VERTEX_BLOCKS_FOLDER], store),
+                ids=_as_records(frames[IDS_FOLDER], store),
+            )
+            zero_edges = None
+            if ZERO_EDGES_FOLDER in frames:
+                zero_edges = _as_records(frames[ZERO_EDGES_FOLDER], store)
+            records, zero_edges = cache_graph(records, zero_edges, layout, partitions, store)
             # Checking the cached rows spares a second read of the files.
             cached_frames = frames_by_folder(records, zero_edges, attributes)
             _refuse_damage(frames | cached_frames, manifest, path)
-    return LoadedGraph(manifest, partitions, records, zero_edges, attributes)
+
+    manifest.provenance.settings["saved_graph"] = path
+    counts = f"{layout.vertices:,} vertices and {layout.edges:,} edges"
+    log.info("Loaded %s from %s in %.1f s", counts, path, seconds["read"])
+    _, folder = open_files(spark, path)
+    return PreparedGraph(
+        spark=spark,
+        layout=layout,
+        provenance=manifest.provenance,
+        partitions=partitions,
+        records=records,
+        attributes=attributes,
+        store=store,
+        options=options,
+        seconds=seconds,
+        input_files=[folder],
+        zero_edges=zero_edges,
+        may_lack_zero_edges=manifest.may_lack_zero_edges,
+    )
 
 
 def _read_data_folders(spark: SparkSession, manifest: Manifest) -> dict[str, DataFrame]:
@@ -97,24 +119,8 @@ def _read_data_folders(spark: SparkSession, manifest: Manifest) -> dict[str, Dat
     return frames
 
 
-def _cache_records(
-    frames: dict[str, DataFrame], manifest: Manifest, partitions: int, store: Store
-) -> tuple[GraphRecords, Records | None]:
-    """Cache and return the records of a graph in the current format, and its edges of weight 0."""
-    records = GraphRecords(
-        edge_blocks=_as_records(frames[EDGE_BLOCKS_FOLDER], store),
-        vertex_blocks=_as_records(frames[VERTEX_BLOCKS_FOLDER], store),
-        ids=_as_records(frames[IDS_FOLDER], store),
-    )
-    records = cache_graph(records, manifest.layout, partitions, store)
-    if ZERO_EDGES_FOLDER not in frames:
-        return records, None
-    zero_edges = _as_records(frames[ZERO_EDGES_FOLDER], store)
-    return records, cache_zero_edges(zero_edges, manifest.layout, store)
-
-
 def _as_records(frame: DataFrame, store: Store) -> FrameRecords:
-    """Return saved rows as records, with the column that saving left out.
+    """Return saved rows as records, with the empty column `segments` that saving left out.
 
     Spark shares one cache entry among equal plans, so closing one load of a graph would uncache
     every other. A filter that keeps all rows, but is different each time, makes the plans differ.

@@ -33,6 +33,15 @@ SAVE_AGAIN = "Save it again from its edges, with --save-graph and --overwrite."
 
 _RECORD_HASH_SQL = "xxhash64(kind, address, cells)"
 _ATTRIBUTE_HASH_SQL = "crc32(CAST(id AS BINARY))"
+_KEYS_BY_LAYOUT_FIELD = {
+    "text_ids": "text_ids",
+    "salt": "salt",
+    "weighted": "weighted",
+    "bucket_sizes": "bucket_sizes",
+    "edge_blocks_per_vertex_block": "shard_tiles",
+    "edge_block_sizes": "tile_edges",
+    "replicas": "replicas",
+}
 
 
 class Manifest(NamedTuple):
@@ -50,7 +59,7 @@ class Manifest(NamedTuple):
     format_1_slots: list[int]
     """The value of the column `slot` for each edge block. Empty unless the format is 1."""
     keeps_zero_edges: bool
-    """False for a graph that release 1.1 or earlier built or saved."""
+    """Whether edges of weight 0 were kept. Up to release 1.1, building or saving dropped them."""
 
     @property
     def may_lack_zero_edges(self) -> bool:
@@ -71,11 +80,11 @@ def write_manifest(
 ) -> None:
     """Finish a generation whose `frames` are written. A rename makes the file appear whole."""
     contents = {
-        "layout": _layout_to_json(layout),
+        "layout": {key: getattr(layout, field) for field, key in _KEYS_BY_LAYOUT_FIELD.items()},
         "provenance": asdict(provenance),
         "schemas": {name: frame.schema.jsonValue() for name, frame in frames.items()},
         "checksums": compute_checksums(frames),
-        # Not in the provenance, which release 1.1 would copy when it saves a graph again.
+        # This is not in the provenance, since release 1.1 saves that again but drops those edges.
         "keeps_zero_edges": keeps_zero_edges,
     }
     document = {"format_version": FORMAT_VERSION, "crc32": _crc32_of(contents), "graph": contents}
@@ -100,40 +109,20 @@ def read_manifest(spark: SparkSession, path: str) -> Manifest:
     contents = document["graph"]
     if _crc32_of(contents) != document["crc32"]:
         raise InputError(f"{path} is damaged: its manifest was changed. {SAVE_AGAIN}")
-    parse_layout = format_1.convert_layout if version == 1 else _layout_from_json
+    stored = contents["layout"]
+    if version == 1:
+        layout = format_1.convert_layout(stored)
+    else:
+        layout = Layout(**{field: stored[key] for field, key in _KEYS_BY_LAYOUT_FIELD.items()})
     return Manifest(
         generation=generation,
         format_version=version,
-        layout=parse_layout(contents["layout"]),
+        layout=layout,
         provenance=Provenance(**contents["provenance"]),
         schemas={name: StructType.fromJson(schema) for name, schema in contents["schemas"].items()},
         checksums=contents["checksums"],
-        format_1_slots=contents["layout"].get("tile_slots", []),
+        format_1_slots=stored.get("tile_slots", []),
         keeps_zero_edges=contents.get("keeps_zero_edges", False),
-    )
-
-
-def _layout_to_json(layout: Layout) -> dict[str, Any]:
-    return {
-        "text_ids": layout.text_ids,
-        "salt": layout.salt,
-        "weighted": layout.weighted,
-        "bucket_sizes": layout.bucket_sizes,
-        "shard_tiles": layout.edge_blocks_per_vertex_block,
-        "tile_edges": layout.edge_block_sizes,
-        "replicas": layout.replicas,
-    }
-
-
-def _layout_from_json(stored: dict[str, Any]) -> Layout:
-    return Layout(
-        text_ids=stored["text_ids"],
-        salt=stored["salt"],
-        weighted=stored["weighted"],
-        bucket_sizes=stored["bucket_sizes"],
-        edge_blocks_per_vertex_block=stored["shard_tiles"],
-        edge_block_sizes=stored["tile_edges"],
-        replicas=stored["replicas"],
     )
 
 

@@ -14,8 +14,7 @@ graphs that users have saved. A change to any of them needs a new `FORMAT_VERSIO
 for these names, which are set elsewhere:
 
 - the values of the column `kind`, which are the `STORED_AS` of each record class;
-- the keys of the manifest, in `manifest.py`. Its layout has `Layout.edge_blocks_per_vertex_block`
-  under "shard_tiles" and `Layout.edge_block_sizes` under "tile_edges";
+- the keys of the manifest, in `manifest.py`;
 - the fields of `Provenance`, and the keys of its settings.
 """
 

@@ -39,13 +39,13 @@ from frogwild_spark.runtime.uris import child
 _SAVED_GRAPH_FILE = re.compile(
     rf"\.?{MARKER_FILE}(\.crc)?|{GENERATION_PREFIX}\d+/(\.?{re.escape(MANIFEST_FILE)}.*"
     rf"|({'|'.join(DATA_FOLDERS)})/\.?(part-|_SUCCESS|_committed|_started).*"
-    # What committers stage, and leave behind when they are killed.
+    # The temporary files that Hadoop's output committers leave behind when they are killed.
     r"|(.*/)?(_temporary|__magic|\.emrfs_staging_|\.spark-staging-).*)"
 )
 """Matches each file that a save may leave. A folder with any other file is not ours to replace."""
 
 _PROBE_GENERATION = f"{GENERATION_PREFIX}0"
-"""Where trial writes go. The generations of a graph count from 1."""
+"""The folder in which we probe whether writing works. A graph's own generations count from 1."""
 _CHECK_THE_PATH = "Check the path and its permissions."
 
 
