@@ -3,6 +3,11 @@
 Edges go in, as a DataFrame, a table or files. Out come the k best vertices with their scores, and
 an estimate of how accurate they are. Read `api.py` first. The names in `__all__` are public.
 
+"The paper" is FrogWild! (Mitliagkas et al., VLDB 2015), and "the job" is the `frogwild` command.
+A *frog* is a random walker, and a *superstep* moves each live frog along an edge. An *exact hop* is
+one power iteration, which moves *mass*: the scores themselves. A *replica* holds some of one
+vertex's out-edges. *Ingress* is reading the edges and building the partitioned graph.
+
 Data flows through these packages in order, and each imports only from those before it:
     read/         finds the input, decides how to read it, and reads it
     graph/        builds the edge blocks and vertex blocks, and saves and loads them

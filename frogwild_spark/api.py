@@ -51,9 +51,10 @@ def top_k(
     Scores sum to 1 over all vertices. A repeated edge counts each time, a self-loop is an edge,
     and a vertex with no out-edge teleports (to the sources, if there are any). Ties go by id,
     and vertices that score 0 are left out. The default method stops once it estimates that it
-    has the `target` share of the top k; `method="exact"` stops on a true bound on the L1 error.
-    The column `certain` marks the vertices that are proved to be in the top k, and `certify` goes
-    on until all are. The same graph, options and seed give the same ranking on any cluster.
+    has found the share `target` of the true top k; `method="exact"` stops on a true bound on the
+    L1 error. The column `certain` marks the vertices that are proved to be in the top k, and
+    `certify` goes on until all are. The same graph, options and seed give the same ranking on any
+    cluster.
 
     Raises OptionError, InputError, ConvergenceError or PlatformError, and warns with
     FrogWildWarning when the input or the answer is doubtful, or an option has no effect;
@@ -84,8 +85,9 @@ def top_k_each(
     """Find the top k by personalised PageRank for each of many queries, in one walk.
 
     `queries` is a list of ids, each a query by itself; "all", for every vertex; or a DataFrame or
-    path with `id`, and optionally `query` and `weight` to group ids into weighted baskets. The
-    other inputs and the errors are those of `top_k`, and `frogs` counts for each query.
+    path with `id`, and optionally `query` and `weight`: the ids with the same `query` are that
+    query's sources. The other inputs and the errors are those of `top_k`, and `frogs` is the number
+    for each query.
 
     It returns a DataFrame of `query`, `rank`, `id`, `score`, `score_low`, `score_high`, and the
     vertex list's other columns. A query's scores mean what they do in `top_k(sources=...)`, and

@@ -38,14 +38,14 @@ from frogwild_spark.walk.limits import max_hops
 def compute_result(
     graph: PreparedGraph, invocation: Invocation, *, is_new_graph: bool, store: Store | None = None
 ) -> tuple[Result, list[str]]:
-    """Compute one top k, or a top k for each query, and return the result and its new warnings.
+    """Compute one top k, or a top k for each query.
 
-    The new warnings are about the options and the ranking. `Result.warnings` has those about the
-    input as well. `is_new_graph` says that the graph was opened for this invocation, so that the
-    time for that counts towards the result.
+    Return the result, and the warnings about the options and the ranking. `Result.warnings` has
+    those about the input as well. `is_new_graph` says that the graph was opened for this invocation
+    and not prepared earlier, so that the time of its ingress counts towards the result.
 
-    `store` owns the one table that is too large for the driver. Many queries need it for their
-    answers. For one ranking it is optional, and asks for every vertex's score.
+    `store` keeps the one table that is too large for the driver. Many queries need it for their
+    answers. One ranking keeps every vertex's score in it, and keeps only the top k without it.
     """
     warnings = option_warnings(invocation, graph, is_new_graph=is_new_graph)
     ingress_seconds = graph.seconds if is_new_graph else {}
@@ -105,7 +105,7 @@ def option_warnings(
     warnings = unused_option_warnings(
         invocation,
         input_facts=_input_facts(graph) if graph and is_new_graph else None,
-        raises_hop_limit=_raises_hop_limit(options),
+        exceeds_default_hops=_exceeds_default_hops(options),
     )
     excludes_neighbours = invocation.ranks and options.exclude == "neighbours"
     if graph and graph.may_lack_zero_edges and excludes_neighbours:
@@ -119,8 +119,8 @@ def option_warnings(
 def _input_facts(graph: PreparedGraph) -> InputFacts | None:
     """Return how a graph's edges were read, or None if it was loaded from a saved graph.
 
-    For a saved graph, as for a prepared one, options for reading are only compared with how it was
-    built.
+    Loading reads no edges. An option for reading them is then refused if it contradicts how the
+    graph was built, and otherwise gets no warning.
     """
     settings = graph.provenance.settings
     if "saved_graph" in settings:
@@ -133,7 +133,7 @@ def _input_facts(graph: PreparedGraph) -> InputFacts | None:
     )
 
 
-def _raises_hop_limit(options: Options) -> bool:
+def _exceeds_default_hops(options: Options) -> bool:
     """Return whether --max-iterations allows more exact hops than the default would."""
     if options.max_iterations is None:
         return False

@@ -10,7 +10,6 @@ from frogwild_spark.cli.config_file import read_config_file
 from frogwild_spark.cli.parser import job_parser
 from frogwild_spark.errors import OptionError
 from frogwild_spark.options import (
-    ALL_VERTICES,
     DEFAULT_K_PER_QUERY,
     OPTION_SPECS,
     Invocation,
@@ -29,7 +28,7 @@ _ALTERNATIVE_NAMES = [
     {"sync_prob", "drop_fraction"},
     {"source", "sources", "each"},
 ]
-"""A flag on the command line overrides all of its set in a config file, and not only itself."""
+"""Flags that exclude each other. One on the command line overrides any of them in a config file."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +66,9 @@ class JobArguments:
         return Invocation(operation, self.options, self.explicit_names, queries=self.each)
 
     @property
-    def queries_path(self) -> str | None:
-        """The path that --each names, if it names one."""
-        return None if self.each == ALL_VERTICES else self.each
-
-    @property
     def input_paths(self) -> list[str]:
         """The paths of the edges and of every list of ids."""
-        options = self.options
-        inputs = (self.input, options.vertices, options.sources, options.among, self.queries_path)
+        inputs = (self.input, self.options.vertices, *self.invocation.id_lists)
         return [path for path in inputs if isinstance(path, str)]
 
 
@@ -121,21 +114,20 @@ def checked_arguments(values: dict[str, Any]) -> JobArguments:
 
 def _merged(config_values: dict[str, Any], flag_values: dict[str, Any]) -> dict[str, Any]:
     """Return the values of the flags, and those of the config file that no flag overrides."""
-    overridden_names: set[str] = set()
+    values = dict(config_values)
     for alternatives in _ALTERNATIVE_NAMES:
         if alternatives & flag_values.keys():
-            overridden_names |= alternatives
-    defaults = {
-        name: value for name, value in config_values.items() if name not in overridden_names
-    }
-    return defaults | flag_values
+            for name in alternatives:
+                values.pop(name, None)
+    return values | flag_values
 
 
 def _refuse_missing_input_or_output(job: JobArguments) -> None:
     if bool(job.input) == bool(job.table):
         raise OptionError("Give the edges with either --input PATH or --table NAME. See --help.")
-    has_other_purpose = job.save_graph or job.output_table or job.check
-    if not job.output and (job.report or not has_other_purpose):
+    # report.html is written into the output folder, so --report always needs one.
+    needs_folder = job.report or not (job.save_graph or job.output_table or job.check)
+    if needs_folder and not job.output:
         raise OptionError("Give --output DIR, the folder for the results. See --help.")
     if (job.all_scores or job.each) and not (job.writes_result or job.check):
         table_flag = "--each" if job.each else "--all-scores"

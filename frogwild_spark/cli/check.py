@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, Row, SparkSession
@@ -48,17 +48,10 @@ _EXECUTOR_WAIT_SECONDS = 60
 _INPUT_BYTES_PER_ROW = 8
 """A guess, for an input that tells its size in bytes and not in rows."""
 _INGRESS_BYTES_PER_GRAPH_BYTE = 4
+"""Building a graph takes about this many times the memory of the finished graph."""
 _SPARK_RESERVED_MB = 300
 """The part of each heap that Spark sets aside before it applies spark.memory.fraction."""
 _HOW_TO_SHARE = "Put it where every executor can read it, such as S3, HDFS or a Volume."
-
-
-class _InputFindings(NamedTuple):
-    """What the check learnt about the edges without reading them whole."""
-
-    graph_bytes: int
-    """The estimated size of the graph in memory, or 0 if that is unknown."""
-    warnings: list[str]
 
 
 def check_cluster(spark: SparkSession, job: JobArguments) -> None:
@@ -100,21 +93,21 @@ def check_cluster(spark: SparkSession, job: JobArguments) -> None:
 def check_paths_and_size(spark: SparkSession, job: JobArguments, edges: Any) -> None:
     """Check that the executors can read the inputs and write the folders, and that the graph fits.
 
-    The caller must have claimed the outputs, which proves that the driver can write them.
+    The caller must have checked already that the driver can write the outputs.
     """
     options = job.options
     if refers_to_saved_graph(spark, edges, options):
-        findings = _check_saved_graph(spark, edges, options)
+        graph_bytes, warnings = _check_saved_graph(spark, edges, options)
     else:
-        findings = _check_edges(spark, edges, options)
-    id_lists = ((SOURCES, options.sources), (AMONG, options.among), (QUERIES, job.queries_path))
-    for kind, ids in id_lists:
+        graph_bytes, warnings = _check_edges(spark, edges, options)
+    queries = job.invocation.query_list
+    for kind, ids in ((SOURCES, options.sources), (AMONG, options.among), (QUERIES, queries)):
         if ids is not None:
             # Its warnings are left out, since only the built graph can decide its columns.
             scan = open_list(spark, ids, kind, options, graph=None, describe_only=True)
             _check_scan_is_readable(spark, scan)
-    refuse_if_strict(findings.warnings, options)
-    log_warnings(findings.warnings)
+    refuse_if_strict(warnings, options)
+    log_warnings(warnings)
     _print_finding("Input", "the executors can read it")
 
     _check_scratch(spark, options.scratch)
@@ -124,7 +117,7 @@ def check_paths_and_size(spark: SparkSession, job: JobArguments, edges: Any) -> 
         if output:
             _print_finding("Output", f"{output} can be written")
     if not is_connect(spark):
-        _check_cache_memory(spark, findings.graph_bytes)
+        _check_cache_memory(spark, graph_bytes)
     print("The check passed. Nothing was ranked.", flush=True)
 
 
@@ -184,8 +177,11 @@ def worker_description_kernel(local_paths: list[str]) -> BatchKernel:
     return describe
 
 
-def _check_edges(spark: SparkSession, edges: Any, options: Options) -> _InputFindings:
-    """Print how the edges would be read and their size, and check that executors can read them."""
+def _check_edges(spark: SparkSession, edges: Any, options: Options) -> tuple[int, list[str]]:
+    """Print how the edges would be read and their size, and check that executors can read them.
+
+    Return the graph's estimated bytes in memory, or 0 if that is unknown, and the input's warnings.
+    """
     graph_input = GraphInput.open(spark, edges, options, describe_only=True)
     table = graph_input.edges.table
     size = table.estimate_size()
@@ -205,11 +201,11 @@ def _check_edges(spark: SparkSession, edges: Any, options: Options) -> _InputFin
         _check_scan_is_readable(spark, scan)
         warnings += scan.warnings
     edge_count = 2 * rows if graph_input.undirected else rows
-    return _InputFindings(edge_bytes(edge_count, graph_input.edges.reader.weighted), warnings)
+    return edge_bytes(edge_count, graph_input.edges.reader.weighted), warnings
 
 
-def _check_saved_graph(spark: SparkSession, path: str, options: Options) -> _InputFindings:
-    """Check that a saved graph suits the options and executors can read it, and print its size."""
+def _check_saved_graph(spark: SparkSession, path: str, options: Options) -> tuple[int, list[str]]:
+    """Do for a saved graph what `_check_edges` does, and check that it suits the options."""
     with translate_file_errors(InputError, f"read the saved graph {path}", _HOW_TO_SHARE):
         manifest = read_manifest(spark, path)
         layout = manifest.layout
@@ -221,7 +217,7 @@ def _check_saved_graph(spark: SparkSession, path: str, options: Options) -> _Inp
     _check_files_are_readable(spark, vertex_block_files, input_name=path)
     _print_finding("Edges", f"the saved graph {path}")
     _print_finding("Size", f"{layout.vertices:,} vertices, {layout.edges:,} edges")
-    return _InputFindings(edge_bytes(layout.edges, layout.weighted), provenance.warnings)
+    return edge_bytes(layout.edges, layout.weighted), provenance.warnings
 
 
 def _check_scan_is_readable(spark: SparkSession, scan: Scan) -> None:
@@ -259,6 +255,7 @@ def _check_scratch(spark: SparkSession, scratch: str | os.PathLike[str] | None) 
         Store(spark, scratch) as store,
         translate_file_errors(OutputError, "keep a superstep's state", advice),
     ):
+        # `iter` passes the rows unchanged through a Python worker.
         rows = map_batches(_one_row_per_core(spark), iter, "id long")
         if store.checkpoint(store.cache(rows)).count() != core_count(spark):
             raise OutputError(f"Some executors do not share {scratch} with the driver. {advice}")

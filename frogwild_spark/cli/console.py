@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
@@ -38,11 +38,12 @@ class _RedactingFormatter(logging.Formatter):
 
 
 @contextmanager
-def running_command(argv: list[str]) -> Iterator[None]:
+def running_command(argv: Sequence[str] | None) -> Iterator[None]:
     """Show progress on stderr, and turn a failure into one message and an exit status.
 
     Success returns and does not exit, because Databricks may take any exit for a failure.
     """
+    is_verbose = "--verbose" in (sys.argv[1:] if argv is None else argv)
     with _logging_to_stderr():
         try:
             with warnings.catch_warnings(), _sigterm_as_interrupt():
@@ -52,7 +53,7 @@ def running_command(argv: list[str]) -> Iterator[None]:
             log.error("Interrupted. A finished result was not harmed.")
             sys.exit(_EXIT_INTERRUPTED)
         except Exception as failure:
-            if "--verbose" in argv:
+            if is_verbose:
                 raise
             if isinstance(failure, FrogWildError):
                 log.error("%s", failure)

@@ -41,6 +41,7 @@ class ExecutorResources(NamedTuple):
         """Work the resources out from Spark's properties, with the defaults that Spark uses."""
         master = conf.get("spark.master", "local")
         is_local = is_local_master(master)
+        # EMR Serverless has a master that starts with "custom:".
         has_containers = master.startswith(("yarn", "k8s", "custom:"))
         heap_key = "spark.driver.memory" if is_local else "spark.executor.memory"
         heap_mb = _megabytes(conf.get(heap_key, "1g"))
@@ -140,7 +141,7 @@ def _has_jobs_but_no_executor(context: Any) -> bool:
 
 def _default_overhead_mb(conf: Mapping[str, str], master: str, heap_mb: int) -> int:
     """Return the overhead that Spark gives an executor when no size is set: a share of its heap."""
-    factor = "0.4" if "k8s" in master else "0.1"
+    factor = "0.4" if "k8s" in master else "0.1"  # Kubernetes gives Python jobs a larger share.
     if master == "yarn":
         factor = conf.get("spark.yarn.executor.memoryOverheadFactor") or factor
     factor = conf.get("spark.executor.memoryOverheadFactor", factor)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 
 from frogwild_spark.cli.arguments import checked_arguments
@@ -29,7 +28,6 @@ Unless --replica-size is given, it is chosen so that an occupied vertex has abou
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the experiments, write their table and plots, and print a summary."""
-    argv = list(sys.argv[1:] if argv is None else argv)
     with running_command(argv):
         values = _experiments_parser().parse_flags(argv)
         seed_count = values.pop("seeds")

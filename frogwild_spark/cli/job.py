@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from pyspark.sql import SparkSession
 
@@ -26,22 +26,22 @@ from frogwild_spark.runtime.store import Store
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the job. It returns on success, and exits with a non-zero status on failure."""
-    argv = list(sys.argv[1:] if argv is None else argv)
     with running_command(argv):
         job = parse_job(argv)
         if job.report:
             require_matplotlib()
         with job_session(job) as spark:
             if job.check:
-                _check(spark, job)
+                check_cluster(spark, job)
+                _check_outputs(spark, job)
+                check_paths_and_size(spark, job, input_edges(spark, job))
+                log_warnings(option_warnings(job.invocation))
                 return
-            _claim_outputs(spark, job)
-            if job.all_scores or job.each:
-                # Their large table is written after the graph is closed, so it has its own store.
-                with Store(spark, job.options.scratch) as store:
-                    _run(spark, job, store)
-            else:
-                _run(spark, job, store=None)
+            _check_outputs(spark, job)
+            # A large table is written after the graph is closed, so it needs a store of its own.
+            has_large_table = job.all_scores or job.each
+            with Store(spark, job.options.scratch) if has_large_table else nullcontext() as store:
+                _run(spark, job, store)
 
 
 def input_edges(spark: SparkSession, job: JobArguments) -> object:
@@ -49,14 +49,7 @@ def input_edges(spark: SparkSession, job: JobArguments) -> object:
     return open_catalog_table(spark, job.table) if job.table else job.input
 
 
-def _check(spark: SparkSession, job: JobArguments) -> None:
-    check_cluster(spark, job)
-    _claim_outputs(spark, job)
-    check_paths_and_size(spark, job, input_edges(spark, job))
-    log_warnings(option_warnings(job.invocation))
-
-
-def _claim_outputs(spark: SparkSession, job: JobArguments) -> None:
+def _check_outputs(spark: SparkSession, job: JobArguments) -> None:
     """Raise OutputError, before any long work, for an output that cannot be written safely."""
     if job.output:
         OutputFolder(spark, job.output).claim(job.overwrite, job.input_paths)
@@ -87,7 +80,7 @@ def _run(spark: SparkSession, job: JobArguments, store: Store | None) -> None:
         return
     destinations = _write_result(result, job)
     print(f"\n{summary(result)}\n", flush=True)
-    log_warnings(warnings)
+    log_warnings(warnings)  # After the summary, so that it does not scroll them away.
     log.info("Wrote %s", ", and ".join(destinations))
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
-
-from pyspark.sql import SparkSession
+from contextlib import nullcontext
 
 from frogwild_spark.cli.arguments import JobArguments
 from frogwild_spark.cli.console import running_command
@@ -21,7 +19,6 @@ from frogwild_spark.runtime.uris import local_path
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Write report.html beside the tables of a stored result, and print its path."""
-    argv = list(sys.argv[1:] if argv is None else argv)
     with running_command(argv):
         parser = CommandParser(
             "frogwild-report", "Write report.html beside the tables of a stored result."
@@ -30,13 +27,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         path = parser.parse_args(argv).result
         refuse_credentials(path)
         require_matplotlib()
-        if local_path(path):
-            _write_report(path, spark=None)
-        else:  # Other file systems are reached through Spark.
-            with job_session(JobArguments(Options())) as spark:
-                _write_report(path, spark)
-
-
-def _write_report(path: str, spark: SparkSession | None) -> None:
-    page = read_result(path, spark).to_html()
-    print(OutputFolder(spark, path).write_report(page.encode()))
+        # A local result needs no Spark session. Other file systems are reached through one.
+        with nullcontext() if local_path(path) else job_session(JobArguments(Options())) as spark:
+            page = read_result(path, spark).to_html()
+            print(OutputFolder(spark, path).write_report(page.encode()))

@@ -30,7 +30,9 @@ from frogwild_spark.runtime.uris import local_path
 from frogwild_spark.runtime.workers import DEDICATED_WORKERS_VARIABLE
 
 JOB_SPARK_CONF = RECORD_SETTINGS | {
+    # A quarter of Spark's default, so that a batch of large rows takes less of the heap.
     "spark.sql.parquet.columnarReaderBatchSize": "1024",
+    # PySpark would otherwise send the JVM a call site for each operation on a column.
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     f"spark.executorEnv.{DEDICATED_WORKERS_VARIABLE}": "1",
 }
@@ -115,12 +117,13 @@ def _start_jvm(temp_folder: Path, job: JobArguments) -> SparkConf:
 
 def _start_session(conf: SparkConf, temp_folder: Path, job: JobArguments) -> SparkSession:
     """Start a session with the job's tuning added to `conf`, and ship the library to it."""
+    # Unlike `is_local_master`, this includes `local-cluster[...]`, whose executors are processes.
     is_one_machine = conf.get("spark.master", "local").startswith("local")
     tuning = dict(JOB_SPARK_CONF)
     if is_one_machine:
         tuning |= _LOCAL_SPARK_CONF
         tuning["spark.sql.shuffle.partitions"] = str(os.cpu_count())
-    if job.table or job.output_table:
+    if job.table or job.output_table:  # Spark's default catalog lasts only as long as the session.
         tuning["spark.sql.catalogImplementation"] = "hive"
     if not job.verbose:
         _silence_jvm_log(SparkContext._jvm)
@@ -142,8 +145,8 @@ def _jvm_launch_properties(temp_folder: Path, job: JobArguments) -> list[tuple[s
     """Return the Spark properties that must be set before the JVM starts, such as its heap."""
     java_options = LOCAL_JVM_FLAGS
     if _jvm_does_little_per_row(job):
-        # The optimising compiler would cost more than it gains. And the JVM's garbage is copies of
-        # binary cells, which die at once, so a small young generation is enough.
+        # The optimising compiler would cost more than it gains. And the JVM's garbage is
+        # short-lived copies of byte arrays, so a small young generation is enough.
         young_generation_mb = min(
             _YOUNG_GENERATION_MB_PER_CORE * (os.cpu_count() or 1), _local_heap_mb() // 3
         )
@@ -164,7 +167,7 @@ def _jvm_launch_properties(temp_folder: Path, job: JobArguments) -> list[tuple[s
 def _jvm_does_little_per_row(job: JobArguments) -> bool:
     """Return whether the input is local files that are small, or that Python workers will parse.
 
-    The JVM then has no long loop over rows, and mostly moves large binary cells.
+    The JVM then has no long loop over rows, and mostly moves large byte arrays.
     """
     input_path = local_path(job.input) if job.input else None
     if not input_path or is_spark_format(job.options):
@@ -175,7 +178,7 @@ def _jvm_does_little_per_row(job: JobArguments) -> bool:
     try:
         if path.is_file():
             files = [path]
-        else:
+        else:  # Spark skips files whose names start with a dot or an underscore.
             files = [file for file in path.rglob("[!._]*") if file.is_file()]
         if all(file.suffix in _SUFFIXES_PARSED_IN_PYTHON for file in files):
             return True

@@ -4,7 +4,7 @@ Edges go in. Out come a table of the accuracy, time and traffic of each setting,
 Read `sweep.py` first.
 
     sweep.py   ranks the graph with every setting, and scores each ranking against exact PageRank
-    graphs.py  chooses the replica size, and sparsifies the edges
+    graphs.py  chooses the replica size, and sparsifies: keeps a random sample of the edges
     table.py   averages the table over the seeds, and prints it
     plots.py   draws the paper's figures from the table
 """

@@ -26,6 +26,8 @@ def replica_size_like_paper(
     )
     vertex_count, edge_count = degrees.agg(F.count("*"), F.sum("in_degree")).collect()[0]
 
+    # Guess that a frog which does not teleport is at the end of a random edge. The number of frogs
+    # on a vertex is then about Poisson, with the mean `frogs * guessed_score`.
     guessed_score = teleport / vertex_count + (1 - teleport) * F.col("in_degree") / edge_count
     chance_occupied = 1 - F.exp(-frogs * guessed_score)
     occupied_by_degree = degrees.groupBy("out_degree").agg(F.sum(chance_occupied))

@@ -65,7 +65,7 @@ def _draw_plot(rows: pd.DataFrame, x_column: str, y_columns: tuple[str, ...], pa
 
 def _draw_lines(axes: Any, rows: pd.DataFrame, x_column: str, y_column: str) -> None:
     for (label, points), colour in zip(_lines_to_draw(rows, x_column), cycle(COLOURS)):
-        is_walk = points["frogs"].iloc[0] > 0
+        is_walk = points["frogs"].iloc[0] > 0  # The rows of power iteration have 0 frogs.
         if not is_walk and x_column in ("frogs", "steps"):
             # Power iteration does not depend on the walk's settings, so it is a level line.
             axes.axhline(points[y_column].iloc[0], color=colour, ls=":", label=label)
@@ -111,7 +111,7 @@ def _lines_to_draw(rows: pd.DataFrame, x_column: str) -> Iterator[tuple[str, pd.
     if x_column in _COST_COLUMNS:
         for erasure, points in walks.groupby("erasure"):
             yield f"paper, {erasure}, p_s swept", points
-        yield "sparsified, q swept", rows_of("sparsified")
+        yield "sparsified, q swept", rows_of("sparsified")  # q is the paper's name for keep_prob.
         yield "refined", rows_of("refined")
         yield "converged", rows_of("converged")
     elif x_column == "k":

@@ -38,7 +38,7 @@ class Sweep(NamedTuple):
     """The chances with which sparsification keeps an edge."""
 
     def walk_options(self) -> Iterator[dict[str, Any]]:
-        """Yield the options of each walk: the paper's with one varied, then the default method."""
+        """Yield the options of each walk: --method paper with each value in turn, then refined."""
         paper = {"method": "paper", "frogs": PAPER_FROGS, "steps": PAPER_STEPS}
         for erasure in ("at-least-one", "independent"):
             for sync_prob in self.sync_probs:
@@ -82,15 +82,22 @@ def run_sweep(
             trials: list[_Trial] = []
             for seed in range(options.seed, options.seed + seed_count):
                 trials += _run_trials_of_seed(graph, edges, options, sweep, seed)
-            trials.append(_run_converged_trial(graph, options, trials))
+            # Exact PageRank runs last, to collect the score of every vertex in any trial's top k.
+            top_vertices = [trial.estimate.leaders.vertices[: options.k] for trial in trials]
+            converged = _run_trial(
+                graph,
+                replace(options, method="exact", evaluate=True),
+                method_label="converged",
+                vertices_to_score=np.unique(np.concatenate(top_vertices)),
+            )
 
-    exact_scores = trials[-1].exact_scores
+    exact_scores = converged.exact_scores
     assert exact_scores is not None
     rows = [
         trial.row
         | {"k": k}
         | exact_scores.accuracy_of(trial.estimate.leaders.vertices, k)._asdict()
-        for trial in trials
+        for trial in [*trials, converged]
         for k in _SCORED_KS
     ]
     return pa.Table.from_pylist(rows)
@@ -99,7 +106,7 @@ def run_sweep(
 def _check_input(spark: SparkSession, input_edges: Any, options: Options) -> Options:
     """Log the input's warnings, and return the options with the vertex list's id column settled.
 
-    It builds the graph and drops it again, because only a whole ingress does these two things.
+    It builds the graph and drops it again, because only ingress finds the warnings and the column.
     """
     with progress_hidden(), open_graph(input_edges, options, spark) as graph:
         for warning in graph.provenance.warnings:
@@ -117,7 +124,7 @@ def _cache_input(
     # A whole read may revise what was guessed from a sample, such as the type of the ids.
     with Store(spark, options.scratch) as temporary_store:
         guessed_input = GraphInput.open(spark, input_edges, options)
-        graph_input = read_input(guessed_input, 0, temporary_store).graph_input
+        graph_input = read_input(guessed_input, salt=0, store=temporary_store).graph_input
     text_ids = graph_input.text_ids
     edges, *vertex_lists = (scan.checked_rows(text_ids) for scan in graph_input.scans)
     if graph_input.edges.lists:  # An adjacency list may have a vertex with no neighbours.
@@ -127,6 +134,7 @@ def _cache_input(
     replica_size = options.replica_size or replica_size_like_paper(
         edges, undirected=graph_input.undirected, frogs=PAPER_FROGS, teleport=options.teleport
     )
+    # The options for reading files and choosing columns have been applied, so they are left out.
     return edges, Options(
         **options.non_defaults("ranking", "cluster"),
         weight="weight" if graph_input.edges.reader.weighted else None,
@@ -142,7 +150,10 @@ def _cache_input(
 def _run_trials_of_seed(
     graph: PreparedGraph, edges: DataFrame, options: Options, sweep: Sweep, seed: int
 ) -> list[_Trial]:
-    """Run the walks, one and two power iterations, and two on each sparsified graph."""
+    """Run every walk of the sweep, and the baselines that the paper compares them with.
+
+    Those are one and two power iterations on the whole graph, and two on each sparsified graph.
+    """
     trials = []
     for walk_options in sweep.walk_options():
         trials.append(_run_trial(graph, replace(options, seed=seed, **walk_options)))
@@ -159,17 +170,6 @@ def _run_trials_of_seed(
             )
             trials.append(trial)
     return trials
-
-
-def _run_converged_trial(graph: PreparedGraph, options: Options, trials: list[_Trial]) -> _Trial:
-    """Run exact PageRank, and collect the score of every vertex in the top k of any of `trials`."""
-    top_vertices = [trial.estimate.leaders.vertices[: options.k] for trial in trials]
-    return _run_trial(
-        graph,
-        replace(options, method="exact", evaluate=True),
-        method_label="converged",
-        vertices_to_score=np.unique(np.concatenate(top_vertices)),
-    )
 
 
 def _run_trial(

@@ -3,16 +3,12 @@
 A mapping from names to values goes in, and `Options.of` returns checked, immutable `Options` or
 raises OptionError. Nothing here starts Spark or looks at a graph. Read `definitions.py` first.
 
-Definitions:
-    definitions.py           each option's type, range, default and help text
-    oddities.py              the values of --expect
-Checks:
-    checked.py               `Options`, whose constructor `of` runs the next two checks
-    check_values.py          refuses a value of the wrong type or range, and normalises the rest
-    check_contradictions.py  refuses options that make no sense together
-    check_unused.py          warns of options that have no effect
-Keyword signatures:
-    keyword_signatures.py    shows the options as the parameters of the functions in `api.py`
+    definitions.py         each option's type, range, default and help text
+    oddities.py            the values of --expect
+    check_values.py        refuses a value of the wrong type or range, and normalises the rest
+    checked.py             `Options`; refuses options that make no sense together
+    check_unused.py        warns of options that have no effect in an `Invocation`: one call or job
+    keyword_signatures.py  shows the options as the parameters of the functions in `api.py`
 """
 
 from frogwild_spark.options.check_unused import (

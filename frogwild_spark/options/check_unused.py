@@ -73,22 +73,22 @@ class InputFacts:
     used_encoding: bool
     used_decimal_mark: bool
     vertex_id: str | int | None
-    """The value of the option that was used, which for a GraphFrame is not the user's."""
+    """The --vertex-id that the graph was built with. A GraphFrame replaces the user's by "id"."""
 
 
 def explicit_option_names(values: Mapping[str, Any]) -> frozenset[str]:
-    """Return the names of the options in `values` that ask for something, so not None or False."""
+    """Return the names of the options that `values` sets to anything but None or False."""
     return frozenset(
         name for name in OPTION_SPECS if values.get(name) is not None and values[name] is not False
     )
 
 
 def unused_option_warnings(
-    invocation: Invocation, *, input_facts: InputFacts | None, raises_hop_limit: bool
+    invocation: Invocation, *, input_facts: InputFacts | None, exceeds_default_hops: bool
 ) -> list[str]:
     """Return a warning for each option that the user set and that has no effect.
 
-    `input_facts` is None if the invocation read no edges. `raises_hop_limit` says whether
+    `input_facts` is None if the invocation read no edges. `exceeds_default_hops` says whether
     --max-iterations is above the limit on exact hops that would hold without it.
     """
     warnings = []
@@ -96,7 +96,7 @@ def unused_option_warnings(
         if name not in invocation.explicit_names:
             continue
         if invocation.ranks:
-            reason = _why_unused_in_ranking(name, invocation, raises_hop_limit)
+            reason = _why_unused_in_ranking(name, invocation, exceeds_default_hops)
         else:
             reason = _why_unused_without_ranking(name, invocation.operation)
         if reason is None and input_facts is not None:
@@ -117,7 +117,9 @@ def _why_unused_without_ranking(name: str, operation: Operation) -> str | None:
     return None
 
 
-def _why_unused_in_ranking(name: str, invocation: Invocation, raises_hop_limit: bool) -> str | None:
+def _why_unused_in_ranking(
+    name: str, invocation: Invocation, exceeds_default_hops: bool
+) -> str | None:
     options = invocation.options
     is_pagerank = invocation.operation is Operation.PAGERANK
     has_many_queries = invocation.operation is Operation.TOP_K_EACH
@@ -132,7 +134,7 @@ def _why_unused_in_ranking(name: str, invocation: Invocation, raises_hop_limit: 
     if name == "tolerance":
         return _why_tolerance_unused(options)
     if name == "max_iterations":
-        return _why_max_iterations_unused(invocation, raises_hop_limit)
+        return _why_max_iterations_unused(invocation, exceeds_default_hops)
     if name == "skip_unknown" and not invocation.id_lists:
         return "no list of ids was given as --sources, --each or --among"
     if name == "broadcast_mb" and has_many_queries and not options.evaluate:
@@ -150,7 +152,7 @@ def _why_unused_in_ranking(name: str, invocation: Invocation, raises_hop_limit: 
 
 
 def _why_tolerance_unused(options: Options) -> str | None:
-    # The exact run of --evaluate takes the tighter of this tolerance and the default.
+    # --evaluate computes exact PageRank too, to the tighter of this tolerance and the default.
     tightens_evaluation = options.evaluate and options.tolerance < DEFAULT_TOLERANCE
     if _runs_to_tolerance(options) or tightens_evaluation:
         return None
@@ -159,10 +161,10 @@ def _why_tolerance_unused(options: Options) -> str | None:
     return f"it is where --method exact stops, and the method is {options.method}"
 
 
-def _why_max_iterations_unused(invocation: Invocation, raises_hop_limit: bool) -> str | None:
+def _why_max_iterations_unused(invocation: Invocation, exceeds_default_hops: bool) -> str | None:
     options = invocation.options
-    # The exact run of --evaluate takes the higher of this limit and the default.
-    lengthens_evaluation = options.evaluate and raises_hop_limit
+    # --evaluate computes exact PageRank too, within the higher of this limit and the default.
+    lengthens_evaluation = options.evaluate and exceeds_default_hops
     if _runs_to_tolerance(options) or options.certify or lengthens_evaluation:
         return None
     if options.method == "exact":

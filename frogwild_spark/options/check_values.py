@@ -115,6 +115,7 @@ def _checked_delimiter(text: str) -> str:
     unescaped = _BACKSLASH_ESCAPE.sub(
         lambda escape: codecs.decode(escape.group(), "unicode_escape"), text
     )
+    # Names match in any letter case, and `\t` counts as a name so that `\T` is a tab too.
     delimiter = _DELIMITERS_BY_NAME.get(text.lower().replace("\\t", "tab"), unescaped)
     if re.search('["\r\n]', delimiter):
         raise OptionError(

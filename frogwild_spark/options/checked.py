@@ -1,4 +1,4 @@
-"""`Options`, the checked values of all options, which the rest of the package reads."""
+"""`Options`, which the rest of the package reads, and the checks that options fit together."""
 
 from __future__ import annotations
 
@@ -6,17 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from frogwild_spark.options.check_contradictions import (
-    refuse_contradictions,
-    refuse_for_many_queries,
-    refuse_for_one_ranking,
-)
+from frogwild_spark.errors import OptionError
 from frogwild_spark.options.check_values import checked_value, refuse_unknown_names
 from frogwild_spark.options.definitions import (
     OPTION_SPECS,
     GraphOptions,
     QueryOptions,
     RankingOptions,
+    flag,
 )
 
 
@@ -36,13 +33,11 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
             name: checked_value(name, value) for name, value in values.items() if value is not None
         }
         options = cls(**checked_values)
-        refuse_contradictions(options)
+        _refuse_contradictions(options)
         if for_each:
-            refuse_for_many_queries(options)
+            _refuse_for_many_queries(options)
         else:
-            refuse_for_one_ranking(
-                options, query_option_names=list(options.non_defaults("queries"))
-            )
+            _refuse_for_one_ranking(options)
         return options
 
     def non_defaults(self, *groups: str) -> dict[str, Any]:
@@ -56,3 +51,82 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
             if field.default is None or value != field.default:
                 non_defaults[field.name] = value
         return non_defaults
+
+
+def _refuse_contradictions(options: Options) -> None:
+    """Raise OptionError for options that conflict, whether for one ranking or for many queries."""
+    if options.sync_prob is not None and options.drop_fraction is not None:
+        raise OptionError(
+            "--sync-prob and --drop-fraction are one knob: the share of replicas kept and the "
+            "share dropped. Give only one."
+        )
+    names_source_column = options.sources_id is not None or options.sources_weight is not None
+    if options.sources is None and names_source_column:
+        raise OptionError(
+            "--sources-id and --sources-weight name columns of --sources. Give it too, or "
+            "leave them out."
+        )
+    if options.among is None and options.among_id is not None:
+        raise OptionError("--among-id names a column of --among. Give it too, or leave it out.")
+
+    walk_flag = _flag_that_needs_a_walk(options)
+    if options.method == "exact" and walk_flag:
+        raise OptionError(
+            f"--method exact has no walk, so {walk_flag} does nothing. Remove it, or "
+            "choose --method refined or paper."
+        )
+    hops_flag = _flag_that_sets_hop_count(options)
+    if options.certify and hops_flag:
+        raise OptionError(
+            f"--certify hops until the proof, and {hops_flag} fixes the hops. Give only one."
+        )
+    if options.erasure == "independent" and options.method != "paper":
+        raise OptionError("--erasure independent is the paper's model. Add --method paper.")
+
+
+def _refuse_for_one_ranking(options: Options) -> None:
+    """Raise OptionError for options that need queries or sources, in a call that has none."""
+    query_option_names = list(options.non_defaults("queries"))
+    if query_option_names:
+        raise OptionError(
+            f"{flag(query_option_names[0])} is for the queries of --each, or of top_k_each()."
+        )
+    if options.exclude and options.sources is None:
+        raise OptionError("--exclude needs sources. Give --source, --sources or --each.")
+
+
+def _refuse_for_many_queries(options: Options) -> None:
+    """Raise OptionError for options that `top_k_each` and --each do not support."""
+    if options.sources is not None:
+        raise OptionError(
+            "Each query has its own sources. Leave out --source and --sources, or --each."
+        )
+    if options.certify or options.target:
+        refused_flag = "--certify" if options.certify else "--target"
+        raise OptionError(
+            f"{refused_flag} is for one ranking. For many queries, leave it out and raise --frogs."
+        )
+    if options.method == "paper" or options.refine:
+        refused_flag = "--refine" if options.refine else "--method paper"
+        raise OptionError(
+            f"{refused_flag} is not for many queries, whose walk moves large amounts exactly as "
+            "it goes. Leave it out, and raise --frogs for less noise."
+        )
+
+
+def _flag_that_needs_a_walk(options: Options) -> str | None:
+    if options.frogs:
+        return "--frogs"
+    if options.refine:
+        return "--refine"
+    if options.effective_sync_prob < 1:
+        return "--sync-prob or --drop-fraction"
+    return None
+
+
+def _flag_that_sets_hop_count(options: Options) -> str | None:
+    if options.refine is not None:
+        return "--refine"
+    if options.method == "exact" and options.steps:
+        return "--steps"
+    return None

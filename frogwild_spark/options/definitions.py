@@ -42,13 +42,14 @@ class OptionSpec:
     group: str
     """Its section of `--help`: ranking, queries, columns, graph, files, checks or cluster."""
     kind: Any
-    """int, float, bool or str; tuple for a list of texts; object for a column or a list of ids."""
+    """The type of its value: int, float, bool or str; tuple for the texts of a repeatable flag; or
+    object if several types will do, as for a column (a name or a position) or a list of ids."""
     help: str
     choices: tuple[str, ...] = ()
     low: float | None = None
     high: float | None = None
     excluded_bound: float | None = None
-    """Either `low` or `high`, if the range is open at that end."""
+    """The value of `low` or of `high`, if that bound is itself not allowed."""
     metavar: str | None = None
     """What `--help` calls the value. "COLUMN" also has it checked as a name or a position."""
 

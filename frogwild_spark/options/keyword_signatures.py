@@ -33,7 +33,8 @@ Parameters = ParamSpec("Parameters")
 ReturnType = TypeVar("ReturnType")
 
 
-# A dataclass takes the fields of its last base first, so these three classes are named last.
+# These three classes hold the parameters that must come before `k` and the other options. A
+# dataclass starts with the fields of its last base, so each signature lists one of them last.
 @dataclass(frozen=True)
 class _EdgesParameters:
     edges: Any
@@ -100,17 +101,12 @@ def with_signature_of(
         function.__signature__ = inspect.Signature(
             parameters, return_annotation=get_type_hints(function)["return"]
         )
-        entries = [
-            _docstring_entry(parameter)
-            for parameter in parameters
-            if parameter.name in OPTION_SPECS
-        ]
-        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "\nOptions:", *entries])
+        lines = [inspect.getdoc(function) or "", "\nOptions:"]
+        for parameter in parameters:
+            if parameter.name in OPTION_SPECS:
+                help_text = textwrap.fill(OPTION_SPECS[parameter.name].help, width=88)
+                lines += [f"    {parameter}", textwrap.indent(help_text, " " * 8)]
+        function.__doc__ = "\n".join(lines)
         return function
 
     return decorate
-
-
-def _docstring_entry(parameter: inspect.Parameter) -> str:
-    help_text = textwrap.fill(OPTION_SPECS[parameter.name].help, width=88)
-    return f"    {parameter}\n{textwrap.indent(help_text, ' ' * 8)}"

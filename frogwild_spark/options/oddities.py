@@ -13,13 +13,13 @@ from enum import Enum
 class Oddity(Enum):
     """A kind of warning about the input that the user can silence with --expect."""
 
-    ODD_IDS = "odd-ids"
-    SIMILAR_IDS = "similar-ids"
-    SHARED_IDS = "shared-ids"
-    UNLISTED_IDS = "unlisted-ids"
-    SHORT_ROWS = "short-rows"
-    REPEATED_EDGES = "repeated-edges"
-    EDGE_COUNTS = "edge-counts"
+    ODD_IDS = "odd-ids"  # Ids have brackets, or look like lists, or are text but look like numbers.
+    SIMILAR_IDS = "similar-ids"  # Two ids differ only in case, spaces or the like.
+    SHARED_IDS = "shared-ids"  # Columns such as userId and movieId have an id in common.
+    UNLISTED_IDS = "unlisted-ids"  # Ids on edges are missing from the vertex list.
+    SHORT_ROWS = "short-rows"  # Rows lack their last, unused columns.
+    REPEATED_EDGES = "repeated-edges"  # --distinct-edges met repeats with another weight.
+    EDGE_COUNTS = "edge-counts"  # Counts of edges that a file declares are unused or wrong.
 
     @property
     def how_to_confirm(self) -> str:
