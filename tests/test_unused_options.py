@@ -45,7 +45,7 @@ DECISIONS = [
     ("frogs", 9, {}, "URURR URUW"),
     ("steps", 2, {}, "UUURR UUUW"),
     ("refine", 2, {}, "URRRR URRW"),
-    ("target", 0.9, {}, "UWRRR UURW"),
+    ("target", 0.9, {}, "UWURR UUUW"),
     ("target", 0.9, {"certify": True}, "WRRRR WWRW"),
     ("certify", True, {}, "URRRR UURW"),
     ("teleport", 0.3, {}, "UUURR UUUW"),
@@ -82,6 +82,7 @@ DECISIONS = [
     ("each_id", "id", {}, "RRURR RRUR"),
     ("each_query", "basket", {}, "RRURR RRUR"),
     ("each_weight", "share", {}, "RRURR RRUR"),
+    ("discount", 0.5, {}, "RRURR RRUR"),
     ("broadcast_mb", 1, {}, "UUWUU UUWW"),
     ("broadcast_mb", 1, {"evaluate": True}, "URURR UUUW"),
 ]

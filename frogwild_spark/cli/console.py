@@ -9,11 +9,13 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import FrogWildError, OptionError
+from frogwild_spark.rank.all_scores import RELEVANCE
 from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import SAMPLE_TABLE, shorten_id
@@ -108,7 +110,7 @@ def summary(result: Result) -> str:
     estimate_label = f"Estimated share of the true top {accuracy['k']:,} found"
     measurement_label = "Measured against exact PageRank"
     if run.get("each"):
-        lines = _first_query_lines(result.to_arrow(SAMPLE_TABLE))
+        lines = _first_query_lines(result.to_arrow(SAMPLE_TABLE), run)
         lines += [
             "",
             f"Queries: {run['query_count']:,}, of which {run['queries_empty']:,} have no answer",
@@ -116,7 +118,7 @@ def summary(result: Result) -> str:
         estimate_label += ", on average"
         measurement_label += f" on {run['queries_evaluated']} queries"
     else:
-        lines = [*_rank_table_lines(result.to_arrow(), show_certain=True), ""]
+        lines = [*_rank_table_lines(result.to_arrow(), ["certain"]), ""]
 
     lines.append(f"{estimate_label}: {accuracy['estimated_identification']:.1%}")
     if accuracy["certain_share"] is not None:
@@ -132,25 +134,20 @@ def summary(result: Result) -> str:
     return "\n".join(lines)
 
 
-def _first_query_lines(sample: pa.Table) -> list[str]:
+def _first_query_lines(sample: pa.Table, run: dict[str, Any]) -> list[str]:
     """Return a heading and the first ranks for the first query in a sample of the answers."""
     if len(sample) == 0:
         return []
     query = sample["query"][0]
     heading = f"For example, for {_printable(shorten_id(query.as_py(), _MAX_ID_CHARACTERS))}:"
     top_k = sample.filter(pc.equal(sample["query"], query))
-    return [heading, *_rank_table_lines(top_k, show_certain=False)]
+    return [heading, *_rank_table_lines(top_k, [RELEVANCE] if run.get("discount") else [])]
 
 
-def _rank_table_lines(top_k: pa.Table, show_certain: bool) -> list[str]:
+def _rank_table_lines(top_k: pa.Table, last_columns: list[str]) -> list[str]:
     """Return the first ranks of a top k as the lines of a table with aligned columns."""
-    columns = ["rank", "id", "score", "score_low", "score_high"]
-    header = ["rank", "id", "score", "estimated interval"]
-    if show_certain:
-        columns.append("certain")
-        header.append("certain")
-
-    table = [header]
+    columns = ["rank", "id", "score", "score_low", "score_high", *last_columns]
+    table = [["rank", "id", "score", "estimated interval", *last_columns]]
     for row in top_k.select(columns).slice(0, _MAX_RANKS_SHOWN).to_pylist():
         cells = [
             str(row["rank"]),
@@ -158,15 +155,19 @@ def _rank_table_lines(top_k: pa.Table, show_certain: bool) -> list[str]:
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
         ]
-        if show_certain:
-            cells.append("yes" if row["certain"] else "no")
-        table.append(cells)
+        table.append(cells + [_cell(row[name]) for name in last_columns])
 
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
     if len(top_k) > _MAX_RANKS_SHOWN:
         lines.append(f"... and {len(top_k) - _MAX_RANKS_SHOWN:,} more")
     return lines
+
+
+def _cell(value: bool | float | str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else value
 
 
 def _printable(text: str) -> str:

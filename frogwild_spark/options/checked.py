@@ -101,10 +101,9 @@ def _refuse_for_many_queries(options: Options) -> None:
         raise OptionError(
             "Each query has its own sources. Leave out --source and --sources, or --each."
         )
-    if options.certify or options.target:
-        refused_flag = "--certify" if options.certify else "--target"
+    if options.certify:
         raise OptionError(
-            f"{refused_flag} is for one ranking. For many queries, leave it out and raise --frogs."
+            "--certify is for one ranking. For many queries, leave it out and raise --target."
         )
     if options.method == "paper" or options.refine:
         refused_flag = "--refine" if options.refine else "--method paper"

@@ -16,6 +16,7 @@ from frogwild_spark.options.oddities import Oddity
 DEFAULT_K = 100
 DEFAULT_K_PER_QUERY = 20
 DEFAULT_TARGET = 0.99
+DEFAULT_TARGET_FOR_EACH = 0.95
 DEFAULT_TELEPORT = 0.15
 DEFAULT_SEED = 2015
 DEFAULT_TOLERANCE = 1e-10
@@ -85,8 +86,9 @@ class RankingOptions:
     )] = None
     target: Annotated[float | None, OptionSpec(
         "ranking", float, low=0, high=1, excluded_bound=0,
-        help=f"the share of the true top k that refined works for (default: {DEFAULT_TARGET}). "
-        "Given to another method, it is the estimate below which that warns"
+        help="the share of the true top k to find. Where the method or --frogs fixes the work, "
+        f"the run warns if its estimate is below this (default: {DEFAULT_TARGET}, or "
+        f"{DEFAULT_TARGET_FOR_EACH} on average for many queries)"
     )] = None
     certify: Annotated[bool, OptionSpec(
         "ranking", bool, "hop until a true error bound proves every vertex of the top k"
@@ -164,7 +166,7 @@ class RankingOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class QueryOptions:
-    """The options that say how to read the queries of `top_k_each`."""
+    """The options that say how to read and answer the queries of `top_k_each`."""
 
     each_id: Annotated[str | int | None, OptionSpec(
         "queries", object, "the ids in --each (default: detected)", metavar="COLUMN"
@@ -177,6 +179,11 @@ class QueryOptions:
         "queries", object, metavar="COLUMN",
         help="the weights within a query, or none (default: a column that is named like a weight)"
     )] = None
+    discount: Annotated[float, OptionSpec(
+        "queries", float, low=0, high=1,
+        help="rank each query's answers by relevance, the score over in-degree to this power, "
+        "which holds back what is popular with everyone"
+    )] = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

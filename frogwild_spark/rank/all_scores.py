@@ -20,6 +20,8 @@ from frogwild_spark.runtime.tuning import in_session
 from frogwild_spark.runtime.workers import map_batches
 
 ROWS_PER_BATCH = 1 << 14
+RELEVANCE = "relevance"
+"""The column by which answers are ranked under --discount. It is always a table's last."""
 
 
 def stored_id_type(layout: Layout) -> str:
@@ -47,7 +49,9 @@ def keep_scores(graph: PreparedGraph, scores: ScoreRecords[Any], store: Store) -
 def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: int) -> DataFrame:
     """Give `id` the input's type, add the vertex list's columns, and checkpoint the rows now."""
     id_column = F.col("id").cast(graph.provenance.id_type).alias("id")
-    columns = [id_column if name == "id" else F.col(name) for name in rows.columns]
+    columns = [
+        id_column if name == "id" else F.col(name) for name in rows.columns if name != RELEVANCE
+    ]
     if graph.attributes is not None:
         names = graph.provenance.attribute_names(rows.columns)
         # The graph stores these columns as a0, a1 and so on, since their names may be any text.
@@ -58,6 +62,8 @@ def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: i
         keyed = rows.withColumn("key", F.col("id").cast("string")).repartition(partitions, "key")
         listed = graph.attributes.repartition(partitions, "id").withColumnRenamed("id", "listed")
         rows = keyed.join(listed.hint("merge"), F.expr("key = listed"), "left")
+    if RELEVANCE in rows.columns:
+        columns.append(F.col(RELEVANCE))
     checkpointed = store.checkpoint(rows.select(*columns))
     checkpointed.count()
     return in_session(checkpointed, graph.spark)

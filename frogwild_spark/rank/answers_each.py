@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.rank.all_scores import ROWS_PER_BATCH, stored_id_type
+from frogwild_spark.rank.all_scores import RELEVANCE, ROWS_PER_BATCH, stored_id_type
 from frogwild_spark.rank.leaders import rank_order
 from frogwild_spark.rank.queries import sample_keys
 from frogwild_spark.runtime.arrow import as_numpy
@@ -36,7 +36,7 @@ class SelectedRows(Record):
 
 @dataclass(frozen=True)
 class Answers(Record):
-    """The finished rows of a query block, with the `COLUMNS`."""
+    """The finished rows of a query block, with the `answer_columns`."""
 
     rows: ArrowTable
 
@@ -45,6 +45,11 @@ class SampledAnswers(NamedTuple):
     """A report of the answers to queries that may be in the sample. It also has `vertex`."""
 
     rows: pa.Table
+
+
+def answer_columns(rows: pa.Table) -> list[str]:
+    """Return the `COLUMNS`, followed by `RELEVANCE` if the rows have it."""
+    return [*COLUMNS, RELEVANCE] if RELEVANCE in rows.column_names else COLUMNS
 
 
 def to_vertex_blocks(layout: Layout, query_block: int, rows: pa.Table) -> Iterator[SelectedRows]:
@@ -68,15 +73,16 @@ def finish_answers(parts: list[SelectedRows], k: int, id_type: pa.DataType) -> I
         return
     query_block = parts[0].query_block
     rows = pa.concat_tables(part.rows for part in parts)
+    ranked_by = RELEVANCE if RELEVANCE in rows.column_names else "score"
     order, ranks = rank_order(
-        numpy_column(rows, "score"), rows["id"].cast(id_type), numpy_column(rows, "query_number")
+        numpy_column(rows, ranked_by), rows["id"].cast(id_type), numpy_column(rows, "query_number")
     )
     is_top = ranks < k
     rows = rows.take(order[is_top]).append_column("rank", pa.array(ranks[is_top] + 1))
-    yield Answers(query_block, rows.select(COLUMNS))
+    yield Answers(query_block, rows.select(answer_columns(rows)))
     sampled = rows.filter(rows["may_be_sampled"])
     if len(sampled):
-        yield Report(query_block, SampledAnswers(sampled.select([*COLUMNS, "vertex"])))
+        yield Report(query_block, SampledAnswers(sampled.select([*answer_columns(rows), "vertex"])))
 
 
 def choose_sample(reports: list[SampledAnswers], seed: int) -> list[pa.Table]:
@@ -89,9 +95,11 @@ def choose_sample(reports: list[SampledAnswers], seed: int) -> list[pa.Table]:
     return [rows.filter(pc.equal(rows["query"], label)) for label in chosen]
 
 
-def answer_schema(layout: Layout) -> str:
+def answer_schema(layout: Layout, has_relevance: bool = False) -> str:
     """Return the Spark schema of what `unpack_answers` yields."""
     scores = "score double, score_low double, score_high double"
+    if has_relevance:
+        scores += f", {RELEVANCE} double"
     return f"query string, rank long, id {stored_id_type(layout)}, {scores}"
 
 

@@ -31,8 +31,8 @@ _INPUT_COLUMNS = (
 )
 _RANKING_COLUMNS = (
     "method target certify ranked_by frogs steps refine teleport sync_prob seed sources "
-    "source_count each exclude among unknown_ids queries_empty queries_doubtful queries_evaluated "
-    "replicas partitions l1_error_bound spark_version frogwild_version"
+    "source_count each discount exclude among unknown_ids queries_empty queries_doubtful "
+    "queries_evaluated replicas partitions l1_error_bound spark_version frogwild_version"
 )
 _STYLE = """
 .frogwild{font:15px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;max-width:1000px;
@@ -97,7 +97,7 @@ def _title_and_answer(tables: dict[str, pa.Table], run: dict[str, Any]) -> tuple
         return f"Top {top.num_rows:,} by {measure}", _top_k_section(top)
     if SAMPLE_TABLE in tables:
         title = f"Top {run['k']:,} by personalised PageRank, for each query"
-        return title, _sample_section(tables[SAMPLE_TABLE])
+        return title, _sample_section(tables[SAMPLE_TABLE], run.get("discount"))
     return "No vertex has a score", ""
 
 
@@ -145,10 +145,12 @@ def _top_k_section(top: pa.Table) -> str:
     return html
 
 
-def _sample_section(sample: pa.Table) -> str:
+def _sample_section(sample: pa.Table, discount: float | None) -> str:
     """Return a table of the first vertices for each of a few queries."""
     html = "<h2>A few queries</h2>"
     html += _note("Each query's scores sum to 1 over all vertices. All answers are in top_k_each.")
+    if discount:
+        html += _note(f"Ranked by relevance: the score over in-degree to the power {discount:g}.")
     for query in pc.unique(sample["query"])[:_QUERIES_SHOWN]:
         # The first column is `query`, which the heading shows.
         rows = sample.filter(pc.equal(sample["query"], query)).remove_column(0)

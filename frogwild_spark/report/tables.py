@@ -19,7 +19,8 @@ from pyspark.sql.pandas.types import to_arrow_schema
 
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import OPTION_SPECS
-from frogwild_spark.rank.answers_each import COLUMNS
+from frogwild_spark.rank.all_scores import RELEVANCE
+from frogwild_spark.rank.answers_each import COLUMNS, answer_columns
 from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
 from frogwild_spark.rank.ranking_each import EachRanking
@@ -109,6 +110,7 @@ _RUN_SCHEMA = _schema(
     (pa.float64(), "target"),
     (pa.bool_(), "certify"),
     (pa.list_(pa.string()), "expect"),
+    (pa.float64(), "discount"),
 )
 
 
@@ -147,11 +149,16 @@ def result_tables_for_each(
 ) -> dict[str, pa.Table]:
     """Return the `TOP_K_EACH_TABLES` of a ranking for many queries."""
     no_rows = to_arrow_schema(ranking.answers.schema).empty_table()
-    sample = pa.concat_tables(ranking.sample or [no_rows]).select(COLUMNS)
+    sample = pa.concat_tables(ranking.sample or [no_rows])
+    # Without --discount, a column of the vertex list may be called `relevance`.
+    sample = sample.select(answer_columns(sample) if ranking.options.discount else COLUMNS)
     sample = sample.set_column(0, "query", sample["query"].cast(_arrow_type(ranking.label_type)))
+    sample = _with_vertex_columns(graph, sample)
+    if ranking.options.discount:
+        sample = sample.drop_columns([RELEVANCE]).append_column(RELEVANCE, sample[RELEVANCE])
     run_values = {"all_scores": False, "format_version": FORMAT_VERSION}
     return {
-        SAMPLE_TABLE: _with_vertex_columns(graph, sample),
+        SAMPLE_TABLE: sample,
         **_diagnostic_tables(graph, ranking, run_values, seconds),
     }
 
