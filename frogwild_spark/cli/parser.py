@@ -31,7 +31,7 @@ output: the Parquet tables top_k, accuracy, supersteps and run (written last).
 exit status: 0 on success, 2 for bad options, 1 for any other failure."""
 _GROUP_TITLES = {
     "ranking": "ranking",
-    "queries": "reading --each",
+    "queries": "many queries (--each)",
     "columns": "columns",
     "graph": "the graph",
     "files": "reading files",

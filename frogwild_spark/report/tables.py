@@ -155,7 +155,7 @@ def result_tables_for_each(
     sample = sample.set_column(0, "query", sample["query"].cast(_arrow_type(ranking.label_type)))
     sample = _with_vertex_columns(graph, sample)
     if ranking.options.discount:
-        sample = sample.drop_columns([RELEVANCE]).append_column(RELEVANCE, sample[RELEVANCE])
+        sample = sample.drop([RELEVANCE]).append_column(RELEVANCE, sample[RELEVANCE])
     run_values = {"all_scores": False, "format_version": FORMAT_VERSION}
     return {
         SAMPLE_TABLE: sample,
