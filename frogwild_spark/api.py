@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -12,6 +13,7 @@ from frogwild_spark.errors import FrogWildWarning, InputError, OptionError
 from frogwild_spark.graph.opening import close_on_failure, graph_to_rank, open_graph
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved.loading import is_saved_graph
+from frogwild_spark.graph.sides import answer_sides
 from frogwild_spark.options import (
     DEFAULT_K,
     DEFAULT_K_PER_QUERY,
@@ -56,6 +58,9 @@ def top_k(
     `certify` goes on until all are. The same graph, options and seed give the same ranking on any
     cluster.
 
+    With `bipartite`, the same id in the two columns is two vertices, edges go both ways, and the
+    column `side` is "src" or "dst". Sources are of `query_side`, and the answer of `answer_side`.
+
     Raises OptionError, InputError, ConvergenceError or PlatformError, and warns with
     FrogWildWarning when the input or the answer is doubtful, or an option has no effect;
     `strict=True` raises InputError for a doubtful input. The session is left as it was found.
@@ -87,7 +92,8 @@ def top_k_each(
     `queries` is a list of ids, each a query by itself; "all", for every vertex; or a DataFrame or
     path with `id`, and optionally `query` and `weight`: the ids with the same `query` are that
     query's sources. The other inputs and the errors are those of `top_k`, and `frogs` is the number
-    for each query.
+    for each query. In a bipartite graph, queries are of `query_side` and answers of `answer_side`,
+    which by default recommends dsts to srcs.
 
     It returns a DataFrame of `query`, `rank`, `id`, `score`, `score_low`, `score_high`, and the
     vertex list's other columns. A query's scores mean what they do in `top_k(sources=...)`, and
@@ -130,7 +136,8 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
     It returns a DataFrame of `id`, `score` and the vertex list's other columns. It takes the inputs
     and options of `top_k`, raises its errors, and its scores mean the same. Unless a method is
     named, it is exact to an L1 error of 1e-6. The other methods aim only at the top `k`, and their
-    lower scores are rough.
+    lower scores are rough. A bipartite graph adds the column `side`, and gives both sides unless
+    `answer_side` names one.
 
     The scores are computed at once and stay on the executors, or in `scratch` if that is given.
     They are freed some time after the last DataFrame or view that uses them is gone, and at the
@@ -157,8 +164,13 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
         is_new_graph = graph is not edges
         invocation = Invocation(Operation.PAGERANK, checked_options, explicit_names)
         _warn(option_warnings(invocation, graph, is_new_graph=is_new_graph))
+        # Every vertex is wanted, even with sources, unless the caller names a side.
+        checked_options = replace(
+            checked_options, answer_side=checked_options.answer_side or "both"
+        )
         with translate_worker_errors():
-            ranking = rank(graph, checked_options, store, has_top_k=False)
+            shown = graph.showing(answer_sides(checked_options))
+            ranking = rank(shown, checked_options, store, has_top_k=False)
         if is_new_graph:
             _warn(graph.provenance.warnings)
         _warn(ranking.warnings)

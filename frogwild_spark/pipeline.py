@@ -13,6 +13,7 @@ from typing import Any
 
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.saved.manifest import SAVE_AGAIN
+from frogwild_spark.graph.sides import answer_sides
 from frogwild_spark.options import (
     InputFacts,
     Invocation,
@@ -68,7 +69,9 @@ def rank_to_result(
     with translate_worker_errors():
         ranking = rank(graph, options, scores_store)
         ranking.warnings = [*warnings, *ranking.warnings]
-        tables = result_tables(graph, ranking, ingress_seconds | ranking.seconds)
+        tables = result_tables(
+            graph.showing(answer_sides(options)), ranking, ingress_seconds | ranking.seconds
+        )
     open_scores = (
         None if ranking.scores is None else partial(LargeTable, SCORES_TABLE, ranking.scores)
     )
@@ -85,6 +88,7 @@ def _rank_each_to_result(
     warnings: Sequence[str],
 ) -> tuple[Result, list[str]]:
     """Answer all queries. Return the result, and `warnings` followed by the ranking's."""
+    graph = graph.showing(answer_sides(options))
     with translate_worker_errors():
         ranking = rank_each(graph, queries, options, answers_store)
         ranking.warnings = [*warnings, *ranking.warnings]

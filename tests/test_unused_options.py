@@ -79,6 +79,9 @@ DECISIONS = [
     ("among_id", "id", {"among": "among.csv"}, "URURR UUUW"),
     ("skip_unknown", True, {}, "WWURR WWUW"),
     ("skip_unknown", True, SOURCES, "UURRR UURW"),
+    ("query_side", "dst", {}, "WWURR WWUW"),
+    ("query_side", "dst", SOURCES, "UURRR UURW"),
+    ("answer_side", "src", {}, "UUURR UUUW"),
     ("each_id", "id", {}, "RRURR RRUR"),
     ("each_query", "basket", {}, "RRURR RRUR"),
     ("each_weight", "share", {}, "RRURR RRUR"),
@@ -93,7 +96,7 @@ USED_EVERYWHERE = {
     **{"format": "csv", "delimiter": ";", "header": True, "skip_lines": 1, "encoding": "cp1252"},
     **{"quotes": True, "comment": "#", "trim": True, "decimal": "comma", "null": "NA"},
     **{"skip_bad_rows": True, "strict": True, "expect": "odd-ids", "partitions": 2},
-    "scratch": "scratch",
+    **{"scratch": "scratch", "bipartite": True, "vertex_side": "dst"},
 }
 DECISIONS += [(name, value, {}, "UUUUU UUUU") for name, value in USED_EVERYWHERE.items()]
 
@@ -102,6 +105,9 @@ class StubGraph(SimpleNamespace):
     """Stands for the graph of a weighted text file, so that no case needs Spark."""
 
     def __enter__(self):
+        return self
+
+    def showing(self, _):
         return self
 
     def __exit__(self, *_):

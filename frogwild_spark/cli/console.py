@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.errors import FrogWildError, OptionError
+from frogwild_spark.graph.sides import SIDE_COLUMN
 from frogwild_spark.rank.all_scores import RELEVANCE
 from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report.result import Result
@@ -118,7 +119,7 @@ def summary(result: Result) -> str:
         estimate_label += ", on average"
         measurement_label += f" on {run['queries_evaluated']} queries"
     else:
-        lines = [*_rank_table_lines(result.to_arrow(), ["certain"]), ""]
+        lines = [*_rank_table_lines(result.to_arrow(), ["certain", *_optional_columns(run)]), ""]
 
     lines.append(f"{estimate_label}: {accuracy['estimated_identification']:.1%}")
     if accuracy["certain_share"] is not None:
@@ -141,7 +142,15 @@ def _first_query_lines(sample: pa.Table, run: dict[str, Any]) -> list[str]:
     query = sample["query"][0]
     heading = f"For example, for {_printable(shorten_id(query.as_py(), _MAX_ID_CHARACTERS))}:"
     top_k = sample.filter(pc.equal(sample["query"], query))
-    return [heading, *_rank_table_lines(top_k, [RELEVANCE] if run.get("discount") else [])]
+    return [heading, *_rank_table_lines(top_k, _optional_columns(run))]
+
+
+def _optional_columns(run: dict[str, Any]) -> list[str]:
+    """Return the last columns of an answer, which only some options give it."""
+    columns = [SIDE_COLUMN] if run.get("bipartite") else []
+    if run.get("discount"):
+        columns.append(RELEVANCE)
+    return columns
 
 
 def _rank_table_lines(top_k: pa.Table, last_columns: list[str]) -> list[str]:

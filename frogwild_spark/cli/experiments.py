@@ -54,6 +54,7 @@ def _experiments_parser() -> CommandParser:
         name
         for name, spec in OPTION_SPECS.items()
         if spec.group not in ("ranking", "queries") or name in ("teleport", "seed")
+        if name != "vertex_side"
     ]
     group = parser.add_options(option_names)["ranking"]
     group.add_argument(

@@ -22,6 +22,7 @@ examples:
   frogwild --input edges.parquet --output out --method paper --sync-prob 0.4 --evaluate
   frogwild --input edges.parquet --output out --all-scores
   frogwild --input follows.csv --output out --each all --exclude neighbours
+  frogwild --input ratings.csv --output out --bipartite --each all --exclude neighbours
   frogwild --input edges.parquet --save-graph graph      # index once ...
   frogwild --input graph --source alice --output out     # ... rank many times
   spark-submit jobs/frogwild.py --table social.follows --output-table social.ranks

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from frogwild_spark.errors import OptionError
 from frogwild_spark.experiments.graphs import all_vertex_ids, replica_size_like_paper, sparsified
 from frogwild_spark.experiments.table import SETTING_COLUMNS
 from frogwild_spark.graph.ingress.graph_input import GraphInput
@@ -109,6 +110,11 @@ def _check_input(spark: SparkSession, input_edges: Any, options: Options) -> Opt
     It builds the graph and drops it again, because only ingress finds the warnings and the column.
     """
     with progress_hidden(), open_graph(input_edges, options, spark) as graph:
+        if graph.sides:
+            raise OptionError(
+                f"{graph.provenance.input} is read as bipartite, which the experiments do not "
+                "support. Put a different prefix before each column's ids, and pass --undirected."
+            )
         for warning in graph.provenance.warnings:
             log.warning("%s", warning)
         return replace(options, vertex_id=graph.provenance.settings.get("vertex_id"))

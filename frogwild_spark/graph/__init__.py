@@ -7,6 +7,7 @@ first. Each entry below imports only from those above it, except that `PreparedG
 
     keys.py         Ids as 64-bit keys, whose order numbers the vertices
     similar_ids.py  Compares ids that differ only in case, spaces or the like
+    sides.py        The ids of a bipartite graph, which are stored with their sides
     layout.py       What the driver knows of the blocks
     blocks.py       The records that hold the edges, the vertices and their ids
     zero_edges.py   Edges of weight 0, which are kept apart from the others

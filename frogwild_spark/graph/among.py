@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import AMONG
 from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
+from frogwild_spark.graph.sides import Sides
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.cells import Bytes
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.progress import log
-from frogwild_spark.runtime.records import Inbox, Record, Report
+from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
 from frogwild_spark.runtime.store import Store
 
 
@@ -79,6 +81,21 @@ def locate_among(
         "among_count": among.size,
     }
     return among, run_columns, warnings
+
+
+def among_side(graph: PreparedGraph, sides: Sides, side: int, store: Store) -> AmongList:
+    """Return what an --among list of all the vertices on one side of a bipartite graph would be."""
+    _, _, ids = graph.records_in(store)
+    kernel = for_each_inbox(partial(_exclude_other_side, graph.layout, sides, side))
+    records = ids.map(kernel).checkpoint()
+    size = sum(records.collect_reports().of(int))
+    return AmongList(records.of_kind(ExcludedVertices), size)
+
+
+def _exclude_other_side(layout: Layout, sides: Sides, side: int, inbox: Inbox) -> Iterator[Record]:
+    is_on_side = sides.sides_of(VertexIds.of(inbox, layout).as_array(layout.text_ids)) == side
+    yield ExcludedVertices(inbox.block_id, ~np.packbits(is_on_side))
+    yield Report(inbox.block_id, int(is_on_side.sum()))
 
 
 def _exclude_unlisted(layout: Layout, listed: MatchedIds) -> Iterator[Record]:

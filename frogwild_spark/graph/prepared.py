@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -13,6 +13,7 @@ from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.saved.writing import frames_by_folder, save_graph
+from frogwild_spark.graph.sides import BOTH_SIDES, Sides
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
 from frogwild_spark.runtime.store import Store
@@ -48,6 +49,22 @@ class PreparedGraph:
     """The edges of weight 0, if there are any, in one partition for each edge block."""
     may_lack_zero_edges: bool = False
     """Whether it was saved by a release that dropped such edges, and may have had some."""
+    shown_sides: tuple[int, ...] = BOTH_SIDES
+    """The sides of a bipartite graph that a result's ids are on. See `showing`."""
+
+    @property
+    def sides(self) -> Sides | None:
+        """The two sides, if the graph is bipartite."""
+        return Sides.from_settings(self.provenance.settings, self.layout.text_ids)
+
+    @property
+    def result_id_type(self) -> str:
+        """The Spark SQL type of a result's column `id`."""
+        return self.sides.id_type(self.shown_sides) if self.sides else self.provenance.id_type
+
+    def showing(self, shown_sides: tuple[int, ...]) -> PreparedGraph:
+        """Return a view of the same data, for a result that holds only vertices of these sides."""
+        return replace(self, shown_sides=shown_sides)
 
     @property
     def vertex_count(self) -> int:
@@ -68,7 +85,7 @@ class PreparedGraph:
 
         Decimal ids are stored as text, but must be ordered as numbers.
         """
-        if self.provenance.id_type.startswith("decimal"):
+        if self.provenance.id_type.startswith("decimal") and not self.sides:
             return pa.decimal128(38, 0)
         return pa.large_string() if self.layout.text_ids else pa.int64()
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from frogwild_spark.errors import InputError, OptionError
-from frogwild_spark.options import Options, flag, without_expected
+from frogwild_spark.graph.sides import refuse_side_options
+from frogwild_spark.options import Oddity, Options, flag, without_expected
 
 SKIPPED_PREFIX = "Skipped "
 """The start of each warning that only counts what the user asked to skip. --strict allows it."""
@@ -31,6 +32,8 @@ class Provenance:
 
     def attribute_names(self, taken: list[str]) -> list[str]:
         """Return the names of the vertex list's other columns, prefixed where one is `taken`."""
+        if self.settings.get("bipartite"):
+            taken = [*taken, "side"]
         names = list(taken)
         for name in self.settings["attributes"]:
             while name.lower() in map(str.lower, names):
@@ -44,8 +47,11 @@ class Provenance:
         An option may be repeated, either as it was first written or as it was resolved: for
         example, a column by its position or by its name.
         """
+        if not self.settings.get("bipartite"):
+            refuse_side_options(options, f"the prepared graph of {self.input}")
         for name, value in options.non_defaults("columns", "graph", "files").items():
-            resolved = self.settings.get(name)
+            # Only a bipartite graph records that setting.
+            resolved = self.settings.get(name, False if name == "bipartite" else None)
             as_written = self.settings["given"].get(name, resolved)
             if isinstance(value, tuple):
                 value = list(value)
@@ -61,9 +67,12 @@ class Provenance:
 
 def refuse_if_strict(warnings: list[str], options: Options) -> None:
     """Under --strict, raise InputError for any warning that the user has not asked for."""
+    expected = list(options.expect or ())
+    if options.bipartite is False:  # A prepared graph may carry the warning that this silences.
+        expected.append(Oddity.SHARED_IDS.value)
     unexpected = [
         warning
-        for warning in without_expected(warnings, options.expect)
+        for warning in without_expected(warnings, expected)
         if not warning.startswith(SKIPPED_PREFIX)
     ]
     if unexpected and options.strict:

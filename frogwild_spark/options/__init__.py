@@ -31,6 +31,7 @@ from frogwild_spark.options.definitions import (
     OPTION_SPECS,
     PAPER_FROGS,
     PAPER_STEPS,
+    SIDE_NAMES,
     flag,
     with_all_scores_defaults,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "OPTION_SPECS",
     "PAPER_FROGS",
     "PAPER_STEPS",
+    "SIDE_NAMES",
     "InputFacts",
     "Invocation",
     "Oddity",

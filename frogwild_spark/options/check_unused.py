@@ -137,6 +137,8 @@ def _why_unused_in_ranking(
         return _why_max_iterations_unused(invocation, exceeds_default_hops)
     if name == "skip_unknown" and not invocation.id_lists:
         return "no list of ids was given as --sources, --each or --among"
+    if name == "query_side" and options.sources is None and not has_many_queries:
+        return "there are no sources or queries"
     if name == "broadcast_mb" and has_many_queries and not options.evaluate:
         return "the messages of many queries are never broadcast"
 

@@ -21,6 +21,9 @@ from frogwild_spark.options.definitions import (
 class Options(QueryOptions, GraphOptions, RankingOptions):
     """The value of every option. Use `of` for a user's values: the constructor checks nothing."""
 
+    for_each: bool = False
+    """Whether the options are for many queries. This is not an option itself."""
+
     @classmethod
     def of(cls, values: Mapping[str, Any], for_each: bool = False) -> Options:
         """Check and normalise a user's options, or raise OptionError.
@@ -32,7 +35,7 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
         checked_values = {
             name: checked_value(name, value) for name, value in values.items() if value is not None
         }
-        options = cls(**checked_values)
+        options = cls(**checked_values, for_each=for_each)
         _refuse_contradictions(options)
         if for_each:
             _refuse_for_many_queries(options)
@@ -40,12 +43,18 @@ class Options(QueryOptions, GraphOptions, RankingOptions):
             _refuse_for_one_ranking(options)
         return options
 
+    @property
+    def effective_answer_side(self) -> str:
+        """The value of --answer-side, or its default."""
+        return self.answer_side or ("dst" if self.for_each or self.sources is not None else "both")
+
     def non_defaults(self, *groups: str) -> dict[str, Any]:
         """Return the options of these groups that differ from their defaults, by name."""
         non_defaults = {}
         for field in fields(self):
             value = getattr(self, field.name)
-            if OPTION_SPECS[field.name].group not in groups or value is None:
+            spec = OPTION_SPECS.get(field.name)
+            if spec is None or spec.group not in groups or value is None:
                 continue
             # A list of ids may be a DataFrame or an array, for which `!=` gives no bool.
             if field.default is None or value != field.default:

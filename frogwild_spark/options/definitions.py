@@ -33,6 +33,9 @@ ALL_SCORES_TOLERANCE = 1e-6
 ALL_VERTICES = "all"
 """The value of --each, or of `queries`, that makes every vertex a query."""
 
+SIDE_NAMES = ("src", "dst")
+"""The two sides of a bipartite graph, which the code numbers 0 and 1."""
+
 DELIMITER_HELP = "one or more characters, or tab, comma, semicolon, pipe, space or ctrl-a"
 
 
@@ -149,6 +152,15 @@ class RankingOptions:
     skip_unknown: Annotated[bool, OptionSpec(
         "ranking", bool, "count and skip ids in --sources, --each and --among that are no vertex"
     )] = False
+    query_side: Annotated[str | None, OptionSpec(
+        "ranking", str, choices=SIDE_NAMES,
+        help="in a bipartite graph, the side of the sources and the queries (default: src)"
+    )] = None
+    answer_side: Annotated[str | None, OptionSpec(
+        "ranking", str, choices=(*SIDE_NAMES, "both"),
+        help="in a bipartite graph, the side of the answers and of --among (default: dst with "
+        "sources or queries, else both)"
+    )] = None
 
     @property
     def effective_sync_prob(self) -> float:
@@ -208,8 +220,17 @@ class GraphOptions:
     vertex_id: Annotated[str | int | None, OptionSpec(
         "graph", object, "the ids in --vertices (default: detected)", metavar="COLUMN"
     )] = None
+    vertex_side: Annotated[str | None, OptionSpec(
+        "graph", str, choices=SIDE_NAMES,
+        help="in a bipartite graph, the side that --vertices lists (default: detected)"
+    )] = None
+    bipartite: Annotated[bool | None, OptionSpec(
+        "graph", bool, "the two columns name different kinds of thing, so that user 1 and item 1 "
+        "are two vertices (default: as the file declares, else no)"
+    )] = None
     undirected: Annotated[bool | None, OptionSpec(
-        "graph", bool, "add each edge's reverse (default: as the file declares, else no)"
+        "graph", bool,
+        "add each edge's reverse (default: for a bipartite graph or as the file declares, else no)"
     )] = None
     distinct_edges: Annotated[bool | None, OptionSpec(
         "graph", bool, "count a repeated edge once"

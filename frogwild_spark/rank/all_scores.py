@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.sides import BOTH_SIDES, SIDE_COLUMN, attribute_key
 from frogwild_spark.rank.scores import ScoreRecords
 from frogwild_spark.runtime.exchange import frame_of
 from frogwild_spark.runtime.records import group_into_inboxes
@@ -43,12 +44,20 @@ def keep_scores(graph: PreparedGraph, scores: ScoreRecords[Any], store: Store) -
 
     inboxes = graph.records.ids.union_by_partition(scores.records, layout.vertex_block_count)
     rows = map_batches(frame_of(inboxes), score_rows, f"id {stored_id_type(layout)}, score double")
+    if graph.sides and graph.shown_sides != BOTH_SIDES:
+        rows = rows.where(graph.sides.is_on(F.col("id"), graph.shown_sides[0]))
     return keep_rows(graph, rows, store, layout.vertex_block_count)
 
 
 def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: int) -> DataFrame:
-    """Give `id` the input's type, add the vertex list's columns, and checkpoint the rows now."""
-    id_column = F.col("id").cast(graph.provenance.id_type).alias("id")
+    """Give `id` the input's type, add the vertex list's columns, and checkpoint the rows now.
+
+    The stored ids of a bipartite graph become the user's `id` and `side`.
+    """
+    sides = graph.sides
+    stored = F.col("id")
+    user_id = sides.id_column(stored) if sides else stored
+    id_column = user_id.cast(graph.result_id_type).alias("id")
     columns = [
         id_column if name == "id" else F.col(name) for name in rows.columns if name != RELEVANCE
     ]
@@ -59,9 +68,12 @@ def keep_rows(graph: PreparedGraph, rows: DataFrame, store: Store, partitions: i
         # Left to itself, Spark would follow the session's settings, and might broadcast the list.
         # It does so too if both sides have a single partition.
         partitions = max(partitions, 2)
-        keyed = rows.withColumn("key", F.col("id").cast("string")).repartition(partitions, "key")
+        key = attribute_key(user_id, sides.side_column(stored)) if sides else stored.cast("string")
+        keyed = rows.withColumn("key", key).repartition(partitions, "key")
         listed = graph.attributes.repartition(partitions, "id").withColumnRenamed("id", "listed")
         rows = keyed.join(listed.hint("merge"), F.expr("key = listed"), "left")
+    if sides:
+        columns.append(sides.side_column(stored).alias(SIDE_COLUMN))
     if RELEVANCE in rows.columns:
         columns.append(F.col(RELEVANCE))
     checkpointed = store.checkpoint(rows.select(*columns))

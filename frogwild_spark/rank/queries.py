@@ -20,6 +20,7 @@ from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import QUERIES
 from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.sides import Sides, query_side
 from frogwild_spark.options import ALL_VERTICES, Options
 from frogwild_spark.read.row_checks import plain_integers
 from frogwild_spark.runtime.arrow import as_numpy
@@ -98,12 +99,16 @@ def locate_queries(
 ) -> LocatedQueries:
     """Read the queries, which are "all" or any list of ids, and find their sources in the graph."""
     layout = graph.layout
-    declared_type: str | None = graph.provenance.id_type
+    sides = graph.sides
+    side = query_side(options)
+    declared_type: str | None = sides.id_types[side] if sides else graph.provenance.id_type
     run_columns: dict[str, object] = {"each": ALL_VERTICES}
     warnings = []
     if isinstance(queries, str) and queries == ALL_VERTICES:
         _, _, ids = graph.records_in(store)
-        records = ids.map(for_each_inbox(partial(_query_for_each_vertex, layout, options.seed)))
+        records = ids.map(
+            for_each_inbox(partial(_query_for_each_vertex, layout, sides, side, options.seed))
+        )
     else:
         lookup = look_up(graph, queries, QUERIES, options, store, partial(_query_per_row, layout))
         warnings = lookup.checked_warnings(options.skip_unknown)
@@ -126,6 +131,11 @@ def locate_queries(
     records = records.checkpoint()
     reports = records.collect_reports()
     pending = PendingQueries.of(records, reports)
+    if sides and not pending.size:
+        raise InputError(
+            f"{graph.provenance.input} has no vertex on {sides.in_words(side)}, so there is no "
+            "query. Check --query-side, and the step that made the edges."
+        )
     label_stats = reports.of(_LabelStats)
     keys = np.sort(np.concatenate([stats.lowest_sample_keys for stats in label_stats]))
     return LocatedQueries(
@@ -147,9 +157,17 @@ def _label_type(declared_type: str | None, label_stats: list[_LabelStats]) -> st
     return "bigint" if is_wider else declared_type
 
 
-def _query_for_each_vertex(layout: Layout, seed: int, inbox: Inbox) -> Iterator[Record]:
-    labels = VertexIds.of(inbox, layout).as_array(layout.text_ids).cast(pa.large_string())
-    sources = np.arange(len(labels)) + layout.first_vertices[inbox.block_id]
+def _query_for_each_vertex(
+    layout: Layout, sides: Sides | None, side: int, seed: int, inbox: Inbox
+) -> Iterator[Record]:
+    """Make a query of each vertex in a block, or in a bipartite graph of each that is on `side`."""
+    ids = VertexIds.of(inbox, layout).as_array(layout.text_ids)
+    vertices = np.arange(len(ids))
+    if sides:
+        vertices = np.flatnonzero(sides.sides_of(ids) == side)
+        ids = sides.ids_of(ids.take(vertices))
+    labels = ids.cast(pa.large_string())
+    sources = vertices + layout.first_vertices[inbox.block_id]
     queries = Queries.with_one_source_each(inbox.block_id, labels, sources, np.ones(len(labels)))
     return _with_reports(queries, seed)
 

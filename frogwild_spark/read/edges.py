@@ -22,8 +22,6 @@ from frogwild_spark.read.table import Table
 from frogwild_spark.read.text.table import TextTable
 from frogwild_spark.runtime.sessions import core_count
 
-_ADD_PREFIXES = "Put a different prefix in front of each column's ids."
-
 
 def edge_scan(table: Table, options: Options) -> Scan:
     """Return the scan of a table's edges.
@@ -61,6 +59,7 @@ def edge_scan(table: Table, options: Options) -> Scan:
         warnings=[*table.sniff_warnings, *warnings],
         direction=direction_column,
         undirected=undirected,
+        side=int(list_style.holds_srcs) if list_style else None,
     )
 
 
@@ -76,30 +75,45 @@ def refuse_mixed_directions(scan: Scan, row_counts: RowCounts) -> None:
         )
 
 
+def is_bipartite(scan: Scan, options: Options) -> bool:
+    """Return whether the user, the file's format or its first rows say that there are two sides.
+
+    Two Neo4j id spaces count only if they share an id. Otherwise their ids tell the vertices apart
+    by themselves, and the file is an ordinary directed graph, as it has been in every release.
+    """
+    if options.bipartite is not None:
+        return options.bipartite
+    if has_two_id_spaces(scan):
+        return bool(shared_ids_in_sample(scan.table, (scan.ids[0], scan.ids[1])))
+    return scan.table.bipartite
+
+
+def has_two_id_spaces(scan: Scan) -> bool:
+    """Return whether a Neo4j header puts the srcs and the dsts into different id spaces."""
+    src_space, dst_space = (neo4j_id_space(scan.table.columns[position]) for position in scan.ids)
+    return src_space != dst_space
+
+
+def shares_an_id(scan: Scan, row_counts: RowCounts, text_ids: bool) -> bool:
+    """Return whether any id is both a src and a dst. This may read the edges once more."""
+    may_share = text_ids or row_counts.id_ranges_overlap
+    return may_share and _smallest_shared_id(scan, text_ids) is not None
+
+
 def check_shared_ids(
     scan: Scan, row_counts: RowCounts, text_ids: bool, options: Options
 ) -> list[str]:
-    """Look for an id that means two things, such as user 1 and film 1, and would be one vertex.
+    """Return a warning if an id seems to mean two things, such as user 1 and film 1.
 
-    Raise InputError if a Neo4j header declares two id spaces. If only the names of the columns
-    suggest two, return a warning.
+    It is for a graph that is not read as bipartite, where such an id is one vertex.
     """
     names = [scan.table.columns[position] for position in scan.ids]
-    src_space, dst_space = map(neo4j_id_space, names)
-    if src_space != dst_space:
-        shared = _smallest_shared_id(scan, text_ids)
-        if shared is None:
-            return []
-        raise InputError(
-            f"{scan.name} declares two id spaces, {src_space or 'the global one'} and "
-            f"{dst_space or 'the global one'}, and the id {shared!r} is in both, where it means "
-            f"two vertices. {_ADD_PREFIXES}"
-        )
-    is_expected = Oddity.SHARED_IDS.value in (options.expect or ())
-    if is_expected or not are_different_entity_types(*names):
+    is_settled = options.bipartite is False or Oddity.SHARED_IDS.value in (options.expect or ())
+    if is_settled or has_two_id_spaces(scan) or not are_different_entity_types(*names):
         return []
     if not text_ids and not row_counts.id_ranges_overlap:
         return []
+    shared: str | int | None
     shared = min(shared_ids_in_sample(scan.table, (scan.ids[0], scan.ids[1])), default=None)
     # Where the sample shows no shared id, only integer ids are worth another pass over the edges.
     if shared is None and not (text_ids or scan.table.sample.is_whole):
@@ -109,7 +123,8 @@ def check_shared_ids(
     return [
         f"The columns {names[0]!r} and {names[1]!r} of {scan.name} are named for different "
         f"things, as in a bipartite graph, but the id {shared!r} is in both and is one vertex. "
-        f"{_ADD_PREFIXES} {Oddity.SHARED_IDS.how_to_confirm}"
+        "If it stands for two, pass --bipartite, and if not, --no-bipartite. "
+        + Oddity.SHARED_IDS.how_to_confirm
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from frogwild_spark.options import SIDE_NAMES
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.row_counts import RowCounts, RowFault
 from frogwild_spark.read.table import DecodedColumns, Decoder
@@ -22,6 +23,7 @@ _LONG_ID = RowFault(
     f"an id of more than {_MAX_ID_BYTES:,} bytes", "Check the delimiter, or shorten the ids"
 )
 _NULL_MARKER_ID = RowFault("an id that --null marks as missing", "Fill in or remove those rows")
+_UNKNOWN_SIDE = RowFault("a side that is neither src nor dst", "Correct the column side")
 _MISSING_WEIGHT = RowFault("a missing weight", "Fill in the weights")
 _NON_NUMERIC_WEIGHT = RowFault("a weight that is not a number", "Check --weight and --decimal")
 _NON_FINITE_WEIGHT = RowFault("a NaN or infinite weight", "Weights must be finite")
@@ -38,6 +40,8 @@ class CheckedRows(NamedTuple):
     ids: list[pa.Array]
     """Two columns for edges. One for a list of ids, or for the vertices of adjacency lists."""
     weights: np.ndarray | None
+    sides: np.ndarray | None = None
+    """0 for src and 1 for dst, if a list has the column `side`."""
 
     @classmethod
     def concatenated(cls, parts: list[CheckedRows]) -> CheckedRows:
@@ -45,18 +49,24 @@ class CheckedRows(NamedTuple):
         columns = zip(*(part.ids for part in parts), strict=True)
         ids = [pa.concat_arrays(column) for column in columns]
         weights = [part.weights for part in parts if part.weights is not None]
-        return cls(ids, np.concatenate(weights) if weights else None)
+        sides = [part.sides for part in parts if part.sides is not None]
+        return cls(
+            ids,
+            np.concatenate(weights) if weights else None,
+            np.concatenate(sides) if sides else None,
+        )
 
 
 class RowReader(NamedTuple):
     """The part of a scan that is sent to the executors, to decode and check Arrow batches."""
 
     decode: Decoder
-    """Yields the id columns, and then the weights if there are any."""
+    """Yields the id columns, then the sides and then the weights, if there are any."""
     id_columns: int
     weighted: bool
     decimal_mark: str | None = None
     null_markers: tuple[str, ...] = ()
+    has_sides: bool = False
 
     def rows(
         self, batches: Iterable[pa.RecordBatch], row_counts: RowCounts
@@ -82,6 +92,12 @@ class RowReader(NamedTuple):
                 faults.append((_LONG_ID, is_long))
             if self.null_markers:
                 faults.append((_NULL_MARKER_ID, _is_null_marker(column, self.null_markers)))
+        sides = None
+        if self.has_sides:
+            names = decoded.columns[self.id_columns].cast(pa.string())
+            names = pc.utf8_lower(pc.utf8_trim_whitespace(names))
+            sides = as_numpy(pc.index_in(names, pa.array(SIDE_NAMES)).fill_null(-1))
+            faults.append((_UNKNOWN_SIDE, sides < 0))
         weights = None
         if self.weighted:
             raw_weights = decoded.columns[-1]
@@ -98,10 +114,11 @@ class RowReader(NamedTuple):
             row_counts.refuse(fault, has_fault & is_good, decoded.describe)
             is_good &= ~has_fault
         if is_good.all():
-            return CheckedRows(ids, weights)
+            return CheckedRows(ids, weights, sides)
         return CheckedRows(
             [column.filter(pa.array(is_good)) for column in ids],
             None if weights is None else weights[is_good],
+            None if sides is None else sides[is_good],
         )
 
 

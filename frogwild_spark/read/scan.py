@@ -56,11 +56,18 @@ class Scan:
     """The position of a column that calls each edge directed or undirected."""
     undirected: bool = False
     """Whether the input itself declares that its edges go both ways."""
+    side: int | None = None
+    """In a bipartite graph, the side of a vertex list, or of the vertices that own adjacency
+    lists: 0 for src and 1 for dst."""
+    side_column: int | None = None
+    """The position of a column that gives the side of each id of a list."""
 
     def __post_init__(self) -> None:
         self.name = self.table.name
         self.id_types = [self.table.id_type(position) for position in self.ids]
         positions = list(self.ids)
+        if self.side_column is not None:
+            positions.append(self.side_column)
         decimal_mark = None
         if self.weight is not None:
             positions.append(self.weight)
@@ -68,7 +75,7 @@ class Scan:
         if self.direction is not None:
             self.frame, decode = self.table.scan([*positions, self.direction])
             decode = partial(_decode_and_count_directions, decode)
-        elif len(self.ids) == 2 and not self.lists:
+        elif len(self.ids) == 2 and not self.lists and self.side_column is None:
             self.frame, decode = self.table.scan_edges(positions)
         else:
             self.frame, decode = self.table.scan(positions)
@@ -83,6 +90,7 @@ class Scan:
             weighted=self.weight is not None,
             decimal_mark=decimal_mark,
             null_markers=tuple(self.null_markers or ()),
+            has_sides=self.side_column is not None,
         )
 
     def read(self, action: Callable[[Scan], ActionResult]) -> tuple[Scan, ActionResult]:
@@ -103,7 +111,7 @@ class Scan:
     @cached_property
     def other_columns(self) -> list[int]:
         """The positions of the columns that hold no ids. In a vertex list, they are attributes."""
-        return [i for i in range(len(self.table.columns)) if i not in self.ids]
+        return [i for i in range(len(self.table.columns)) if i not in (*self.ids, self.side_column)]
 
     @property
     def attribute_names(self) -> list[str]:
@@ -112,9 +120,16 @@ class Scan:
         return [f"column_{name}" if name == str(i + 1) else name for i, name in names]
 
     def attributes(self) -> DataFrame:
-        """Return a vertex list with the columns `id`, as text, and a0, a1, ... for the others."""
+        """Return a vertex list with the columns `id`, as text, and a0, a1, ... for the others.
+
+        If it has a `side_column`, that comes last, as `side`.
+        """
         names = ["id", *(f"a{i}" for i in range(len(self.other_columns)))]
-        frame = self.columns(self.ids + self.other_columns).toDF(*names)
+        positions = self.ids + self.other_columns
+        if self.side_column is not None:
+            names.append("side")
+            positions.append(self.side_column)
+        frame = self.columns(positions).toDF(*names)
         return frame.withColumn("id", F.col("id").cast("string"))
 
     def columns(self, positions: list[int]) -> DataFrame:

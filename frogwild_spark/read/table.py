@@ -69,6 +69,10 @@ class Table(ABC):
     """Whether the file itself says that its edges go both ways."""
     declared_vertices = 0
     """If not 0, the file itself says that its vertices are 1 to this number."""
+    declared_shape: tuple[int, int] | None = None
+    """The largest id that the file allows in its first column, and that in its second."""
+    bipartite = False
+    """Whether the file's format says that its two columns hold different vertices."""
     index_levels: Sequence[int] = ()
     """The columns that came from a pandas index. pandas shows them first, wherever they stand."""
     sniff_warnings: tuple[str, ...] = ()

@@ -26,13 +26,14 @@ _QUERIES_SHOWN = 4
 _PHASE_LABELS = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
 _INPUT_COLUMNS = (
     "input saved_graph format adjacency delimiter header encoding src dst weight "
-    "unused_weight_column undirected distinct_edges drop_self_loops vertex_list vertex_id id_type "
-    "rows_read rows_skipped"
+    "unused_weight_column bipartite undirected distinct_edges drop_self_loops vertex_list "
+    "vertex_id vertex_side id_type rows_read rows_skipped"
 )
 _RANKING_COLUMNS = (
     "method target certify ranked_by frogs steps refine teleport sync_prob seed sources "
-    "source_count each discount exclude among unknown_ids queries_empty queries_doubtful "
-    "queries_evaluated replicas partitions l1_error_bound spark_version frogwild_version"
+    "source_count each query_side answer_side discount exclude among unknown_ids queries_empty "
+    "queries_doubtful queries_evaluated replicas partitions l1_error_bound spark_version "
+    "frogwild_version"
 )
 _STYLE = """
 .frogwild{font:15px/1.5 system-ui,sans-serif;color:#1f2937;background:#fff;max-width:1000px;
@@ -94,7 +95,7 @@ def _title_and_answer(tables: dict[str, pa.Table], run: dict[str, Any]) -> tuple
     top = tables.get("top_k")
     if top is not None and top.num_rows:
         measure = "personalised PageRank" if run["sources"] else "PageRank"
-        return f"Top {top.num_rows:,} by {measure}", _top_k_section(top)
+        return f"Top {top.num_rows:,} by {measure}", _top_k_section(top, run)
     if SAMPLE_TABLE in tables:
         title = f"Top {run['k']:,} by personalised PageRank, for each query"
         return title, _sample_section(tables[SAMPLE_TABLE], run.get("discount"))
@@ -126,11 +127,13 @@ def _headline_cards(run: dict[str, Any], accuracy: dict[str, Any]) -> str:
     return f'<div class="cards">{html}</div>'
 
 
-def _top_k_section(top: pa.Table) -> str:
+def _top_k_section(top: pa.Table, run: dict[str, Any]) -> str:
     """Return a chart and a table of the first vertices, and a collapsed table of further ones."""
     rows = top.slice(0, _MAX_ROWS).to_pylist()
     charted = rows[:_ROWS_CHARTED]
     labels = [shorten_id(row["id"], width=40) for row in charted]
+    if run.get("answer_side") == "both":  # The same id may be on each side.
+        labels = [f"{label} ({row['side']})" for label, row in zip(labels, charted, strict=True)]
     draw = partial(charts.draw_scores, charted, labels)
     html = "<h2>Top vertices</h2>"
     html += _note("Scores sum to 1 over all vertices. Intervals are estimates, not guarantees.")

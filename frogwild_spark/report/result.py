@@ -13,6 +13,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError, OptionError, PlatformError
+from frogwild_spark.graph.sides import SIDE_COLUMN, attribute_key
+from frogwild_spark.options import SIDE_NAMES
 from frogwild_spark.read.table import STRICT_READ_OPTIONS
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.folder import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
@@ -67,7 +69,7 @@ class Result:
         """The top vertices, one to a row.
 
         The columns are `rank`, `id`, `score`, `score_low`, `score_high` and `certain`, and then
-        the other columns of the vertex list, if one was given.
+        the other columns of the vertex list, if one was given. A bipartite graph adds `side`.
         """
         return self._frame("top_k")
 
@@ -126,11 +128,23 @@ class Result:
 
         `edges` has `src` and `dst`, and defaults to the DataFrame or GraphFrame that was ranked.
         This is the only method that needs GraphFrames and its JAR.
+
+        A GraphFrame's ids must be unique. So for a bipartite graph, `id`, `src` and `dst` are texts
+        such as "dst:7", and the vertices keep their own ids in a last column, `original_id`.
         """
         edges = self._edges if edges is None else edges
+        run = self._tables["run"].to_pylist()[0]
+        if edges is not None and run.get("bipartite"):
+            edges = _with_ends_by_side(edges, run)
         if edges is None or not {"src", "dst"} <= set(edges.columns):
             raise OptionError("Pass to_graphframe(edges) a DataFrame with the columns src and dst.")
         vertices = self.top_k
+        if run.get("bipartite"):
+            original = "original_id"
+            while original in map(str.lower, vertices.columns):
+                original = f"vertex_{original}"
+            vertices = vertices.withColumn(original, F.col("id"))
+            vertices = vertices.withColumn("id", attribute_key(F.col("id"), F.col(SIDE_COLUMN)))
         columns = [quote_identifier(name) for name in edges.columns]
         for end in ("src", "dst"):
             top_ids = F.broadcast(vertices.select(F.col("id").alias(end)))
@@ -188,6 +202,18 @@ class Result:
 
     def _frame(self, name: str) -> DataFrame:
         return to_frame(self._spark or active_session(), self.to_arrow(name))
+
+
+def _with_ends_by_side(edges: DataFrame, run: dict[str, Any]) -> DataFrame:
+    """Give a bipartite graph's edges the columns src and dst, with the side before each id."""
+    ranked_names = [run[side] for side in SIDE_NAMES]
+    for names in (ranked_names, SIDE_NAMES):
+        if set(names) <= set(edges.columns):
+            ends = zip(SIDE_NAMES, map(quote_identifier, names), strict=True)
+            return edges.withColumns(
+                {side: attribute_key(F.col(name), F.lit(side)) for side, name in ends}
+            )
+    return edges
 
 
 def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None) -> Result:

@@ -18,7 +18,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from frogwild_spark.graph.prepared import PreparedGraph
-from frogwild_spark.options import OPTION_SPECS
+from frogwild_spark.graph.sides import SIDE_COLUMN, join_texts
+from frogwild_spark.options import OPTION_SPECS, SIDE_NAMES
 from frogwild_spark.rank.all_scores import RELEVANCE
 from frogwild_spark.rank.answers_each import COLUMNS, answer_columns
 from frogwild_spark.rank.program import broadcast_mb
@@ -111,6 +112,8 @@ _RUN_SCHEMA = _schema(
     (pa.bool_(), "certify"),
     (pa.list_(pa.string()), "expect"),
     (pa.float64(), "discount"),
+    (pa.bool_(), "bipartite"),
+    (pa.string(), "query_side answer_side vertex_side"),
 )
 
 
@@ -148,7 +151,9 @@ def result_tables_for_each(
     graph: PreparedGraph, ranking: EachRanking, seconds: dict[str, float]
 ) -> dict[str, pa.Table]:
     """Return the `TOP_K_EACH_TABLES` of a ranking for many queries."""
+    stored_type = pa.large_string() if graph.layout.text_ids else pa.int64()
     no_rows = to_arrow_schema(ranking.answers.schema).empty_table()
+    no_rows = no_rows.set_column(COLUMNS.index("id"), "id", pa.array([], stored_type))
     sample = pa.concat_tables(ranking.sample or [no_rows])
     # Without --discount, a column of the vertex list may be called `relevance`.
     sample = sample.select(answer_columns(sample) if ranking.options.discount else COLUMNS)
@@ -188,13 +193,27 @@ def _arrow_type(id_type: str) -> pa.DataType:
 
 
 def _with_vertex_columns(graph: PreparedGraph, top: pa.Table) -> pa.Table:
-    """Cast the ids in `top` to the input's type, and append the vertex list's other columns."""
+    """Cast the ids in `top` to the input's type, and append the vertex list's other columns.
+
+    The stored ids of a bipartite graph become the user's `id` and `side`.
+    """
     ids = top["id"].combine_chunks()
+    keys = ids
+    side_names = None
+    if graph.sides:
+        side_names = pa.array(SIDE_NAMES).take(graph.sides.sides_of(ids))
+        ids = graph.sides.ids_of(ids)
+        keys = join_texts(side_names, ":", ids)  # As `attribute_key` makes them.
     position = top.column_names.index("id")
-    top = top.set_column(position, "id", ids.cast(_arrow_type(graph.provenance.id_type)))
+    top = top.set_column(position, "id", ids.cast(_arrow_type(graph.result_id_type)))
+    top = _with_attributes(graph, top, keys.cast(pa.string()))
+    return top if side_names is None else top.append_column(SIDE_COLUMN, side_names)
+
+
+def _with_attributes(graph: PreparedGraph, top: pa.Table, text_ids: pa.Array) -> pa.Table:
+    """Append the vertex list's other columns, given the `id` that each row of `top` has there."""
     if graph.attributes is None:
         return top
-    text_ids = ids.cast(pa.string())
     top_ids = to_frame(graph.spark, pa.table({"id": text_ids}))
     attributes = to_table(graph.attributes.join(F.broadcast(top_ids), "id", "left_semi"))
     # Line the rows up with `top`. A vertex that is not in the list gets nulls.
@@ -217,10 +236,12 @@ def _run_row(
     storable_options = {
         name: value
         for name, value in vars(options).items()
-        if OPTION_SPECS[name].kind is not object
+        if name in OPTION_SPECS and OPTION_SPECS[name].kind is not object
     }
     row = {
         **storable_options,
+        "bipartite": False,
+        "answer_side": None,
         **provenance.settings,
         **ranking.lists.run_columns,
         "sync_prob": options.effective_sync_prob,

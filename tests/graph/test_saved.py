@@ -154,7 +154,7 @@ def _flip_a_byte(saved):
     ("harm", "message"),
     [
         (lambda p: (p / "generation-1" / "manifest.json").unlink(), "unfinished"),
-        (lambda p: _edit_manifest(p, lambda m: m.update(format_version=3)), "newer"),
+        (lambda p: _edit_manifest(p, lambda m: m.update(format_version=4)), "newer"),
         (lambda p: _edit_manifest(p, lambda m: m["graph"]["layout"].update(salt=1)), "damaged"),
         (lambda p: _largest_edge_block_file(p).unlink(), "damaged"),
         (_flip_a_byte, "damaged"),

@@ -97,7 +97,6 @@ def test_one_column_among_others_may_hold_the_lists_of_either_end(spark, tmp_pat
         ("p sp 3 3\na 1 2 5\na 2 3 5\n", "declares 3 entries and holds 2"),
         ("1 ann\n2 bob\n3 cy\n1 2\n2 3\n", "--skip-lines 3"),
         ("1 2 2 3\n2 1 3\n3 3 1 2 4\n4 1 1\n", "count between"),
-        (":START_ID(User),:END_ID(Film)\n1,2\n2,3\n", "two id spaces, User and Film.*id 2"),
         ("% asym dynamic\n1 2 +1 5\n1 2 -1 6\n", "dynamic KONECT"),
         ("% asym unweighted\n% 3 3 3\n1 2\n2 3\n", "declares 3 entries and holds 2"),
     ],

@@ -144,8 +144,8 @@ def test_traps_are_read_right(spark, tmp_path, content, options, edges):
         ("<?xml version='1.0'?><graphml/>", {}, "XML.*Export"),
         (gzip.compress(b"1 2\n", mtime=0), {}, "ends in .gz"),
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", {}, "cut off"),
-        ("%%MatrixMarket matrix coordinate pattern general\n3 4 1\n1 2\n", {}, "3 by 4"),
-        ("% bip unweighted\n1 1\n", {}, "bipartite"),
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n3 4 1\n1 2\n", {}, "3 by 4"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 4 1\n4 2\n", {}, "allows 1 to 3"),
     ],
 )
 def test_doubt_and_damage_stop_the_job_with_advice(spark, tmp_path, content, options, message):

@@ -8,7 +8,9 @@ that fills one Spark row, and is not an Arrow batch. *Indexing* turns those into
 
 The input
     graph_input.py   The edges, the vertex list, and what was decided about them
+    vertex_side.py   Chooses the side of a bipartite graph that the vertex list describes
 Pass 1, driven by `reading.py`
+    side_ids.py      Joins each id of a bipartite graph with its side
     batches.py       Each task groups its rows by bucket, into edge batches and id batches
     input_size.py    What that pass measures, and the largest graph that is supported
 The plan, on the driver

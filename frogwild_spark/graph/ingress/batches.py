@@ -17,8 +17,10 @@ import pyarrow.compute as pc
 
 from frogwild_spark.graph.ingress.input_size import InputSize
 from frogwild_spark.graph.ingress.plan import Plan
+from frogwild_spark.graph.ingress.side_ids import with_stored_ids
 from frogwild_spark.graph.keys import BUCKET_COUNT, buckets_of, keys_of, text_hashes
 from frogwild_spark.graph.partitions import ceil_div
+from frogwild_spark.graph.sides import Sides
 from frogwild_spark.read.row_checks import CheckedRows, plain_integers
 from frogwild_spark.read.row_counts import NOT_INTEGERS, RowCounts
 from frogwild_spark.read.scan import Scan
@@ -114,21 +116,31 @@ class EdgeArrays(NamedTuple):
 
 
 def scan_to_batches(
-    scan: Scan, text_ids: bool, salt: int, undirected: bool, store: Store
+    scan: Scan,
+    text_ids: bool,
+    salt: int,
+    undirected: bool,
+    store: Store,
+    *,
+    sides: Sides | None,
+    is_vertex_list: bool,
 ) -> FrameRecords:
     """Return a scan's rows as batches for the buckets, with each task's row counts and size."""
     # The kernel is pickled, so it must not refer to the scan, which holds a DataFrame.
     reader = scan.reader
-    is_vertex_list = len(scan.ids) == 1
+    list_side = scan.side
 
     def kernel(arrow_batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         row_counts = RowCounts()
         input_size = InputSize()
-        encoder = _BatchEncoder(text_ids, salt, undirected, is_vertex_list, row_counts, input_size)
+        # The ranges that the encoder would note are those of stored ids, and not the user's.
+        encoder_counts = RowCounts() if sides else row_counts
+        encoder = _BatchEncoder(
+            text_ids, salt, undirected, is_vertex_list, encoder_counts, input_size
+        )
         for chunk in _join_into_chunks(reader.rows(arrow_batches, row_counts)):
-            # Either the reader or the encoder may meet an id that is not an integer.
-            if not row_counts.noted[NOT_INTEGERS]:
-                yield from encoder.encode(chunk)
+            for rows in with_stored_ids(chunk, sides, list_side, row_counts) if sides else [chunk]:
+                yield from encoder.encode(rows)
             if row_counts.noted[NOT_INTEGERS]:
                 break  # The input will be read again, with its ids as text.
         yield from encode_records([Report(0, row_counts), Report(0, input_size)])

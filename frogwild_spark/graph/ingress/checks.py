@@ -80,7 +80,7 @@ def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> 
 def _count_ids_in_other_columns(vertices: Scan, ids: list[str]) -> dict[int, int]:
     """Count how many of `ids` each of the vertex list's other columns holds."""
     columns = [
-        column for column in possible_id_columns(vertices.table) if column not in vertices.ids
+        column for column in possible_id_columns(vertices.table) if column in vertices.other_columns
     ]
     if not columns:
         return {}
@@ -96,7 +96,7 @@ def warnings_about_graph(
 ) -> list[str]:
     """Return the warnings about the graph. Raise InputError for a vertex list that is ambiguous."""
     warnings: list[str] = []
-    if not graph_input.undirected:
+    if not (graph_input.undirected or graph_input.sides):
         warnings += _check_edge_columns(graph_input, stats)
     warnings += _check_null_markers(graph_input, stats)
     warnings += _check_similar_ids(graph_input, stats)
@@ -129,8 +129,8 @@ def _check_edge_columns(graph_input: GraphInput, stats: GraphStats) -> Iterator[
                 f"No id in {table.name} both starts an edge ({src_name}, such as "
                 f"{stats.examples[VertexStat.SRC]!r}) and ends one ({dst_name}, such as "
                 f"{stats.examples[VertexStat.DST]!r}), so no walk gets beyond one edge. If the "
-                "graph is bipartite, pass --undirected, or --no-undirected to confirm this "
-                f"reading. If not, {advice}."
+                "graph is bipartite, pass --bipartite or --undirected, or --no-undirected to "
+                f"confirm this reading. If not, {advice}."
             )
         return
     row_number_count = stats.counts[VertexStat.LIKE_ROW_NUMBER]

@@ -12,6 +12,7 @@ from frogwild_spark.graph.blocks import NO_TEXTS
 from frogwild_spark.graph.ingress.batches import IdBatch
 from frogwild_spark.graph.ingress.graph_stats import make_id_lookups
 from frogwild_spark.graph.keys import dictionary_encode, int_ids_of
+from frogwild_spark.graph.sides import Sides
 from frogwild_spark.runtime.arrow import large_binary_array
 from frogwild_spark.runtime.cells import Bytes, Integer, Texts, UInt64s
 from frogwild_spark.runtime.records import (
@@ -84,7 +85,11 @@ class DistinctIds(Record):
 
 
 def collect_distinct_ids(
-    text_ids: bool, salt: int, vertex_block_count: int, arrow_batches: Iterable[pa.RecordBatch]
+    text_ids: bool,
+    salt: int,
+    vertex_block_count: int,
+    arrow_batches: Iterable[pa.RecordBatch],
+    sides: Sides | None = None,
 ) -> Iterator[pa.RecordBatch]:
     """Turn a task's id batches into `DistinctIds`, and for text ids into `IdLookup` records too.
 
@@ -116,5 +121,5 @@ def collect_distinct_ids(
     for ids in distinct_ids.values():
         yield from encode_records([ids])
         if text_ids:
-            lookups = make_id_lookups(ids.texts, ids.is_src, salt, vertex_block_count)
+            lookups = make_id_lookups(ids.texts, ids.is_src, salt, vertex_block_count, sides)
             yield from encode_records(lookups)

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError, OptionError
+from frogwild_spark.graph.ingress.side_ids import guess_sides, revised_sides, widened_id_types
+from frogwild_spark.graph.ingress.vertex_side import with_side
 from frogwild_spark.graph.lists.columns import VERTICES, GraphIds
 from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.provenance import SKIPPED_PREFIX, Provenance
-from frogwild_spark.options import Options
-from frogwild_spark.read.edges import check_shared_ids, edge_scan, refuse_mixed_directions
+from frogwild_spark.graph.sides import BOTH_SIDES, Sides, attribute_key, refuse_side_options
+from frogwild_spark.options import SIDE_NAMES, Options
+from frogwild_spark.read.edges import (
+    check_shared_ids,
+    edge_scan,
+    has_two_id_spaces,
+    is_bipartite,
+    refuse_mixed_directions,
+    shares_an_id,
+)
 from frogwild_spark.read.open_table import open_table
+from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.sample import ValueKind, pattern_of
 from frogwild_spark.read.scan import Scan, read_errors
@@ -23,6 +36,8 @@ from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log
 
 _BITS_BY_INTEGER_TYPE = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
+_FEWEST_CODES = 2
+"""One id such as `Total` among numbers is a mistake, and more are what the column holds."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +56,8 @@ class GraphInput:
     """The vertices 1 to n that the size line of a Matrix Market or DIMACS file stands for."""
     text_ids: bool
     """Whether ids are read as text. Those of a text file are first tried as integers."""
+    sides: Sides | None = None
+    """The two sides, if the graph is bipartite."""
 
     @classmethod
     def open(
@@ -53,26 +70,47 @@ class GraphInput:
         table = open_table(spark, edges, options, "edges", describe_only)
         with read_errors(table.name):
             scan = edge_scan(table, options)
+            bipartite = is_bipartite(scan, options)
+        return cls._of_edges(scan, options, bipartite=bipartite, describe_only=describe_only)
+
+    @classmethod
+    def _of_edges(
+        cls, scan: Scan, options: Options, *, bipartite: bool, describe_only: bool = False
+    ) -> GraphInput:
+        """Open the vertices that go with a scan of edges."""
+        table = scan.table
+        spark = table.spark
+        sides = guess_sides(scan) if bipartite else None
+        if not bipartite and (options.bipartite is False or not has_two_id_spaces(scan)):
+            refuse_side_options(options, table.name)
 
         vertices = None
         if options.vertices is not None:
             sampled_ids = _SampledIds(scan)
             vertices = open_list(
-                spark, options.vertices, VERTICES, options, sampled_ids, describe_only
+                spark,
+                options.vertices,
+                VERTICES,
+                options,
+                sampled_ids,
+                describe_only,
+                side_names=sides.columns if sides else (),
             )
+            if sides:
+                vertices = with_side(vertices, scan, sides, options, describe_only)
         elif options.vertex_id is not None:
             raise OptionError("--vertex-id names a column of --vertices. Give it too.")
+        elif options.vertex_side is not None:
+            raise OptionError("--vertex-side names the side of --vertices. Give it too.")
 
-        declared_vertices = None
-        if table.declared_vertices:
-            numbers = spark.range(1, table.declared_vertices + 1)
-            declared_vertices = Scan(FrameTable(numbers, table.name, "mtx"), [0])
-
-        graph_input = cls(options, scan, vertices, declared_vertices, text_ids=False)
+        declared_vertices = _declared_vertices(scan, bipartite)
+        graph_input = cls(options, scan, vertices, declared_vertices, text_ids=False, sides=sides)
         graph_input = graph_input._with_ids_by_column_types()
         log.info("Reading %s: %s", table.name, graph_input.in_words())
         if vertices:
             description = _describe_decisions(vertices.table.settings_used())
+            if sides and vertices.side is not None:
+                description += f", as {sides.in_words(vertices.side)}"
             log.info("Reading vertices from %s: %s", vertices.name, description)
         return graph_input
 
@@ -102,14 +140,37 @@ class GraphInput:
     def undirected(self) -> bool:
         """Whether each edge goes both ways, as the user says, or else as the input declares."""
         if self.options.undirected is None:
-            return self.edges.undirected
+            return self.edges.undirected or self.sides is not None
         return self.options.undirected
 
     def attributes(self) -> DataFrame | None:
         """Return the ids of the vertex list with its other columns, if it has any."""
-        if self.vertices and self.vertices.other_columns:
-            return self.vertices.attributes()
-        return None
+        vertices = self.vertices
+        if not (vertices and vertices.other_columns):
+            return None
+        frame = vertices.attributes()
+        if not self.sides:
+            return frame
+        if vertices.side is None:
+            side_name = F.lower(F.regexp_replace("side", r"(?U)\s", ""))
+        else:
+            side_name = F.lit(SIDE_NAMES[vertices.side])
+        return frame.withColumn("id", attribute_key(F.col("id"), side_name)).drop("side")
+
+    def counts_as_listed(self, field: str) -> bool:
+        """Return whether the checks take the ids of this scan to be on the vertex list.
+
+        Those that a size line declares do not count beside a list with attributes, since each of
+        its rows would then seem to be a repeat.
+        """
+        if field == "declared_vertices":
+            return not (self.vertices and self.vertices.other_columns)
+        return field == "vertices"
+
+    def with_text_ids(self, all_row_counts: list[RowCounts]) -> GraphInput:
+        """Return the input to read after a read met an id that it could not store."""
+        sides = revised_sides(self.sides, all_row_counts) if self.sides else None
+        return replace(self, text_ids=True, sides=sides)
 
     def with_vertices(self, vertices: Scan) -> GraphInput:
         """Replace the scan of the vertex list, and try integer ids again if the types allow."""
@@ -117,6 +178,9 @@ class GraphInput:
 
     def _with_ids_by_column_types(self) -> GraphInput:
         """Read the ids as text only if some id column has a type that is not an integer."""
+        if self.sides:
+            sides = guess_sides(self.edges)
+            return replace(self, text_ids=sides.text_ids, sides=sides)
         known_types = self._id_column_types - {None}
         return replace(self, text_ids=not known_types <= _BITS_BY_INTEGER_TYPE.keys())
 
@@ -131,6 +195,14 @@ class GraphInput:
             return replace(self, edges=replace(self.edges, table=table))._with_ids_by_column_types()
         if self.vertices and (table := self.vertices.table.retry_after_read(all_row_counts[1])):
             return self.with_vertices(replace(self.vertices, table=table))
+        may_be_bipartite = not self.sides and self.options.bipartite is None
+        if may_be_bipartite and has_two_id_spaces(self.edges):
+            with read_errors(self.edges.name):
+                is_shared = shares_an_id(self.edges, all_row_counts[0], self.text_ids)
+            if is_shared:
+                log.info("The two id spaces of %s share an id; reading it again", self.edges.name)
+                return self._of_edges(self.edges, self.options, bipartite=True)
+            refuse_side_options(self.options, self.edges.name)
         return None
 
     def refuse_bad_input(self, all_row_counts: list[RowCounts]) -> None:
@@ -145,6 +217,8 @@ class GraphInput:
                 "made it."
             )
         refuse_mixed_directions(self.edges, all_row_counts[0])
+        if self.declared_vertices:
+            _refuse_ids_beyond_shape(self.edges, all_row_counts[0])
 
     def in_words(self) -> str:
         """Say in one line how the edges are read."""
@@ -152,11 +226,20 @@ class GraphInput:
 
     def provenance(self, all_row_counts: list[RowCounts]) -> Provenance:
         """Describe how the input was read, with the warnings about its rows."""
+        settings = self._settings()
+        if self.sides:
+            sides = self.sides._replace(id_types=widened_id_types(self.sides, all_row_counts))
+            id_type = sides.id_type(BOTH_SIDES)
+            list_side = self.vertices.side if self.vertices else None
+            settings["side_id_types"] = list(sides.id_types)
+            settings["vertex_side"] = None if list_side is None else SIDE_NAMES[list_side]
+        else:
+            id_type = self._result_id_type(all_row_counts)
         return Provenance(
             warnings=self._warnings_about_rows(all_row_counts),
-            settings=self._settings(),
+            settings=settings,
             input=self.edges.name,
-            id_type=self._result_id_type(all_row_counts),
+            id_type=id_type,
             rows_read=all_row_counts[0].rows,
             rows_skipped=sum(row_counts.bad_rows for row_counts in all_row_counts),
         )
@@ -177,6 +260,7 @@ class GraphInput:
             "unused_weight_column": None if unused_weight is None else table.columns[unused_weight],
             "decimal": self.edges.reader.decimal_mark,
             "undirected": self.undirected,
+            **({"bipartite": True} if self.sides else {}),
         }
 
     def _settings(self) -> dict[str, Any]:
@@ -185,7 +269,7 @@ class GraphInput:
         options_as_written = {
             name: value
             for name, value in options.non_defaults("columns", "graph", "files").items()
-            if isinstance(value, (str, int))
+            if isinstance(value, (str, int)) and name != "bipartite"
         }
         return {
             **self._decisions(),
@@ -201,12 +285,16 @@ class GraphInput:
         }
 
     def _warnings_about_rows(self, all_row_counts: list[RowCounts]) -> list[str]:
-        with read_errors(self.edges.name):
-            warnings = check_shared_ids(self.edges, all_row_counts[0], self.text_ids, self.options)
+        warnings = []
+        if not self.sides:
+            with read_errors(self.edges.name):
+                warnings += check_shared_ids(
+                    self.edges, all_row_counts[0], self.text_ids, self.options
+                )
         for scan, row_counts in zip(self.scans, all_row_counts, strict=True):
             warnings += scan.warnings
             warnings += scan.table.warnings_after_read(
-                row_counts, scan.ids if self.text_ids else []
+                row_counts, self._unexpected_text_columns(scan)
             )
             for fault, (count, (_, example)) in row_counts.faults.items():
                 warnings.append(
@@ -214,6 +302,21 @@ class GraphInput:
                     f"for example {example!r}."
                 )
         return warnings
+
+    def _unexpected_text_columns(self, scan: Scan) -> list[int]:
+        """Return the id columns that were read as text, and may have been meant as integers.
+
+        One side of a bipartite graph often has codes with leading zeros, such as ISBNs.
+        """
+        if not self.sides or scan is not self.edges or not scan.table.is_text:
+            return scan.ids if self.text_ids else []
+        columns = []
+        for side, position in enumerate(scan.ids):
+            values = set(scan.table.sample.values(position))
+            codes = [v for v in values if v.isalnum() and not re.match(PLAIN_INTEGER, v)]
+            if not self.sides.holds_numbers(side) and len(codes) < _FEWEST_CODES:
+                columns.append(position)
+        return columns
 
     def _result_id_type(self, all_row_counts: list[RowCounts]) -> str:
         """Return the type of the id columns if they agree, or else one that holds all their ids."""
@@ -232,6 +335,38 @@ class GraphInput:
             for extreme_id in row_counts.id_range or ()
         )
         return widest if fits else "bigint"
+
+
+def _declared_vertices(edges: Scan, bipartite: bool) -> Scan | None:
+    """Return a scan of the vertices that a file's size line stands for, if it has one."""
+    table = edges.table
+    if not table.declared_vertices:
+        return None
+    if not bipartite:
+        numbers = table.spark.range(1, table.declared_vertices + 1)
+        return Scan(FrameTable(numbers, table.name, "mtx"), [0])
+    srcs, dsts = (
+        table.spark.range(1, _largest_declared_id(edges, side) + 1).withColumn("side", F.lit(name))
+        for side, name in enumerate(SIDE_NAMES)
+    )
+    return Scan(FrameTable(srcs.union(dsts), table.name, "mtx"), [0], side_column=1)
+
+
+def _largest_declared_id(edges: Scan, side: int) -> int:
+    """Return the largest id that the size line allows for the srcs (0) or for the dsts (1)."""
+    largest_ids = dict(enumerate(edges.table.declared_shape or ()))
+    return largest_ids.get(edges.ids[side], edges.table.declared_vertices)
+
+
+def _refuse_ids_beyond_shape(edges: Scan, row_counts: RowCounts) -> None:
+    """Raise InputError for an entry beyond the shorter dimension of a rectangular matrix."""
+    for side, (_, high) in row_counts.id_ranges.items():
+        if high > _largest_declared_id(edges, side):
+            raise InputError(
+                f"{edges.name} has {high:,} in column {edges.ids[side] + 1}, where its size line "
+                f"allows 1 to {_largest_declared_id(edges, side):,}. Correct the size line or the "
+                "entries."
+            )
 
 
 class _SampledIds(GraphIds):
@@ -286,6 +421,8 @@ def _describe_decisions(settings_used: dict[str, Any]) -> str:
         if settings_used["adjacency"]:
             phrases.append("adjacency lists")
         phrases.append(f"columns {settings_used['src']!r} -> {settings_used['dst']!r}")
+        if settings_used.get("bipartite"):
+            phrases.append("bipartite")
         phrases.append("undirected" if settings_used["undirected"] else "directed")
         weight = settings_used["weight"]
         phrases.append("unweighted" if weight is None else f"weights in {weight!r}")

@@ -8,9 +8,10 @@ pass 3 counts those that are vertices. `checks.py` turns the counts into warning
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ import pyarrow.compute as pc
 
 from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.keys import keys_of, slices_by_vertex_block, text_hashes
+from frogwild_spark.graph.sides import BOTH_SIDES, MARKS, Sides, join_texts
 from frogwild_spark.graph.similar_ids import simplify_ids
 from frogwild_spark.read.patterns import DATE, NULL_MARKER
 from frogwild_spark.runtime.arrow import mask_of
@@ -58,6 +60,8 @@ _MAX_ISOLATED_IDS = 20
 _MAX_SIMILAR_ID_LOOKUPS = 50_000
 _IDS_SIMPLIFIED_AT_ONCE = 200_000
 _MAX_EXAMPLE_CHARS = 200
+
+_KeysOfTexts = Callable[[pa.Array], np.ndarray]
 
 _PART_PATTERNS = {
     VertexStat.FIRST_PART_IS_VERTEX: r"^(?P<part>[^ \t,;|]+)[ \t,;|]+[^ \t,;|]",
@@ -132,20 +136,41 @@ class GraphStats:
 
 
 def make_id_lookups(
-    texts: pa.Array, is_src: np.ndarray, salt: int, vertex_block_count: int
+    texts: pa.Array, is_src: np.ndarray, salt: int, vertex_block_count: int, sides: Sides | None
 ) -> Iterator[IdLookup]:
-    """Yield the lookups for one vertex block's ids, each to the vertex block that can answer it."""
+    """Yield the lookups for one vertex block's ids, each to the vertex block that can answer it.
+
+    In a bipartite graph, an id is compared only with those of its own side.
+    """
+    if sides is None:
+        yield from _lookups(texts, is_src, partial(_keys_of_texts, salt, ""), vertex_block_count)
+        return
+    for side in BOTH_SIDES:
+        is_on_side = sides.sides_of(texts) == side
+        if is_on_side.any() and not sides.holds_numbers(side):
+            ids = sides.ids_of(texts.filter(pa.array(is_on_side)))
+            keys_of_texts = partial(_keys_of_texts, salt, MARKS[side])
+            yield from _lookups(ids, is_src[is_on_side], keys_of_texts, vertex_block_count)
+
+
+def _keys_of_texts(salt: int, side_mark: str, texts: pa.Array) -> np.ndarray:
+    return keys_of(text_hashes(join_texts(texts, side_mark) if side_mark else texts, salt))
+
+
+def _lookups(
+    texts: pa.Array, is_src: np.ndarray, keys_of_texts: _KeysOfTexts, vertex_block_count: int
+) -> Iterator[IdLookup]:
     sample = texts[:_SAMPLED_IDS_PER_VERTEX_BLOCK]
     # Many real ids hold spaces. One that starts edges counts as a list only by other separators.
     may_be_list = is_src[:_SAMPLED_IDS_PER_VERTEX_BLOCK] == 0
     may_be_list |= mask_of(pc.match_substring_regex(sample, "[,;|]"))
     possible_lists = sample.filter(pa.array(may_be_list))
 
-    ids_and_derived_keys = {VertexStat.SIMILAR: _ids_with_simpler_spelling(texts, salt)}
+    ids_and_derived_keys = {VertexStat.SIMILAR: _ids_with_simpler_spelling(texts, keys_of_texts)}
     for stat, pattern in _PART_PATTERNS.items():
         matches = pc.extract_regex(possible_lists, pattern)
         has_parts = matches.is_valid()
-        part_keys = keys_of(text_hashes(matches.flatten()[0].filter(has_parts), salt))
+        part_keys = keys_of_texts(matches.flatten()[0].filter(has_parts))
         ids_and_derived_keys[stat] = (possible_lists.filter(has_parts), part_keys)
 
     for stat, (ids, keys) in ids_and_derived_keys.items():
@@ -154,7 +179,9 @@ def make_id_lookups(
             yield IdLookup(vertex_block, stat.value, keys[order[rows]], ids.take(order[rows]))
 
 
-def _ids_with_simpler_spelling(texts: pa.Array, salt: int) -> tuple[pa.Array, np.ndarray]:
+def _ids_with_simpler_spelling(
+    texts: pa.Array, keys_of_texts: _KeysOfTexts
+) -> tuple[pa.Array, np.ndarray]:
     """Return the ids that `simplify_ids` changes, and the keys of what it makes of them.
 
     If there are too many, a sample is chosen by those keys, so that it holds either all the
@@ -167,7 +194,7 @@ def _ids_with_simpler_spelling(texts: pa.Array, salt: int) -> tuple[pa.Array, np
         simple = simplify_ids(original)
         is_changed = pc.not_equal(simple, original)
         position_arrays.append(start + np.flatnonzero(mask_of(is_changed)))
-        key_arrays.append(keys_of(text_hashes(simple.filter(is_changed), salt)))
+        key_arrays.append(keys_of_texts(simple.filter(is_changed)))
     positions = np.concatenate(position_arrays)
     keys = np.concatenate(key_arrays)
     if len(positions) > _MAX_SIMILAR_ID_LOOKUPS:
@@ -180,19 +207,28 @@ def _ids_with_simpler_spelling(texts: pa.Array, salt: int) -> tuple[pa.Array, np
 
 
 def count_graph_stats(
-    vertex_ids: VertexIds, text_ids: bool, masks: VertexMasks, lookups: Iterable[IdLookup]
+    vertex_ids: VertexIds,
+    text_ids: bool,
+    masks: VertexMasks,
+    lookups: Iterable[IdLookup],
+    sides: Sides | None,
+    listed_sides: tuple[int, ...],
 ) -> GraphStats:
     """Return the stats of one vertex block, with the outcome of the lookups that it was sent."""
     stats = GraphStats()
     ids = vertex_ids.as_array(text_ids)
+    should_be_listed = np.ones(len(ids), bool)
+    if sides:  # A list of films is not expected to have the users.
+        should_be_listed = np.isin(sides.sides_of(ids), listed_sides)
+        ids = sides.ids_of(ids)
     stats.count(VertexStat.SRC, masks.is_src, ids)
     stats.count(VertexStat.DST, masks.is_dst, ids)
     stats.count(VertexStat.SRC_AND_DST, masks.is_src & masks.is_dst, ids)
     stats.count(VertexStat.LIKE_ROW_NUMBER, masks.has_one_out_edge & ~masks.is_dst, ids)
-    stats.count(VertexStat.UNLISTED, ~masks.is_listed, ids)
+    stats.count(VertexStat.UNLISTED, should_be_listed & ~masks.is_listed, ids)
     stats.count(VertexStat.LISTED_AGAIN, masks.is_listed_again, ids)
     if vertex_ids.block_id < _VERTEX_BLOCKS_WITH_IDS_ON_EDGES:
-        on_edges = np.flatnonzero(masks.is_src | masks.is_dst)
+        on_edges = np.flatnonzero((masks.is_src | masks.is_dst) & should_be_listed)
         for vertex in on_edges[:_IDS_ON_EDGES_PER_VERTEX_BLOCK].tolist():
             stats.ids_on_edges[str(ids[vertex].as_py())] = bool(masks.is_listed[vertex])
     if text_ids:

@@ -29,6 +29,7 @@ from frogwild_spark.graph.ingress.numbering import (
 )
 from frogwild_spark.graph.ingress.plan import Plan
 from frogwild_spark.graph.ingress.reading import BatchedInput
+from frogwild_spark.graph.ingress.side_ids import sides_in_list
 from frogwild_spark.graph.ingress.unnumbered import (
     DstKeys,
     EdgeRules,
@@ -41,6 +42,7 @@ from frogwild_spark.graph.ingress.unnumbered import (
 from frogwild_spark.graph.keys import BUCKET_COUNT
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.partitions import cache_graph
+from frogwild_spark.graph.sides import Sides
 from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
 from frogwild_spark.runtime.one_task import run_in_one_task
@@ -104,6 +106,10 @@ def index_graph(
         text_ids=batched.graph_input.text_ids,
         salt=salt,
         weighted=batched.graph_input.edges.reader.weighted,
+        sides=batched.graph_input.sides,
+        listed_sides=sides_in_list(batched.all_row_counts[1])
+        if batched.graph_input.vertices
+        else (),
     )
     if plan.partitions == 1 and plan.edge_block_count == 1:
         indexed = _index_in_one_task(passes, edge_batches, id_batches, store)
@@ -160,6 +166,9 @@ class _IndexPasses(NamedTuple):
     text_ids: bool
     salt: int
     weighted: bool
+    sides: Sides | None = None
+    listed_sides: tuple[int, ...] = ()
+    """The sides of a bipartite graph that the vertex list describes."""
 
     def run(self, edge_batches: Records, id_batches: Records | None) -> IndexedGraph:
         """Build the blocks from batches that are addressed to their edge and vertex blocks."""
@@ -174,7 +183,11 @@ class _IndexPasses(NamedTuple):
         )
         if id_batches is not None:
             collect_ids = partial(
-                collect_distinct_ids, self.text_ids, self.salt, plan.vertex_block_count
+                collect_distinct_ids,
+                self.text_ids,
+                self.salt,
+                plan.vertex_block_count,
+                sides=self.sides,
             )
             distinct_ids = id_batches.repartition(plan.vertex_block_count).map(collect_ids)
             unnumbered = unnumbered.union(distinct_ids)
@@ -182,7 +195,11 @@ class _IndexPasses(NamedTuple):
 
         # Pass 3 gives the vertex blocks, and their answers to the edge blocks.
         messages = unnumbered.of_kind(SrcReplicas, DstKeys, ZeroEdgeSrcKeys, DistinctIds, IdLookup)
-        number = for_each_inbox(partial(number_vertices, self.text_ids))
+        number = for_each_inbox(
+            partial(
+                number_vertices, self.text_ids, sides=self.sides, listed_sides=self.listed_sides
+            )
+        )
         numbered = messages.repartition(plan.vertex_block_count).map(number).cache()
         summary = self._summarise(numbered.collect_reports())
 

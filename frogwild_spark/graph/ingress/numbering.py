@@ -25,6 +25,7 @@ from frogwild_spark.graph.ingress.unnumbered import (
 )
 from frogwild_spark.graph.keys import buckets_of
 from frogwild_spark.graph.layout import Layout
+from frogwild_spark.graph.sides import Sides
 from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.runtime.cells import Integer, SortedInts
 from frogwild_spark.runtime.records import Inbox, Record, Report
@@ -62,7 +63,9 @@ class VertexBlockSummary(NamedTuple):
     has_zero_edges: bool
 
 
-def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
+def number_vertices(
+    text_ids: bool, inbox: Inbox, sides: Sides | None = None, listed_sides: tuple[int, ...] = ()
+) -> Iterator[Record]:
     """Run pass 3 for one vertex block.
 
     Yield its answers to the edge blocks, the vertex block itself, its ids, and two reports: its
@@ -107,7 +110,8 @@ def number_vertices(text_ids: bool, inbox: Inbox) -> Iterator[Record]:
     masks.has_one_out_edge[:] = (
         np.diff(vertex_block.edge_offsets[vertex_block.replica_offsets]) == 1
     )
-    yield Report(block_id, count_graph_stats(ids, text_ids, masks, inbox.of_kind(IdLookup)))
+    lookups = inbox.of_kind(IdLookup)
+    yield Report(block_id, count_graph_stats(ids, text_ids, masks, lookups, sides, listed_sides))
     summary = VertexBlockSummary(
         bucket_sizes=SparseVector.counted(buckets_of(keys)),
         edge_block_sizes={srcs.edge_block: int(srcs.replica_sizes.sum()) for srcs in all_srcs},

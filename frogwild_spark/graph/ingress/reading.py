@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from frogwild_spark.graph.ingress.batches import scan_to_batches
@@ -49,7 +50,7 @@ def read_input(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
         batched = _read_once(graph_input, salt, store)
         revised: GraphInput | None
         if any(row_counts.noted[NOT_INTEGERS] for row_counts in batched.all_row_counts):
-            revised = replace(batched.graph_input, text_ids=True)
+            revised = batched.graph_input.with_text_ids(batched.all_row_counts)
         else:
             revised = batched.graph_input.revised_by(batched.all_row_counts)
         if revised is None:
@@ -62,9 +63,12 @@ def read_input(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
 def _read_once(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput:
     text_ids = graph_input.text_ids
     undirected = graph_input.undirected
+    sides = graph_input.sides
 
-    def cache_batches(scan: Scan) -> tuple[FrameRecords, Reports]:
-        records = scan_to_batches(scan, text_ids, salt, undirected, store).cache()
+    def cache_batches(is_vertex_list: bool, scan: Scan) -> tuple[FrameRecords, Reports]:
+        records = scan_to_batches(
+            scan, text_ids, salt, undirected, store, sides=sides, is_vertex_list=is_vertex_list
+        ).cache()
         return records, records.collect_reports()
 
     batches = []
@@ -72,7 +76,9 @@ def _read_once(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
     input_sizes = []
     for name, scan in graph_input.scans_by_field.items():
         # If it fails, `read` may retry the table in another way. It returns the scan that worked.
-        scan, (records, reports) = scan.read(cache_batches)
+        scan, (records, reports) = scan.read(
+            partial(cache_batches, graph_input.counts_as_listed(name))
+        )
         graph_input = replace(graph_input, **{name: scan})  # type: ignore[arg-type]
         batches.append(records)
         all_row_counts.append(RowCounts.merged(reports.of(RowCounts)))

@@ -13,6 +13,7 @@ graph which values in the first rows are vertices.
 - `weights_and_queries.py` chooses the column of weights, and the one that groups ids into queries.
 - `text_rows.py` settles the delimiter and the header of a text file.
 - `python_objects.py` turns a Series or a collection into a table.
+- `list_sides.py` says on which side of a bipartite graph the ids are.
 - `id_search.py` tells the files above which values are vertices of a prepared graph.
 - `lookup.py` reads the whole list, and matches its ids in the vertex blocks.
 """

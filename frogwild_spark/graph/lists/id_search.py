@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import GraphIds
+from frogwild_spark.graph.lists.list_sides import ListSides
 from frogwild_spark.graph.similar_ids import simplify_ids
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
@@ -22,12 +23,15 @@ from frogwild_spark.runtime.records import Inbox, Record, Report, for_each_inbox
 class IdSearch(GraphIds):
     """Searches the stored ids of all vertex blocks.
 
-    Each search is a Spark job, so `vertices_among` remembers its answers.
+    Each search is a Spark job, so `vertices_among` remembers its answers. In a bipartite graph,
+    only the list's sides are searched, and their ids are compared as text.
     """
 
-    def __init__(self, ids: Records, layout: Layout) -> None:
+    def __init__(self, ids: Records, layout: Layout, list_sides: ListSides | None = None) -> None:
         self._ids = ids
         self._layout = layout
+        self._list_sides = list_sides
+        self._compares_text = layout.text_ids or list_sides is not None
         self._searched_ids: set[str] = set()
         self._known_vertices: set[str] = set()
 
@@ -35,21 +39,28 @@ class IdSearch(GraphIds):
         new_ids = ids - self._searched_ids
         self._searched_ids |= new_ids
         wanted = pa.array(new_ids, pa.large_string())
-        if not self._layout.text_ids:
+        if not self._compares_text:
             _, wanted = parse_int64(wanted)
         if len(wanted):
             self._known_vertices.update(self._search(partial(pc.is_in, value_set=wanted)))
         return ids & self._known_vertices
 
+    def on_other_side(self) -> IdSearch | None:
+        """Return a search of the side that the list does not name, if there is one."""
+        other = self._list_sides.other if self._list_sides else None
+        return IdSearch(self._ids, self._layout, other) if other else None
+
     def similar_vertex(self, text: str) -> str | None:
         wanted = _normalised(pa.array([text]))[0].as_py()
-        if not self._layout.text_ids:
+        if not self._compares_text:
             return min(self.vertices_among({wanted}), default=None)
         return min(self._search(lambda ids: pc.equal(_normalised(ids), wanted)), default=None)
 
     def _search(self, matches: Callable[[pa.Array], pa.Array]) -> list[str]:
         """Return the ids for which `matches` is true. They must be few."""
-        kernel = for_each_inbox(partial(_report_matching_ids, self._layout, matches))
+        kernel = for_each_inbox(
+            partial(_report_matching_ids, self._layout, self._list_sides, matches)
+        )
         reports = self._ids.map(kernel).collect_reports()
         return [str(vertex) for block_matches in reports.of(list) for vertex in block_matches]
 
@@ -68,9 +79,14 @@ def parse_int64(texts: pa.Array) -> tuple[np.ndarray, pa.Array]:
 
 
 def _report_matching_ids(
-    layout: Layout, matches: Callable[[pa.Array], pa.Array], inbox: Inbox
+    layout: Layout,
+    list_sides: ListSides | None,
+    matches: Callable[[pa.Array], pa.Array],
+    inbox: Inbox,
 ) -> Iterator[Record]:
     ids = VertexIds.of(inbox, layout).as_array(layout.text_ids)
+    if list_sides:
+        ids = list_sides.allowed_ids(ids)
     yield Report(inbox.block_id, ids.filter(matches(ids)).to_pylist())
 
 

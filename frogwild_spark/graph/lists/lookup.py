@@ -2,7 +2,8 @@
 
 This takes two passes. The first reads the list and computes each id's key (see `graph/keys.py`),
 which tells its vertex block. In the second, each vertex block matches the ids that were shuffled to
-it with the ones that it stores.
+it with the ones that it stores. Ids that may be on either side of a bipartite graph take one more
+pass between the two, in which they are tried as srcs and sent on to be tried as dsts.
 """
 
 from __future__ import annotations
@@ -21,19 +22,21 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.graph.blocks import NO_TEXTS, VertexIds
 from frogwild_spark.graph.keys import keys_of, slices_by_vertex_block, text_hashes
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lists.columns import GraphIds, ListKind
+from frogwild_spark.graph.lists.columns import ListKind
 from frogwild_spark.graph.lists.id_search import IdSearch, parse_int64
+from frogwild_spark.graph.lists.list_sides import ListSides
 from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import SKIPPED_PREFIX, refuse_if_strict
+from frogwild_spark.graph.sides import BOTH_SIDES, DST, Sides
 from frogwild_spark.graph.similar_ids import describe_difference
-from frogwild_spark.options import Options
+from frogwild_spark.options import SIDE_NAMES, Options
 from frogwild_spark.read.row_checks import CheckedRows, RowReader
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.sniff.columns import columns_in_words
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
-from frogwild_spark.runtime.cells import Float64s, Texts, UInt64s
+from frogwild_spark.runtime.cells import Bytes, Float64s, Texts, UInt64s
 from frogwild_spark.runtime.exchange import FrameRecords, Records, Reports
 from frogwild_spark.runtime.records import (
     ROW_SCHEMA,
@@ -57,6 +60,8 @@ class ListedIds(Record):
     """The ids as text."""
     labels: Texts
     """The name of the query that each row belongs to. Empty if the list has no such column."""
+    is_known_src: Bytes
+    """1 for an id that is tried as a dst after it was found to be a src."""
 
 
 class MatchedIds(NamedTuple):
@@ -78,6 +83,7 @@ class _MatchCounts(NamedTuple):
     known: int
     unknown: int
     unknown_example: str
+    on_both_sides: int
 
 
 @dataclass
@@ -86,9 +92,10 @@ class ListLookup:
 
     scan: Scan
     kind: ListKind
-    graph_ids: GraphIds
+    graph_ids: IdSearch
     records: FrameRecords
     reports: Reports
+    list_sides: ListSides | None
 
     @property
     def known_count(self) -> int:
@@ -106,13 +113,24 @@ class ListLookup:
         example = next(
             counts.unknown_example for counts in self.reports.of(_MatchCounts) if counts.unknown
         )
+        list_sides = self.list_sides
+        place = "the graph"
+        if list_sides and list_sides.other:
+            place = list_sides.sides.in_words(list_sides.allowed[0])
         message = (
             f"{self.unknown_count:,} of the ids in {self.scan.name} "
             f"{'is not a vertex' if self.unknown_count == 1 else 'are not vertices'} "
-            f"of the graph, for example {example!r}."
+            f"of {place}, for example {example!r}."
         )
         parts = set(re.findall(r"[^\s,;|]+", example))
-        if similar := self.graph_ids.similar_vertex(example):
+        other_side = self.graph_ids.on_other_side()
+        if list_sides and other_side and other_side.vertices_among({example}):
+            other = 1 - list_sides.allowed[0]
+            message += (
+                f" It is one of {list_sides.sides.in_words(other)}: if the list is of that side, "
+                f"pass {list_sides.flag} {SIDE_NAMES[other]}."
+            )
+        elif similar := self.graph_ids.similar_vertex(example):
             difference = describe_difference(example, similar)
             message += f" It differs from the vertex {similar!r} only in {difference}."
             if self.scan.table.is_text and example.strip() == similar:
@@ -130,10 +148,11 @@ class ListLookup:
         scan = self.scan
         if not (self.known_count or self.unknown_count):
             raise InputError(f"{scan.name} has no ids. Check the step that made it.")
+        warnings = [*scan.warnings, *self._check_ids_on_both_sides()]
         if not self.unknown_count:
-            return list(scan.warnings)
+            return warnings
         if may_skip and self.known_count:
-            return [*scan.warnings, f"{SKIPPED_PREFIX}unknown ids: {self.unknown_in_words}"]
+            return [*warnings, f"{SKIPPED_PREFIX}unknown ids: {self.unknown_in_words}"]
         advice = "Correct or remove them, or add them with --vertices."
         if self.known_count:
             advice += " --skip-unknown counts and skips them."
@@ -143,6 +162,17 @@ class ListLookup:
                 f"{columns_in_words(scan.table)}."
             )
         raise InputError(f"{self.unknown_in_words} {advice}")
+
+    def _check_ids_on_both_sides(self) -> list[str]:
+        """Return a warning if an id was taken for two vertices, and the user did not ask for it."""
+        count = sum(counts.on_both_sides for counts in self.reports.of(_MatchCounts))
+        if not count or not self.list_sides or self.list_sides.is_given:
+            return []
+        return [
+            f"{count:,} of the ids in {self.scan.name} are on both sides of the graph, and each "
+            "was taken for both vertices. If the list is of one side, pass --answer-side src or "
+            "--answer-side dst. To confirm this reading, pass --answer-side both."
+        ]
 
 
 def look_up(
@@ -160,11 +190,15 @@ def look_up(
     """
     layout = graph.layout
     _, _, stored_ids = graph.records_in(store)
-    graph_ids = IdSearch(stored_ids, layout)
-    scan = open_list(graph.spark, list_input, kind, options, graph_ids)
+    list_sides = ListSides.of(graph.sides, kind, options) if graph.sides else None
+    graph_ids = IdSearch(stored_ids, layout, list_sides)
+    side_names = list_sides.column_names if list_sides else ()
+    scan = open_list(graph.spark, list_input, kind, options, graph_ids, side_names=side_names)
+    if list_sides:
+        scan.warnings += list_sides.check_column_name(scan)
     refuse_if_strict(scan.warnings, options)
     while True:  # The whole list may disprove how its first rows were read.
-        scan, (listed_ids, row_counts) = scan.read(partial(_read_list, layout, store))
+        scan, (listed_ids, row_counts) = scan.read(partial(_read_list, layout, list_sides, store))
         revised_table = scan.table.retry_after_read(row_counts)
         if revised_table is None:
             break
@@ -174,76 +208,151 @@ def look_up(
     inboxes = stored_ids.union_by_partition(
         [listed_ids.of_kind(ListedIds)], layout.vertex_block_count
     )
-    match = partial(_match_in_vertex_block, layout, scan.reader.weighted, make_records)
+    if list_sides and list_sides.allowed == BOTH_SIDES and scan.side_column is None:
+        on_both_sides = inboxes.map(for_each_inbox(partial(_try_as_dsts, layout, list_sides)))
+        inboxes = stored_ids.union_by_partition([on_both_sides], layout.vertex_block_count)
+    match = partial(_match_in_vertex_block, layout, list_sides, scan.reader.weighted, make_records)
     records = inboxes.map(for_each_inbox(match)).checkpoint()
-    return ListLookup(scan, kind, graph_ids, records, records.collect_reports())
+    return ListLookup(scan, kind, graph_ids, records, records.collect_reports(), list_sides)
 
 
-def _read_list(layout: Layout, store: Store, scan: Scan) -> tuple[Records, RowCounts]:
+def _read_list(
+    layout: Layout, list_sides: ListSides | None, store: Store, scan: Scan
+) -> tuple[Records, RowCounts]:
     """Run the pass that turns the list into `ListedIds` records and counts its rows."""
-    frame = map_batches(scan.frame, partial(_encode_list, scan.reader, layout), ROW_SCHEMA)
+    frame = map_batches(
+        scan.frame, partial(_encode_list, scan.reader, layout, list_sides), ROW_SCHEMA
+    )
     records = FrameRecords(frame, store).checkpoint()
     return records, RowCounts.merged(records.collect_reports().of(RowCounts))
 
 
 def _encode_list(
-    reader: RowReader, layout: Layout, batches: Iterable[pa.RecordBatch]
+    reader: RowReader,
+    layout: Layout,
+    list_sides: ListSides | None,
+    batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     """Turn one task's Arrow batches of the list into records, and report its row counts."""
     row_counts = RowCounts()
     for rows in reader.rows(batches, row_counts):
-        yield from encode_records(_split_by_vertex_block(rows, layout))
+        yield from encode_records(_split_by_vertex_block(rows, layout, list_sides))
     yield from encode_records([Report(0, row_counts)])  # Any block id does for the driver.
 
 
-def _split_by_vertex_block(rows: CheckedRows, layout: Layout) -> Iterator[ListedIds]:
+def _split_by_vertex_block(
+    rows: CheckedRows, layout: Layout, list_sides: ListSides | None
+) -> Iterator[ListedIds]:
     """Compute each id's key as ingress does, and yield the rows for each vertex block."""
     *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
+    # An id that cannot be a vertex keeps this hash, and will match none.
     int_ids = text_hashes(ids, layout.salt)
-    if not layout.text_ids:  # An id that is no integer keeps its hash, and will match no vertex.
+    if list_sides:
+        sides = np.full(len(ids), list_sides.allowed[0]) if rows.sides is None else rows.sides
+        for side in list_sides.allowed:
+            on_side = np.flatnonzero(sides == side)
+            int_ids[on_side] = _int_ids_on_side(ids.take(on_side), layout, list_sides.sides, side)
+    elif not layout.text_ids:
         is_integer, integers = parse_int64(ids)
         int_ids[is_integer] = as_numpy(integers)
-    keys = keys_of(int_ids)
-    order = np.argsort(keys)
-    weights = np.ones(len(keys)) if rows.weights is None else rows.weights
-    for vertex_block, key_slice in slices_by_vertex_block(keys[order], layout.vertex_block_count):
+    all_rows = ListedIds(
+        0,
+        keys=keys_of(int_ids),
+        weights=np.ones(len(ids)) if rows.weights is None else rows.weights,
+        texts=ids,
+        labels=query_columns[0] if query_columns else NO_TEXTS,
+        is_known_src=np.zeros(len(ids), np.uint8),
+    )
+    return _addressed_by_key(all_rows, layout)
+
+
+def _int_ids_on_side(ids: pa.Array, layout: Layout, sides: Sides, side: int) -> np.ndarray:
+    """Return the int id that each text has as a vertex of this side, if it is one."""
+    if layout.text_ids:
+        return text_hashes(sides.stored_texts(ids, side), layout.salt)
+    int_ids = text_hashes(ids, layout.salt)
+    is_integer, integers = parse_int64(ids)
+    int_ids[is_integer] = sides.stored_integers(as_numpy(integers), side)
+    return int_ids
+
+
+def _addressed_by_key(rows: ListedIds, layout: Layout) -> Iterator[ListedIds]:
+    order = np.argsort(rows.keys)
+    for block_id, key_slice in slices_by_vertex_block(rows.keys[order], layout.vertex_block_count):
         positions = order[key_slice]
         yield ListedIds(
-            vertex_block,
-            keys=keys[positions],
-            weights=weights[positions],
-            texts=ids.take(positions),
-            labels=query_columns[0].take(positions) if query_columns else NO_TEXTS,
+            block_id,
+            keys=rows.keys[positions],
+            weights=rows.weights[positions],
+            texts=rows.texts.take(positions),
+            labels=rows.labels.take(positions) if len(rows.labels) else NO_TEXTS,
+            is_known_src=rows.is_known_src[positions],
         )
+
+
+def _find_in_vertex_block(
+    layout: Layout, list_sides: ListSides | None, inbox: Inbox
+) -> tuple[ListedIds, np.ndarray, np.ndarray]:
+    """Return all rows in an inbox, the position of each one's vertex, and whether it has one."""
+    stored = VertexIds.of(inbox, layout)
+    # An empty record lets the concatenations work in a vertex block that received nothing.
+    empty = ListedIds(0, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS, np.zeros(0, np.uint8))
+    records = [empty, *inbox.of_kind(ListedIds)]
+    rows = ListedIds(
+        inbox.block_id,
+        keys=np.concatenate([record.keys for record in records]),
+        weights=np.concatenate([record.weights for record in records]),
+        texts=pa.concat_arrays([record.texts for record in records]),
+        labels=pa.concat_arrays([record.labels for record in records]),
+        is_known_src=np.concatenate([record.is_known_src for record in records]),
+    )
+    positions = np.searchsorted(stored.keys, rows.keys)
+    is_known = positions < np.searchsorted(stored.keys, rows.keys, "right")
+    # An unknown id may have the same hash as a vertex, so the ids are compared too.
+    ids = stored.as_array(layout.text_ids).take(positions[is_known])
+    if list_sides:
+        ids = list_sides.sides.ids_of(ids)
+    listed_ids = rows.texts.filter(pa.array(is_known))
+    is_known[is_known.copy()] = mask_of(pc.equal(ids.cast(pa.large_string()), listed_ids))
+    return rows, positions, is_known
+
+
+def _try_as_dsts(layout: Layout, list_sides: ListSides, inbox: Inbox) -> Iterator[Record]:
+    """Keep the rows whose ids are srcs here, and send all rows to where they would be dsts."""
+    rows, _, is_known = _find_in_vertex_block(layout, list_sides, inbox)
+    yield ListedIds(
+        inbox.block_id,
+        keys=rows.keys[is_known],
+        weights=rows.weights[is_known],
+        texts=rows.texts.filter(pa.array(is_known)),
+        labels=NO_TEXTS,
+        is_known_src=rows.is_known_src[is_known],
+    )
+    keys = keys_of(_int_ids_on_side(rows.texts, layout, list_sides.sides, DST))
+    as_dsts = replace(rows, keys=keys, is_known_src=is_known.astype(np.uint8))
+    yield from _addressed_by_key(as_dsts, layout)
 
 
 def _match_in_vertex_block(
     layout: Layout,
+    list_sides: ListSides | None,
     is_weighted: bool,
     make_records: Callable[[MatchedIds], Iterable[Record]],
     inbox: Inbox,
 ) -> Iterator[Record]:
     """Match the listed ids with the stored ones, report the counts, and call `make_records`."""
-    stored = VertexIds.of(inbox, layout)
-    # An empty record lets the concatenations work in a vertex block that received nothing.
-    empty = ListedIds(inbox.block_id, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS)
-    records = [empty, *inbox.of_kind(ListedIds)]
-    listed_ids = pa.concat_arrays([record.texts for record in records])
-    labels = pa.concat_arrays([record.labels for record in records])
-    positions = np.searchsorted(stored.keys, np.concatenate([record.keys for record in records]))
-    # An unknown id may have the same hash as a vertex, so the ids are compared and not the keys.
-    ids_at_positions = stored.as_array(layout.text_ids).take(
-        pa.array(positions, mask=positions == len(stored.keys))
-    )
-    is_known = mask_of(pc.equal(ids_at_positions.cast(pa.large_string()), listed_ids))
-    example = "" if is_known.all() else listed_ids[int(np.argmin(is_known))].as_py()[:200]
+    rows, positions, is_known = _find_in_vertex_block(layout, list_sides, inbox)
     known_rows = np.flatnonzero(is_known)
+    unknown_rows = np.flatnonzero(~is_known & (rows.is_known_src == 0))
     counts = _MatchCounts(
-        known=len(known_rows), unknown=len(listed_ids) - len(known_rows), unknown_example=example
+        known=len(known_rows),
+        unknown=len(unknown_rows),
+        unknown_example=rows.texts[int(unknown_rows[0])].as_py()[:200] if len(unknown_rows) else "",
+        on_both_sides=int(np.count_nonzero(rows.is_known_src[known_rows])),
     )
     yield Report(inbox.block_id, counts)
-    weights = np.concatenate([record.weights for record in records])[known_rows]
-    labels = (labels if len(labels) else listed_ids).take(known_rows)
+    labels = (rows.labels if len(rows.labels) else rows.texts).take(known_rows)
+    weights = rows.weights[known_rows]
     yield from make_records(
         MatchedIds(inbox.block_id, positions[known_rows], weights, labels, is_weighted)
     )

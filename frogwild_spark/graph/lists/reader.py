@@ -6,6 +6,7 @@ whose values are vertices, and the first row may be a header if it holds no vert
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
@@ -30,9 +31,10 @@ from frogwild_spark.graph.lists.weights_and_queries import (
     choose_weight_column,
     find_query_column,
 )
-from frogwild_spark.options import Options
+from frogwild_spark.graph.sides import SIDE_COLUMN
+from frogwild_spark.options import SIDE_NAMES, Options
 from frogwild_spark.read.open_table import open_table
-from frogwild_spark.read.sample import ID_KINDS
+from frogwild_spark.read.sample import ID_KINDS, ValueKind
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import flagged_columns
 from frogwild_spark.read.table import ColumnFlags, Table
@@ -63,10 +65,12 @@ def open_list(
     options: Options,
     graph: GraphIds | None,
     describe_only: bool = False,
+    side_names: Sequence[str] = (),
 ) -> Scan:
     """Return a scan of the list's ids, with their queries and their weights if it has them.
 
     `graph` is None for --check, which only tests the inputs. `describe_only` goes to `open_table`.
+    For a bipartite graph, `side_names` are the edges' columns for the sides that the list may hold.
     """
     flags = _column_flags(kind, options)
     unset_flags = {flag for flag, value in flags.items() if value is None}
@@ -83,7 +87,12 @@ def open_list(
                 table, kind, flag_values, graph, skip_unknown=options.skip_unknown
             )
             warnings += header_warnings
-        columns = _choose_columns(table, kind, flags, unset_flags, graph)
+        side_column = None
+        if side_names:
+            side_column = _find_side_column(table)
+            if flags[kind.id_flag] is None and kind is not VERTICES:
+                flags[kind.id_flag] = _column_named_like_edges(table, side_names, flags)
+        columns = _choose_columns(table, kind, flags, unset_flags, graph, side_column)
     return Scan(
         table,
         ids=columns.ids,
@@ -91,7 +100,32 @@ def open_list(
         null_markers=options.null,
         warnings=warnings + columns.warnings,
         weight_flag=kind.weight_flag or "",
+        side_column=side_column,
     )
+
+
+def _find_side_column(table: Table) -> int | None:
+    """Return the position of a column `side` that holds src or dst, and not `left`, say."""
+    for position, name in enumerate(table.columns):
+        if name.strip().lower() == SIDE_COLUMN and table.kind(position) is ValueKind.TEXT:
+            values = {value.strip().lower() for value in table.sample.values(position)}
+            if values.intersection(SIDE_NAMES):
+                return position
+    return None
+
+
+def _column_named_like_edges(
+    table: Table, side_names: Sequence[str], flags: ColumnFlags
+) -> str | None:
+    """Return the one column that has the name of the list's side, unless a flag may have taken it.
+
+    The graph cannot choose between `userId` and `movieId` where both are numbered from 1.
+    """
+    names = [name for name in table.columns if name in side_names and name.lower() != "query"]
+    if not table.has_names or len(names) != 1:
+        return None
+    flagged, _ = flagged_columns(table, flags)
+    return None if table.columns.index(names[0]) in flagged.values() else names[0]
 
 
 def _column_flags(kind: ListKind, options: Options) -> ColumnFlags:
@@ -105,7 +139,12 @@ def _column_flags(kind: ListKind, options: Options) -> ColumnFlags:
 
 
 def _choose_columns(
-    table: Table, kind: ListKind, flags: ColumnFlags, unset_flags: set[str], graph: GraphIds | None
+    table: Table,
+    kind: ListKind,
+    flags: ColumnFlags,
+    unset_flags: set[str],
+    graph: GraphIds | None,
+    side_column: int | None,
 ) -> _ListColumns:
     """Take the columns that `flags` name, and infer those of `unset_flags`.
 
@@ -131,6 +170,8 @@ def _choose_columns(
             warnings += check_single_line(table, kind, graph)
         if query is not None:
             taken.append(query)
+        if side_column is not None:
+            taken.append(side_column)
         # A vertex list is matched against the whole graph later, in `graph/ingress/checks.py`.
         share = graph.vertex_share_by_column(table) if graph and kind is not VERTICES else None
         id_position, id_warnings = choose_id_column(table, kind, taken, share)
@@ -145,7 +186,7 @@ def _choose_columns(
                 f"a query by itself. Name the column that groups them with {QUERY_FLAG}."
             )
         if QUERY_FLAG in unset_flags:
-            warnings += check_ungrouped_ids(table, id_position)
+            warnings += check_ungrouped_ids(table, id_position, side_column)
     elif kind.weight_flag in unset_flags:
         weight, weight_warnings = choose_weight_column(table, kind, id_columns)
         warnings += weight_warnings

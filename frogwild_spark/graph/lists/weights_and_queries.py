@@ -79,7 +79,7 @@ def find_query_column(table: Table, taken: list[int]) -> int | None:
     return query if has_id_column and query not in taken else None
 
 
-def check_ungrouped_ids(table: Table, id_position: int) -> list[str]:
+def check_ungrouped_ids(table: Table, id_position: int, side_column: int | None) -> list[str]:
     """Return a warning if each id is made a query by itself, though a column may group the ids.
 
     Raise InputError if there is such a column and the list has no header.
@@ -87,7 +87,8 @@ def check_ungrouped_ids(table: Table, id_position: int) -> list[str]:
     others = [
         i
         for i in possible_id_columns(table)
-        if i != id_position and not (table.is_index(i) or is_source_weight_name(table.columns[i]))
+        if i not in (id_position, side_column)
+        and not (table.is_index(i) or is_source_weight_name(table.columns[i]))
     ]
     if not others:
         return []

@@ -21,6 +21,7 @@ from frogwild_spark.graph.provenance import Provenance
 from frogwild_spark.graph.saved import format_1
 from frogwild_spark.graph.saved.names import (
     ATTRIBUTES_FOLDER,
+    BIPARTITE_FORMAT_VERSION,
     FORMAT_VERSION,
     GENERATION_PREFIX,
     MANIFEST_FILE,
@@ -87,7 +88,8 @@ def write_manifest(
         # This is not in the provenance, since release 1.1 saves that again but drops those edges.
         "keeps_zero_edges": keeps_zero_edges,
     }
-    document = {"format_version": FORMAT_VERSION, "crc32": _crc32_of(contents), "graph": contents}
+    version = BIPARTITE_FORMAT_VERSION if provenance.settings.get("bipartite") else FORMAT_VERSION
+    document = {"format_version": version, "crc32": _crc32_of(contents), "graph": contents}
     temporary_path = child(generation, MANIFEST_FILE + ".new")
     files.write(temporary_path, json.dumps(document).encode())
     files.rename(temporary_path, child(generation, MANIFEST_FILE))
@@ -101,10 +103,10 @@ def read_manifest(spark: SparkSession, path: str) -> Manifest:
         raise InputError(f"{path} is an unfinished saved graph: it has no manifest. {SAVE_AGAIN}")
     document = json.loads(files.read(child(generation, MANIFEST_FILE)))
     version = document["format_version"]
-    if version > FORMAT_VERSION:
+    if version > BIPARTITE_FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, which is newer than the "
-            f"{FORMAT_VERSION} that this release reads. Upgrade frogwild-spark."
+            f"{BIPARTITE_FORMAT_VERSION} that this release reads. Upgrade frogwild-spark."
         )
     contents = document["graph"]
     if _crc32_of(contents) != document["crc32"]:

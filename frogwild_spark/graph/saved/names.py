@@ -19,6 +19,8 @@ for these names, which are set elsewhere:
 """
 
 FORMAT_VERSION = 2
+BIPARTITE_FORMAT_VERSION = 3
+"""It differs only in the stored ids of `graph/sides.py`, which release 1.1 would misread."""
 
 MARKER_FILE = "_FROGWILD_GRAPH"
 GENERATION_PREFIX = "generation-"

@@ -23,6 +23,9 @@ class Declaration(NamedTuple):
     skip_lines: int = 0
     vertex_count: int = 0
     """The vertices are 1 to this number. It is 0 if the file does not say."""
+    shape: tuple[int, int] | None = None
+    """The numbers of rows and of columns of a matrix."""
+    bipartite: bool = False
     entries: int | None = None
     """The declared number of edges."""
     comment: str = "%"
@@ -109,21 +112,20 @@ def declaration_in(lines: list[str], name: str, options: Options) -> Declaration
                 f"{name} holds negative or complex entries, which cannot be weights. Leave out "
                 "--weight to rank its pattern."
             )
-        return _parse_matrix_market(banner.split(), lines, name)
+        return _parse_matrix_market(banner.split(), lines, name, options)
     if konect := re.match(r"%\s*(sym|asym|bip)\b\s*(\w*)", banner):
         structure, weight_type = konect.groups()
-        if structure == "bip":
-            raise InputError(
-                f"{name} is a bipartite KONECT graph, whose two sides both number their vertices "
-                "from 1. Export it as CSV with a different prefix on each side's ids."
-            )
         counts = re.fullmatch(r"%\s*(\d+)(\s+\d+){1,2}\s*", "".join(lines[1:2]))
         entries = int(counts.group(1)) if counts else None
         return Declaration(
-            "konect", undirected=structure == "sym", entries=entries, konect_weight_type=weight_type
+            "konect",
+            undirected=structure == "sym",
+            bipartite=structure == "bip",
+            entries=entries,
+            konect_weight_type=weight_type,
         )
     if options.format in ("mtx", "konect"):
-        opening = "%%MatrixMarket" if options.format == "mtx" else "% sym or % asym"
+        opening = "%%MatrixMarket" if options.format == "mtx" else "% sym, % asym or % bip"
         raise InputError(
             f"{name} does not open with {opening}, as --format {options.format} needs. Leave "
             "--format out."
@@ -169,7 +171,9 @@ def _parse_dimacs(lines: list[str], name: str) -> Declaration | None:
     )
 
 
-def _parse_matrix_market(banner: list[str], lines: list[str], name: str) -> Declaration:
+def _parse_matrix_market(
+    banner: list[str], lines: list[str], name: str, options: Options
+) -> Declaration:
     """Parse the words of the first line, and the size line that follows the comments."""
     if len(banner) < 5 or banner[1:3] != ["matrix", "coordinate"]:
         raise InputError(
@@ -184,15 +188,22 @@ def _parse_matrix_market(banner: list[str], lines: list[str], name: str) -> Decl
             "`rows columns entries`."
         )
     rows, columns, entries = map(int, line.split())
-    if rows != columns:
+    if banner[4] != "general" and rows != columns:
         raise InputError(
-            f"{name} is a {rows} by {columns} matrix, so its rows and columns are not the same "
-            "vertices. Export it as CSV with a different prefix on each side's ids."
+            f"{name} calls a {rows} by {columns} matrix {banner[4]}, which only a square one can "
+            "be. Correct its size line, or write `general` in its first line."
+        )
+    if banner[4] != "general" and options.bipartite:
+        raise InputError(
+            f"{name} is a {banner[4]} matrix, which leaves out half of its entries, so it cannot "
+            "be read with --bipartite. Leave the option out, or write the matrix as `general`."
         )
     return Declaration(
         "mtx",
         undirected=banner[4] != "general",
         skip_lines=size_line_number + 1,
-        vertex_count=rows,
+        vertex_count=max(rows, columns),
+        shape=(rows, columns),
+        bipartite=rows != columns,
         entries=entries,
     )

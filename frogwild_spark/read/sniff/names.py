@@ -211,6 +211,30 @@ def neo4j_id_space(name: str) -> str | None:
     return match.group(1) if match else None
 
 
+def side_by_name(name: str, edge_names: tuple[str, str]) -> int | None:
+    """Return which of the edges' two names a name is like, as `films` is like `movieId`.
+
+    The same words count most, then a Neo4j id space, and then the type of entity.
+    """
+    for meaning_of in (_naming_words, _id_space_words, _entity_types_in):
+        meaning = meaning_of(name)
+        sides = [side for side in (0, 1) if meaning and meaning == meaning_of(edge_names[side])]
+        if len(sides) == 1:
+            return sides[0]
+    return None
+
+
+def _naming_words(name: str) -> set[str]:
+    """Return the words that say what an id stands for. `source` may also mean a walk's source."""
+    words = {word.removesuffix("s") for word in words_in_name(name)}
+    return words - {"id", "source", "target", "node", "vertex", "name"}
+
+
+def _id_space_words(name: str) -> set[str]:
+    match = re.search(r":(?:start_|end_)?id\((.*)\)$", name.strip(), re.IGNORECASE)
+    return {match.group(1)} if match else set()
+
+
 def _entity_types_in(name: str) -> set[str]:
     words = set(words_in_name(name))
     return {entity_type for entity_type in _ENTITY_TYPES if words & set(entity_type.split())}

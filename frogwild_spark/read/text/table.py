@@ -136,6 +136,8 @@ class TextTable(Table):
         if self.declaration:
             self.undirected = self.declaration.undirected
             self.declared_vertices = self.declaration.vertex_count
+            self.declared_shape = self.declaration.shape
+            self.bipartite = self.declaration.bipartite
             self.declared_src_dst = self.declaration.src_dst if self.for_edges else None
         if self.dialect.needs_whole_files and not self._files_fit_in_memory():
             raise InputError(
