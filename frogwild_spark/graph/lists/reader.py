@@ -37,6 +37,7 @@ from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.sample import ID_KINDS, ValueKind
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import flagged_columns
+from frogwild_spark.read.sniff.names import find_id_by_name, is_id_name, side_by_name
 from frogwild_spark.read.table import ColumnFlags, Table
 from frogwild_spark.read.text.table import TextTable
 from frogwild_spark.read.typed.pandas_input import is_pandas
@@ -90,7 +91,9 @@ def open_list(
         side_column = None
         if side_names:
             side_column = _find_side_column(table)
-            if flags[kind.id_flag] is None and kind is not VERTICES:
+            if flags[kind.id_flag] is None and kind is VERTICES:
+                flags[kind.id_flag] = _column_named_for_a_side(table, side_names)
+            elif flags[kind.id_flag] is None:
                 flags[kind.id_flag] = _column_named_like_edges(table, side_names, flags)
         columns = _choose_columns(table, kind, flags, unset_flags, graph, side_column)
     return Scan(
@@ -112,6 +115,22 @@ def _find_side_column(table: Table) -> int | None:
             if values.intersection(SIDE_NAMES):
                 return position
     return None
+
+
+def _column_named_for_a_side(table: Table, side_names: Sequence[str]) -> str | None:
+    """Return a vertex list's one column such as `user_id`, which then outranks one called `name`.
+
+    Beside a column such as `id`, it is more likely to say who owns the vertex.
+    """
+    named = find_id_by_name(table.columns)
+    if named is not None and table.columns[named].lower() not in ("name", "label"):
+        return None
+    first = table.columns[0]
+    edge_names = (side_names[0], side_names[1])
+    if is_id_name(first) and side_by_name(first, edge_names) is not None:
+        return first
+    names = [name for name in table.columns if name in side_names]
+    return names[0] if table.has_names and len(names) == 1 else None
 
 
 def _column_named_like_edges(
