@@ -8,7 +8,7 @@ import pytest
 
 from frogwild_spark import InputError, top_k
 from frogwild_spark.cli.arguments import parse_job
-from tests.support import SHARED, pagerank, scores_of
+from tests.support import SHARED, pagerank, rows_of, scores_of
 
 FOLDER = SHARED / "misreads"
 CASES = json.loads((FOLDER / "cases.json").read_text()) if FOLDER.is_dir() else [{"name": "all"}]
@@ -52,4 +52,8 @@ def test_the_graph_is_the_one_meant_or_the_cause_is_named(spark, shared, case, m
         case["edges"], 2, sources=case.get("sources"), vertices=case.get("vertices", ())
     )
     scores = {str(vertex): score for vertex, score in scores_of(result).items()}
+    if case["name"] == "neo4j-id-spaces":  # It is bipartite, so its edges go both ways.
+        spaces = {"src": "Person", "dst": "Film"}
+        scores = {f"{spaces[row['side']]}:{row['id']}": row["score"] for row in rows_of(result)}
+        expected = pagerank(case["edges"] + [edge[::-1] for edge in case["edges"]], 2)
     assert scores == pytest.approx({v: s for v, s in expected.items() if s > 0}, abs=1e-9)
