@@ -67,6 +67,7 @@ def rank_to_result(
 ) -> tuple[Result, list[str]]:
     """Rank a graph once. Return the result, and `warnings` followed by the ranking's."""
     with translate_worker_errors():
+        # Not `graph.showing(...)`: --all-scores has both sides, whatever the side of the answers.
         ranking = rank(graph, options, scores_store)
         ranking.warnings = [*warnings, *ranking.warnings]
         tables = result_tables(

@@ -63,7 +63,11 @@ class PreparedGraph:
         return self.sides.id_type(self.shown_sides) if self.sides else self.provenance.id_type
 
     def showing(self, shown_sides: tuple[int, ...]) -> PreparedGraph:
-        """Return a view of the same data, for a result that holds only vertices of these sides."""
+        """Return a view of the same data, for a result that holds only vertices of these sides.
+
+        The view sets `result_id_type`, and filters the table of all scores. It does not restrict
+        the top k: `rank/lists.py` does that, from the options.
+        """
         return replace(self, shown_sides=shown_sides)
 
     @property

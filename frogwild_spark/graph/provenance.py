@@ -23,7 +23,8 @@ class Provenance:
     input: str
     """The name of the edges' table, as messages give it."""
     id_type: str
-    """The Spark SQL type that ids have in results."""
+    """The Spark SQL type that ids have in results. For a bipartite graph it is the type that holds
+    both sides' ids, and a result of one side has that side's type from "side_id_types"."""
     settings: dict[str, Any]
     """Each choice that shaped the graph. Under "given" are the options as the user wrote them."""
     rows_read: int

@@ -1,11 +1,16 @@
-"""How a bipartite graph stores its ids, so that user 1 and film 1 are two vertices.
+r"""How a bipartite graph stores its ids, so that user 1 and film 1 are two vertices.
 
 Each vertex has a *stored id*, which is made of the user's id and its side. Walking and ranking see
-only stored ids. They sort by the user's id and then by side, so ties still go by id.
+only stored ids, and break ties by them. Within one side, or if both sides have numbers or both have
+text, they sort by the user's id and then src first. Between a side of numbers and a side of text,
+the order is fixed but is not that of the ids, since a number's key is compared with the text.
 
     As an integer   2 * id + side      If both sides have integers that leave room for that bit
     As text         id + mark          The mark is one control character, which sorts before text
                     key:id + mark      For a side of numbers. The key makes 9 sort before 10
+
+For example, with numbered users and named films, users 9 and 10 are stored as "51:9\x01" and
+"52:10\x01", and the film Up as "Up\x02". The key is 50 plus the number of digits.
 
 Saved graphs hold stored ids, so a change here needs a new format version.
 """

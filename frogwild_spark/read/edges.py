@@ -59,6 +59,7 @@ def edge_scan(table: Table, options: Options) -> Scan:
         warnings=[*table.sniff_warnings, *warnings],
         direction=direction_column,
         undirected=undirected,
+        # The side of the vertices that own the lists: dst (1) if the lists hold srcs, else src (0).
         side=int(list_style.holds_srcs) if list_style else None,
     )
 

@@ -131,6 +131,8 @@ class Result:
 
         A GraphFrame's ids must be unique. So for a bipartite graph, `id`, `src` and `dst` are texts
         such as "dst:7", and the vertices keep their own ids in a last column, `original_id`.
+        If the top vertices are all of one side, as they are by default with sources, there are no
+        edges among them. Rank with `answer_side="both"` to get some.
         """
         edges = self._edges if edges is None else edges
         run = self._tables["run"].to_pylist()[0]

@@ -199,8 +199,6 @@ def test_lists_are_looked_up_on_their_sides(ratings):
         top_k(ratings, sources=[10])
     with pytest.warns(FrogWildWarning, match="named like the dst side.*--query-side dst"):
         top_k(ratings, sources=pd.DataFrame({"movieId": [1]}))
-    with pytest.raises(InputError, match="not a vertex of the src side"):
-        top_k(ratings, sources=pd.DataFrame({"id": [1], "side": ["dst"]}))
     both_columns = pd.DataFrame({"movieId": [1, 2], "userId": [3, 4]})
     answers = top_k_each(ratings, both_columns, k=1, each_query="none")
     assert {row.query for row in answers.collect()} == {3, 4}
@@ -221,8 +219,8 @@ def test_lists_are_looked_up_on_their_sides(ratings):
 @pytest.mark.parametrize(
     ("name", "header", "ids", "options", "side"),
     [
-        ("a.csv", "id", [1, 2, 3, 4], {}, "src"),
-        ("a.csv", "id", [1, 2, 3, 7, 9, 10], {"answer_side": "src"}, "dst"),
+        ("a.csv", "id", [4], {}, "src"),
+        ("a.csv", "id", [7, 9, 10], {"answer_side": "src"}, "dst"),
         ("a.csv", "film_id", [1, 2, 3, 4], {"answer_side": "src"}, "dst"),
         ("a.csv", "userId", [1, 2, 3, 4, 7, 9, 10], {}, "src"),
         ("films.csv", "id", [1, 2, 3, 4], {}, "dst"),
@@ -238,6 +236,80 @@ def test_a_vertex_list_is_attached_to_one_side(spark, tmp_path, name, header, id
     for row in rows_of(result):
         is_listed = row["side"] == side and row["id"] in ids
         assert row[label] == (f"n{row['id']}" if is_listed else None)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("edges", "last_id"),
+    [
+        ([(user, user % 70 + 1) for user in range(1, 96)], 100),  # More users than rated films.
+        (RATINGS, 4),  # Exactly the users, but some films too.
+        ([(user, 1000 + user % 3) for user in range(1, 7)], 50),  # Only users, but few of them.
+    ],
+)
+def test_ids_that_overlap_by_chance_do_not_choose_a_side(spark, tmp_path, edges, last_id):
+    path = saved(tmp_path, csv(edges))
+    catalog = csv([(n, f"n{n}") for n in range(1, last_id + 1)], "id,title")
+    vertices = saved(tmp_path, catalog, "catalog.csv")
+    options = {"bipartite": True, "vertices": vertices, "expect": "unlisted-ids"}
+    with pytest.warns(FrogWildWarning, match="read as the dst side.*confirm.*--vertex-side dst"):
+        prepare(path, **options).close()
+    prepare(path, vertex_side="dst", **options).close()
+
+
+@slow
+@pytest.mark.parametrize("sku", ["sku{}".format, int])
+def test_a_column_with_the_name_of_a_side_outranks_id(spark, tmp_path, sku):
+    edges = saved(tmp_path, csv([(user, sku(n)) for user, n in RATINGS], "userId,sku"))
+    # One sku is missing, so that `id` has more of the edges' integers than `sku` has.
+    catalog = [(n, sku(20 - n), f"n{20 - n}") for n in range(1, 19)]
+    vertices = saved(tmp_path, csv(catalog, "id,sku,title"), "catalog.csv")
+    result = top_k(edges, k=50, bipartite=True, vertices=vertices, expect="unlisted-ids", **EXACT)
+    assert run_of(result)["vertex_side"] == "dst"
+    titles = {(row["side"], row["id"]): row["title"] for row in rows_of(result) if row["title"]}
+    assert titles == {("dst", sku(n)): f"n{n}" for n in range(2, 20)}
+
+
+@slow
+def test_a_column_of_owners_does_not_silently_give_the_side(spark, tmp_path):
+    edges = saved(tmp_path, csv(RATINGS))
+    header = "id,userId,title"
+    films = saved(
+        tmp_path, csv([(n, n % 4 + 1, f"n{n}") for n in range(1, 11)], header), "films.csv"
+    )
+    assert run_of(top_k(edges, bipartite=True, vertices=films, **EXACT))["vertex_side"] == "dst"
+    films = saved(tmp_path, csv([(n, 11 - n, f"n{n}") for n in range(1, 11)], header), "films.csv")
+    with pytest.warns(FrogWildWarning, match="named like the dst side.*--vertex-side src"):
+        prepare(edges, bipartite=True, vertices=films).close()
+    prepare(edges, bipartite=True, vertices=films, vertex_side="src").close()
+
+
+@slow
+def test_a_column_side_with_other_words_gets_a_warning(ratings):
+    ids = pd.DataFrame({"id": [1], "side": ["movie"]})
+    with pytest.warns(FrogWildWarning, match="neither src nor dst.*confirm.*--query-side src"):
+        top_k(ratings, sources=ids, **EXACT)
+    top_k(ratings, sources=ids, query_side="src", **EXACT)
+    films = pd.DataFrame({"id": [9], "side": ["movie"]})
+    with pytest.warns(FrogWildWarning, match="neither src nor dst.*confirm.*--answer-side both"):
+        top_k(ratings, among=films, **EXACT)
+    top_k(ratings, among=films, answer_side="both", **EXACT)
+
+
+@slow
+def test_a_row_of_a_side_that_is_not_allowed_is_called_so(ratings):
+    with pytest.raises(InputError, match=r"side dst.*'1'.*not allowed.*--query-side dst") as caught:
+        top_k(ratings, sources=pd.DataFrame({"id": [1], "side": ["dst"]}))
+    assert "not a vertex" not in str(caught.value)
+    with pytest.raises(InputError, match=r"1 of the ids.*not a vertex.*'99'.*1 of the rows.*'1'"):
+        top_k(ratings, sources=pd.DataFrame({"id": [1, 99], "side": ["dst", "src"]}))
+
+
+@slow
+def test_a_symmetric_konect_network_cannot_be_bipartite(spark, tmp_path):
+    path = saved(tmp_path, "% sym unweighted\n1 2\n2 3\n")
+    with pytest.raises(InputError, match=r"half of its entries.*--bipartite"):
+        prepare(path, bipartite=True)
 
 
 @slow
@@ -331,6 +403,8 @@ def test_a_graphframe_has_unique_ids(ratings, monkeypatch):
     assert {(row.id, row.original_id) for row in vertices.collect()} >= {("src:1", 1), ("dst:1", 1)}
     found = sorted((row.src, row.dst) for row in edges.collect())
     assert found == sorted((f"src:{user}", f"dst:{film}") for user, film in RATINGS)
+    _, edges_within_one_side = top_k(ratings, sources=[1], **EXACT).to_graphframe()
+    assert edges_within_one_side.count() == 0
 
 
 @slow

@@ -21,6 +21,7 @@ from frogwild_spark.graph.lists.columns import (
     matches_only_by_chance,
     possible_id_columns,
 )
+from frogwild_spark.graph.lists.reader import columns_named_as_in_edges
 from frogwild_spark.graph.similar_ids import describe_difference
 from frogwild_spark.options import Oddity
 from frogwild_spark.read.scan import Scan, read_errors
@@ -49,6 +50,9 @@ def with_better_vertex_id_column(graph_input: GraphInput, stats: GraphStats) -> 
         return None
     table = vertices.table
     (current_column,) = vertices.ids
+    sides = graph_input.sides
+    if sides and current_column in columns_named_as_in_edges(table, sides.columns):
+        return None  # The name is surer than ids, which row numbers can match by chance.
     sampled_count = len(stats.ids_on_edges)
     listed_count = sum(stats.ids_on_edges.values())
     is_doubtful = table.samples_on_driver and matches_only_by_chance(

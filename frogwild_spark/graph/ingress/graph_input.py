@@ -81,7 +81,9 @@ class GraphInput:
         table = scan.table
         spark = table.spark
         sides = guess_sides(scan) if bipartite else None
-        if not bipartite and (options.bipartite is False or not has_two_id_spaces(scan)):
+        # Two Neo4j id spaces may share an id beyond the first rows. `revised_by` settles that.
+        may_prove_bipartite = options.bipartite is None and has_two_id_spaces(scan)
+        if not (bipartite or may_prove_bipartite):
             refuse_side_options(options, table.name)
 
         vertices = None
@@ -94,7 +96,7 @@ class GraphInput:
                 options,
                 sampled_ids,
                 describe_only,
-                side_names=sides.columns if sides else (),
+                edge_columns=sides.columns if sides else (),
             )
             if sides:
                 vertices = with_side(vertices, scan, sides, options, describe_only)
@@ -266,6 +268,8 @@ class GraphInput:
     def _settings(self) -> dict[str, Any]:
         options = self.options
         vertices = self.vertices
+        # `bipartite` is left out, so that a graph that was read with --no-bipartite is saved as any
+        # other of format 2. `_decisions` records it where it is true.
         options_as_written = {
             name: value
             for name, value in options.non_defaults("columns", "graph", "files").items()

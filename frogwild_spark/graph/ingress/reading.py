@@ -65,9 +65,10 @@ def _read_once(graph_input: GraphInput, salt: int, store: Store) -> BatchedInput
     undirected = graph_input.undirected
     sides = graph_input.sides
 
-    def cache_batches(is_vertex_list: bool, scan: Scan) -> tuple[FrameRecords, Reports]:
+    def cache_batches(counts_as_listed: bool, scan: Scan) -> tuple[FrameRecords, Reports]:
+        """Read one scan. The checks take its ids to be on the vertex list if `counts_as_listed`."""
         records = scan_to_batches(
-            scan, text_ids, salt, undirected, store, sides=sides, is_vertex_list=is_vertex_list
+            scan, text_ids, salt, undirected, store, sides=sides, is_vertex_list=counts_as_listed
         ).cache()
         return records, records.collect_reports()
 

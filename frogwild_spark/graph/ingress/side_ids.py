@@ -52,7 +52,8 @@ def widened_id_types(sides: Sides, all_row_counts: list[RowCounts]) -> tuple[str
     id_types = list(sides.id_types)
     for side, (low, high) in RowCounts.merged(all_row_counts).id_ranges.items():
         if id_types[side] in INTEGER_TYPES:
-            limit = 2 ** (8 * 2 ** INTEGER_TYPES.index(id_types[side]) - 1)
+            bits = 8 * 2 ** INTEGER_TYPES.index(id_types[side])  # 8, 16, 32 or 64.
+            limit = 2 ** (bits - 1)
             if not -limit <= low <= high < limit:
                 id_types[side] = "bigint"
     return id_types[0], id_types[1]
@@ -70,7 +71,8 @@ def with_stored_ids(
 
     `list_side` is the side of rows that have one id, unless they say it themselves.
     """
-    if len(rows.ids) == len(BOTH_SIDES):
+    are_edges = len(rows.ids) == len(BOTH_SIDES)  # Other rows are vertices, and have one id.
+    if are_edges:
         columns = [_stored(rows.ids[side], side, sides, row_counts) for side in BOTH_SIDES]
         if not row_counts.noted[NOT_INTEGERS]:
             yield CheckedRows(columns, rows.weights)
@@ -92,7 +94,8 @@ def _stored(ids: pa.Array, side: int, sides: Sides, row_counts: RowCounts) -> pa
     """Return one side's ids as stored ids, or None after noting why that cannot be done."""
     if not sides.holds_numbers(side):
         return sides.stored_texts(ids, side)
-    if sides.id_types[side] not in INTEGER_TYPES:
+    is_decimal = sides.id_types[side] not in INTEGER_TYPES  # Too long for int64, so kept as text.
+    if is_decimal:
         texts = ids.cast(pa.large_string())
         if pc.all(pc.match_substring_regex(texts, _PLAIN_DECIMAL)).as_py():
             return sides.stored_texts(texts, side)
@@ -103,7 +106,9 @@ def _stored(ids: pa.Array, side: int, sides: Sides, row_counts: RowCounts) -> pa
             return sides.stored_texts(ids, side)
         if -INTEGER_LIMIT <= low <= high < INTEGER_LIMIT:
             return pa.array(sides.stored_integers(integers, side))
-        row_counts.noted[NOT_INTEGERS] += 1  # They stay integers, but must be stored as text.
+        # These integers leave no room for the side's bit. NOT_INTEGERS asks for another read with
+        # stored ids of text. Without `_TEXT_ON_SIDE`, the side keeps its integer type in results.
+        row_counts.noted[NOT_INTEGERS] += 1
         return None
     row_counts.noted.update([NOT_INTEGERS, _TEXT_ON_SIDE[side]])
     return None

@@ -1,38 +1,26 @@
 """Choose the side of a bipartite graph that a vertex list describes.
 
-The first of these that speaks decides: the list's column `side`, --vertex-side, the names, and the
-ids. Users and films are often both numbered from 1, so the ids count only where they are clear.
+A column `side` in the list or --vertex-side decides, and to give both is an error. Otherwise the
+names decide, or else the ids. Users and films are often both numbered from 1, so the ids count only
+if one side has most of them and the other none. Failing that, a warning goes with a guess.
 """
 
 from __future__ import annotations
 
 import posixpath
 from dataclasses import replace
-from typing import NamedTuple
 
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import OptionError
-from frogwild_spark.graph.sides import BOTH_SIDES, DST, SRC, Sides, answer_sides
+from frogwild_spark.graph.lists.reader import columns_named_as_in_edges
+from frogwild_spark.graph.sides import BOTH_SIDES, Sides, answer_sides
 from frogwild_spark.options import SIDE_NAMES, Options
 from frogwild_spark.read.scan import Scan, read_errors
+from frogwild_spark.read.sniff.columns import flag_value
 from frogwild_spark.read.sniff.names import side_by_name
+from frogwild_spark.read.table import Table
 from frogwild_spark.runtime.sessions import core_count
-
-_NEARLY_ALL = 0.9
-
-
-class _Match(NamedTuple):
-    """How the distinct ids of a vertex list compare with those of one side."""
-
-    listed: int
-    on_side: int
-    shared: int
-
-    @property
-    def similarity(self) -> float:
-        """The share of the ids in either that are in both."""
-        return self.shared / max(self.listed + self.on_side - self.shared, 1)
 
 
 def with_side(
@@ -48,11 +36,20 @@ def with_side(
         return vertices
     if options.vertex_side is not None:
         return replace(vertices, side=SIDE_NAMES.index(options.vertex_side))
-    side = _side_by_names(vertices, sides)
+
+    table = vertices.table
+    side = _side_by_id_column(vertices, sides)
+    if side is not None:
+        doubts = (
+            _check_against_file_name(vertices, sides, side) if options.vertex_id is None else []
+        )
+        return replace(vertices, side=side, warnings=[*vertices.warnings, *doubts])
+    side = _side_by_file_name(table, sides)
     if side is None and describe_only:
         return vertices
-    if side is None:
-        side = _side_by_ids(_compare_ids(vertices, edges))
+    # Beside a column that has the name of a side, the ids may be row numbers that match by chance.
+    if side is None and not columns_named_as_in_edges(table, sides.columns):
+        side = _side_by_ids(vertices, edges)
     if side is not None:
         return replace(vertices, side=side)
 
@@ -66,35 +63,47 @@ def with_side(
     return replace(vertices, side=side, warnings=[*vertices.warnings, warning])
 
 
-def _side_by_names(vertices: Scan, sides: Sides) -> int | None:
-    """Return the side that the name of the id column points to, or else that of the file."""
+def _side_by_id_column(vertices: Scan, sides: Sides) -> int | None:
+    """Return the side whose name the id column has, or else the one that its name is like."""
     table = vertices.table
-    side = side_by_name(table.columns[vertices.ids[0]], sides.columns) if table.has_names else None
-    if side is None and table.files:
-        file_name = posixpath.basename(table.name.rstrip("/"))
-        return side_by_name(file_name.partition(".")[0], sides.columns)
-    return side
+    name = table.columns[vertices.ids[0]]
+    if vertices.ids[0] in columns_named_as_in_edges(table, sides.columns):
+        return sides.columns.index(name)
+    return side_by_name(name, sides.columns) if table.has_names else None
 
 
-def _side_by_ids(matches: list[_Match]) -> int | None:
-    """Return the side whose ids are clearly those of the list, if there is one."""
+def _side_by_file_name(table: Table, sides: Sides) -> int | None:
+    if not table.files:
+        return None
+    file_name = posixpath.basename(table.name.rstrip("/"))
+    return side_by_name(file_name.partition(".")[0], sides.columns)
+
+
+def _check_against_file_name(vertices: Scan, sides: Sides, side: int) -> list[str]:
+    """Return a warning if the id column may name an owner, as `userId` beside `id` in films.csv."""
+    table = vertices.table
+    rivals = [i for i in vertices.other_columns if table.columns[i].lower() == "id"]
+    if not rivals or _side_by_file_name(table, sides) != 1 - side:
+        return []
+    return [
+        f"{vertices.name} was read as {sides.in_words(side)}, but is named like "
+        f"{sides.in_words(1 - side)}. If it lists that side, pass --vertex-id "
+        f"{flag_value(table, rivals[0])}. To confirm this reading, pass --vertex-side "
+        f"{SIDE_NAMES[side]}."
+    ]
+
+
+def _side_by_ids(vertices: Scan, edges: Scan) -> int | None:
+    """Return the side that has most of the list's ids, if the other side has none of them."""
+    listed, shared = _count_shared_ids(vertices, edges)
     for side in BOTH_SIDES:
-        match, other = matches[side], matches[1 - side]
-        if match.shared and not other.shared:
-            return side
-        is_whole_side = match.similarity == 1 > other.similarity
-        if is_whole_side or other.similarity < _NEARLY_ALL**2 < _NEARLY_ALL <= match.similarity:
-            return side
-    for side in BOTH_SIDES:
-        match, other = matches[side], matches[1 - side]
-        # A part of one side, with many ids that the other side lacks.
-        if match.shared == match.listed and other.shared < match.listed / 2:
+        if 2 * shared[side] > listed and not shared[1 - side]:
             return side
     return None
 
 
-def _compare_ids(vertices: Scan, edges: Scan) -> list[_Match]:
-    """Compare the list's ids with those of each side. This reads the edges once more."""
+def _count_shared_ids(vertices: Scan, edges: Scan) -> tuple[int, list[int]]:
+    """Count the list's distinct ids, and those on each side. This reads the edges once more."""
     in_list = len(BOTH_SIDES)
     with read_errors(f"{edges.name} and {vertices.name}"):
         on_edges = edges.checked_rows(True).selectExpr("posexplode(array(src, dst)) AS (place, id)")
@@ -106,7 +115,4 @@ def _compare_ids(vertices: Scan, edges: Scan) -> list[_Match]:
     def count_in_all(*wanted: int) -> int:
         return sum(n for bits, n in counts.items() if all(bits >> place & 1 for place in wanted))
 
-    return [
-        _Match(count_in_all(in_list), count_in_all(side), count_in_all(in_list, side))
-        for side in (SRC, DST)
-    ]
+    return count_in_all(in_list), [count_in_all(in_list, side) for side in BOTH_SIDES]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.graph.lists.columns import AMONG, ListKind
-from frogwild_spark.graph.sides import Sides, answer_sides, query_side
+from frogwild_spark.graph.sides import SIDE_COLUMN, Sides, answer_sides, query_side
 from frogwild_spark.options import SIDE_NAMES, Options
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.sniff.names import side_by_name
@@ -45,6 +45,23 @@ class ListSides(NamedTuple):
         """Return the user's ids, as text, for those stored ids that are on an allowed side."""
         is_allowed = np.isin(self.sides.sides_of(stored), self.allowed)
         return pc.cast(self.sides.ids_of(stored.filter(pa.array(is_allowed))), pa.large_string())
+
+    def check_unused_side_column(self, scan: Scan) -> list[str]:
+        """Return a warning if a column `side` was ignored, since it has other words than ours."""
+        names = [scan.table.columns[i] for i in scan.other_columns if i != scan.weight]
+        if self.is_given or SIDE_COLUMN not in (name.strip().lower() for name in names):
+            return []
+        if self.other is None:
+            place, confirming = "either side", "both"
+        else:
+            place, confirming = self.sides.in_words(self.allowed[0]), SIDE_NAMES[self.allowed[0]]
+        return [
+            f"The column 'side' of {scan.name} holds neither src nor dst, so it was ignored, and "
+            f"all ids were looked up on {place}. If it gives their sides, write src for "
+            f"{self.sides.columns[0]!r} and dst for {self.sides.columns[1]!r}, or name the side of "
+            f"the whole list with {self.flag}. To confirm this reading, pass {self.flag} "
+            f"{confirming}."
+        ]
 
     def check_column_name(self, scan: Scan) -> list[str]:
         """Return a warning if the list's ids are named as those of the other side are."""

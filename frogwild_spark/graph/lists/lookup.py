@@ -62,6 +62,8 @@ class ListedIds(Record):
     """The name of the query that each row belongs to. Empty if the list has no such column."""
     is_known_src: Bytes
     """1 for an id that is tried as a dst after it was found to be a src."""
+    is_barred: Bytes
+    """1 for a row whose column `side` names a side that the list may not hold."""
 
 
 class MatchedIds(NamedTuple):
@@ -83,6 +85,10 @@ class _MatchCounts(NamedTuple):
     known: int
     unknown: int
     unknown_example: str
+    """An unknown id from a row that is not barred, if there is one."""
+    barred: int
+    """How many of the unknown rows name a side that the list may not hold."""
+    barred_example: str
     on_both_sides: int
 
 
@@ -107,19 +113,45 @@ class ListLookup:
         """The number of rows whose id is not a vertex."""
         return sum(counts.unknown for counts in self.reports.of(_MatchCounts))
 
+    @property
+    def _barred_count(self) -> int:
+        return sum(counts.barred for counts in self.reports.of(_MatchCounts))
+
     @cached_property
     def unknown_in_words(self) -> str:
         """A message that counts the unknown ids, with an example and any likely reason."""
+        return " ".join(filter(None, [self._missing_in_words(), self._barred_in_words()]))
+
+    def _barred_in_words(self) -> str:
+        """Describe the rows that name a side which the list may not hold, if there are any."""
+        count, list_sides = self._barred_count, self.list_sides
+        if not (count and list_sides):
+            return ""
+        example = next(c.barred_example for c in self.reports.of(_MatchCounts) if c.barred)
+        (allowed,) = list_sides.allowed
+        barred = SIDE_NAMES[1 - allowed]
+        return (
+            f"{count:,} of the rows of {self.scan.name} {'has' if count == 1 else 'have'} the side "
+            f"{barred}, for example the id {example!r}. That side is not allowed: the "
+            f"{self.kind.noun} must be of {list_sides.sides.in_words(allowed)}, unless you pass "
+            f"{list_sides.flag} {barred}."
+        )
+
+    def _missing_in_words(self) -> str:
+        """Describe the ids that were looked up and not found, if there are any."""
+        count = self.unknown_count - self._barred_count
+        if not count:
+            return ""
         example = next(
-            counts.unknown_example for counts in self.reports.of(_MatchCounts) if counts.unknown
+            c.unknown_example for c in self.reports.of(_MatchCounts) if c.unknown > c.barred
         )
         list_sides = self.list_sides
         place = "the graph"
         if list_sides and list_sides.other:
             place = list_sides.sides.in_words(list_sides.allowed[0])
         message = (
-            f"{self.unknown_count:,} of the ids in {self.scan.name} "
-            f"{'is not a vertex' if self.unknown_count == 1 else 'are not vertices'} "
+            f"{count:,} of the ids in {self.scan.name} "
+            f"{'is not a vertex' if count == 1 else 'are not vertices'} "
             f"of {place}, for example {example!r}."
         )
         parts = set(re.findall(r"[^\s,;|]+", example))
@@ -153,10 +185,13 @@ class ListLookup:
             return warnings
         if may_skip and self.known_count:
             return [*warnings, f"{SKIPPED_PREFIX}unknown ids: {self.unknown_in_words}"]
+        are_all_barred = self._barred_count == self.unknown_count
         advice = "Correct or remove them, or add them with --vertices."
+        if are_all_barred:
+            advice = "Otherwise correct or remove such rows."
         if self.known_count:
             advice += " --skip-unknown counts and skips them."
-        if set(scan.other_columns) - {scan.weight}:
+        if not are_all_barred and set(scan.other_columns) - {scan.weight}:
             advice += (
                 f" If they are in another column, pass {self.kind.id_flag}: it has "
                 f"{columns_in_words(scan.table)}."
@@ -192,9 +227,10 @@ def look_up(
     _, _, stored_ids = graph.records_in(store)
     list_sides = ListSides.of(graph.sides, kind, options) if graph.sides else None
     graph_ids = IdSearch(stored_ids, layout, list_sides)
-    side_names = list_sides.column_names if list_sides else ()
-    scan = open_list(graph.spark, list_input, kind, options, graph_ids, side_names=side_names)
+    edge_columns = list_sides.column_names if list_sides else ()
+    scan = open_list(graph.spark, list_input, kind, options, graph_ids, edge_columns=edge_columns)
     if list_sides:
+        scan.warnings += list_sides.check_unused_side_column(scan)
         scan.warnings += list_sides.check_column_name(scan)
     refuse_if_strict(scan.warnings, options)
     while True:  # The whole list may disprove how its first rows were read.
@@ -247,8 +283,12 @@ def _split_by_vertex_block(
     *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
     # An id that cannot be a vertex keeps this hash, and will match none.
     int_ids = text_hashes(ids, layout.salt)
+    is_barred = np.zeros(len(ids), np.uint8)
     if list_sides:
+        # Rows with no side of their own get the first allowed one. If both are allowed, that is
+        # src, and `_try_as_dsts` tries the other later.
         sides = np.full(len(ids), list_sides.allowed[0]) if rows.sides is None else rows.sides
+        is_barred[~np.isin(sides, list_sides.allowed)] = 1
         for side in list_sides.allowed:
             on_side = np.flatnonzero(sides == side)
             int_ids[on_side] = _int_ids_on_side(ids.take(on_side), layout, list_sides.sides, side)
@@ -262,6 +302,7 @@ def _split_by_vertex_block(
         texts=ids,
         labels=query_columns[0] if query_columns else NO_TEXTS,
         is_known_src=np.zeros(len(ids), np.uint8),
+        is_barred=is_barred,
     )
     return _addressed_by_key(all_rows, layout)
 
@@ -287,6 +328,7 @@ def _addressed_by_key(rows: ListedIds, layout: Layout) -> Iterator[ListedIds]:
             texts=rows.texts.take(positions),
             labels=rows.labels.take(positions) if len(rows.labels) else NO_TEXTS,
             is_known_src=rows.is_known_src[positions],
+            is_barred=rows.is_barred[positions],
         )
 
 
@@ -296,7 +338,8 @@ def _find_in_vertex_block(
     """Return all rows in an inbox, the position of each one's vertex, and whether it has one."""
     stored = VertexIds.of(inbox, layout)
     # An empty record lets the concatenations work in a vertex block that received nothing.
-    empty = ListedIds(0, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS, np.zeros(0, np.uint8))
+    no_bytes = np.zeros(0, np.uint8)
+    empty = ListedIds(0, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS, no_bytes, no_bytes)
     records = [empty, *inbox.of_kind(ListedIds)]
     rows = ListedIds(
         inbox.block_id,
@@ -305,6 +348,7 @@ def _find_in_vertex_block(
         texts=pa.concat_arrays([record.texts for record in records]),
         labels=pa.concat_arrays([record.labels for record in records]),
         is_known_src=np.concatenate([record.is_known_src for record in records]),
+        is_barred=np.concatenate([record.is_barred for record in records]),
     )
     positions = np.searchsorted(stored.keys, rows.keys)
     is_known = positions < np.searchsorted(stored.keys, rows.keys, "right")
@@ -327,6 +371,7 @@ def _try_as_dsts(layout: Layout, list_sides: ListSides, inbox: Inbox) -> Iterato
         texts=rows.texts.filter(pa.array(is_known)),
         labels=NO_TEXTS,
         is_known_src=rows.is_known_src[is_known],
+        is_barred=rows.is_barred[is_known],
     )
     keys = keys_of(_int_ids_on_side(rows.texts, layout, list_sides.sides, DST))
     as_dsts = replace(rows, keys=keys, is_known_src=is_known.astype(np.uint8))
@@ -344,10 +389,17 @@ def _match_in_vertex_block(
     rows, positions, is_known = _find_in_vertex_block(layout, list_sides, inbox)
     known_rows = np.flatnonzero(is_known)
     unknown_rows = np.flatnonzero(~is_known & (rows.is_known_src == 0))
+    is_barred = rows.is_barred[unknown_rows] == 1
+
+    def first_id(row_numbers: np.ndarray) -> str:
+        return rows.texts[int(row_numbers[0])].as_py()[:200] if len(row_numbers) else ""
+
     counts = _MatchCounts(
         known=len(known_rows),
         unknown=len(unknown_rows),
-        unknown_example=rows.texts[int(unknown_rows[0])].as_py()[:200] if len(unknown_rows) else "",
+        unknown_example=first_id(unknown_rows[~is_barred]),
+        barred=int(np.count_nonzero(is_barred)),
+        barred_example=first_id(unknown_rows[is_barred]),
         on_both_sides=int(np.count_nonzero(rows.is_known_src[known_rows])),
     )
     yield Report(inbox.block_id, counts)

@@ -1,7 +1,8 @@
 """Open a list of vertices, sources, queries or possible answers, and choose its columns.
 
 The user's flags are obeyed. What they leave open, the graph decides: the ids are in the column
-whose values are vertices, and the first row may be a header if it holds no vertex.
+whose values are vertices, and the first row may be a header if it holds no vertex. In a bipartite
+graph, a column that has the name of a side comes before one whose values are vertices.
 """
 
 from __future__ import annotations
@@ -66,12 +67,13 @@ def open_list(
     options: Options,
     graph: GraphIds | None,
     describe_only: bool = False,
-    side_names: Sequence[str] = (),
+    edge_columns: Sequence[str] = (),
 ) -> Scan:
     """Return a scan of the list's ids, with their queries and their weights if it has them.
 
     `graph` is None for --check, which only tests the inputs. `describe_only` goes to `open_table`.
-    For a bipartite graph, `side_names` are the edges' columns for the sides that the list may hold.
+    `edge_columns` is empty unless the graph is bipartite. It then has the name of the edges'
+    column, such as `userId`, for each side that the list may hold. A vertex list may hold both.
     """
     flags = _column_flags(kind, options)
     unset_flags = {flag for flag, value in flags.items() if value is None}
@@ -89,12 +91,14 @@ def open_list(
             )
             warnings += header_warnings
         side_column = None
-        if side_names:
+        if edge_columns:
             side_column = _find_side_column(table)
             if flags[kind.id_flag] is None and kind is VERTICES:
-                flags[kind.id_flag] = _column_named_for_a_side(table, side_names)
+                flags[kind.id_flag] = _id_column_of_vertex_list(
+                    table, edge_columns, options.vertex_side, has_sides=side_column is not None
+                )
             elif flags[kind.id_flag] is None:
-                flags[kind.id_flag] = _column_named_like_edges(table, side_names, flags)
+                flags[kind.id_flag] = _id_column_of_ranking_list(table, edge_columns, flags)
         columns = _choose_columns(table, kind, flags, unset_flags, graph, side_column)
     return Scan(
         table,
@@ -107,6 +111,18 @@ def open_list(
     )
 
 
+def columns_named_as_in_edges(table: Table, edge_columns: Sequence[str]) -> list[int]:
+    """Return the positions of the columns that have exactly one of these names.
+
+    The name `id` does not count, since a list of either side may have it.
+    """
+    if not table.has_names:
+        return []
+    return [
+        i for i, name in enumerate(table.columns) if name in edge_columns and name.lower() != "id"
+    ]
+
+
 def _find_side_column(table: Table) -> int | None:
     """Return the position of a column `side` that holds src or dst, and not `left`, say."""
     for position, name in enumerate(table.columns):
@@ -117,30 +133,44 @@ def _find_side_column(table: Table) -> int | None:
     return None
 
 
-def _column_named_for_a_side(table: Table, side_names: Sequence[str]) -> str | None:
-    """Return a vertex list's one column such as `user_id`, which then outranks one called `name`.
-
-    Beside a column such as `id`, it is more likely to say who owns the vertex.
-    """
-    named = find_id_by_name(table.columns)
-    if named is not None and table.columns[named].lower() not in ("name", "label"):
-        return None
-    first = table.columns[0]
-    edge_names = (side_names[0], side_names[1])
-    if is_id_name(first) and side_by_name(first, edge_names) is not None:
-        return first
-    names = [name for name in table.columns if name in side_names]
-    return names[0] if table.has_names and len(names) == 1 else None
-
-
-def _column_named_like_edges(
-    table: Table, side_names: Sequence[str], flags: ColumnFlags
+def _id_column_of_vertex_list(
+    table: Table, edge_columns: Sequence[str], vertex_side: str | None, has_sides: bool
 ) -> str | None:
-    """Return the one column that has the name of the list's side, unless a flag may have taken it.
+    """Return the name of the column that a side's name marks as the ids of --vertices, if any.
 
+    A column with exactly the edges' name for a side outranks even `id`. A first column that is only
+    like such a name, as `film_id` is like `movieId`, does not outrank `id`. It does outrank `name`,
+    `label` and a later column for the other side, which then says who owns each vertex.
+    """
+    usual = find_id_by_name(table.columns)
+    has_plain_id = usual is not None and table.columns[usual].lower() not in ("name", "label")
+    if has_plain_id and has_sides:  # One side's column cannot hold the ids of both.
+        return None
+    wanted = edge_columns if vertex_side is None else [edge_columns[SIDE_NAMES.index(vertex_side)]]
+    exact = columns_named_as_in_edges(table, wanted)
+    if has_plain_id:
+        # A column that repeats its values refers to other vertices, as `userId` to a film's owner.
+        exact = [position for position in exact if not table.profile(position).has_repeats]
+    else:
+        first = table.columns[0]
+        side = side_by_name(first, (edge_columns[0], edge_columns[1]))
+        # The exact name of the same side, or of the side that the user gave, is surer.
+        if is_id_name(first) and side is not None:
+            exact = [i for i in exact if vertex_side or table.columns[i] == edge_columns[side]]
+            if not exact:
+                return first
+    return table.columns[exact[0]] if len(exact) == 1 else None
+
+
+def _id_column_of_ranking_list(
+    table: Table, edge_columns: Sequence[str], flags: ColumnFlags
+) -> str | None:
+    """Return the name of the id column of sources, queries or --among, if their side's name tells.
+
+    That is the one column that is named as in the edges, unless one of `flags` has taken it.
     The graph cannot choose between `userId` and `movieId` where both are numbered from 1.
     """
-    names = [name for name in table.columns if name in side_names and name.lower() != "query"]
+    names = [name for name in table.columns if name in edge_columns and name.lower() != "query"]
     if not table.has_names or len(names) != 1:
         return None
     flagged, _ = flagged_columns(table, flags)

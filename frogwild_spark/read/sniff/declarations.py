@@ -115,6 +115,12 @@ def declaration_in(lines: list[str], name: str, options: Options) -> Declaration
         return _parse_matrix_market(banner.split(), lines, name, options)
     if konect := re.match(r"%\s*(sym|asym|bip)\b\s*(\w*)", banner):
         structure, weight_type = konect.groups()
+        if structure == "sym" and options.bipartite:
+            raise InputError(
+                f"{name} is a symmetric KONECT network, which leaves out half of its entries, so "
+                "it cannot be read with --bipartite. Leave the option out, or write `% bip` in its "
+                "first line if each column is one side."
+            )
         counts = re.fullmatch(r"%\s*(\d+)(\s+\d+){1,2}\s*", "".join(lines[1:2]))
         entries = int(counts.group(1)) if counts else None
         return Declaration(
