@@ -12,7 +12,8 @@ import numpy as np
 from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import AMONG
-from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
+from frogwild_spark.graph.lists.lookup import look_up
+from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.graph.sides import Sides

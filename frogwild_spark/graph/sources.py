@@ -14,7 +14,8 @@ from frogwild_spark.errors import InputError
 from frogwild_spark.graph.keys import BUCKET_COUNT
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import SOURCES
-from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
+from frogwild_spark.graph.lists.lookup import look_up
+from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.cells import Float64s, SortedInts

@@ -6,9 +6,14 @@ import time
 
 from frogwild_spark.rank.answers_each import Answers, SampledAnswers
 from frogwild_spark.rank.methods_each import QuerySettings
-from frogwild_spark.rank.program_each import QueryGraph, answer_in_rounds, answer_in_tasks
+from frogwild_spark.rank.program_each import (
+    AttemptStats,
+    answer_in_rounds,
+    answer_in_tasks,
+)
 from frogwild_spark.rank.queries import PendingQueries
 from frogwild_spark.rank.query_batches import BatchLimits, query_batches
+from frogwild_spark.rank.query_graph import QueryGraph
 from frogwild_spark.rank.selection_each import AnswerStats
 from frogwild_spark.runtime.exchange import FrameRecords, sum_fields
 from frogwild_spark.runtime.progress import log
@@ -17,7 +22,7 @@ from frogwild_spark.walk.statistics import QueryStepStats, sum_by_step
 
 
 class BatchRunner:
-    """Runs the batches of one ranking. `attempts` has the settings of each attempt at a query."""
+    """Runs the batches of one call. `attempts` has the settings of each attempt at a query."""
 
     def __init__(
         self, graph: QueryGraph, attempts: list[QuerySettings], cores: int, query_count: int
@@ -33,8 +38,7 @@ class BatchRunner:
             self._limits = BatchLimits.for_rounds(graph.engine.partitions)
         self._start_time = time.perf_counter()
         self._answer_stats: list[AnswerStats] = []
-        self._queries_by_attempt = [0 for _ in attempts]
-        self._steps_by_attempt: list[list[QueryStepStats]] = [[] for _ in attempts]
+        self._attempt_stats: list[AttemptStats] = []
         self.k = attempts[0].k
         self.answers: list[FrameRecords] = []
         self.sampled_answers: list[SampledAnswers] = []
@@ -45,15 +49,13 @@ class BatchRunner:
         Those that a batch leaves unsure get their next attempt at once, and not after all batches.
         The time so far is then a fair guide to the time left.
         """
-        settings = self._attempts[attempt]
-        self._queries_by_attempt[attempt] += pending.size
-        for batch in query_batches(pending, settings.max_pairs_per_query, self._limits):
-            records, reports, step_stats = self._answer_batch(self._graph, settings, batch)
+        attempts = self._attempts[attempt:]
+        for batch in query_batches(pending, attempts[0].max_pairs_per_query, self._limits):
+            records, reports, attempt_stats = self._answer_batch(self._graph, attempts, batch)
             self.answers.append(records.of_kind(Answers))
             self.sampled_answers += reports.of(SampledAnswers)
             self._answer_stats += reports.of(AnswerStats)
-            earlier = self._steps_by_attempt[attempt]
-            self._steps_by_attempt[attempt] = sum_by_step(earlier + step_stats)
+            self._attempt_stats += [s._replace(steps=sum_by_step(s.steps)) for s in attempt_stats]
             unsure = PendingQueries.of(records, reports)
             self._log_progress(unsure.size)
             if unsure.size:
@@ -65,9 +67,9 @@ class BatchRunner:
 
     @property
     def max_frogs(self) -> int | None:
-        """The frogs for each query in the last attempt that any query needed."""
-        settings, _, _ = self._attempts_made()[-1]
-        return settings.walk.frogs
+        """The most frogs that any query had in one attempt, or None if none walked."""
+        frogs = [settings.attempt.frogs for settings, _, _ in self._attempts_made()]
+        return max(filter(None, frogs), default=None)
 
     def superstep_rows(self) -> list[SuperstepRow]:
         history = History()
@@ -81,20 +83,26 @@ class BatchRunner:
         for settings, queries, _ in self._attempts_made():
             walk = settings.walk
             moves = f"steps of {walk.frogs:,} frogs" if walk.frogs else "exact hops"
+            hop = " and an exact hop for the leaders" if settings.has_exact_hop else ""
             for_whom = "1 query" if queries == 1 else f"each of {queries:,} queries"
-            phrases.append(f"up to {walk.steps:,} {moves} for {for_whom}")
+            phrases.append(f"up to {walk.steps:,} {moves}{hop} for {for_whom}")
         return ", then ".join(phrases)
 
     def _attempts_made(self) -> list[tuple[QuerySettings, int, list[QueryStepStats]]]:
         """Return the settings, the number of queries and the steps of each attempt that had any."""
-        every = zip(self._attempts, self._queries_by_attempt, self._steps_by_attempt, strict=True)
-        return [(settings, queries, steps) for settings, queries, steps in every if queries]
+        made = []
+        for settings in self._attempts:
+            parts = [stats for stats in self._attempt_stats if stats.attempt == settings.attempt]
+            if parts:
+                steps = sum_by_step([step for part in parts for step in part.steps])
+                made.append((settings, sum(part.queries for part in parts), steps))
+        return made
 
     def _log_progress(self, unsure: int) -> None:
         answered = sum(stats.queries for stats in self._answer_stats)
         line = f"Answered {answered:,} of {self._query_count:,} queries"
         if unsure:
-            line += f"; {unsure:,} unsure ones walk again with more frogs"
+            line += f"; {unsure:,} unsure ones get another attempt"
         elif answered < self._query_count:
             seconds_per_query = (time.perf_counter() - self._start_time) / max(answered, 1)
             line += f"; about {_duration(seconds_per_query * (self._query_count - answered))} left"

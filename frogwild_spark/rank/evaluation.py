@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +12,22 @@ import numpy as np
 from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.options import DEFAULT_TOLERANCE, Options
 from frogwild_spark.rank.estimate.top_k import Estimate
+from frogwild_spark.rank.leaders import collect_leaders
 from frogwild_spark.rank.methods import Method
 from frogwild_spark.rank.metrics import Accuracy
-from frogwild_spark.rank.scores import ScoreRecords
+from frogwild_spark.rank.scores import HopScores, ScoreRecords
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.records import Inbox, Report, for_each_inbox
 from frogwild_spark.walk.engine import Engine
+from frogwild_spark.walk.in_degrees import InDegrees
 from frogwild_spark.walk.limits import max_hops
 
 
 class ExactScores(NamedTuple):
-    """The converged scores of the true top k, and of some vertices that are to be judged."""
+    """The converged scores of the true top k, and of some vertices that are to be judged.
+
+    With --discount they are relevances, and the top k is by relevance.
+    """
 
     best: np.ndarray
     vertices: np.ndarray
@@ -71,12 +77,24 @@ def exact_scores_for(
             estimate, scores = exact.run()
         except ConvergenceError:
             return None
+    best = estimate.scores[: options.k]
+    if options.discount:
+        scores = ScoreRecords(scores.records, partial(_read_relevance, options.discount))
+        best = collect_leaders(method.engine, scores, options.k, id_type=None).values.score
     vertices = np.unique(vertices)
     return ExactScores(
-        best=estimate.scores[: options.k],
+        best=best,
         vertices=vertices,
         scores=_collect_scores(method.engine, scores, vertices),
     )
+
+
+def _read_relevance(discount: float, inbox: Inbox, block_size: int) -> HopScores:
+    """Read a block's scores, and divide them by the `InDegrees` that `run_program` was given."""
+    scores = HopScores.read(inbox, block_size)
+    for in_degrees in inbox.of_kind(InDegrees):
+        scores = scores._replace(score=scores.score / in_degrees.divisors(slice(None), discount))
+    return scores
 
 
 def _collect_scores(engine: Engine, scores: ScoreRecords[Any], vertices: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frogwild_spark.graph.layout import Layout
-from frogwild_spark.graph.lists.lookup import MatchedIds
+from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sources import Sources, source_weight_records
 from frogwild_spark.options import Options
@@ -34,12 +34,14 @@ def evaluate_sample(
     options: Options,
     lists: VertexLists,
     queries: FrameRecords,
+    in_degrees: FrameRecords | None,
     sample: list[pa.Table],
     ks: list[int],
 ) -> list[dict[str, Any]]:
     """Return the sample's mean accuracy for each k, as columns of the `accuracy` table.
 
-    Raises ConvergenceError if exact PageRank does not converge.
+    With --discount, it is measured by relevance. Raises
+    ConvergenceError if exact PageRank does not converge.
     """
     accuracies = []
     for number, answer in enumerate(sample, 1):
@@ -57,6 +59,7 @@ def evaluate_sample(
                 store,
                 extra_vertices=vertices,
                 keep_scores=False,
+                in_degrees=in_degrees,
             )
         exact = output.exact_scores
         assert exact is not None  # The run was exact itself, and has raised if it did not converge.

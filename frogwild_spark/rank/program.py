@@ -34,6 +34,7 @@ from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.history import SuperstepRow
+from frogwild_spark.walk.in_degrees import InDegrees
 from frogwild_spark.walk.out_edges import OutEdges
 from frogwild_spark.walk.teleports import Teleports
 
@@ -101,7 +102,7 @@ class _Program:
 
     def run_in_task(self, records: Records) -> tuple[ProgramOutput, Sequence[Records]]:
         """Call `run` with its three arguments, which reach a task as one union."""
-        vertex_lists = records.of_kind(SourceWeights, ExcludedVertices)
+        vertex_lists = records.of_kind(SourceWeights, ExcludedVertices, InDegrees)
         return self.run(
             GraphRecords.from_union(records), [vertex_lists], [records.of_kind(OutEdges)]
         )
@@ -126,10 +127,12 @@ def run_program(
     *,
     extra_vertices: np.ndarray | None,
     keep_scores: bool,
+    in_degrees: Records | None = None,
 ) -> tuple[ProgramOutput, ScoreRecords[Any]]:
     """Run one ranking. Its scores can be used only with `keep_scores`, and while `store` is open.
 
-    With --evaluate, the exact scores of `extra_vertices` are collected too.
+    With --evaluate, the exact scores of `extra_vertices` are collected too. If it is
+    for a query with --discount, they are divided by a power of the `in_degrees`.
     """
     layout = graph.layout
     program = _Program(
@@ -148,12 +151,13 @@ def run_program(
     if lists.sources:
         all_zero_edges = graph.zero_edges_to_exclude(options, store)
         zero_edges = zero_edges_of_sources(layout, all_zero_edges, lists.sources.weights)
+    vertex_lists = lists.records if in_degrees is None else [*lists.records, in_degrees]
     if graph.partitions > 1:
-        output, records = program.run(graph_records, lists.records, zero_edges)
+        output, records = program.run(graph_records, vertex_lists, zero_edges)
         return output, ScoreRecords(records, output.read_scores)
 
     everything = graph_records.edge_blocks.union(
-        graph_records.vertex_blocks, graph_records.ids, *lists.records, *zero_edges
+        graph_records.vertex_blocks, graph_records.ids, *vertex_lists, *zero_edges
     )
     output, from_task = run_in_one_task(
         program.run_in_task,

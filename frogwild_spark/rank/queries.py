@@ -18,7 +18,8 @@ from frogwild_spark.graph.blocks import VertexIds
 from frogwild_spark.graph.keys import text_hashes
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import QUERIES
-from frogwild_spark.graph.lists.lookup import MatchedIds, look_up
+from frogwild_spark.graph.lists.lookup import look_up
+from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sides import Sides, query_side
 from frogwild_spark.options import ALL_VERTICES, Options

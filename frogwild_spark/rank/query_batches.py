@@ -23,7 +23,8 @@ from frogwild_spark.walk.queries import Queries
 LOAD_PER_QUERY_BLOCK = 5_000_000
 
 _QUERY_BLOCKS_PER_TASK = 100
-_QUERY_BLOCKS_PER_PARTITION = 24
+_QUERY_BLOCKS_PER_PARTITION = 12
+"""For the exact hop, a partition of edge blocks receives all the mass of so many."""
 _MAX_QUERY_BLOCKS_PER_BATCH = 2048
 _RECEIVERS_PER_FULL_BLOCK = 10
 """Spreading less than a tenth of a query block's load is not worth a further task."""

@@ -24,19 +24,19 @@ from frogwild_spark.rank.estimate.warnings import as_percent, not_evaluated_warn
 from frogwild_spark.rank.evaluation import evaluation_options
 from frogwild_spark.rank.evaluation_each import evaluate_sample
 from frogwild_spark.rank.lists import VertexLists
-from frogwild_spark.rank.methods_each import QuerySettings, plan_attempts, query_walk
-from frogwild_spark.rank.program_each import QueryGraph
+from frogwild_spark.rank.methods_each import QuerySettings, plan_attempts, target_for_each
 from frogwild_spark.rank.queries import locate_queries
+from frogwild_spark.rank.query_graph import QueryGraph
 from frogwild_spark.rank.ranking import RankingReport, reported_ks, with_replays
 from frogwild_spark.rank.selection_each import DOUBTFUL_SHARE_FOUND, AnswerStats
 from frogwild_spark.runtime.progress import log, timed
 from frogwild_spark.runtime.sessions import core_count
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.runtime.workers import map_batches
+from frogwild_spark.walk.in_degrees import count_in_degrees
 from frogwild_spark.walk.limits import max_hops
 
 _ROWS_PER_PARTITION = 2_000_000
-_DOUBTFUL_MEAN_SHARE_FOUND = 0.9
 
 
 @dataclass(kw_only=True)
@@ -77,25 +77,25 @@ def _rank_once(
     possible_ks = [min(k, allowed) for k in ks]
 
     with timed(seconds, "walk"):
+        edge_blocks, _, _ = records = graph.records_in(store)
         indexed = replace(
-            QueryGraph.build(
-                layout, graph.partitions, graph.records_in(store), options.effective_sync_prob
-            ),
+            QueryGraph.build(layout, graph.partitions, records, options.effective_sync_prob),
             unlisted=lists.among.excluded if lists.among else None,
             zero_edges=graph.zero_edges_to_exclude(options, store),
+            in_degrees=count_in_degrees(layout, edge_blocks) if options.discount else None,
         )
         attempts = [
             QuerySettings(
                 layout=layout,
-                walk=query_walk(options, indexed.src_ranges, frogs, steps),
-                is_last_attempt=number == len(planned),
+                src_ranges=indexed.src_ranges,
+                options=replace(options, vertices=None, among=None),
+                attempt=attempt,
                 ks=possible_ks,
                 allowed=allowed,
-                exclude=options.exclude,
                 id_type=graph.ordered_id_type,
                 max_sample_key=located.max_sample_key,
             )
-            for number, (frogs, steps) in enumerate(planned, 1)
+            for attempt in planned
         ]
         runner = BatchRunner(indexed, attempts, core_count(graph.spark), located.pending.size)
         runner.answer(located.pending)
@@ -113,7 +113,13 @@ def _rank_once(
         try:
             with timed(seconds, "evaluate"):
                 measured = evaluate_sample(
-                    graph, options, lists, located.pending.records, sample, possible_ks
+                    graph,
+                    options,
+                    lists,
+                    located.pending.records,
+                    indexed.in_degrees,
+                    sample,
+                    possible_ks,
                 )
         except ConvergenceError:  # The answers are worth more than their evaluation.
             warnings.append(not_evaluated_warning(max_hops(evaluation_options(options))))
@@ -122,12 +128,13 @@ def _rank_once(
             queries_evaluated = len(sample)
 
     with timed(seconds, "select"):
-        answers = _keep_answers(graph, runner, located.label_type, keep_answers_in)
+        answers = _keep_answers(graph, options, runner, located.label_type, keep_answers_in)
     steps = runner.superstep_rows()
     lists.run_columns |= {
         "frogs": runner.max_frogs,
         "steps": len(steps),
-        "refine": 0,
+        "refine": int(attempts[0].has_exact_hop),
+        "target": target_for_each(options),
         "ranked_by": runner.describe(),
         "queries_empty": stats.empty,
         "queries_doubtful": stats.doubtful,
@@ -148,7 +155,7 @@ def _rank_once(
 
 
 def _keep_answers(
-    graph: PreparedGraph, runner: BatchRunner, label_type: str, store: Store
+    graph: PreparedGraph, options: Options, runner: BatchRunner, label_type: str, store: Store
 ) -> DataFrame:
     """Turn the `Answers` of all batches into one DataFrame of rows."""
     query_count = runner.stats.queries
@@ -157,26 +164,27 @@ def _keep_answers(
         min(core_count(graph.spark), query_count),
     )
     records = runner.answers[0].union(*runner.answers[1:]).coalesce(partitions)
-    rows = map_batches(records.frame, unpack_answers, answer_schema(graph.layout))
+    schema = answer_schema(graph.layout, has_relevance=options.discount > 0)
+    rows = map_batches(records.frame, unpack_answers, schema)
     rows = rows.withColumn("query", F.col("query").cast(label_type))
     return keep_rows(graph, rows, store, partitions)
 
 
 def query_warnings(stats: AnswerStats, options: Options) -> list[str]:
-    """Return a warning if no query has an answer, or if the answers are doubtful on average."""
+    """Return a warning if no query has an answer, or if the answers fall short of the target."""
     if stats.answerable == 0:
         return [
             "No query has an answer: their sources reach no vertex that --among and --exclude "
-            "allow. For a graph of users and items, pass --undirected."
+            "allow. For a graph of users and items, pass --bipartite."
         ]
     share_found = stats.mean_shares_found[-1]
-    if share_found >= _DOUBTFUL_MEAN_SHARE_FOUND:
+    if share_found >= target_for_each(options):
         return []
     cure = "Raise --frogs, or on a graph of long paths --steps."
     if options.method == "exact":
         cure = "Raise --steps, or leave it out." if options.steps else "Lower --tolerance."
     return [
         f"The answers are doubtful: on average an estimated {as_percent(share_found)} of each true "
-        f"top {options.k:,} was found, and for {stats.doubtful:,} of the queries under "
-        f"{DOUBTFUL_SHARE_FOUND:.0%}. {cure}"
+        f"top {options.k:,} was found, where the target is {target_for_each(options):g}, and for "
+        f"{stats.doubtful:,} of the queries under {DOUBTFUL_SHARE_FOUND:.0%}. {cure}"
     ]

@@ -1,32 +1,31 @@
-"""Select each query's top k from its visits, and decide whether it needs another attempt."""
+"""Select each query's top k from its leaders, and decide whether it needs another attempt."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from frogwild_spark.rank.estimate.each import (
-    Intervals,
-    LastIterate,
-    QueryLeaders,
-    SummedVisits,
+    RankedLeaders,
+    chance_to_reach,
     estimate_shares_found,
-    query_scores,
+    sampling_noise,
 )
-from frogwild_spark.rank.exclusion import QueryExclusions
-from frogwild_spark.rank.leaders import preselect, rank_order
+from frogwild_spark.rank.leaders import rank_order
+from frogwild_spark.rank.leaders_each import QueryLeaders
 from frogwild_spark.rank.methods_each import QuerySettings
 from frogwild_spark.rank.queries import sample_keys
+from frogwild_spark.walk.exact_hop_each import HopReply
 from frogwild_spark.walk.messages import TOTAL_MASS
-from frogwild_spark.walk.queries import PairMass, Queries, query_numbers_of, vertices_of
-from frogwild_spark.walk.statistics import FEW_FROGS, TINY_MASS
-from frogwild_spark.walk.superstep_each import QueryState, Visits
+from frogwild_spark.walk.queries import Queries, query_numbers_of, vertices_of
+from frogwild_spark.walk.sampling import rounded
 
 DOUBTFUL_SHARE_FOUND = 0.8
-_SURE_SHARE_FOUND = 0.97
-_SURE_RELATIVE_WIDTH = 0.3
+_MAX_RELATIVE_WIDTH = 0.3
+"""An answer whose half-widths are a larger share of its scores gets another attempt."""
 
 
 class AnswerStats(NamedTuple):
@@ -60,115 +59,98 @@ class Selection(NamedTuple):
 
 
 def select_top_k(
-    settings: QuerySettings,
-    queries: Queries,
-    state: QueryState,
-    visits: list[Visits],
-    exclusions: QueryExclusions,
+    settings: QuerySettings, queries: Queries, leaders: QueryLeaders, replies: Iterable[HopReply]
 ) -> Selection:
     """Select the top k of each query in a block, with intervals and an estimate of its accuracy."""
-    k = settings.k
     query_count = len(queries)
-    scores = query_scores(settings.walk, state, visits)
-    is_unlisted = exclusions.is_unlisted(scores.total.pairs)
-    is_excluded = exclusions.is_source_or_neighbour(scores.total.pairs) & ~is_unlisted
-    leader_count = 3 * k + 20
-    leaders = _leaders(scores.total.subset(~(is_unlisted | is_excluded)), query_count, leader_count)
-    intervals = scores.intervals(leaders.entries)
-
-    leaders_per_query = np.bincount(leaders.query_numbers, minlength=query_count)
-    max_true_sizes = _max_true_sizes(settings, scores, leaders_per_query, is_excluded)
-    shares_found = estimate_shares_found(
-        leaders, intervals, ks=settings.ks, leader_count=leader_count, max_true_sizes=max_true_sizes
+    query_numbers = query_numbers_of(leaders.pairs, query_count)
+    mass = leaders.mass.astype(float)
+    variance = leaders.variance * float(TOTAL_MASS)
+    variance_left = np.ones(len(mass))
+    chance_to_lead = np.ones(len(mass))
+    hopped = leaders.hopped
+    if len(hopped):
+        mass_per_arrival = variance[hopped] / mass[hopped]
+        hop_mass, hop_variance = _after_hop(settings, queries, leaders.pairs[hopped], replies)
+        variance_left[hopped] = np.minimum(hop_variance / np.maximum(variance[hopped], 1), 1)
+        mass[hopped] = hop_mass
+        variance[hopped] = hop_variance
+        # Vertices that were left out for being far behind the k-th are no risk, by that rule.
+        needed = leaders.last_place[query_numbers] * leaders.divisors
+        chance_to_lead[hopped] = chance_to_reach(mass[hopped], needed[hopped], mass_per_arrival)
+    likely_noise, safe_noise = sampling_noise(
+        variance,
+        variance_left,
+        missed_frog=leaders.first_sampled_frog_mass[query_numbers],
+        has_exact_hop=settings.has_exact_hop,
     )
-    has_narrow_intervals = _has_narrow_intervals(leaders, intervals, k, query_count)
-    is_sure = (shares_found[-1] >= _SURE_SHARE_FOUND) & has_narrow_intervals
-    is_final = is_sure | settings.is_last_attempt
+    errors = leaders.errors
+    score, low, high = errors.intervals(mass, safe_noise)
 
-    is_answerable = is_final & (max_true_sizes > 0)
+    relevance = score / leaders.divisors
+    order, ranks = rank_order(relevance, leaders.pairs, query_numbers)
+    mass_per_relevance = errors.query_mass * leaders.divisors
+    deviation = np.hypot(likely_noise, errors.deviation) / mass_per_relevance
+    ranked = RankedLeaders(
+        query_numbers[order],
+        ranks,
+        relevance=relevance[order],
+        rise=(errors.rise / mass_per_relevance)[order],
+        deviation=deviation[order],
+        is_sampled=variance[order] > 0,
+        chance_to_lead=chance_to_lead[order],
+    )
+    shares_found = estimate_shares_found(
+        ranked, ks=settings.ks, max_true_sizes=leaders.max_true_sizes
+    )
+    is_final = np.ones(query_count, bool)
+    if settings.attempt.required_share is not None:
+        top = order[ranks < settings.k]
+        half_widths = np.bincount(query_numbers[top], (high - low)[top] / 2, query_count)
+        scores = np.bincount(query_numbers[top], score[top], query_count)
+        is_narrow = half_widths <= _MAX_RELATIVE_WIDTH * scores
+        is_final = is_narrow & (shares_found[-1] >= settings.attempt.required_share)
+
+    kth_relevance = np.zeros(query_count)
+    kth = order[ranks == settings.k - 1]
+    kth_relevance[query_numbers[kth]] = relevance[kth]
+    rows = np.flatnonzero(is_final[query_numbers] & (relevance >= kth_relevance[query_numbers]))
+    keys = sample_keys(queries.labels, settings.walk.seed)
+    columns = {
+        "query": queries.labels.take(query_numbers[rows]),
+        "query_number": query_numbers[rows],
+        "may_be_sampled": keys[query_numbers[rows]] <= np.uint64(settings.max_sample_key),
+        "vertex": vertices_of(leaders.pairs[rows], query_count),
+        "score": score[rows],
+        "score_low": low[rows],
+        "score_high": high[rows],
+    }
+    if settings.discount:
+        columns["relevance"] = relevance[rows]
+
+    is_answerable = is_final & (leaders.max_true_sizes > 0)
+    is_empty = np.bincount(query_numbers, minlength=query_count) == 0
     stats = AnswerStats(
         queries=int(is_final.sum()),
-        empty=int((is_final & (leaders_per_query == 0)).sum()),
+        empty=int((is_final & is_empty).sum()),
         answerable=int(is_answerable.sum()),
         doubtful=int((is_final & (shares_found[-1] < DOUBTFUL_SHARE_FOUND)).sum()),
         summed_shares_found=shares_found[:, is_answerable].sum(axis=1),
     )
-    rows = _top_rows(settings, queries, leaders, intervals, is_final)
-    return Selection(rows, queries.subset(queries.block_id, np.flatnonzero(~is_final)), stats)
+    unsure = queries.subset(queries.block_id, np.flatnonzero(~is_final))
+    return Selection(pa.table(columns), unsure, stats)
 
 
-def _leaders(entries: PairMass, query_count: int, count: int) -> QueryLeaders:
-    """Return at least `count` of each query's best entries, or all that have any mass."""
-    query_numbers = query_numbers_of(entries.pairs, query_count)
-    best = preselect(entries.mass, count, query_numbers)
-    order, ranks = rank_order(entries.mass[best], entries.pairs[best], query_numbers[best])
-    return QueryLeaders(entries.subset(best[order]), query_numbers[best[order]], ranks)
-
-
-def _max_true_sizes(
-    settings: QuerySettings,
-    scores: SummedVisits | LastIterate,
-    leaders_per_query: np.ndarray,
-    is_excluded: np.ndarray,
-) -> np.ndarray:
-    """Return how many vertices each query's true answer may have. It matters only if under k.
-
-    A query with fewer than k leaders has either found all that its sources reach, or stopped short.
-    `is_excluded` marks the entries of `scores.total` that only --exclude leaves out.
-    """
-    query_count = len(leaders_per_query)
-    total = scores.total
-    is_short = leaders_per_query < settings.k
-    is_of_short_query = is_short[query_numbers_of(total.pairs, query_count)] & (total.mass > 0)
-
-    def count_by_query(pairs: np.ndarray) -> np.ndarray:
-        return np.bincount(query_numbers_of(pairs, query_count), minlength=query_count)
-
-    # Beyond a vertex that is new, rarely seen or nearly without mass, there may be others. The
-    # squared mass over its variance is the number of frogs that brought it.
-    entries = total.subset(is_of_short_query)
-    is_rare = entries.variance * float(TOTAL_MASS) * FEW_FROGS > entries.mass.astype(float) ** 2
-    is_frontier = scores.is_newly_reached(entries) | is_rare | (entries.mass < TINY_MASS)
-    may_miss_vertices = count_by_query(entries.pairs[is_frontier]) > 0
-    allowed = settings.allowed - count_by_query(total.pairs[is_of_short_query & is_excluded])
-    return np.where(may_miss_vertices, allowed, leaders_per_query)
-
-
-def _has_narrow_intervals(
-    leaders: QueryLeaders, intervals: Intervals, k: int, query_count: int
-) -> np.ndarray:
-    """Tell for each query whether its top k's half-widths are a small share of their scores."""
-    is_top = leaders.ranks < k
-    query_numbers = leaders.query_numbers[is_top]
-    half_widths = (intervals.high - intervals.low) / 2
-    summed_widths = np.bincount(query_numbers, half_widths[is_top], query_count)
-    summed_scores = np.bincount(query_numbers, intervals.score[is_top], query_count)
-    return np.asarray(summed_widths <= _SURE_RELATIVE_WIDTH * summed_scores)
-
-
-def _top_rows(
-    settings: QuerySettings,
-    queries: Queries,
-    leaders: QueryLeaders,
-    intervals: Intervals,
-    is_final: np.ndarray,
-) -> pa.Table:
-    """Return `Selection.rows` for the queries whose answer is final."""
-    is_kth = leaders.ranks == settings.k - 1
-    kth_mass = np.zeros(len(queries), np.int64)
-    kth_mass[leaders.query_numbers[is_kth]] = leaders.entries.mass[is_kth]
-    is_top = leaders.entries.mass >= kth_mass[leaders.query_numbers]
-    rows = np.flatnonzero(is_top & is_final[leaders.query_numbers])
-    query_numbers = leaders.query_numbers[rows]
-    keys = sample_keys(queries.labels, settings.walk.seed)
-    return pa.table(
-        {
-            "query": queries.labels.take(query_numbers),
-            "query_number": query_numbers,
-            "may_be_sampled": keys[query_numbers] <= np.uint64(settings.max_sample_key),
-            "vertex": vertices_of(leaders.entries.pairs[rows], len(queries)),
-            "score": intervals.score[rows],
-            "score_low": intervals.low[rows],
-            "score_high": intervals.high[rows],
-        }
-    )
+def _after_hop(
+    settings: QuerySettings, queries: Queries, pairs: np.ndarray, replies: Iterable[HopReply]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return some pairs' mass and its variance after one power iteration from the walk's mass."""
+    arrived = np.zeros(len(pairs), np.int64)
+    variance = np.zeros(len(pairs), np.int64)
+    for reply in replies:
+        arrived += reply.mass
+        variance += reply.variance
+    teleport = settings.walk.teleport
+    born = settings.walk.births(queries).mass_at(pairs)
+    mass = np.maximum(born + rounded((1 - teleport) * arrived), 1)
+    return mass, variance * ((1 - teleport) ** 2 * TOTAL_MASS / settings.hop_variance_scale)

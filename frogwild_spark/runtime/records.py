@@ -157,7 +157,7 @@ class Inbox:
         }
         return kind(self.block_id, **fields)
 
-    def size(self, *excluded: type[Record]) -> int:
+    def size_without(self, *excluded: type[Record]) -> int:
         """Return the bytes in the cells of all records, except those of these classes."""
         kinds = self._batches_by_kind.keys() - {kind.kind_name() for kind in excluded}
         return sum(cell_bytes(batch) for kind in kinds for batch in self._batches_by_kind[kind])

@@ -35,9 +35,10 @@ Where the partitioning needs code of its own, the file for many queries ends in 
     superstep.py, superstep_each.py                gather, die, sync and scatter
     frog_walk.py, frog_walk_each.py                superstep after superstep
     power_iteration.py, power_iteration_each.py    exact hop after exact hop
+    exact_hop.py, exact_hop_each.py                one exact hop: for all vertices, or the leaders
 
-For one ranking, exact_hop.py has the stages of a hop, arrivals.py sums what crosses the edges, and
-teleports.py places births and teleports. error_bound.py bounds the error of the hops, and
-extrapolation.py and correction.py shorten them. For many queries, queries.py has the queries and
-the mass that they put on vertices.
+For one ranking, arrivals.py sums what crosses the edges, and teleports.py places births and
+teleports. error_bound.py bounds the error of the hops, and extrapolation.py and correction.py
+shorten them. For many queries, queries.py has the queries and the mass that they put on vertices,
+and in_degrees.py counts what --discount divides by.
 """

@@ -149,7 +149,7 @@ def merge_arrivals(layout: Layout, inbox: Inbox) -> Iterator[Record]:
         combiner.add(arrivals.vertices, arrivals.values)
     yield from _arrivals_by_vertex_block(layout, combiner)
     # An empty vertex block runs no kernel, so the count goes to the first that has vertices.
-    yield MergedBytes(int(np.argmax(layout.first_vertices[1:] > 0)), inbox.size())
+    yield MergedBytes(int(np.argmax(layout.first_vertices[1:] > 0)), inbox.size_without())
 
 
 def _arrivals_by_vertex_block(layout: Layout, combiner: Combiner) -> Iterator[Arrivals]:

@@ -136,7 +136,8 @@ class IndexedEdgeBlock:
         require_unchanged(len(self.edges) == layout.edge_block_sizes[inbox.block_id])
         self.replica_sizes = index.replica_sizes
         self.replica_shares = index.replica_shares if layout.weighted else None
-        self._first_vertex = index.first_vertex
+        self.first_vertex = index.first_vertex
+        self.src_count = len(index.replica_counts)
         self._replica_offsets = offsets_of(index.replica_counts)
         self._edge_offsets = offsets_of(index.replica_sizes)
         self.has_all_replicas = len(index.replica_starts) == 0
@@ -144,13 +145,31 @@ class IndexedEdgeBlock:
 
     def replicas_of(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return where each vertex's replicas start, and where they end."""
-        positions = vertices - self._first_vertex
+        positions = vertices - self.first_vertex
         return self._replica_offsets[positions], self._replica_offsets[positions + 1]
 
     def holds(self, replicas: np.ndarray) -> np.ndarray:
         """Tell which of some replicas have their edges in this block."""
         starts = self.replica_starts[replicas]
         return np.asarray((starts >= 0) & (starts < len(self.edges)))
+
+    def srcs_and_shares(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For some ascending edges, return their srcs and their shares of their srcs' weights.
+
+        The srcs are numbered from `first_vertex`.
+        """
+        replicas = np.arange(len(self.replica_sizes))
+        if not self.has_all_replicas:
+            replicas = replicas[self.holds(replicas)]
+        # The replicas that are here start in ascending order.
+        counts = np.diff(np.searchsorted(edges, self.replica_starts[replicas]), append=len(edges))
+        replica_counts = np.diff(self._replica_offsets)
+        replica_srcs = np.repeat(np.arange(self.src_count), replica_counts)[replicas]
+        srcs = np.repeat(replica_srcs, counts)
+        if self.replica_shares is not None and self.edges.shares is not None:
+            return srcs, np.repeat(self.replica_shares[replicas], counts) * self.edges.shares[edges]
+        degrees = np.diff(self._edge_offsets[self._replica_offsets])
+        return srcs, np.repeat(1 / degrees[replica_srcs], counts)
 
     @cached_property
     def replica_weights(self) -> np.ndarray:

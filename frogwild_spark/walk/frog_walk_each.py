@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 from frogwild_spark.graph.layout import Layout
@@ -64,7 +65,7 @@ def walk_in_task(
             replica_messages += count
         gathered = walk.gather(step, previous.state, PairMass.merged(crossed))
         if step % MAX_UNSUMMED_STEPS == 0:
-            visits = _sum_all_but_latest(visits)
+            visits = _sum_all_but_latest(walk, visits)
         visits.append(gathered.visits)
         stats.append(
             QueryStepStats(
@@ -83,8 +84,8 @@ def walk_in_rounds(
 ) -> tuple[WalkRounds, list[QueryStepStats]]:
     """Walk many query blocks, one round for each step. Return the rounds and their costs.
 
-    The counts of the rounds are each block's `Visits` and `Queries`, and the last round has its
-    `QueryState`. The caller must release them.
+    The rounds' `counts()` are each block's `Visits` and `Queries`, and the last round has its
+    `QueryState`. The caller must release the rounds.
     """
     first_round = engine.start(queries, partial(_start, walk), tasks.usual)
     rounds = WalkRounds(first_round, (Visits, Queries), MAX_UNSUMMED_STEPS)
@@ -126,7 +127,7 @@ def _scatter(walk: QueryWalk, layout: Layout, step: int, inbox: Inbox) -> Iterat
 def _gather(walk: QueryWalk, step: int, inbox: Inbox) -> Iterator[Record]:
     # These two are in the inbox only when the earlier rounds are about to be released.
     yield from inbox.of_kind(Queries)
-    yield from _sum_all_but_latest(list(inbox.of_kind(Visits)))
+    yield from _sum_all_but_latest(walk, list(inbox.of_kind(Visits)))
 
     (state,) = inbox.of_kind(QueryState)
     replies = list(inbox.of_kind(QueryArrivals))
@@ -157,10 +158,16 @@ def _as_records(gathered: Gathered) -> Iterator[Record]:
         yield Report(state.block_id, stats)
 
 
-def _sum_all_but_latest(visits: list[Visits]) -> list[Visits]:
-    """Sum visits to save memory. The latest stay apart, since the intervals need the last steps."""
+def _sum_all_but_latest(walk: QueryWalk, visits: list[Visits]) -> list[Visits]:
+    """Sum visits to save memory, but keep apart those that the scores treat differently.
+
+    These are the early steps, the late steps, and the latest one. The caller adds another, so the
+    last two steps stay apart for the intervals.
+    """
     visits = sorted(visits, key=lambda record: record.step)
-    if len(visits) < 3:
-        return visits
-    earlier = PairMass.merged(record.pair_mass for record in visits[:-1])
-    return [Visits(visits[0].block_id, *earlier, step=-1), visits[-1]]
+    summed = []
+    for _, records in groupby(visits[:-1], key=walk.is_early):
+        group = list(records)
+        total = PairMass.merged(record.pair_mass for record in group)
+        summed.append(Visits(group[-1].block_id, *total, step=group[-1].step))
+    return summed + visits[-1:]

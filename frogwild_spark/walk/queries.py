@@ -135,6 +135,9 @@ class PairMass(NamedTuple):
     def mass_at(self, pairs: np.ndarray) -> np.ndarray:
         return SparseVector(self.pairs, self.mass).values_at(pairs)
 
+    def variance_at(self, pairs: np.ndarray) -> np.ndarray:
+        return SparseVector(self.pairs, self.variance).values_at(pairs)
+
 
 class MovingMass(NamedTuple):
     """Mass inside an edge block, on its way from vertices to replicas or from replicas to edges."""

@@ -69,7 +69,7 @@ def run_round(
 def with_traffic_report(gather: Kernel, inbox: Inbox) -> Iterator[Record | EncodedRecord]:
     """Run `gather`, and report the bytes that came in and the bytes of its messages."""
     # The vertex block itself was here already.
-    received = inbox.size(VertexBlock, MergedBytes)
+    received = inbox.size_without(VertexBlock, MergedBytes)
     received += sum(merged.size for merged in inbox.of_kind(MergedBytes))
     sent = 0
     for record in gather(inbox):

@@ -72,7 +72,7 @@ class Visits(PairValues):
     """The mass that arrived in one step. A query's scores are the sum over all its steps."""
 
     step: Integer
-    """-1 for the sum of several steps."""
+    """For the sum of several steps, it is the last of them."""
 
 
 class Gathered(NamedTuple):
@@ -98,11 +98,17 @@ class QueryWalk:
     """How many each query starts with, or None to move all mass exactly."""
     steps: int
 
-    def start(self, queries: Queries) -> Gathered:
-        """Put p_T of each query's mass on its sources. All visits together are at most 1."""
+    def births(self, queries: Queries) -> PairMass:
+        """Return p_T of each query's mass, on its sources. All visits together are at most 1."""
         mass = rounded(queries.weights * self.teleport * TOTAL_MASS)
-        born = PairMass.merged([PairMass.exact(queries.source_pairs(), mass)])
-        return self.gather(0, QueryState.initial(queries), born)
+        return PairMass.merged([PairMass.exact(queries.source_pairs(), mass)])
+
+    def is_early(self, visits: Visits) -> bool:
+        """Tell whether visits are of the first quarter of the steps. The others are *late*."""
+        return visits.step <= self.steps // 4
+
+    def start(self, queries: Queries) -> Gathered:
+        return self.gather(0, QueryState.initial(queries), self.births(queries))
 
     def gather(self, step: int, state: QueryState, arrived: PairMass) -> Gathered:
         """Record a step's arrivals as visits, let p_T of them die, and send the rest on."""

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from frogwild_spark.graph.among import ExcludedVertices
 from frogwild_spark.graph.blocks import GraphRecords, VertexIds
-from frogwild_spark.graph.lists.lookup import MatchedIds
+from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.sources import Sources, source_weight_records
 from frogwild_spark.graph.zero_edges import ZeroEdges
 from frogwild_spark.options import Options
@@ -16,12 +16,13 @@ from frogwild_spark.rank.answers_each import Answers
 from frogwild_spark.rank.estimate.warnings import accuracy_warnings
 from frogwild_spark.rank.exclusion import zero_edges_of_sources
 from frogwild_spark.rank.methods import Method
-from frogwild_spark.rank.methods_each import QuerySettings, plan_attempts, query_walk
-from frogwild_spark.rank.program_each import GraphInMemory, QueryGraph
+from frogwild_spark.rank.methods_each import QuerySettings, plan_attempts
+from frogwild_spark.rank.program_each import AttemptStats, GraphInMemory
+from frogwild_spark.rank.query_graph import QueryGraph
 from frogwild_spark.rank.ranking import reported_ks
 from frogwild_spark.rank.selection_each import AnswerStats
 from frogwild_spark.runtime.arrow import to_table
-from frogwild_spark.runtime.exchange import Reports, sum_fields
+from frogwild_spark.runtime.exchange import Reports
 from frogwild_spark.runtime.one_task import TaskRecords
 from frogwild_spark.runtime.records import Report, encode_records, group_into_inboxes
 from frogwild_spark.walk.engine import Engine
@@ -93,11 +94,7 @@ class LocalGraph:
         vertices, weights = zip(*map(self._numbered, queries.values()), strict=True)
         labels, sizes = pa.array(queries, pa.large_string()), np.array([*map(len, vertices)])
         shares = np.concatenate([basket / basket.sum() for basket in weights])
-        pending, records, tries = (
-            [Queries(0, labels, sizes, np.concatenate(vertices), shares)],
-            [],
-            0,
-        )
+        pending = [Queries(0, labels, sizes, np.concatenate(vertices), shares)]
         batches = [*self._batches, *encode_records([self._all_but(among)])]
         if options.exclude == "neighbours":
             zero_edges = TaskRecords.of(self._batches).of_kind(ZeroEdges)
@@ -107,23 +104,22 @@ class LocalGraph:
             batches += zeros.batches
         inboxes = {inbox.block_id: inbox for inbox in group_into_inboxes(batches)}
         ks = [min(k, len(among)) for k in reported_ks(options.k, layout.vertices)]
-        attempts = plan_attempts(options, layout)
-        for number, (frogs, steps) in enumerate(attempts, 1):
-            if pending:
-                settings = QuerySettings(
-                    layout=layout,
-                    walk=query_walk(options, self._src_ranges, frogs, steps),
-                    is_last_attempt=number == len(attempts),
-                    ks=ks,
-                    allowed=len(among),
-                    exclude=options.exclude,
-                    id_type=pa.int64(),
-                    max_sample_key=0,
-                )
-                made = list(GraphInMemory(settings, inboxes).answer(pending[0]))
-                pending = [record for record in made if isinstance(record, Queries)]
-                records, tries = records + made, tries + 1
-        stats = sum_fields(Reports(r for r in records if isinstance(r, Report)).of(AnswerStats))
+        attempts = [
+            QuerySettings(
+                layout=layout,
+                src_ranges=self._src_ranges,
+                options=options,
+                attempt=attempt,
+                ks=ks,
+                allowed=len(among),
+                id_type=pa.int64(),
+                max_sample_key=0,
+            )
+            for attempt in plan_attempts(options, layout)
+        ]
+        records = list(GraphInMemory(layout, self._src_ranges, inboxes).answer(attempts, *pending))
+        reports = Reports(record for record in records if isinstance(record, Report))
+        stats, tries = reports.total(AnswerStats), len(reports.of(AttemptStats))
         rows = [row for r in records if isinstance(r, Answers) for row in r.rows.to_pylist()]
         accuracy = [
             {"k": k, "estimated_identification": found}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from frogwild_spark.rank import program_each
+from frogwild_spark.rank import query_graph
 from tests.figures import in_driver
 from tests.figures.cases import ENTRY_POINTS, draw_case, draw_graph, draw_sources
 from tests.figures.checks import (
@@ -31,7 +31,7 @@ def test_every_figure_of_every_entry_point_is_true(spark, monkeypatch, seed):
     rng = np.random.default_rng([1, seed])
     graph, is_spread = draw_graph(rng), seed % 4 == 3
     if is_spread:
-        monkeypatch.setattr(program_each, "_MAX_GRAPH_BYTES", 0)
+        monkeypatch.setattr(query_graph, "_MAX_GRAPH_BYTES", 0)
     with prepared(spark, graph, partitions=3 if is_spread else 1) as indexed:
         for entry_point in ENTRY_POINTS if is_spread else ("top_k", *ENTRY_POINTS):
             case = draw_case(rng, graph, entry_point)

@@ -68,11 +68,13 @@ def test_a_walk_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph(
         (SKEWED, {"frogs": 60}, 0.14, 17),
         (SKEWED, {"frogs": 600}, 0.08, 24),
         (SKEWED, {"frogs": 600, "sync_prob": 0.4}, 0.14, 10),
-        (SKEWED, {"frogs": 100_000, "steps": 5}, 0.1, 9),
+        (SKEWED, {"frogs": 100_000, "steps": 5, "refine": 0}, 0.1, 9),
+        (SKEWED, {"frogs": 100_000, "steps": 5}, 0.12, 60),
         (SKEWED, {"method": "exact", "steps": 3}, 0.1, 200),
         (SKEWED, {"method": "exact", "tolerance": 0.1}, 0.07, 350),
         (RING, {"method": "exact", "steps": 14}, 0.07, 370),
-        (RING, {"frogs": 30}, 0.04, 15),
+        (RING, {"frogs": 30, "refine": 0}, 0.04, 15),
+        (RING, {"frogs": 30}, 0.04, 16),
     ],
 )
 def test_rough_answers_to_queries_know_how_rough_they_are(
@@ -90,8 +92,9 @@ def test_near_ties_across_a_querys_cut_lower_its_estimate(ranked):
 
 
 def test_a_querys_upper_end_allows_for_the_steps_that_were_not_made(ranked):
-    """The loop at the fork's end has a true score of 1/4, and 3 steps bring it 1/5."""
-    _, [(case, rows)] = for_each(ranked, BATCHES, [120], k=4, frogs=10**6, steps=3, teleport=0.5)
+    """The loop at the fork's end has a true score of 1/4, and 2 steps bring it 1/6."""
+    options = {"k": 4, "frogs": 10**6, "steps": 2, "teleport": 0.5, "refine": 0}
+    _, [(case, rows)] = for_each(ranked, BATCHES, [120], **options)
     (loop,) = (row for row in rows if row["id"] == 123)
     assert 1.2 * loop["score"] < case.truth[123] <= loop["score_high"]
 
@@ -143,19 +146,29 @@ def test_a_query_whose_frogs_ran_out_does_not_take_that_for_the_end_of_the_graph
     assert estimated(reported) <= len(answers[0][1]) / 500
 
 
-def test_only_a_query_that_is_unsure_walks_again(ranked):
+@pytest.fixture
+def always_frogs(monkeypatch):
+    monkeypatch.setattr("frogwild_spark.rank.methods_each._EXACT_EDGES_PER_FROG_STEP", 0)
+
+
+def test_only_a_query_that_is_unsure_walks_again(ranked, always_frogs):
     assert for_each(ranked, BATCHES, [100], k=3)[0].run["tries"] == 1
     assert for_each(ranked, BATCHES, [0], k=30)[0].run["tries"] == 2
     # Its order is plain, but the scores of vertices that so few frogs reach are not.
     assert for_each(ranked, BATCHES, [0], k=2, among=[20, 21])[0].run["tries"] == 2
 
 
-def test_a_query_that_walks_twice_is_counted_once(ranked):
-    """The first try makes 22 steps and the second 33. Only from 25 does one reach vertex 50."""
+def test_a_query_that_walks_several_times_is_counted_once(ranked, always_frogs):
+    """The first attempt makes 22 steps and the last 39. Only from 25 does one reach vertex 50."""
     reported, answers = for_each(ranked, BATCHES, [0, 25, 100], k=1, among=[50])
-    assert [len(rows) for _, rows in answers] == [0, 1, 0] and reported.run["tries"] == 2
+    assert [len(rows) for _, rows in answers] == [0, 1, 0] and reported.run["tries"] == 4
     assert (reported.run["queries_empty"], reported.run["queries_doubtful"]) == (2, 1)
     assert estimated(reported) == 0.5
+
+
+def test_a_small_graph_is_iterated_exactly_at_the_first_attempt(ranked):
+    reported, [(case, rows)] = for_each(ranked, BATCHES, [0], k=1, among=[50])
+    assert reported.run["tries"] == 1 and rows[0]["score"] == pytest.approx(case.truth[50])
 
 
 def test_a_query_lacks_only_what_is_listed_and_not_excluded(ranked):
@@ -184,7 +197,8 @@ def test_a_query_has_no_row_for_a_score_that_rounds_to_nothing(ranked):
 
 
 def test_a_query_doubts_a_leader_that_a_rising_vertex_will_pass(ranked):
-    reported, [(case, rows)] = for_each(ranked, BATCHES, [120], k=1, frogs=10**6, steps=2)
+    options = {"k": 1, "frogs": 10**6, "steps": 3, "teleport": 0.345, "refine": 0}
+    reported, [(case, rows)] = for_each(ranked, BATCHES, [120], **options)
     assert rows[0]["id"] != case.candidates[0] and estimated(reported) < 0.2
 
 
@@ -208,7 +222,7 @@ def test_a_doubtful_answer_names_its_cause(ranked, options, cause):
 @pytest.mark.slow
 def test_a_query_is_short_of_k_if_some_vertices_had_one_frog_and_not_if_all_had_many(ranked):
     reported, [(case, rows)] = for_each(ranked, FUNNEL, [0], k=400, frogs=100)
-    assert estimated(reported) == len(rows) / len(case.candidates) < 0.5
+    assert estimated(reported) == round(len(rows) / len(case.candidates), 9) < 0.5
     reported, [(_, rows)] = for_each(ranked, BATCHES, [110], k=10, frogs=6, teleport=0.01)
     assert len(rows) == 7 and estimated(reported) == 1
 

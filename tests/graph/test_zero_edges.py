@@ -8,7 +8,7 @@ import pytest
 
 from frogwild_spark import FrogWildWarning, InputError, load_graph, prepare, top_k, top_k_each
 from frogwild_spark.graph.ingress import plan
-from frogwild_spark.rank import program_each
+from frogwild_spark.rank import query_graph
 from tests.support import (
     LUMPY,
     ROOT,
@@ -78,7 +78,7 @@ def test_many_edge_blocks_a_saved_graph_and_both_ways_for_queries_exclude(
     expected = {query: allowed_scores(edges, {query: 1}) for query in VERTICES}
     assert answers == {query: pytest.approx(scores) for query, scores in expected.items() if scores}
 
-    monkeypatch.setattr(program_each, "_MAX_GRAPH_BYTES", 0)
+    monkeypatch.setattr(query_graph, "_MAX_GRAPH_BYTES", 0)
     with load_graph(tmp_path, partitions=1) as graph:
         assert_one_ranking_excludes(graph)
         in_rounds = by_query(top_k_each(graph, "all", steps=2, **EXCLUDING))

@@ -1,4 +1,6 @@
 import logging
+import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 from frogwild_spark import FrogWildWarning, load_graph, prepare, read_result, top_k_each
 from frogwild_spark.cli.job import main
 from frogwild_spark.graph.ingress import plan
-from frogwild_spark.rank import program_each, query_batches
+from frogwild_spark.rank import query_batches, query_graph
 from frogwild_spark.walk import engine, frog_walk_each
 from tests.support import LUMPY, cached_blocks, frame_of, pagerank, rows_of, run_of
 
@@ -53,16 +55,65 @@ def test_baskets_leave_out_their_neighbours_and_the_unlisted_before_the_cut(lump
     assert [row[:4] for row in collected(top_k_each(lumpy, AS_TABLE, 4, **options))] == expected
 
 
+def test_a_discount_ranks_by_score_over_a_power_of_the_in_degree(lumpy):
+    answers = top_k_each(lumpy, [2], 8, discount=0.7, evaluate=True)
+    assert answers.columns[-1] == "relevance"
+    assert "exact hops" in run_of(answers.result)["ranked_by"]  # They are cheaper than frogs here.
+    assert rows_of(answers.result, "accuracy")[-1]["exact_identification"] == 1
+    scores, in_degrees = pagerank(LUMPY, sources={2: 1}), Counter(dst for _, dst in LUMPY)
+    relevance = {v: score / max(in_degrees[v], 1) ** 0.7 for v, score in scores.items()}
+    top = sorted(relevance, key=lambda v: (-round(relevance[v], 9), v))[:8]
+    assert top != sorted(scores, key=scores.get, reverse=True)[:8]
+    rows = collected(answers)
+    assert [row[2] for row in rows] == top
+    assert [row[3] for row in rows] == pytest.approx([scores[v] for v in top], rel=1e-5)
+    assert [row[-1] for row in rows] == pytest.approx([relevance[v] for v in top], rel=1e-5)
+
+
 @slow
-@pytest.mark.core
+def test_the_work_follows_the_target_and_the_hop_saves_most_of_it(spark):
+    from benchmarks.ratings import Ratings
+    from benchmarks.shop import draw_ratings
+
+    ratings = Ratings(draw_ratings(60_000))
+    users = ratings.random_users(60)
+    with prepare(spark.createDataFrame(ratings.table), bipartite=True) as graph:
+        low, high, no_hop = (
+            ratings.judge(top_k_each(graph, users, 10, exclude="neighbours", **options))
+            for options in ({"target": 0.7}, {"target": 0.99}, {"frogs": 333, "refine": 0})
+        )
+    assert 0.7 <= low["Found"] < 0.98 <= high["Found"]
+    assert low["Most frogs"] < high["Most frogs"] / 10
+    assert no_hop["Found"] < low["Found"] - 0.15
+
+
+@slow
+@pytest.mark.parametrize("discount", [0, 0.5])
+def test_the_default_meets_its_target_on_movielens(spark, shared, discount):
+    from benchmarks.ratings import MOVIELENS, Ratings, read_movielens
+
+    ratings = Ratings(read_movielens())
+    options = {"bipartite": True, "exclude": "neighbours", "discount": discount}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", FrogWildWarning)
+        figures = ratings.judge(top_k_each(MOVIELENS, ratings.random_users(200), 10, **options))
+    assert figures["Found"] >= 0.95 and figures["Coverage"] >= 0.9
+    assert figures["Estimated"] <= figures["Found"] + 0.02
+
+
+@slow
+@pytest.mark.parametrize(
+    "variant", [pytest.param({"discount": 0.5}, marks=pytest.mark.core), {"sync_prob": 0.5}]
+)
 def test_rounds_batches_hot_edge_blocks_and_a_saved_graph_change_no_answer(
-    spark, tmp_path, monkeypatch
+    spark, tmp_path, monkeypatch, variant
 ):
     """Edge blocks of a few edges cut the hubs up, as those of a huge graph do."""
     monkeypatch.setattr(plan, "MAX_EDGES_PER_EDGE_BLOCK", 12)
     edges = frame_of(spark, [(f"v{s}", f"v{d}", 1.0 + (s + d) % 3) for s, d in LUMPY])
     among = [f"v{v}" for v in pagerank(LUMPY) if v % 5]
-    options = {"frogs": 9, "steps": 3, "sync_prob": 0.5, "exclude": "neighbours", "among": among}
+    options = {"frogs": 9, "steps": 3, "exclude": "neighbours", "among": among}
+    options |= variant
     with prepare(edges, weight="weight", replica_size=4) as graph:
         expected = collected(top_k_each(graph, "all", 3, **options))
         exact = collected(top_k_each(graph, ["v0"], 30, method="exact"))
@@ -72,7 +123,7 @@ def test_rounds_batches_hot_edge_blocks_and_a_saved_graph_change_no_answer(
         {v: s for v, s in truth.items() if s > 1e-14}
     )
 
-    monkeypatch.setattr(program_each, "_MAX_GRAPH_BYTES", 0)
+    monkeypatch.setattr(query_graph, "_MAX_GRAPH_BYTES", 0)
     monkeypatch.setattr(query_batches, "LOAD_PER_QUERY_BLOCK", 300)
     monkeypatch.setattr(query_batches, "_QUERY_BLOCKS_PER_PARTITION", 1)
     monkeypatch.setattr(frog_walk_each, "MAX_UNSUMMED_STEPS", 3)
@@ -103,7 +154,7 @@ def test_unsure_queries_walk_again_and_progress_is_told(spark, monkeypatch, capl
 def test_a_walk_that_is_cut_short_of_k_says_so(spark):
     chain = frame_of(spark, [(v, v + 1) for v in range(200)])
     with pytest.warns(FrogWildWarning, match="doubtful.*--steps"):
-        assert len(collected(top_k_each(chain, [0], 100))) < 50
+        assert len(collected(top_k_each(chain, [0], 150))) < 100
 
 
 @slow
@@ -160,7 +211,7 @@ def test_queries_without_a_row_are_counted_though_a_longer_walk_would_answer_the
 @pytest.mark.parametrize("in_one_task", [True, pytest.param(False, marks=slow)])
 def test_exact_with_steps_makes_that_many_power_iterations(lumpy, monkeypatch, in_one_task):
     if not in_one_task:
-        monkeypatch.setattr(program_each, "_MAX_GRAPH_BYTES", 0)
+        monkeypatch.setattr(query_graph, "_MAX_GRAPH_BYTES", 0)
         monkeypatch.setattr(frog_walk_each, "MAX_UNSUMMED_STEPS", 3)
     answers = top_k_each(lumpy, AS_TABLE, 30, method="exact", steps=3)
     rows, steps = collected(answers), rows_of(answers.result, "supersteps")

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from frogwild_spark.errors import InputError, OptionError
+from frogwild_spark.graph.ingress.declared_vertices import (
+    refuse_ids_beyond_shape,
+    scan_declared_vertices,
+)
+from frogwild_spark.graph.ingress.sampled_ids import SampledIds
 from frogwild_spark.graph.ingress.side_ids import guess_sides, revised_sides, widened_id_types
 from frogwild_spark.graph.ingress.vertex_side import with_side
-from frogwild_spark.graph.lists.columns import VERTICES, GraphIds
+from frogwild_spark.graph.lists.columns import VERTICES
 from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.provenance import SKIPPED_PREFIX, Provenance
 from frogwild_spark.graph.sides import BOTH_SIDES, Sides, attribute_key, refuse_side_options
@@ -29,10 +33,8 @@ from frogwild_spark.read.edges import (
 from frogwild_spark.read.open_table import open_table
 from frogwild_spark.read.patterns import PLAIN_INTEGER
 from frogwild_spark.read.row_counts import RowCounts
-from frogwild_spark.read.sample import ValueKind, pattern_of
 from frogwild_spark.read.scan import Scan, read_errors
 from frogwild_spark.read.sniff.columns import likely_weight
-from frogwild_spark.read.typed.table import FrameTable
 from frogwild_spark.runtime.progress import log
 
 _BITS_BY_INTEGER_TYPE = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
@@ -88,7 +90,7 @@ class GraphInput:
 
         vertices = None
         if options.vertices is not None:
-            sampled_ids = _SampledIds(scan)
+            sampled_ids = SampledIds(scan)
             vertices = open_list(
                 spark,
                 options.vertices,
@@ -105,7 +107,7 @@ class GraphInput:
         elif options.vertex_side is not None:
             raise OptionError("--vertex-side names the side of --vertices. Give it too.")
 
-        declared_vertices = _declared_vertices(scan, bipartite)
+        declared_vertices = scan_declared_vertices(scan, bipartite)
         graph_input = cls(options, scan, vertices, declared_vertices, text_ids=False, sides=sides)
         graph_input = graph_input._with_ids_by_column_types()
         log.info("Reading %s: %s", table.name, graph_input.in_words())
@@ -220,7 +222,7 @@ class GraphInput:
             )
         refuse_mixed_directions(self.edges, all_row_counts[0])
         if self.declared_vertices:
-            _refuse_ids_beyond_shape(self.edges, all_row_counts[0])
+            refuse_ids_beyond_shape(self.edges, all_row_counts[0])
 
     def in_words(self) -> str:
         """Say in one line how the edges are read."""
@@ -339,75 +341,6 @@ class GraphInput:
             for extreme_id in row_counts.id_range or ()
         )
         return widest if fits else "bigint"
-
-
-def _declared_vertices(edges: Scan, bipartite: bool) -> Scan | None:
-    """Return a scan of the vertices that a file's size line stands for, if it has one."""
-    table = edges.table
-    if not table.declared_vertices:
-        return None
-    if not bipartite:
-        numbers = table.spark.range(1, table.declared_vertices + 1)
-        return Scan(FrameTable(numbers, table.name, "mtx"), [0])
-    srcs, dsts = (
-        table.spark.range(1, _largest_declared_id(edges, side) + 1).withColumn("side", F.lit(name))
-        for side, name in enumerate(SIDE_NAMES)
-    )
-    return Scan(FrameTable(srcs.union(dsts), table.name, "mtx"), [0], side_column=1)
-
-
-def _largest_declared_id(edges: Scan, side: int) -> int:
-    """Return the largest id that the size line allows for the srcs (0) or for the dsts (1)."""
-    largest_ids = dict(enumerate(edges.table.declared_shape or ()))
-    return largest_ids.get(edges.ids[side], edges.table.declared_vertices)
-
-
-def _refuse_ids_beyond_shape(edges: Scan, row_counts: RowCounts) -> None:
-    """Raise InputError for an entry beyond the shorter dimension of a rectangular matrix."""
-    for side, (_, high) in row_counts.id_ranges.items():
-        if high > _largest_declared_id(edges, side):
-            raise InputError(
-                f"{edges.name} has {high:,} in column {edges.ids[side] + 1}, where its size line "
-                f"allows 1 to {_largest_declared_id(edges, side):,}. Correct the size line or the "
-                "entries."
-            )
-
-
-class _SampledIds(GraphIds):
-    """Guesses from the first rows of the edges which ids are vertices.
-
-    A vertex list is opened before there is a graph to ask. If the edges have more rows than the
-    sample, an id also counts if it has the pattern of their numbered ids, such as "user_17".
-    """
-
-    def __init__(self, edges: Scan) -> None:
-        self._table = edges.table
-        self._id_columns = edges.ids
-
-    def vertices_among(self, ids: set[str]) -> set[str]:
-        if not self._table.samples_on_driver:  # Only the types are known without a Spark job.
-            if all(self._table.kind(column) is ValueKind.INTEGER for column in self._id_columns):
-                return {vertex for vertex in ids if vertex.isdigit()}
-            return set()
-        patterns = self._numbered_patterns
-        return {
-            vertex
-            for vertex in ids
-            if vertex in self._ids_in_sample or (patterns and pattern_of(vertex) in patterns)
-        }
-
-    @cached_property
-    def _ids_in_sample(self) -> set[str]:
-        sample = self._table.sample
-        return {vertex for column in self._id_columns for vertex in sample.values(column)}
-
-    @cached_property
-    def _numbered_patterns(self) -> set[str]:
-        """The id columns' patterns that hold a number, which `pattern_of` writes as "0"."""
-        if self._table.sample.is_whole:
-            return set()
-        patterns = (self._table.profile(column).pattern for column in self._id_columns)
-        return {pattern for pattern in patterns if pattern and "0" in pattern}
 
 
 def _describe_decisions(settings_used: dict[str, Any]) -> str:

@@ -15,5 +15,6 @@ graph which values in the first rows are vertices.
 - `python_objects.py` turns a Series or a collection into a table.
 - `list_sides.py` says on which side of a bipartite graph the ids are.
 - `id_search.py` tells the files above which values are vertices of a prepared graph.
-- `lookup.py` reads the whole list, and matches its ids in the vertex blocks.
+- `lookup.py` reads the whole list, and reports the ids that are not vertices.
+- `matching.py` has its kernels, which match the ids in the vertex blocks.
 """
