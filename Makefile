@@ -5,7 +5,7 @@ SIZE ?= quick
 BIN := .venv/bin
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-each bench-scale
+.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-each bench-ratings bench-scale
 
 setup: .venv/.installed
 	@scripts/require_java.sh
@@ -50,6 +50,9 @@ bench-accuracy: setup
 bench-each: setup
 	scripts/fetch_jars.sh graphframes
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.each $(ARGS)
+
+bench-ratings: setup
+	$(BIN)/python -m benchmarks.ratings $(ARGS)
 
 bench-scale: setup .cache/oldest/.installed
 	$(BIN)/python -m benchmarks.scale

@@ -33,16 +33,34 @@ def numbered_edges(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return codes[: len(table)], codes[len(table) :], encoded.dictionary.to_numpy(False)
 
 
+def personalised(links: scipy.sparse.csr_array, sources: np.ndarray, steps: int) -> np.ndarray:
+    """Return a row of scores for each source. `links[dst, src]` counts the edges from src to dst.
+
+    It sums so many steps of the walk, and continues the last two as a geometric series. That is
+    exact, to rounding, once the walk has mixed.
+    """
+    shares = ((1 - TELEPORT) / np.maximum(links.sum(axis=0), 1))[:, None]
+    mass = np.zeros((links.shape[0], len(sources)))
+    mass[sources, np.arange(len(sources))] = 1
+    scores = mass.copy()
+    for _ in range(steps):
+        before, mass = mass, links @ (mass * shares)
+        scores += mass
+    survival = (mass.sum(axis=0) / np.maximum(before.sum(axis=0), 1e-300)) ** 2
+    scores += (before + mass) * (survival / (1 - survival))
+    return np.ascontiguousarray((scores / scores.sum(axis=0)).T)
+
+
 class Matrix:
     def __init__(self, path: Path) -> None:
         src, dst, self.ids = numbered_edges(path)
         self.size = len(self.ids)
         self._share = 1 / np.maximum(np.bincount(src, minlength=self.size), 1)
         shape = (self.size, self.size)
-        self._links = scipy.sparse.coo_array((np.ones(len(src)), (dst, src)), shape).tocsr()
+        self.links = scipy.sparse.coo_array((np.ones(len(src)), (dst, src)), shape).tocsr()
 
     def follow(self, scores: np.ndarray) -> np.ndarray:
-        return (1 - TELEPORT) * (self._links @ (scores * self._share))
+        return (1 - TELEPORT) * (self.links @ (scores * self._share))
 
     def iterates(self) -> Iterator[np.ndarray]:
         scores = np.full(self.size, 1 / self.size)

@@ -14,18 +14,19 @@ def synthetic_purchases() -> pd.DataFrame:
     rng = np.random.default_rng(1)
     users, items = np.repeat(np.arange(USERS), 8), rng.integers(ITEMS, size=USERS * 8)
     items = np.where(rng.random(len(items)) < 0.9, items - items % TASTES + users % TASTES, items)
-    return pd.DataFrame({"user": [f"user{u}" for u in users], "item": [f"item{i}" for i in items]})
+    return pd.DataFrame({"user": users, "item": items})
 
 
 def main(spark: SparkSession) -> pd.DataFrame:
     purchases = spark.createDataFrame(synthetic_purchases())
     answers = top_k_each(
         purchases,
-        purchases.select("user"),
+        "all",
         k=3,
-        undirected=True,  # From an item, frogs go on to its other buyers.
-        among=purchases.select("item"),
+        bipartite=True,  # User 1 and item 1 are different things.
         exclude="neighbours",  # What the user already has.
+        teleport=0.5,
+        discount=0.5,  # Hold back what everyone buys.
     )
     recommended = answers.orderBy("query", "rank").toPandas()
     answers.unpersist()

@@ -29,7 +29,7 @@ def test_users_are_recommended_new_items_of_their_own_taste(spark):
     found, bought = recommendations.main(spark), recommendations.synthetic_purchases()
     assert found.groupby("query").size().tolist() == [3] * recommendations.USERS
     assert found.merge(bought, left_on=["query", "id"], right_on=["user", "item"]).empty
-    tastes = [found[name].str[4:].astype(int) % recommendations.TASTES for name in ("query", "id")]
+    tastes = [found[name] % recommendations.TASTES for name in ("query", "id")]
     assert (tastes[0] == tastes[1]).mean() > 0.9
 
 
