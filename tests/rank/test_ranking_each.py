@@ -78,10 +78,13 @@ def test_the_work_follows_the_target_and_the_hop_saves_most_of_it(spark):
     ratings = Ratings(draw_ratings(60_000))
     users = ratings.random_users(60)
     with prepare(spark.createDataFrame(ratings.table), bipartite=True) as graph:
-        low, high, no_hop = (
-            ratings.judge(top_k_each(graph, users, 10, exclude="neighbours", **options))
-            for options in ({"target": 0.7}, {"target": 0.99}, {"frogs": 333, "refine": 0})
-        )
+
+        def rank(**options):
+            answers = top_k_each(graph, users, 10, exclude="neighbours", **options)
+            most_frogs = answers.result.to_pandas("run")["frogs"][0]
+            return {"Most frogs": most_frogs, **ratings.judge(answers)}
+
+        low, high, no_hop = rank(target=0.7), rank(target=0.99), rank(frogs=333, refine=0)
     assert 0.7 <= low["Found"] < 0.98 <= high["Found"]
     assert low["Most frogs"] < high["Most frogs"] / 10
     assert no_hop["Found"] < low["Found"] - 0.15
