@@ -111,8 +111,8 @@ class SparseVector(NamedTuple):
 
     @classmethod
     def from_dense(cls, dense: np.ndarray, first_index: int = 0) -> SparseVector:
-        indices = np.flatnonzero(dense)
-        return cls(indices + first_index, dense[indices])
+        indices = np.flatnonzero(dense != 0)  # NumPy scans a mask far more quickly than integers.
+        return cls(indices + first_index, dense.take(indices))
 
     @classmethod
     def from_entries(cls, indices: np.ndarray, values: np.ndarray) -> SparseVector:

@@ -37,8 +37,8 @@ Where the partitioning needs code of its own, the file for many queries ends in 
     power_iteration.py, power_iteration_each.py    exact hop after exact hop
     exact_hop.py, exact_hop_each.py                one exact hop: for all vertices, or the leaders
 
-For one ranking, arrivals.py sums what crosses the edges, and teleports.py places births and
-teleports. error_bound.py bounds the error of the hops, and extrapolation.py and correction.py
-shorten them. For many queries, queries.py has the queries and the mass that they put on vertices,
-and in_degrees.py counts what --discount divides by.
+For one ranking, arrivals.py sends what crosses the edges once combiner.py has summed it, and
+teleports.py places births and teleports. error_bound.py bounds the error of the hops, and
+extrapolation.py and correction.py shorten them. For many queries, queries.py has the queries and
+the mass that they put on vertices, and in_degrees.py counts what --discount divides by.
 """

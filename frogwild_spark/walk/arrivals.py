@@ -24,16 +24,8 @@ from frogwild_spark.runtime.records import (
     encode_records,
     runs_by_receiver,
 )
-from frogwild_spark.runtime.vectors import (
-    DENSE_SLOTS_PER_ENTRY,
-    SparseVector,
-    add_at,
-    slices_between,
-)
+from frogwild_spark.walk.combiner import Combiner
 from frogwild_spark.walk.messages import Arrivals, FrogMessage, MassMessage
-
-_MAX_DENSE_VERTICES = 1 << 24
-_MAX_ENTRIES_TO_SORT = 4_600_000
 
 _MIN_ARRIVALS_PER_RECORD = 64
 """With fewer, a record's overhead costs more than a further shuffle through the merge tasks."""
@@ -50,57 +42,6 @@ class MergedBytes(Record):
     """The bytes that a merge task received, which a vertex block passes on to the driver."""
 
     size: Integer
-
-
-class Combiner:
-    """Sums values by vertex: in a dense vector if they are many and it fits, or else by sorting."""
-
-    def __init__(self, vertex_count: int) -> None:
-        self._vertex_count = vertex_count
-        self._dense: np.ndarray | None = None
-        self._pending: list[tuple[np.ndarray, np.ndarray]] = []
-        self._pending_entries = 0
-
-    def has_room(self, entries: int) -> bool:
-        """Tell whether so many more entries fit in memory. If not, `drain` must come first."""
-        if self._vertex_count <= _MAX_DENSE_VERTICES:
-            return True
-        return self._pending_entries + entries <= _MAX_ENTRIES_TO_SORT
-
-    def add(self, vertices: np.ndarray, values: np.ndarray) -> None:
-        self._pending.append((vertices, values))
-        self._pending_entries += len(vertices)
-        longest_dense = min(DENSE_SLOTS_PER_ENTRY * self._pending_entries, _MAX_DENSE_VERTICES)
-        if self._dense is None and self._vertex_count <= longest_dense:
-            self._dense = np.zeros(self._vertex_count, np.int64)
-        if self._dense is not None:
-            for pending_vertices, pending_values in self._pop_pending():
-                add_at(self._dense, pending_vertices, pending_values)
-
-    def drain(self, bounds: np.ndarray) -> Iterator[tuple[int, SparseVector]]:
-        """Empty the combiner. Yield i and the sums from `bounds[i]` up to `bounds[i + 1]`, if any.
-
-        The vertices in the sums are numbered from `bounds[i]`.
-        """
-        dense = self._dense
-        self._dense = None
-        if dense is not None:
-            for interval, (start, end) in enumerate(zip(bounds[:-1], bounds[1:], strict=True)):
-                sums = SparseVector.from_dense(dense[start:end])
-                if len(sums.indices):
-                    yield interval, sums
-        elif self._pending_entries:
-            vertices, values = SparseVector.from_entries(
-                *map(np.concatenate, zip(*self._pop_pending(), strict=True))
-            )
-            for interval, rows in slices_between(vertices, bounds):
-                yield interval, SparseVector(vertices[rows] - bounds[interval], values[rows])
-
-    def _pop_pending(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        pending = self._pending
-        self._pending = []
-        self._pending_entries = 0
-        return pending
 
 
 def merge_task_count(partitions: int, vertex_blocks: int, arrivals: int) -> int:
@@ -136,9 +77,9 @@ def scatter_partition(
         (message,) = decode_records(message_kind, edge_block, row)
         edges = Edges.from_cells(row["edges"].flatten(), layout)
         for dsts, values in scatter(message, edges):
-            if not combiner.has_room(len(dsts)):
-                yield from encode_records(arrivals_so_far())
             combiner.add(dsts, values)
+            if combiner.is_full:
+                yield from encode_records(arrivals_so_far())
     yield from encode_records(arrivals_so_far())
 
 

@@ -10,9 +10,7 @@ from frogwild_spark.graph.layout import Layout
 from frogwild_spark.runtime.exchange import FrameRecords
 from frogwild_spark.runtime.one_task import TaskRecords
 from frogwild_spark.runtime.records import ROW_SCHEMA, encode_records
-from frogwild_spark.runtime.vectors import SparseVector
-from frogwild_spark.walk import arrivals
-from frogwild_spark.walk.arrivals import Combiner, merge_task_count
+from frogwild_spark.walk.arrivals import merge_task_count
 from frogwild_spark.walk.messages import FrogMessage, FrogsOnEdges
 from frogwild_spark.walk.random_keys import RandomKeys
 from frogwild_spark.walk.superstep import Superstep, WalkSettings
@@ -71,26 +69,6 @@ def test_no_stage_follows_the_sessions_shuffle_partitions(spark, tmp_path, parti
 def test_only_a_few_arrivals_among_many_partitions_go_through_merge_tasks():
     assert merge_task_count(2000, 128, 800_000) == merge_task_count(200, 128, 800_000) == 1
     assert merge_task_count(2000, 128, 1_400_000_000) == merge_task_count(8, 8, 100) == 0
-
-
-@pytest.mark.parametrize("vertices", [1000, 10**9])
-def test_arrivals_are_summed_for_each_vertex_block_whether_or_not_all_vertices_fit(
-    vertices, monkeypatch
-):
-    monkeypatch.setattr(arrivals, "_MAX_ENTRIES_TO_SORT", 700)
-    rng, sums, expected = np.random.default_rng(0), Combiner(vertices), np.zeros(1000, np.int64)
-    starts, parts = np.array([0, 400, 400, 1000]), []
-    for last in [False] * 9 + [True]:
-        at, amounts = rng.integers(1000, size=300), rng.integers(2**50, size=300)
-        np.add.at(expected, at, amounts)
-        sums.add(at.astype(np.int32), amounts)
-        if not sums.has_room(300) or last:
-            parts += [
-                SparseVector(part.indices + starts[s], part.values)
-                for s, part in sums.drain(starts)
-            ]
-    assert (SparseVector.merged(parts).dense(1000) == expected).all()
-    assert (len(parts) == 2) == (vertices == 1000)
 
 
 @pytest.mark.parametrize("vertices", [1 << 24, (1 << 24) + 1, 2 * 10**9])
