@@ -6,9 +6,13 @@ It imports nothing beyond the standard library, so any Python can run it:
     launch.py jvm           print the JVM flags for one machine
 """
 
+import marshal
 import os
 import sys
 import zipfile
+from contextlib import suppress
+from importlib.machinery import SourceFileLoader
+from importlib.util import MAGIC_NUMBER
 from pathlib import Path
 
 PACKAGE_FOLDER = Path(__file__).resolve().parent.parent
@@ -18,10 +22,15 @@ LOCAL_JVM_FLAGS = (
     "-XX:MetaspaceSize=256m"
 )
 """The JVM's flags when Spark runs in local mode."""
+_UNCHECKED_PYC_HEADER = b"\x01" + bytes(11)
+"""Tells Python not to compare the bytecode with its source (PEP 552)."""
 
 
 def zip_package(path: Path) -> str:
     """Write the library's modules to a zip file, and return its path.
+
+    Python cannot cache what it compiles from a zip file, so each new worker would compile them all.
+    Each module therefore comes with its bytecode, which another version of Python passes over.
 
     The file is renamed into place, so a job that starts at the same time never reads half of it.
     """
@@ -29,8 +38,17 @@ def zip_package(path: Path) -> str:
     unfinished = path.with_suffix(f".{os.getpid()}")
     with zipfile.ZipFile(unfinished, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for module in sorted(PACKAGE_FOLDER.rglob("*.py")):
-            archive.write(module, module.relative_to(PACKAGE_FOLDER.parent))
+            name = module.relative_to(PACKAGE_FOLDER.parent).as_posix()
+            archive.write(module, name)
+            with suppress(SyntaxError):  # This Python may be too old for the library.
+                archive.writestr(name + "c", _bytecode_of(module), zipfile.ZIP_STORED)
     return str(unfinished.replace(path))
+
+
+def _bytecode_of(module: Path) -> bytes:
+    """Return the contents of a module's `.pyc` file. The loader uses Python's cache if it can."""
+    code = SourceFileLoader(module.stem, str(module)).get_code(module.stem)
+    return MAGIC_NUMBER + _UNCHECKED_PYC_HEADER + marshal.dumps(code)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from frogwild_spark.runtime.arrow import as_numpy, bytes_and_offsets
+from frogwild_spark.runtime.arrow import bytes_and_offsets
 from frogwild_spark.runtime.hashing import GOLDEN_GAMMA, hash_text
 from frogwild_spark.runtime.vectors import is_run_start, slices_between, sorted_with_order
 
@@ -26,8 +26,9 @@ BUCKET_COUNT = 2048
 _BUCKET_SHIFT = np.uint64(64 - (BUCKET_COUNT - 1).bit_length())
 _INVERSE_OF_GOLDEN = np.uint64(pow(int(GOLDEN_GAMMA), -1, 2**64))
 
-_MAX_KEYS_IN_HASH_TABLE = 900_000
-"""Arrow's hash table takes up to 130 bytes for each distinct key."""
+_MAX_KEYS_IN_HASH_TABLE = 1_300_000
+"""With more distinct keys than this, an edge block has too few repeats for the table to pay."""
+_SLOTS_PER_KEY = 3
 _KEYS_PER_SAMPLED_KEY = 1024
 _SAMPLE_MASK = np.uint64((_KEYS_PER_SAMPLED_KEY - 1) << 40)
 """A key is sampled if these bits are 0. High bits will not do: an edge block's srcs share them."""
@@ -79,12 +80,25 @@ def dictionary_encode(int_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _encode_by_direct_lookup(int_ids, largest_id)
     keys = keys_of(int_ids)
     sample = keys[(keys & _SAMPLE_MASK) == 0]
-    if len(np.unique(sample)) > _MAX_KEYS_IN_HASH_TABLE // _KEYS_PER_SAMPLED_KEY:
+    distinct_keys = (len(np.unique(sample)) + 1) * _KEYS_PER_SAMPLED_KEY
+    if distinct_keys > _MAX_KEYS_IN_HASH_TABLE:
         return _encode_by_sorting(keys)
-    # With few distinct keys, a hash table finds them, and only they need sorting.
-    encoded = pa.array(keys).dictionary_encode()
-    keys, positions = _encode_by_sorting(as_numpy(encoded.dictionary))
-    return keys, positions.take(as_numpy(encoded.indices))
+    return _encode_by_hash_table(keys, slot_bits=(_SLOTS_PER_KEY * distinct_keys).bit_length())
+
+
+def _encode_by_hash_table(keys: np.ndarray, slot_bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Encode keys that have many repeats. A hash table drops most, and the rest are sorted."""
+    slots = (keys * GOLDEN_GAMMA >> np.uint64(64 - slot_bits)).view(np.int64)
+    table = np.zeros(1 << slot_bits, np.uint64)
+    table[slots] = keys  # Of the different keys that share a slot, one stays.
+    left_out = np.flatnonzero((table.take(slots) != keys) | (keys == 0))  # 0 marks an empty slot.
+    occupied = np.flatnonzero(table != 0)
+    distinct, positions = _encode_by_sorting(np.concatenate([table[occupied], keys[left_out]]))
+    position_by_slot = np.empty(len(table), np.uint32)
+    position_by_slot[occupied] = positions[: len(occupied)]
+    all_positions = position_by_slot.take(slots)
+    all_positions[left_out] = positions[len(occupied) :]
+    return distinct, all_positions
 
 
 def _encode_by_direct_lookup(int_ids: np.ndarray, largest_id: int) -> tuple[np.ndarray, np.ndarray]:

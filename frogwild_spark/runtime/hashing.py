@@ -50,21 +50,37 @@ def hash_text(data: np.ndarray, offsets: np.ndarray, salt: int) -> np.ndarray:
     Each `salt` gives a different hash function. A Python loop over the texts would be slow, so each
     pass takes the next eight bytes of all the texts that have any left.
     """
-    padded = data.tobytes() + bytes(8)
-    # The words overlap: `words[i]` is the eight bytes that start at byte i.
-    words = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+    padded = np.concatenate([data, np.zeros(8, np.uint8)])
     positions = offsets[:-1]
     bytes_left = np.diff(offsets)
     hashes = mix64((bytes_left + (salt << 32)).astype(np.uint64) + GOLDEN_GAMMA)
-    unfinished = np.arange(len(bytes_left))
+
+    # Ids are often alike in length. The words that come before the last one of even the shortest
+    # text are fetched in one piece, and need no mask.
+    common_words = max(int(bytes_left.min()) - 1, 0) // 8 if len(bytes_left) else 0
+    if common_words:
+        for word in _words_at(padded, positions, common_words).T:
+            hashes = mix64(hashes ^ word)
+        positions = positions + 8 * common_words
+        bytes_left -= 8 * common_words
+
+    unfinished = np.arange(len(hashes))
     while len(unfinished):
-        word = words[positions] & _LOW_BYTE_MASKS[np.minimum(bytes_left, 8)]
-        hashes[unfinished] = mix64(hashes[unfinished] ^ word)
-        has_more = bytes_left > 8
-        unfinished = unfinished[has_more]
-        positions = positions[has_more] + 8
-        bytes_left = bytes_left[has_more] - 8
+        word = _words_at(padded, positions, 1)[:, 0] & _LOW_BYTE_MASKS.take(bytes_left, mode="clip")
+        hashes[unfinished] = mix64(hashes.take(unfinished) ^ word)
+        with_more = np.flatnonzero(bytes_left > 8)
+        unfinished = unfinished.take(with_more)
+        positions = positions.take(with_more) + 8
+        bytes_left = bytes_left.take(with_more) - 8
     return hashes.view(np.int64)
+
+
+def _words_at(data: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
+    """Return a matrix whose row i has the `count` 64-bit words from byte `positions[i]` on."""
+    size = 8 * count
+    # The items of this view overlap: item i is the `size` bytes that start at byte i.
+    items = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
+    return items[positions].view("<u8").reshape(-1, count)
 
 
 def spark_hash(values: np.ndarray) -> np.ndarray:

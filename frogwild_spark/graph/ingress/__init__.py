@@ -14,6 +14,7 @@ The input
 Pass 1, driven by `reading.py`
     side_ids.py           Joins each id of a bipartite graph with its side
     batches.py            Each task groups its rows by bucket, into edge batches and id batches
+    text_dictionary.py    Holds a task's distinct text ids, so that it sends each of them once
     input_size.py         What that pass measures, and the largest graph that is supported
 The plan, on the driver
     plan.py               Assigns the buckets to vertex blocks and edge blocks that fit a worker

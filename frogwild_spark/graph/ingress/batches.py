@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from frogwild_spark.graph.ingress.input_size import InputSize
 from frogwild_spark.graph.ingress.plan import Plan
 from frogwild_spark.graph.ingress.side_ids import with_stored_ids
+from frogwild_spark.graph.ingress.text_dictionary import TextDictionary
 from frogwild_spark.graph.keys import BUCKET_COUNT, buckets_of, keys_of, text_hashes
 from frogwild_spark.graph.partitions import ceil_div
 from frogwild_spark.graph.sides import Sides
@@ -36,11 +37,17 @@ from frogwild_spark.runtime.records import (
     split_by_receiver,
 )
 from frogwild_spark.runtime.store import Store
-from frogwild_spark.runtime.vectors import concatenated_ranges, offsets_of, sorted_with_order
+from frogwild_spark.runtime.vectors import (
+    chunk_slices,
+    concatenated_ranges,
+    offsets_of,
+    sorted_with_order,
+)
 from frogwild_spark.runtime.workers import map_batches
 
 _ROWS_PER_CHUNK = 1 << 21
 _BYTES_PER_CHUNK = 64 << 20
+_BYTES_PER_TEXT_PART = 1 << 20
 _MAX_BYTES_PER_BATCH = 20 << 10
 """Each batch is one Spark row. Spark 3.5 hands a worker 10,000 rows at once, however large."""
 _BATCHES_SPREAD_AT_ONCE = 1024
@@ -138,45 +145,23 @@ def scan_to_batches(
         encoder = _BatchEncoder(
             text_ids, salt, undirected, is_vertex_list, encoder_counts, input_size
         )
-        for chunk in _join_into_chunks(reader.rows(arrow_batches, row_counts)):
-            for rows in with_stored_ids(chunk, sides, list_side, row_counts) if sides else [chunk]:
-                yield from encoder.encode(rows)
+        for rows in reader.rows(arrow_batches, row_counts):
+            for stored in with_stored_ids(rows, sides, list_side, row_counts) if sides else [rows]:
+                yield from encoder.add(stored)
             if row_counts.noted[NOT_INTEGERS]:
                 break  # The input will be read again, with its ids as text.
+        yield from encoder.finish()
         yield from encode_records([Report(0, row_counts), Report(0, input_size)])
 
     return FrameRecords(map_batches(scan.frame, kernel, ROW_SCHEMA), store)
 
 
-def _join_into_chunks(all_rows: Iterable[CheckedRows]) -> Iterator[CheckedRows]:
-    """Join rows into large chunks, so that a chunk's share for one bucket is not tiny.
+@dataclass
+class _BatchEncoder:
+    """Turns one task's rows into batches, and adds to its `row_counts` and `input_size`.
 
-    Only rows with the same id columns are joined. So edges (two) stay apart from vertices (one),
-    and ids that came as text from those that came as numbers.
+    It joins the rows into large chunks, so that a chunk's share for one bucket is not tiny.
     """
-    pending: dict[tuple[pa.DataType, ...], list[CheckedRows]] = {}
-    pending_rows = 0
-    pending_bytes = 0
-    for rows in all_rows:
-        new_rows = len(rows.ids[0])
-        new_bytes = sum(column.nbytes for column in rows.ids)
-        if (
-            pending_rows + new_rows > _ROWS_PER_CHUNK
-            or pending_bytes + new_bytes > _BYTES_PER_CHUNK
-        ):
-            yield from map(CheckedRows.concatenated, pending.values())
-            pending = {}
-            pending_rows = 0
-            pending_bytes = 0
-        id_types = tuple(column.type for column in rows.ids)
-        pending.setdefault(id_types, []).append(rows)
-        pending_rows += new_rows
-        pending_bytes += new_bytes
-    yield from map(CheckedRows.concatenated, pending.values())
-
-
-class _BatchEncoder(NamedTuple):
-    """Turns one task's rows into batches, and adds to its `row_counts` and `input_size`."""
 
     text_ids: bool
     salt: int
@@ -185,27 +170,69 @@ class _BatchEncoder(NamedTuple):
     row_counts: RowCounts
     input_size: InputSize
 
-    def encode(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
-        """Yield the batches for a chunk of edges (two id columns) or of vertices (one)."""
-        if self.text_ids:
-            return self._encode_text_rows(rows)
-        return self._encode_integer_rows(rows)
+    def __post_init__(self) -> None:
+        self._dictionary = TextDictionary()
+        # Only rows with the same id columns are joined. So edges (two) stay apart from vertices
+        # (one), and ids that came as text from those that came as numbers.
+        self._pending_by_types: dict[tuple[pa.DataType, ...], list[CheckedRows]] = {}
+        self._pending_rows = 0
+        self._pending_bytes = 0
+
+    def add(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
+        """Take edges (two id columns) or vertices (one), and yield any batches that are ready."""
+        if self.text_ids and len(rows.ids) == 2:
+            hashes = np.empty((2, len(rows.ids[0])), np.int64)
+            yield from self._hash_into(hashes[0], rows.ids[0], are_srcs=True)
+            yield from self._hash_into(hashes[1], rows.ids[1], are_srcs=self.undirected)
+            rows = CheckedRows(list(map(pa.array, hashes)), rows.weights)
+        new_rows = len(rows.ids[0])
+        new_bytes = sum(column.nbytes for column in rows.ids)
+        if (
+            self._pending_rows + new_rows > _ROWS_PER_CHUNK
+            or self._pending_bytes + new_bytes > _BYTES_PER_CHUNK
+        ):
+            yield from self._encode_pending()
+        id_types = tuple(column.type for column in rows.ids)
+        self._pending_by_types.setdefault(id_types, []).append(rows)
+        self._pending_rows += new_rows
+        self._pending_bytes += new_bytes
+
+    def finish(self) -> Iterator[pa.RecordBatch]:
+        """Yield the batches for all that is still held."""
+        yield from self._encode_pending()
+        yield from self._encode_dictionary()
+
+    def _hash_into(
+        self, hashes: np.ndarray, ids: pa.Array, *, are_srcs: bool
+    ) -> Iterator[pa.RecordBatch]:
+        """Fill in the hashes of text ids, and hold the texts. Yield id batches to make room."""
+        texts = ids.cast(pa.large_string())
+        for part in _slices_for_the_cache(texts):
+            hashes[part] = text_hashes(texts[part], self.salt)
+            self._dictionary.add(texts[part], hashes[part], are_srcs=are_srcs)
+            if self._dictionary.is_full:
+                yield from self._encode_dictionary()
+
+    def _encode_dictionary(self) -> Iterator[pa.RecordBatch]:
+        if len(self._dictionary):
+            yield self._encode_ids(*self._dictionary.contents())
+            self._dictionary = TextDictionary()
+
+    def _encode_pending(self) -> Iterator[pa.RecordBatch]:
+        encode = self._encode_text_rows if self.text_ids else self._encode_integer_rows
+        while self._pending_by_types:
+            yield from encode(CheckedRows.concatenated(self._pending_by_types.popitem()[1]))
+        self._pending_rows = 0
+        self._pending_bytes = 0
 
     def _encode_text_rows(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
-        columns = [column.cast(pa.large_string()) for column in rows.ids]
-        if len(columns) == 1:
-            int_ids = text_hashes(columns[0], self.salt)
-            yield self._encode_ids(int_ids, columns[0], is_src=np.zeros(len(int_ids), np.uint8))
-            return
-        # Each distinct text of the chunk is hashed and sent only once.
-        encoded = pa.concat_arrays(columns).dictionary_encode()
-        int_ids = text_hashes(encoded.dictionary, self.salt)
-        src_positions, dst_positions = np.split(as_numpy(encoded.indices), 2)
-        is_src = np.zeros(len(int_ids), np.uint8)
-        is_src[src_positions] = 1
-        yield self._encode_ids(int_ids, encoded.dictionary, is_src | self.undirected)
-        edges = EdgeArrays(int_ids.take(src_positions), int_ids.take(dst_positions), rows.weights)
-        yield self._encode_edges(edges)
+        if len(rows.ids) == 2:  # `add` has hashed them.
+            src, dst = map(as_numpy, rows.ids)
+            yield self._encode_edges(EdgeArrays(src, dst, rows.weights))
+        else:
+            texts = rows.ids[0].cast(pa.large_string())
+            int_ids = text_hashes(texts, self.salt)
+            yield self._encode_ids(int_ids, texts, is_src=np.zeros(len(int_ids), np.uint8))
 
     def _encode_integer_rows(self, rows: CheckedRows) -> Iterator[pa.RecordBatch]:
         columns = [column for column in map(plain_integers, rows.ids) if column is not None]
@@ -262,6 +289,12 @@ class _BatchEncoder(NamedTuple):
             text_lengths=bounds,
             text=text_offsets[bounds],
         )
+
+
+def _slices_for_the_cache(texts: pa.Array) -> Iterator[slice]:
+    """Cut texts into parts that stay in the processor's cache from one NumPy call to the next."""
+    _, offsets = bytes_and_offsets(texts)
+    return chunk_slices(offsets[:-1] + _BYTES_PER_ID * np.arange(len(texts)), _BYTES_PER_TEXT_PART)
 
 
 def spread_over_edge_blocks(

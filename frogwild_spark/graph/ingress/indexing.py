@@ -190,7 +190,8 @@ class _IndexPasses(NamedTuple):
                 sides=self.sides,
             )
             distinct_ids = id_batches.repartition(plan.vertex_block_count).map(collect_ids)
-            unnumbered = unnumbered.union(distinct_ids)
+            # Tasks start in this order, and those for the ids are fewer and longer.
+            unnumbered = distinct_ids.union(unnumbered)
         unnumbered = unnumbered.cache()
 
         # Pass 3 gives the vertex blocks, and their answers to the edge blocks.

@@ -115,10 +115,9 @@ def build_unnumbered_edge_block(plan: Plan, rules: EdgeRules, inbox: Inbox) -> I
             weights = weights[is_kept]
     edges, weights, weight_conflicts = _sort_edges(edges, weights, rules.distinct_edges)
 
-    src_starts = np.searchsorted(edges, np.arange(len(src_keys) + 1, dtype=np.uint64) << _SRC_SHIFT)
-    degrees = np.diff(src_starts)
+    degrees = np.bincount((edges >> _SRC_SHIFT).view(np.int64), minlength=len(src_keys))
     dst_positions = edges.astype(np.uint32)
-    del edges, src_starts
+    del edges
     replica_counts = ceil_div(degrees, rules.replica_size)
     replica_sizes = _replica_sizes(degrees, replica_counts)
     shares, largest_weights, scaled_weight_sums = _normalise_weights(weights, replica_sizes)
