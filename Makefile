@@ -45,6 +45,7 @@ bench: setup .cache/oldest/.installed .cache/moto/.installed
 bench-accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.suite.report $(ARGS)
+	$(BIN)/python -m benchmarks.suite.frogs_alone $(ARGS)
 
 # With several threads, igraph can stall on cnr-2000.
 bench-each: setup

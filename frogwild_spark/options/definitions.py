@@ -68,13 +68,14 @@ class RankingOptions:
     )] = DEFAULT_K
     method: Annotated[str, OptionSpec(
         "ranking", str, choices=("refined", "paper", "exact"),
-        help="refined: a low-noise walk, then a few exact hops; nearly exact. paper: FrogWild as "
-        "published; cheapest and rougher. exact: power iteration to a true error bound"
+        help="refined: meets --target with exact hops, frogs or both, whichever costs least. "
+        "paper: FrogWild as published; cheapest and rougher. exact: power iteration to a true "
+        "error bound"
     )] = "refined"
     frogs: Annotated[int | None, OptionSpec(
         "ranking", int, low=1, high=2_000_000_000,
         help="N, the number of walkers; more frogs, less noise (default: 800,000 for paper; "
-        "refined takes 200,000 to 20,000,000, growing with k and the graph)"
+        "refined chooses, and takes none where they would not pay)"
     )] = None
     steps: Annotated[int | None, OptionSpec(
         "ranking", int, low=1,

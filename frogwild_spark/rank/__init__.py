@@ -22,8 +22,10 @@ queries' answers are too large for that, and are judged in the workers. So these
     program.py, program_each.py          run all the rounds, on Spark or inside a task
     evaluation.py, evaluation_each.py    --evaluate
 
-For one ranking, scores.py reads the scores out of a round and theory.py has the paper's bounds. For
-many queries, query_graph.py indexes the graph, queries.py reads them, query_batches.py cuts them
-into batches, batch_runner.py runs those, leaders_each.py and selection_each.py choose each query's
-leaders and then its top k, and answers_each.py makes the rows.
+For one ranking, walk_plan.py decides whether frogs alone can meet the target, scores.py reads the
+scores out of a round, and theory.py has the paper's bounds.
+
+For many queries, query_graph.py indexes the graph, queries.py reads them, query_batches.py cuts
+them into batches, batch_runner.py runs those, leaders_each.py and selection_each.py choose each
+query's leaders and then its top k, and answers_each.py makes the rows.
 """

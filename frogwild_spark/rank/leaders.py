@@ -46,8 +46,10 @@ def preselect(
     the scores must be integer mass.
     """
     if query_numbers is None:
-        lowest = np.partition(scores, -count)[-count] if count < len(scores) else 0
-        return np.flatnonzero(scores >= lowest if lowest > 0 else scores > 0)
+        positive = scores[scores > 0]  # After a walk most are 0, and that slows a partition down.
+        if len(positive) <= count:
+            return np.flatnonzero(scores > 0)
+        return np.flatnonzero(scores >= np.partition(positive, -count)[-count])
     query_count = int(query_numbers.max(initial=0)) + 1
     if len(scores) <= query_count * _MASS_BINS:
         return np.flatnonzero(scores > 0)

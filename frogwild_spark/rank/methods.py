@@ -2,14 +2,17 @@
 
     method    walk                               exact hops
     paper     independent frogs, for 4 steps     none, unless --refine or --certify asks
-    refined   stratified frogs, for 1 step       until the target share of the top k is found
+    refined   stratified frogs, where they pay   until the target is met, if the walk has not
     exact     none                               until the error is within --tolerance
 
 --steps fixes the length of the walk, or for `exact` the number of hops. --refine fixes the hops
 after a walk, and 0 means none. --certify hops until the top k is proved, and the options refuse it
-if the hops are fixed. With sources, --refine or --steps, `refined` walks until its counts settle
-or for --steps. If its hops converge slowly on a large graph, it replaces many of them by a
-correction (walk/correction.py). A *plain* hop is one that does not extrapolate.
+if the hops are fixed. A *plain* hop is one that does not extrapolate.
+
+With neither --steps nor --refine, `refined` chooses for itself. On a large graph it may meet the
+target by frogs alone (walk_plan.py). Otherwise it hops. Those hops start from a walk only with
+sources, --frogs or p_s below 1. If they converge slowly on a large graph, it replaces many of them
+by a *correction*: a walk whose frogs carry the last hop's change (walk/correction.py).
 """
 
 from __future__ import annotations
@@ -21,10 +24,16 @@ from typing import Any
 import pyarrow as pa
 
 from frogwild_spark.options import PAPER_FROGS, PAPER_STEPS, Options
+from frogwild_spark.rank import walk_plan
 from frogwild_spark.rank.estimate.after_hops import ConvergenceTrend
 from frogwild_spark.rank.estimate.error_model import leader_count
 from frogwild_spark.rank.estimate.rising import RisingScores, count_rising
-from frogwild_spark.rank.estimate.stopping import MAX_RELATIVE_WIDTH, StopReason, stop_reason_of
+from frogwild_spark.rank.estimate.stopping import (
+    StopReason,
+    max_relative_width,
+    meets_target,
+    stop_reason_of,
+)
 from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.leaders import (
     Candidates,
@@ -71,91 +80,128 @@ class Method:
     options: Options
     id_type: pa.DataType
     """The type in which ids break ties."""
+    needs_all_scores: bool = False
+    """Whether every vertex's score is wanted. Frogs alone would leave most of them at 0."""
     stop_reason: StopReason = StopReason.GOAL_MET
     history: History = field(default_factory=History)
     seconds: dict[str, float] = field(default_factory=dict)
 
     def run(self) -> MethodResult:
-        if self.options.method == "exact":
+        options = self.options
+        if options.method == "exact":
             return self._run_exact()
-        if self.options.steps == 0:  # Only benchmarks can ask for this, to show what frogs save.
-            iteration = PowerIteration.from_teleports(self.engine, self._hop, self.history)
-            return self._refine(iteration, walk_settings=None)
-        return self._run_walk()
+        if options.steps == 0:  # Only benchmarks can ask for this, to show what frogs save.
+            return self._refine(self._iteration_from_teleports())
+        if not self._chooses_its_own_steps:
+            return self._run_walk()
+        if result := self.try_frogs_alone():
+            return result
+        # Frogs from a few sources are cheap and nearly exact. From all vertices they leave so much
+        # noise that they seldom save a hop, so they walk only if the user sets --frogs or p_s.
+        if self.teleports.is_personalised or options.frogs or options.effective_sync_prob < 1:
+            return self._run_walk()
+        return self._refine(self._iteration_from_teleports())
+
+    def try_frogs_alone(self) -> MethodResult | None:
+        """Return the result of a walk that meets the target, or None to leave it to exact hops.
+
+        A walk that falls short is discarded. Whether it does is known only once its frogs are
+        counted, and starting the hops from such noisy scores would seldom save one.
+        """
+        options = self.options
+        edges = self.engine.layout.edges
+        if self.needs_all_scores or not walk_plan.may_finish_alone(edges, options):
+            return None
+        if options.frogs:
+            estimate, scores = self._walk_for_target(options.frogs)
+            if meets_target(estimate, options):
+                return estimate, scores
+            self.history.discard_walks()
+            return None
+
+        estimate, _ = self._walk_alone(walk_plan.pilot_frogs(edges), PAPER_STEPS)
+        self.history.discard_walks()
+        expected_hops = walk_plan.expected_hops(estimate, options)
+        for _ in range(walk_plan.MAX_WALKS):
+            frogs = walk_plan.frogs_for_target(estimate, options)
+            if walk_plan.cost_in_hops(frogs, edges, options) > expected_hops:
+                break
+            estimate, scores = self._walk_for_target(frogs)
+            if meets_target(estimate, options):
+                return estimate, scores
+            self.history.discard_walks()
+        return None
+
+    def _walk_for_target(self, frogs: int) -> MethodResult:
+        estimate, scores = self._walk_alone(frogs, walk_plan.steps_for_target(self.options))
+        return walk_plan.with_margin_for_traps(estimate), scores
 
     def _run_walk(self) -> MethodResult:
-        """Run `paper` or `refined`, which differ in their sampling and their defaults."""
+        """Walk once, and then make any exact hops. `paper` and `refined` differ in the defaults."""
         options = self.options
-        settings = WalkSettings(
-            frogs=self._frog_count(),
-            teleport=options.teleport,
-            sync_prob=options.effective_sync_prob,
-            stratified=options.method == "refined",
-            independent_erasures=options.erasure == "independent",
-            teleports=self.teleports,
-        )
+        frogs = self._frog_count()
         if options.method == "refined":
             steps = options.steps
             has_hops = options.refine != 0
         else:
             steps = options.steps or PAPER_STEPS
             has_hops = bool(options.refine or options.certify)
-        start_hops: StartHops | None = self._hop.start_from_scores if has_hops else None
+        if not has_hops:
+            return self._walk_alone(frogs, steps)
+        start_hops: StartHops = self._hop.start_from_scores
         if self._chooses_its_own_steps and not self.teleports.is_personalised:
             # Further steps pay only where the graph mixes slowly, which the hops will show.
             steps = 1
-            start_hops = partial(self._hop.start_from_smoothed_scores, settings.frogs)
+            start_hops = partial(self._hop.start_from_smoothed_scores, frogs)
+        last_round = self._walk(frogs, steps, start_hops).last_round
+        return self._refine(PowerIteration(self.engine, self._hop, self.history, last_round, frogs))
+
+    def _walk(self, frogs: int, steps: int | None, start_hops: StartHops | None) -> FinishedWalk:
         with timed(self.seconds, "walk"):
-            finished = walk(
+            return walk(
                 self.engine,
-                settings,
+                self._walk_settings(frogs),
                 self.history,
-                seed=options.seed,
+                seed=self.options.seed,
                 steps=steps,
                 start_hops=start_hops,
             )
-        if not has_hops:
-            return self._result_of_walk(finished, settings)
-        iteration = PowerIteration(
-            self.engine, self._hop, self.history, finished.last_round, settings.frogs
-        )
-        return self._refine(iteration, settings)
+
+    def _iteration_from_teleports(self) -> PowerIteration:
+        with timed(self.seconds, "refine"):
+            return PowerIteration.from_teleports(self.engine, self._hop, self.history)
 
     def _run_exact(self) -> MethodResult:
         options = self.options
+        iteration = self._iteration_from_teleports()
         with timed(self.seconds, "refine"):
-            iteration = PowerIteration.from_teleports(self.engine, self._hop, self.history)
             if options.steps:
                 iteration.run_plain_hops(options.steps)
             else:
                 iteration.converge(options.tolerance, max_hops(options))
         # A converged run takes its intervals from its bound, and needs no trend.
         iterates = ITERATES_FOR_A_TREND if options.steps else 1
-        estimate, scores = self._result_of_hops(iteration, iterates, walk_settings=None)
+        estimate, scores = self._result_of_hops(iteration, iterates)
         if options.certify:
             stop_reason = self._stop_reason(estimate)
             if stop_reason is None:
-                stop_reason = self._hop_until_done(iteration, walk_settings=None)
-                estimate, scores = self._result_of_hops(iteration, 1, walk_settings=None)
+                stop_reason = self._hop_until_done(iteration)
+                estimate, scores = self._result_of_hops(iteration, 1)
             self.stop_reason = stop_reason
         trend = estimate.trend if options.steps else None
         # The `run` table counts this method's hops as its `steps`.
         return replace(estimate, steps=iteration.hops, hops=0, trend=trend), scores
 
-    def _refine(
-        self, iteration: PowerIteration, walk_settings: WalkSettings | None
-    ) -> MethodResult:
-        """Make the hops that follow a walk: as many as --refine says, or as the target needs."""
+    def _refine(self, iteration: PowerIteration) -> MethodResult:
+        """Make the exact hops: as many as --refine says, or as the target needs."""
         if self.options.refine:
             with timed(self.seconds, "refine"):
                 iteration.run_plain_hops(self.options.refine)
         else:
-            self.stop_reason = self._hop_until_done(iteration, walk_settings)
-        return self._result_of_hops(iteration, ITERATES_FOR_A_TREND, walk_settings)
+            self.stop_reason = self._hop_until_done(iteration)
+        return self._result_of_hops(iteration, ITERATES_FOR_A_TREND)
 
-    def _hop_until_done(
-        self, iteration: PowerIteration, walk_settings: WalkSettings | None
-    ) -> StopReason:
+    def _hop_until_done(self, iteration: PowerIteration) -> StopReason:
         """Hop, and judge the leaders after each plain hop, until there is a reason to stop."""
         layout = self.engine.layout
         options = self.options
@@ -176,27 +222,28 @@ class Method:
                     iteration.hop_once(is_last=False)
                     continue
                 iteration.hop_once(is_last=is_last, observers=observers)
-                estimate = self._estimate_from_reports(iteration, walk_settings)
+                estimate = self._estimate_from_reports(iteration)
                 stop_reason = self._stop_reason(estimate)
             if stop_reason:
                 return stop_reason
             has_room = ITERATES_FOR_A_TREND <= hop_number <= hop_limit - ITERATES_FOR_A_TREND
             may_correct = self._chooses_its_own_steps and has_room
-            if walk_settings and may_correct and self._correct(iteration, walk_settings, estimate):
+            if may_correct and self._correct(iteration, estimate):
                 # The corrected iterate is the first of the new trend.
                 first_judged_hop = hop_number + ITERATES_FOR_A_TREND - 1
         return StopReason.OUT_OF_HOPS
 
-    def _correct(
-        self, iteration: PowerIteration, settings: WalkSettings, estimate: Estimate
-    ) -> bool:
+    def _correct(self, iteration: PowerIteration, estimate: Estimate) -> bool:
         """Replace the slow hops by a frog walk if that is cheaper. Return whether it did."""
         options = self.options
         # The factor by which the intervals must still shrink.
-        excess = estimate.relative_width(options.k) / MAX_RELATIVE_WIDTH
-        steps = correction_steps(self.engine.layout, options.teleport, iteration.rate, excess)
+        excess = estimate.relative_width(options.k) / max_relative_width(options)
+        frogs = self._frog_count()
+        edges = self.engine.layout.edges
+        steps = correction_steps(edges, frogs, options.teleport, iteration.rate, excess)
         if steps == 0:
             return False
+        settings = self._walk_settings(frogs)
         with timed(self.seconds, "walk"):
             correct(iteration, self.engine, settings, self.history, seed=options.seed, steps=steps)
         return True
@@ -205,15 +252,17 @@ class Method:
         """Return why to stop now, if at all. The benchmark that fits the estimates overrides it."""
         return stop_reason_of(estimate, self.options)
 
-    def _result_of_walk(self, finished: FinishedWalk, settings: WalkSettings) -> MethodResult:
+    def _walk_alone(self, frogs: int, steps: int | None) -> MethodResult:
+        """Walk, and take the scores from the counts of the frogs."""
+        finished = self._walk(frogs, steps, start_hops=None)
         last_round = finished.last_round
         records = last_round.records.of_kind(CutOffFrogs, CountedFrogs, DepartedFrogs)
-        scores = ScoreRecords([records], partial(WalkScores.read, settings))
+        scores = ScoreRecords([records], partial(WalkScores.read, self._walk_settings(frogs)))
         estimate = Estimate(
             self._collect_leaders(scores),
             may_miss_vertices=self._may_miss_vertices(Frontier.total(last_round.reports)),
-            teleport=settings.teleport,
-            frogs=settings.frogs,
+            teleport=self.options.teleport,
+            frogs=frogs,
             steps=self.history.frog_steps,
             hops=0,
             histogram=CountHistogram.total(last_round.reports),
@@ -221,16 +270,12 @@ class Method:
         )
         return estimate, scores
 
-    def _result_of_hops(
-        self, iteration: PowerIteration, iterates: int, walk_settings: WalkSettings | None
-    ) -> MethodResult:
+    def _result_of_hops(self, iteration: PowerIteration, iterates: int) -> MethodResult:
         """Collect the leaders with their ids, and judge them by so many of the last iterates."""
         scores = ScoreRecords(iteration.last_iterates(iterates), HopScores.read)
-        return self._estimate(self._collect_leaders(scores), iteration, walk_settings), scores
+        return self._estimate(self._collect_leaders(scores), iteration), scores
 
-    def _estimate_from_reports(
-        self, iteration: PowerIteration, walk_settings: WalkSettings | None
-    ) -> Estimate:
+    def _estimate_from_reports(self, iteration: PowerIteration) -> Estimate:
         """Judge the leaders that the last hop reported, which usually takes no further round."""
         reports = iteration.last_round.reports
         leaders = collect_leaders(
@@ -243,16 +288,14 @@ class Method:
         rising_count = count_rising(
             reports.of(RisingScores), leaders.values, self.options.k, self.options.teleport
         )
-        return replace(self._estimate(leaders, iteration, walk_settings), rising_count=rising_count)
+        return replace(self._estimate(leaders, iteration), rising_count=rising_count)
 
-    def _estimate(
-        self, leaders: Leaders[Any], iteration: PowerIteration, walk_settings: WalkSettings | None
-    ) -> Estimate:
+    def _estimate(self, leaders: Leaders[Any], iteration: PowerIteration) -> Estimate:
         return Estimate(
             leaders,
             may_miss_vertices=self._may_miss_vertices(Frontier.total(iteration.last_round.reports)),
             teleport=self.options.teleport,
-            frogs=walk_settings.frogs if walk_settings else None,
+            frogs=self.history.frogs_in_last_walk,
             steps=self.history.frog_steps,
             hops=iteration.hops,
             bound=iteration.bound,
@@ -266,6 +309,17 @@ class Method:
     def _collect_leaders(self, scores: ScoreRecords[Scores]) -> Leaders[Scores]:
         with timed(self.seconds, "select"):
             return collect_leaders(self.engine, scores, self._leader_count, self.id_type)
+
+    def _walk_settings(self, frogs: int) -> WalkSettings:
+        options = self.options
+        return WalkSettings(
+            frogs=frogs,
+            teleport=options.teleport,
+            sync_prob=options.effective_sync_prob,
+            stratified=options.method == "refined",
+            independent_erasures=options.erasure == "independent",
+            teleports=self.teleports,
+        )
 
     def _frog_count(self) -> int:
         options = self.options

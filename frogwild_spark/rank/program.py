@@ -65,6 +65,7 @@ class _Program:
     id_type: pa.DataType
     broadcast_mb: float
     extra_vertices: np.ndarray | None
+    keep_scores: bool
 
     def run(
         self, graph: GraphRecords, vertex_lists: list[Records], zero_edges: list[Records]
@@ -84,7 +85,7 @@ class _Program:
                 engine, with_neighbours=options.exclude == "neighbours", zero_edges=zero_edges
             )
             engine = replace(engine, vertex_lists=[*vertex_lists, *excluded])
-        method = Method(engine, self.teleports, options, self.id_type)
+        method = Method(engine, self.teleports, options, self.id_type, self.keep_scores)
         estimate, scores = method.run()
         exact_scores = None
         if options.evaluate:
@@ -145,6 +146,7 @@ def run_program(
         id_type=graph.ordered_id_type,
         broadcast_mb=broadcast_mb(graph, options),
         extra_vertices=extra_vertices,
+        keep_scores=keep_scores,
     )
     graph_records = GraphRecords(*graph.records_in(store))
     zero_edges: list[Records] = []

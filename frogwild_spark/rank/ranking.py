@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -130,7 +131,7 @@ def _rank_once(
         keep_scores=keep_scores_in is not None,
     )
     estimate = output.estimate
-    log.info("Ranked by %s", describe_steps(output.steps, estimate.frogs))
+    log.info("Ranked by %s", describe_steps(output.steps))
     scores = keep_scores(graph, score_records, keep_scores_in) if keep_scores_in else None
     seconds |= output.seconds
     # What the program did not time itself is starting its task, and keeping the scores.
@@ -169,7 +170,11 @@ def _theorem_columns(
 ) -> dict[str, Any]:
     """Return the paper's bound for the top k. It assumes a global ranking, which has no lists."""
     if estimate.frogs is None:
-        return {"theorem_note": "Theorem 1 is about frogs; see l1_error_bound in the run table."}
+        note = "Theorem 1 is about frogs; see l1_error_bound in the run table."
+        if options.method == "exact":
+            return {"theorem_note": note}
+        # The default method chose 0 frogs, for which the theorem's bound is infinite.
+        return {"theorem_bound": math.inf, "theorem_vacuous": True, "theorem_note": note}
     notes = []
     meeting = 1.0
     if options.effective_sync_prob < 1 and is_global:

@@ -6,6 +6,7 @@ The tables may come from an earlier release, so columns that were added later ar
 from __future__ import annotations
 
 import base64
+import math
 from collections.abc import Iterable
 from functools import partial
 from html import escape
@@ -186,7 +187,7 @@ def _chart_panels(run: dict[str, Any], accuracy: Rows, steps: Rows) -> list[str]
 
 
 def _theorem_note(accuracy: dict[str, Any]) -> str:
-    if accuracy["theorem_bound"] is None:
+    if accuracy["theorem_bound"] in (None, math.inf):  # No frogs walked.
         return ""
     bound = f"The paper's Theorem 1 bounds the mass missed by {accuracy['theorem_bound']:.2g}."
     return f"{bound} {accuracy['theorem_note'] or ''}"

@@ -132,10 +132,10 @@ def result_tables(
         "certain": estimate.certain(ranking.options.k),
     }
     run_values = {
-        "frogs": estimate.frogs,
+        "frogs": None if ranking.options.method == "exact" else estimate.frogs or 0,
         "steps": estimate.steps,
         "refine": estimate.hops,
-        "ranked_by": describe_steps(ranking.steps, estimate.frogs),
+        "ranked_by": describe_steps(ranking.steps),
         "all_scores": ranking.scores is not None,
         "l1_error_bound": estimate.bound and estimate.bound.l1,
         "target": ranking.options.effective_target,

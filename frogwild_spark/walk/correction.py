@@ -79,7 +79,9 @@ def correct(
             max_arrivals=previous.reports.total(FrogCounts).alive,
         )
         stopped = settings.frogs - finished.reports.total(FrogCounts).arrived
-        history.record_superstep(previous, finished, frogs_stopped=max(stopped, 0))
+        history.record_superstep(
+            previous, finished, frogs_born=settings.frogs, frogs_stopped=max(stopped, 0)
+        )
         rounds.add(finished)
         superstep = following
     iteration.resume_after_correction(rounds.last, steps)

@@ -98,7 +98,9 @@ def walk(
             state=state,
             max_arrivals=counts.alive,
         )
-        history.record_superstep(previous, finished, frogs_stopped=_deaths(counts_by_step))
+        history.record_superstep(
+            previous, finished, frogs_born=settings.frogs, frogs_stopped=_deaths(counts_by_step)
+        )
         rounds.add(finished)
         if is_last:
             return FinishedWalk(finished, dispersion(counts_by_step, settings))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import groupby
+from operator import attrgetter
 
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.walk.rounds import Round
@@ -25,22 +26,29 @@ class SuperstepRow:
     shuffle_bytes: int = 0
     broadcast_bytes: int = 0
     l1_change: float | None = None
+    frogs_born: int | None = None
+    """The size of the walk that a superstep is part of. The table has no column for it."""
+    is_discarded: bool = False
+    """Whether that walk was a trial, which the scores do not come from. This has no column."""
 
 
-def describe_steps(steps: list[SuperstepRow], frogs: int | None) -> str:
-    """Return words such as "1 step of 200,000 frogs, then 4 exact hops"."""
+def describe_steps(steps: list[SuperstepRow]) -> str:
+    """Describe one ranking's rows in words such as "1 step of 200 frogs, then 4 exact hops"."""
     phrases: list[str] = []
-    for kind, run in groupby(step.kind for step in steps):
+    follows_hops = False
+    for (frogs, is_discarded), run in groupby(steps, attrgetter("frogs_born", "is_discarded")):
         count = len(list(run))
         plural = "" if count == 1 else "s"
-        if kind != "walk":
-            phrases.append(f"{count:,} exact hop{plural}")
-        elif phrases:  # A walk that follows hops is a correction.
-            phrases.append(
-                f"{count:,} step{plural} of {frogs:,} frogs with what the last hop changed"
-            )
+        if frogs is None:
+            phrase = f"{count:,} exact hop{plural}"
         else:
-            phrases.append(f"{count:,} step{plural} of {frogs:,} frogs")
+            phrase = f"{count:,} step{plural} of {frogs:,} frogs"
+            if is_discarded:
+                phrase += " as a trial"
+            elif follows_hops:  # A walk that follows hops is a correction.
+                phrase += " with what the last hop changed"
+        phrases.append(phrase)
+        follows_hops = frogs is None
     return ", then ".join(phrases)
 
 
@@ -57,13 +65,31 @@ class History:
 
     @property
     def frog_steps(self) -> int:
-        return sum(step.kind == "walk" for step in self.steps)
+        """The number of supersteps that the scores come from."""
+        return len(self._supersteps_in_use)
+
+    @property
+    def frogs_in_last_walk(self) -> int | None:
+        """None if the scores come from no frogs."""
+        in_use = self._supersteps_in_use
+        return in_use[-1].frogs_born if in_use else None
+
+    @property
+    def _supersteps_in_use(self) -> list[SuperstepRow]:
+        return [step for step in self.steps if step.kind == "walk" and not step.is_discarded]
+
+    def discard_walks(self) -> None:
+        """Mark the walks so far as trials, before any hop. Their rows stay: they took time."""
+        for step in self.steps:
+            step.is_discarded = True
 
     def charge_to_next_step(self, first_round: Round) -> None:
         """Add the costs of a first round, which finishes no step, to the step that it starts."""
         self._uncharged = [first_round]
 
-    def record_superstep(self, previous: Round, finished: Round, frogs_stopped: int) -> None:
+    def record_superstep(
+        self, previous: Round, finished: Round, *, frogs_born: int, frogs_stopped: int
+    ) -> None:
         counts = previous.reports.total(FrogCounts)
         row = SuperstepRow(
             step=len(self.steps) + 1,
@@ -73,6 +99,7 @@ class History:
             occupied_vertices=counts.occupied_vertices,
             occupied_replicas=counts.occupied_replicas,
             replica_messages=counts.replica_messages,
+            frogs_born=frogs_born,
         )
         summary = f"{row.frogs_alive:,} frogs left {row.occupied_vertices:,} vertices"
         self._add(row, finished, summary)

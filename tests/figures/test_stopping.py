@@ -14,11 +14,13 @@ def half_widths(rows):
 
 
 def test_a_trap_that_is_not_yet_among_the_leaders_is_waited_for(ranked):
-    case, reported = ranked(TRAP, k=3, teleport=0.002)
+    assert ranked(TRAP, k=3, teleport=0.002)[1].ids[0] == 800
+    # After a step of frogs the other leaders settle early, so only the trap keeps the hops going.
+    options = {"k": 3, "teleport": 0.002, "frogs": 200_000}
+    case, reported = ranked(TRAP, **options)
     assert reported.ids == case.candidates[:3] and reported.ids[0] == 800
     assert not reported.run["warnings"]
-    others = case.graph.ids[:-1]
-    _, without = ranked(TRAP, k=3, teleport=0.002, among=others)
+    _, without = ranked(TRAP, **options, among=case.graph.ids[:-1])
     assert without.ids == case.candidates[1:4]
     assert without.run["refine"] < reported.run["refine"]
 
@@ -173,6 +175,7 @@ def test_the_last_hop_that_is_allowed_may_meet_the_target(ranked):
 @pytest.mark.slow
 def test_only_the_default_corrects_and_only_with_hops_to_spare(ranked, monkeypatch):
     monkeypatch.setattr("frogwild_spark.walk.limits.MIN_EDGES_FOR_CHEAP_STEPS", 0)
+    monkeypatch.setattr("frogwild_spark.walk.limits._EDGES_THAT_COST_A_FROG_MOVE", 0)
     options = {"k": 20, "frogs": 5000}
     assert ranked(BATCHES, **options, steps=1)[1].run["steps"] == 1
     for most, is_corrected in ((3, False), (5, False), (6, True)):

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.in_process import engine_of
 from frogwild_spark import prepare, top_k
 from frogwild_spark.options import DEFAULT_TELEPORT
+from frogwild_spark.rank import walk_plan
 from frogwild_spark.rank.leaders import collect_leaders
 from frogwild_spark.rank.scores import HopScores, ScoreRecords
 from frogwild_spark.walk import limits
@@ -47,7 +48,9 @@ def test_a_correction_is_in_expectation_as_many_hops(lumpy, sync_prob):
 @pytest.mark.slow
 def test_the_default_corrects_a_slow_graph_on_any_partitions_alike(spark, monkeypatch):
     monkeypatch.setattr(limits, "MIN_EDGES_FOR_CHEAP_STEPS", 0)
-    monkeypatch.setattr(limits, "_FROGS_LEFT_BY_A_CORRECTION", 0.45)
+    monkeypatch.setattr(limits, "_EDGES_THAT_COST_A_FROG_MOVE", 0)
+    monkeypatch.setattr(walk_plan, "may_finish_alone", lambda *_: False)
+    monkeypatch.setattr(limits, "_SHARE_ALIVE_AFTER_A_CORRECTION", 0.45)
     results = []
     for partitions in (2, 3):
         with prepare(frame_of(spark, TREE), partitions=partitions) as graph:

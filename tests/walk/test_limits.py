@@ -1,7 +1,8 @@
 """What the default chooses, and that it obeys what it is told."""
 
+import pytest
+
 from frogwild_spark import top_k
-from frogwild_spark.graph.layout import Layout
 from frogwild_spark.options import Options
 from frogwild_spark.pipeline import rank_to_result
 from frogwild_spark.walk.limits import correction_steps, max_hops, max_steps_to_settle
@@ -12,11 +13,20 @@ def kinds(result):
     return "".join(row["kind"][0] for row in rows_of(result, "supersteps"))
 
 
-def test_a_small_graph_gets_one_step_and_is_told_so(lumpy):
+def test_a_small_graph_gets_no_frogs_and_is_told_so(lumpy):
     result = top_k(lumpy)
-    hops = run_of(result)["refine"]
-    assert kinds(result) == "w" + "e" * hops
-    assert run_of(result)["ranked_by"] == f"1 step of 200,000 frogs, then {hops} exact hops"
+    run = run_of(result)
+    assert kinds(result) == "e" * run["refine"]
+    assert (run["frogs"], run["steps"], run["ranked_by"]) == (0, 0, f"{run['refine']} exact hops")
+    assert all(row["theorem_vacuous"] for row in rows_of(result, "accuracy"))
+
+
+@pytest.mark.parametrize(
+    ("options", "frogs"), [({"frogs": 999}, 999), ({"sync_prob": 0.5}, 200_000)]
+)
+def test_an_option_about_frogs_gets_a_step_of_them(lumpy, options, frogs):
+    run = run_of(top_k(lumpy, **options))
+    assert run["ranked_by"] == f"1 step of {frogs:,} frogs, then {run['refine']} exact hops"
 
 
 def test_what_is_asked_for_is_done(lumpy):
@@ -27,11 +37,13 @@ def test_what_is_asked_for_is_done(lumpy):
 
 
 def test_frogs_correct_only_a_large_graph_that_is_far_from_done():
-    large, small = (Layout(False, 0, False, [9], [1], [edges], 9) for edges in (2**28, 2**26))
-    assert correction_steps(large, 0.15, rate=0.45, excess=15) == 22
-    assert correction_steps(large, 0.15, rate=0.15, excess=15) == 0
-    assert correction_steps(large, 0.15, rate=0.8, excess=1.5) == 0
-    assert correction_steps(small, 0.15, rate=0.45, excess=15) == 0
+    large, small, frogs = 2**28, 2**26, 1_000_000
+    assert correction_steps(large, frogs, 0.15, rate=0.45, excess=15) == 22
+    assert correction_steps(large, frogs, 0.15, rate=0.15, excess=15) == 0
+    assert correction_steps(large, frogs, 0.15, rate=0.8, excess=1.5) == 0
+    assert correction_steps(large, 20 * frogs, 0.15, rate=0.45, excess=15) == 0
+    assert correction_steps(large, frogs, 1e-6, rate=1, excess=15) == 0
+    assert correction_steps(small, frogs, 0.15, rate=0.45, excess=15) == 0
 
 
 def test_the_limits_follow_from_the_teleport():

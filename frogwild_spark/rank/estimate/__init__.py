@@ -11,7 +11,7 @@ Read `top_k.py` first: its `Estimate` is what the rest of the package sees.
     after_hops.py   The error model for scores that exact hops produced.
     after_walk.py   The error model for scores that frogs alone produced.
     rising.py       The vertices outside the leaders that may yet rise into the top k.
-    stopping.py     The rule that says when enough exact hops have been made.
+    stopping.py     The rule that says when a walk or the exact hops have done enough.
     warnings.py     The warnings about a doubtful answer.
 
 Those are for one ranking. each.py has the intervals and the share found for many queries, from the

@@ -17,11 +17,15 @@ from frogwild_spark.rank.estimate.after_walk import error_model_after_walk
 from frogwild_spark.rank.estimate.error_model import ErrorModel
 from frogwild_spark.rank.leaders import Leaders
 from frogwild_spark.rank.metrics import TIE_TOLERANCE
-from frogwild_spark.rank.scores import WalkScores
+from frogwild_spark.rank.scores import WalkScores, scores_at
 from frogwild_spark.walk.error_bound import ErrorBound
 
 _MAX_OVERESTIMATE_FACTOR = 100
 """This keeps the relative error finite where an interval reaches down to 0."""
+_MOVING_SHARE_PER_STEP = 0.03
+"""A walk was still moving if its last step changed the top k's counts by over this share."""
+_MOVING_RATE_PER_HOP = 0.5
+"""Hops were still moving if the top k's last change was over this share of the one before."""
 
 
 @dataclass
@@ -36,7 +40,7 @@ class Estimate:
     """Whether vertices without a score may have a true one. After a walk alone it is a guess."""
     teleport: float
     frogs: int | None
-    """How many frogs walked, or None if the run had no walk."""
+    """How many frogs the last walk had, or None if the run had no walk."""
     steps: int
     """The supersteps of the walk, or the iterations of the method `exact`."""
     hops: int
@@ -49,6 +53,8 @@ class Estimate:
     """After a walk alone, the number of vertices in each bin of the counts of frogs."""
     dispersion: float = 1.0
     """After a walk alone, the variance of a vertex's count of frogs over its mean."""
+    min_error_factor: float = 1.0
+    """After a walk alone, each interval reaches at least this factor from its score, both ways."""
     rising_count: int = 0
     """How many vertices may yet rise into the top k from outside the leaders."""
 
@@ -76,13 +82,16 @@ class Estimate:
             return ErrorModel(low=scores, high=scores, draw=partial(np.atleast_2d, scores))
         if isinstance(values, WalkScores):
             assert self.frogs and self.histogram is not None
-            return error_model_after_walk(
+            model = error_model_after_walk(
                 values,
                 self.histogram,
                 frogs=self.frogs,
                 dispersion=self.dispersion,
                 teleport=self.teleport,
             )
+            low = np.minimum(model.low, scores / self.min_error_factor)
+            high = np.maximum(model.high, np.minimum(scores * self.min_error_factor, 1))
+            return ErrorModel(low=low, high=high, draw=model.draw)
         assert self.bound is not None
         if self.trend is None:
             return error_model_from_bound(scores, self.bound)
@@ -141,3 +150,15 @@ class Estimate:
         overestimate = scores / low - 1
         underestimate = 1 - scores / high
         return float(np.maximum(overestimate, underestimate).max(initial=0))
+
+    def was_still_moving(self, k: int) -> bool:
+        """Tell whether the top k's scores were still changing much in the last step or hop."""
+        top = scores_at(self.leaders.values, np.arange(min(k, len(self.scores))))
+        if isinstance(top, WalkScores):
+            # Noise alone gives `arrived - left` a mean square of `arrived + left`.
+            squared_change = np.sum((top.arrived - top.left) ** 2 - (top.arrived + top.left))
+            squared_counts = np.sum((top.score * self.frogs) ** 2)
+            return bool(squared_change > _MOVING_SHARE_PER_STEP**2 * squared_counts)
+        change = np.abs(top.change).sum()
+        earlier_change = np.abs(top.earlier_change).sum()
+        return bool(change > _MOVING_RATE_PER_HOP * earlier_change > 0)

@@ -9,7 +9,7 @@ import numpy as np
 from frogwild_spark.options import Options
 from frogwild_spark.rank.estimate.stopping import MAX_RELATIVE_ERROR, StopReason
 from frogwild_spark.rank.estimate.top_k import Estimate
-from frogwild_spark.rank.scores import WalkScores, scores_at
+from frogwild_spark.rank.scores import WalkScores
 from frogwild_spark.walk.limits import max_hops
 
 # An answer is doubtful below this identification, unless --target is set, or above this width.
@@ -20,10 +20,6 @@ _DOUBTFUL_RELATIVE_WIDTH = 0.15
 _FEW_FROGS = 100
 _FLAT_SCORE_RATIO = 1.25
 """Scores are flat if the middle one of the top k is under this many times the first below it."""
-_MOVING_SHARE_PER_STEP = 0.03
-"""A walk was still moving if its last step changed the top k's counts by over this share."""
-_MOVING_RATE_PER_HOP = 0.5
-"""Hops were still moving if the top k's last change was over this share of the one before."""
 
 
 def accuracy_warnings(
@@ -144,13 +140,13 @@ def _causes_of_doubt(estimate: Estimate, options: Options, k: int) -> list[str]:
     """Return a sentence for each likely cause of a doubtful answer, with the option to change."""
     if estimate.has_converged:
         return [f"--tolerance {options.tolerance:g} is too loose for these scores: lower it."]
-    if estimate.frogs is None:
+    if options.method == "exact":
         return ["The iteration was cut short: raise --steps, or leave it out to converge."]
     scores = estimate.scores
     causes = []
-    if _was_still_moving(estimate, k):
+    if estimate.was_still_moving(k):
         causes.append("Scores were still moving at the cut-off (slow mixing): raise --steps.")
-    frogs_at_rank_k = scores[k - 1] * estimate.frogs
+    frogs_at_rank_k = scores[k - 1] * (estimate.frogs or 0)
     if frogs_at_rank_k < _FEW_FROGS and isinstance(estimate.leaders.values, WalkScores):
         causes.append(f"Rank {k:,} has only {frogs_at_rank_k:.0f} frogs: raise --frogs.")
     if len(scores) > k and scores[k // 2] < _FLAT_SCORE_RATIO * scores[k]:
@@ -160,16 +156,3 @@ def _causes_of_doubt(estimate: Estimate, options: Options, k: int) -> list[str]:
     if options.effective_sync_prob < 1:
         causes.append("Dropping replicas adds noise: raise --sync-prob.")
     return causes or ["Sampling noise is left: raise --frogs or --refine."]
-
-
-def _was_still_moving(estimate: Estimate, k: int) -> bool:
-    """Tell whether the top k's scores were still changing much in the last step or hop."""
-    top = scores_at(estimate.leaders.values, np.arange(k))
-    if isinstance(top, WalkScores):
-        # Noise alone gives `arrived - left` a mean square of `arrived + left`.
-        squared_change = np.sum((top.arrived - top.left) ** 2 - (top.arrived + top.left))
-        squared_counts = np.sum((top.score * estimate.frogs) ** 2)
-        return bool(squared_change > _MOVING_SHARE_PER_STEP**2 * squared_counts)
-    change = np.abs(top.change).sum()
-    earlier_change = np.abs(top.earlier_change).sum()
-    return bool(change > _MOVING_RATE_PER_HOP * earlier_change > 0)
