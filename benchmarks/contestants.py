@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,10 +28,10 @@ _JOB = str(ROOT / "jobs" / "frogwild.py")
 class Contestants:
     heap: str
 
-    def job(self, path: Path, *flags: str, python: Path = SPARK_4) -> Run:
-        """The `frogwild` command, which also chooses its JVM's flags."""
+    def job(self, path: Path, *flags: str, python: Path = SPARK_4, checkout: Path = ROOT) -> Run:
+        """The `frogwild` command of a checkout, which also chooses its JVM's flags."""
         start = [str(python), "-m", "frogwild_spark"]
-        return lambda folder: self._job(start, str(path), flags, folder, python)
+        return lambda folder: self._job(start, str(path), flags, folder, python, checkout)
 
     def submitted(self, path: Path) -> Run:
         return lambda folder: self._job([*_SUBMIT, _JOB], str(path), [], folder, SPARK_4)
@@ -74,11 +75,23 @@ class Contestants:
         return run
 
     def _job(
-        self, start: list[str], edges: str, flags: Sequence[str], folder: Path, python: Path
+        self,
+        start: list[str],
+        edges: str,
+        flags: Sequence[str],
+        folder: Path,
+        python: Path,
+        checkout: Path = ROOT,
     ) -> Figures:
         command = [*start, "--input", edges, "--output", str(folder / "out"), *flags]
-        measured = measure(command, folder, self.heap, _environment(python) | DUMMY_AWS)
+        # The driver and the workers both import the package from their working directory first.
+        measured = measure(command, folder, self.heap, _environment(python) | DUMMY_AWS, checkout)
         return measured | figures_of(read_result(folder / "out"))
+
+
+def run_once(run: Run) -> Figures:
+    with tempfile.TemporaryDirectory() as folder:
+        return run(Path(folder))
 
 
 def _environment(python: Path) -> dict[str, str]:

@@ -7,7 +7,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ import igraph
 import numpy as np
 import pandas as pd
 
-from benchmarks.contestants import Contestants, Run
+from benchmarks.contestants import Contestants, run_once
 from benchmarks.inputs import CACHE, DATA, ROOT, random_sources, text_edges
 from benchmarks.oracle import Matrix, personalised
 from benchmarks.rmat import write_rmat
@@ -135,32 +134,27 @@ def beside(checkout: Path, graphs: list[str]) -> str:
     return markdown(["Graph", *columns], body)
 
 
-def _once(run: Run) -> Figures:
-    with tempfile.TemporaryDirectory() as folder:
-        return run(Path(folder))
-
-
 def _job(start: Contestants, path: Path, count: int | None) -> Figures:
     listed = CACHE / "sources.csv"
     if count:
         pd.DataFrame({"id": random_sources(path, count)}).to_csv(listed, index=False)
-    return _once(start.job(path, "--each", str(listed) if count else "all", "--exclude", "sources"))
-
-
-def speed(peer_sources: int) -> str:
-    start, small, large = (
-        Contestants("12g"),
-        *(write_rmat(CACHE / f"rmat-{s}", s) for s in (19, 22)),
+    return run_once(
+        start.job(path, "--each", str(listed) if count else "all", "--exclude", "sources")
     )
-    ours, larger = _job(start, small, 1000), _job(start, large, 1000)
-    calls = _once(start.script("library_runs", "one_by_one", small, *random_sources(small, 5)))
-    peer = _once(start.script("peers", "personalised", small, peer_sources))
+
+
+def speed(sources: int) -> str:
+    """Time the job and GraphFrames on the same sources of R-MAT 19, and `top_k` on one of them."""
+    start = Contestants("12g")
+    path = write_rmat(CACHE / "rmat-19", 19)
+    ours = _job(start, path, sources)
+    peer = run_once(start.script("peers", "personalised", path, sources))
+    calls = run_once(start.script("library_runs", "one_by_one", path, *random_sources(path, 5)))
     rows = [
-        ("`--each`, R-MAT 19, whole process", 1000, ours["seconds"]),
-        ("GraphFrames, R-MAT 19, whole process", peer_sources, peer["seconds"]),
-        ("`--each`, R-MAT 19, ranking", 1000, ours["ranking"]),
-        ("One `top_k`, R-MAT 19, ranking", 1, calls["ranking"]),
-        ("`--each`, R-MAT 22, ranking", 1000, larger["ranking"]),
+        ("`--each`, whole process", sources, ours["seconds"]),
+        ("GraphFrames, whole process", sources, peer["seconds"]),
+        ("`--each`, ranking", sources, ours["ranking"]),
+        ("One `top_k`, ranking", 1, calls["ranking"]),
     ]
     body = [[name, f"{n:,}", f"{s:.1f}", f"{1000 * s / n:,.0f}"] for name, n, s in rows]
     return markdown(["", "Sources", "Seconds", "ms for each"], body)
@@ -180,7 +174,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     names = ["accuracy", "speed", "memory"]
     parser.add_argument("--parts", nargs="+", choices=names, default=names)
-    parser.add_argument("--peer-sources", type=int, default=200, help="for GraphFrames")
+    parser.add_argument("--sources", type=int, default=100, help="for the job and GraphFrames")
     parser.add_argument("--beside", type=Path, help="only time the queries beside this checkout")
     parser.add_argument("--graphs", nargs="+", help="for --beside, such as wiki-Vote or rmat-22")
     arguments = parser.parse_args()
@@ -188,7 +182,7 @@ def main() -> None:
     if arguments.beside:
         print(beside(arguments.beside.resolve(), arguments.graphs))
         return
-    parts = {"speed": lambda: speed(arguments.peer_sources), "memory": memory, "accuracy": accuracy}
+    parts = {"speed": lambda: speed(arguments.sources), "memory": memory, "accuracy": accuracy}
     for name, part in parts.items():
         if name in arguments.parts:
             print(part(), flush=True)

@@ -43,6 +43,10 @@ def text_edges(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return numbers.reshape(-1, 2), ids
 
 
+def has_integer_ids(path: Path) -> bool:
+    return bool(pyarrow.types.is_integer(pyarrow.dataset.dataset(path).schema.field("src").type))
+
+
 def as_text(path: Path) -> Path:
     target = CACHE / f"{path.name}.tsv"
     if not target.exists() or target.stat().st_mtime < path.stat().st_mtime:

@@ -25,7 +25,11 @@ RANKINGS = {
     "paper": Options(method="paper"),
     "default": Options(),
     "plain hops": Options(steps=0),
+    "default to 0.9": Options(target=0.9),
+    "plain hops to 0.9": Options(steps=0, target=0.9),
+    "exact to 1e-6": Options(method="exact", tolerance=1e-6),
 }
+"""*Plain hops* are the default method without any frogs, under the same stopping rule."""
 
 
 def figures_of(result: Result) -> dict[str, Any]:
@@ -36,8 +40,10 @@ def figures_of(result: Result) -> dict[str, Any]:
         "ids": [] if run["each"] else result.to_pandas()["id"].astype(str).tolist(),
         "ingress": ingress,
         "ranking": float(run["seconds_total"]) - ingress,
+        "estimated": float(result.to_pandas("accuracy")["estimated_identification"].iloc[-1]),
         "frogs": int(result.to_arrow("run")["frogs"][0].as_py() or 0),
         **{_NAMES[kind][0]: int(count) for kind, count in by_kind.size().items()},
+        **{f"{_NAMES[kind][0]} total": float(total) for kind, total in by_kind.sum().items()},
         **{_NAMES[kind][1]: float(median) for kind, median in by_kind.median().items()},
     }
 
@@ -50,11 +56,14 @@ def frame(path: str, condition: str = "") -> dict[str, Any]:
 
 
 def rankings(path: str, repeats: str, *names: str) -> dict[str, Any]:
-    """Rank one prepared graph in several ways, by turns. A number stands for so many plain hops."""
+    """Rank one prepared graph in several ways, by turns. A number stands for so many iterations.
+
+    `names` must have "default" and "plain hops". Only they are repeated, as their times are close.
+    """
     runs: dict[str, list[dict[str, Any]]] = {name: [] for name in names}
     with job_session(JobArguments(Options(), input=path)), prepare(path) as graph:
         rank_to_result(graph, replace(RANKINGS["paper"], steps=1), {})  # The JVM warms up.
-        for name in names * int(repeats):
+        for name in [*names, *["plain hops", "default"] * (int(repeats) - 1)]:
             options = RANKINGS.get(name) or Options(method="exact", steps=int(name))
             runs[name].append(figures_of(rank_to_result(graph, options, {})[0]))
         ingress = {"ingress": sum(graph.seconds.values())}

@@ -17,7 +17,11 @@ _SAMPLE_SECONDS = 0.25
 
 
 def measure(
-    command: list[str], folder: Path, heap: str, variables: dict[str, str] | None = None
+    command: list[str],
+    folder: Path,
+    heap: str,
+    variables: dict[str, str] | None = None,
+    cwd: Path | None = None,
 ) -> dict[str, Any]:
     (folder / "events").mkdir(parents=True)
     (folder / "spark-defaults.conf").write_text(
@@ -31,7 +35,7 @@ def measure(
     peak = worker_peak = 0
     with (folder / "log").open("w") as log:
         start = time.perf_counter()
-        root = psutil.Popen(command, stdout=log, stderr=log, env=environment)
+        root = psutil.Popen(command, stdout=log, stderr=log, env=environment, cwd=cwd)
         while root.poll() is None:
             total = 0
             for process in _family(root):

@@ -40,29 +40,30 @@ def draw_edges(scale: int, count: int, rng: np.random.Generator) -> tuple[np.nda
 def write_rmat(
     folder: Path, scale: int, seed: int = 1, text_ids: bool = False, weighted: bool = False
 ) -> Path:
-    """Text ids are `v` and the number, and weights are log-normal."""
+    """Text ids are URLs of about 40 bytes, and weights are log-normal."""
     labels = pa.array(np.random.default_rng(seed).permutation(1 << scale))
     if text_ids:
-        labels = pc.binary_join_element_wise("v", labels.cast(pa.string()), "")
+        page = labels.cast(pa.string())
+        site = pc.utf8_slice_codeunits(page, -3)
+        labels = pc.binary_join_element_wise("https://site", site, ".example.org/pages/", page, "")
 
     def draw(count: int, rng: np.random.Generator) -> dict[str, Any]:
         src, dst = draw_edges(scale, count, rng)
         weights = {"weight": rng.lognormal(size=count)} if weighted else {}
         return {"src": labels.take(src), "dst": labels.take(dst)} | weights
 
-    return write_edges(folder, scale, seed, draw)
+    return write_edges(folder, EDGES_PER_VERTEX << scale, seed, draw)
 
 
 def write_edges(
-    folder: Path, scale: int, seed: int, draw: Callable[[int, np.random.Generator], dict[str, Any]]
+    folder: Path, total: int, seed: int, draw: Callable[[int, np.random.Generator], dict[str, Any]]
 ) -> Path:
-    """Write the graph unless `folder` already exists."""
+    """Write a graph of `total` edges, unless `folder` already exists."""
     if folder.exists():
         return folder
     partial = folder.with_name(folder.name + ".partial")
     shutil.rmtree(partial, ignore_errors=True)
     partial.mkdir(parents=True)
-    total = EDGES_PER_VERTEX << scale
 
     def write_part(part: int) -> None:
         count = min(EDGES_PER_FILE, total - part * EDGES_PER_FILE)

@@ -1,4 +1,4 @@
-"""The benchmark's figures as Markdown tables and a plot."""
+"""The benchmark's figures as Markdown tables."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _COLUMNS = {
     "s for one": ("step", 1, ".2f"),
     "Moved MB": ("bytes", 1e6, ",.0f"),
     "Peak GB": ("memory", 1e9, ".1f"),
+    "Largest worker GB": ("worker", 1e9, ".2f"),
     "Found": ("found", 1, ".2f"),
 }
 
@@ -32,7 +33,8 @@ def results_tables(results: Results) -> str:
     for graph, cases in results.items():
         rows = {name: figures for name, figures in cases.items() if name != "rankings"}
         for name, figures in cases.get("rankings", {}).get("rankings", {}).items():
-            rows[f"prepared, {name}{' plain hops' * name.isdigit()}"] = figures
+            label = f"{name} iterations" if name.isdigit() else name
+            rows[f"prepared, {label}"] = figures | {"worker": cases["rankings"]["worker"]}
         columns = {
             n: c for n, c in _COLUMNS.items() if any(c[0] in figures for figures in rows.values())
         }

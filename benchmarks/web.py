@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.rmat import write_edges
+from benchmarks.rmat import EDGES_PER_VERTEX, write_edges
 
 _SMALLEST_SITE, _SITE_TAIL, _LARGEST_SHARE = 20, 1.1, 0.005
 _UP, _DOWN, _NEIGHBOURS = 0.35, 0.25, 8
@@ -59,7 +59,7 @@ def draw_links(sites: Sites, count: int, rng: np.random.Generator) -> dict[str, 
 
 def write_web(folder: Path, scale: int, seed: int = 1) -> Path:
     sites = Sites.drawn(1 << scale, np.random.default_rng([seed, 0]))
-    return write_edges(folder, scale, seed, partial(draw_links, sites))
+    return write_edges(folder, EDGES_PER_VERTEX << scale, seed, partial(draw_links, sites))
 
 
 if __name__ == "__main__":
