@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.suite.frogs_alone import cheap_walks
 from frogwild_spark import pagerank as all_scores
 from frogwild_spark import prepare, top_k
 from frogwild_spark.options import Options
@@ -32,6 +31,9 @@ def skewed(spark):
 
 @pytest.fixture
 def walks_are_cheap():
+    # The suite needs SciPy, which the environment with the oldest libraries lacks.
+    from benchmarks.suite.frogs_alone import cheap_walks
+
     with cheap_walks():
         yield
 
