@@ -33,8 +33,8 @@ def targets_table(results: Results, main: str) -> str:
 
 def _paths(results: Results, graph: str) -> Iterator[Ratio]:
     at, tiny = results[graph], results["7 vertices"]
-    fastest = min(at.keys() & SPARK_PEERS, key=lambda name: at[name]["seconds"])
-    for name, target in (("job", 4), ("job, text file", 4)):
+    fastest = min(SPARK_PEERS, key=lambda name: at[name]["seconds"])
+    for name, target in (("job", 6), ("job, text file", 4)):
         yield Ratio(f"{fastest} / {name}", at[fastest]["seconds"] / at[name]["seconds"], target)
     for name, most in (("DataFrame, plain scan", 1.25), ("DataFrame, filtered", 1.5)):
         value = at[name]["after_start_up"] / at["job"]["after_start_up"]
