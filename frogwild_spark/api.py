@@ -33,6 +33,7 @@ from frogwild_spark.options.keyword_signatures import (
 )
 from frogwild_spark.pipeline import compute_result, option_warnings
 from frogwild_spark.rank.ranking import rank
+from frogwild_spark.report.previous import open_previous
 from frogwild_spark.report.result import Result
 from frogwild_spark.runtime.failures import translate_worker_errors
 from frogwild_spark.runtime.sessions import active_session
@@ -41,7 +42,12 @@ from frogwild_spark.runtime.store import Store
 
 @with_signature_of(TopKSignature)
 def top_k(
-    edges: Any, k: int = DEFAULT_K, *, spark: SparkSession | None = None, **options: Any
+    edges: Any,
+    k: int = DEFAULT_K,
+    *,
+    spark: SparkSession | None = None,
+    all_scores: bool = False,
+    **options: Any,
 ) -> Result:
     """Find the k vertices with the highest PageRank.
 
@@ -58,6 +64,13 @@ def top_k(
     `certify` goes on until all are. The same graph, options and seed give the same ranking on any
     cluster.
 
+    `previous` is an earlier run: a `Result`, its folder, or a DataFrame, file or dict of ids and
+    scores. `previous_table` names one in a catalog. The result is then compared with it, in the
+    columns `previous_rank` and `previous_score` and in the table `changes`. If it has the score of
+    every vertex, the iterations start from there, which changes their number and no guarantee.
+    `all_scores` keeps those scores as `Result.scores`, with the defaults and the lifetime that they
+    have in `pagerank`. For a daily top k, pass `method="refined"` with it.
+
     With `bipartite`, the same id in the two columns is two vertices, edges go both ways, and the
     column `side` is "src" or "dst". Sources are of `query_side`, and the answer of `answer_side`.
 
@@ -69,12 +82,24 @@ def top_k(
     >>> top_k(edges, k=2).to_pandas()["id"].tolist()
     ['b', 'a']
     """
-    with graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked_options):
+    explicit_names = explicit_option_names(options)
+    if all_scores:
+        options = with_all_scores_defaults(options)
+    with (
+        graph_to_rank(edges, {"k": k, **options}, spark) as (graph, checked_options),
+        close_on_failure(Store(graph.spark, checked_options.scratch)) as store,
+    ):
         is_new_graph = graph is not edges
-        invocation = Invocation(Operation.TOP_K, checked_options, explicit_option_names(options))
-        result, ranking_warnings = compute_result(graph, invocation, is_new_graph=is_new_graph)
-    # For a prepared graph, prepare() has given the warnings about the input already.
-    _warn(result.warnings if is_new_graph else ranking_warnings)
+        invocation = Invocation(Operation.TOP_K, checked_options, explicit_names)
+        result, ranking_warnings = compute_result(
+            graph, invocation, is_new_graph=is_new_graph, store=store if all_scores else None
+        )
+        # For a prepared graph, prepare() has given the warnings about the input already.
+        _warn(result.warnings if is_new_graph else ranking_warnings)
+    if all_scores:
+        store.return_to_caller(result.scores)
+    else:
+        store.close()
     return result
 
 
@@ -137,7 +162,7 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
     and options of `top_k`, raises its errors, and its scores mean the same. Unless a method is
     named, it is exact to an L1 error of 1e-6. The other methods aim only at the top `k`, and their
     lower scores are rough. A bipartite graph adds the column `side`, and gives both sides unless
-    `answer_side` names one.
+    `answer_side` names one. With `previous`, the iteration starts from an earlier run's scores.
 
     The scores are computed at once and stay on the executors, or in `scratch` if that is given.
     They are freed some time after the last DataFrame or view that uses them is gone, and at the
@@ -170,7 +195,8 @@ def pagerank(edges: Any, *, spark: SparkSession | None = None, **options: Any) -
         )
         with translate_worker_errors():
             shown = graph.showing(answer_sides(checked_options))
-            ranking = rank(shown, checked_options, store, has_top_k=False)
+            previous = open_previous(graph.spark, checked_options)
+            ranking = rank(shown, checked_options, store, has_top_k=False, previous=previous)
         if is_new_graph:
             _warn(graph.provenance.warnings)
         _warn(ranking.warnings)

@@ -23,6 +23,7 @@ from frogwild_spark.options import (
 )
 from frogwild_spark.rank.ranking import rank
 from frogwild_spark.rank.ranking_each import rank_each
+from frogwild_spark.report.previous import open_previous
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import (
     EACH_TABLE,
@@ -67,11 +68,15 @@ def rank_to_result(
 ) -> tuple[Result, list[str]]:
     """Rank a graph once. Return the result, and `warnings` followed by the ranking's."""
     with translate_worker_errors():
+        previous = open_previous(graph.spark, options)
         # Not `graph.showing(...)`: --all-scores has both sides, whatever the side of the answers.
-        ranking = rank(graph, options, scores_store)
+        ranking = rank(graph, options, scores_store, previous=previous)
         ranking.warnings = [*warnings, *ranking.warnings]
         tables = result_tables(
-            graph.showing(answer_sides(options)), ranking, ingress_seconds | ranking.seconds
+            graph.showing(answer_sides(options)),
+            ranking,
+            ingress_seconds | ranking.seconds,
+            previous,
         )
     open_scores = (
         None if ranking.scores is None else partial(LargeTable, SCORES_TABLE, ranking.scores)

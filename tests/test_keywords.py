@@ -10,7 +10,13 @@ from tests.support import ROOT
 
 def test_help_shows_every_keyword_with_its_type_default_and_meaning():
     usual = [name for name, spec in OPTION_SPECS.items() if spec.group != "queries"]
-    assert list(inspect.signature(top_k).parameters) == ["edges", "k", "spark", *usual[1:]]
+    assert list(inspect.signature(top_k).parameters) == [
+        "edges",
+        "k",
+        "spark",
+        *usual[1:],
+        "all_scores",
+    ]
     each = inspect.signature(top_k_each).parameters
     assert list(each) == ["edges", "queries", "k", "spark", *list(OPTION_SPECS)[1:]]
     assert each["k"].default == 20

@@ -82,6 +82,12 @@ DECISIONS = [
     ("query_side", "dst", {}, "WWURR WWUW"),
     ("query_side", "dst", SOURCES, "UURRR UURW"),
     ("answer_side", "src", {}, "UUURR UUUW"),
+    ("previous", "old", {}, "UURRR UURW"),
+    ("previous_table", "old", {}, "UURRR UURW"),
+    ("previous_table", "old", {"previous": "old"}, "RRRRR RRRR"),
+    ("previous_id", "id", {}, "RRRRR RRRR"),
+    ("previous_id", "id", {"previous": "old"}, "UURRR UURW"),
+    ("previous_score", "pr", {"previous_table": "old"}, "UURRR UURW"),
     ("each_id", "id", {}, "RRURR RRUR"),
     ("each_query", "basket", {}, "RRURR RRUR"),
     ("each_weight", "share", {}, "RRURR RRUR"),
@@ -139,6 +145,7 @@ def without_spark(monkeypatch):
     monkeypatch.setattr(api, "open_graph", open_graph)
     monkeypatch.setattr(api, "is_saved_graph", lambda *_: True)
     monkeypatch.setattr(api, "Store", lambda *_: SimpleNamespace(close=lambda: None))
+    monkeypatch.setattr(api, "open_previous", lambda *_: None)
     monkeypatch.setattr(api, "rank", stop)
     monkeypatch.setattr(pipeline, "rank_to_result", stop)
     monkeypatch.setattr(pipeline, "_rank_each_to_result", stop)

@@ -78,9 +78,12 @@ class Case:
 
     @cached_property
     def truth(self) -> np.ndarray:
-        """By id. A sum of positive terms, so that small scores are as precise as large ones."""
+        """The true score of each id."""
+        return self.true_scores(self.edges[["src", "dst"]].to_numpy().max() + 1)
+
+    def true_scores(self, size: int) -> np.ndarray:
+        """Score the ids below `size` by a sum of positive terms, which keeps small ones precise."""
         src, dst = self.edges["src"].to_numpy(), self.edges["dst"].to_numpy()
-        size = max(src.max(), dst.max()) + 1
         weights = self.edges["weight"].to_numpy() if "weight" in self.edges else np.ones(len(src))
         shares = (1 - self.teleport) * weights / np.bincount(src, weights)[src]
         follow = scipy.sparse.csr_array((shares, (dst, src)), (size, size))

@@ -25,6 +25,7 @@ from frogwild_spark.runtime.uris import is_within, local_path
 
 _ALTERNATIVE_NAMES = [
     {"input", "table"},
+    {"previous", "previous_table"},
     {"sync_prob", "drop_fraction"},
     {"source", "sources", "each"},
 ]
@@ -67,7 +68,7 @@ class JobArguments:
 
     @property
     def input_paths(self) -> list[str]:
-        """The paths of the edges and of every list of ids."""
+        """The paths that no output may replace: all that are read, except for --previous."""
         inputs = (self.input, self.options.vertices, *self.invocation.id_lists)
         return [path for path in inputs if isinstance(path, str)]
 
@@ -143,7 +144,7 @@ def _refuse_unsafe_paths(job: JobArguments) -> None:
         "--save-graph": job.save_graph,
         "--scratch": str(job.options.scratch or ""),
     }
-    for path in (*job.input_paths, *written_paths.values()):
+    for path in (*job.input_paths, job.options.previous, *written_paths.values()):
         if path:
             refuse_credentials(path)
 

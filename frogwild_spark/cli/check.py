@@ -24,7 +24,7 @@ from frogwild_spark.cli.executors import ExecutorResources, executor_count, is_l
 from frogwild_spark.errors import InputError, OutputError, PlatformError
 from frogwild_spark.graph.ingress.graph_input import GraphInput
 from frogwild_spark.graph.ingress.reading import refuse_too_large_before_reading
-from frogwild_spark.graph.lists.columns import AMONG, QUERIES, SOURCES
+from frogwild_spark.graph.lists.columns import AMONG, PREVIOUS, QUERIES, SOURCES
 from frogwild_spark.graph.lists.reader import open_list
 from frogwild_spark.graph.opening import refers_to_saved_graph
 from frogwild_spark.graph.partitions import edge_bytes
@@ -35,6 +35,7 @@ from frogwild_spark.graph.saved.writing import probe_from_executors
 from frogwild_spark.options import Options
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.table import STRICT_READ_OPTIONS
+from frogwild_spark.report.previous import open_previous
 from frogwild_spark.runtime.failures import translate_file_errors, translate_worker_errors
 from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.progress import log
@@ -98,6 +99,7 @@ def check_paths_and_size(spark: SparkSession, job: JobArguments, edges: Any) -> 
             # Its warnings are left out, since only the built graph can decide its columns.
             scan = open_list(spark, ids, kind, options, graph=None, describe_only=True)
             _check_scan_is_readable(spark, scan)
+    _check_previous(spark, options)
     refuse_if_strict(warnings, options)
     log_warnings(warnings)
     _print_finding("Input", "the executors can read it")
@@ -212,6 +214,18 @@ def _check_saved_graph(spark: SparkSession, path: str, options: Options) -> tupl
     return edge_bytes(layout.edges, layout.weighted), provenance.warnings
 
 
+def _check_previous(spark: SparkSession, options: Options) -> None:
+    """Print what the previous run offers, and check that the executors can read its scores."""
+    previous = open_previous(spark, options)
+    if previous is None:
+        return
+    log_warnings(previous.warnings)
+    if previous.scores is not None:
+        scan = open_list(spark, previous.scores, PREVIOUS, options, graph=None, describe_only=True)
+        _check_scan_is_readable(spark, scan)
+        _print_finding("Previous", f"the executors can read the scores in {previous.name}")
+
+
 def _check_scan_is_readable(spark: SparkSession, scan: Scan) -> None:
     is_read_from_files = hasattr(scan.table, "listing")
     if is_read_from_files:
@@ -245,7 +259,7 @@ def _check_scratch(spark: SparkSession, scratch: str | os.PathLike[str] | None) 
     advice = "Give a scratch folder that the driver and every executor can write to."
     with (
         Store(spark, scratch) as store,
-        translate_file_errors(OutputError, "keep a superstep's state", advice),
+        translate_file_errors(OutputError, "keep the state between steps", advice),
     ):
         # `iter` passes the rows unchanged through a Python worker.
         rows = map_batches(_one_row_per_core(spark), iter, "id long")
@@ -266,11 +280,13 @@ def _check_cache_memory(spark: SparkSession, graph_bytes: int) -> None:
     finding = f"Spark can cache {_format_bytes(cache_bytes)}"
     if graph_bytes:
         ingress_size = _format_bytes(graph_bytes * _INGRESS_BYTES_PER_GRAPH_BYTE)
-        finding += f"; ingress about {ingress_size} and the graph {_format_bytes(graph_bytes)}"
+        finding += (
+            f"; indexing needs about {ingress_size}, and the graph {_format_bytes(graph_bytes)}"
+        )
     _print_finding("Memory", finding)
     if graph_bytes > cache_bytes:
         log.warning(
-            "The graph will not fit in memory, so each superstep will read it from disk. Add "
+            "The graph will not fit in memory, so each step will read it from disk. Add "
             "executors, or raise spark.executor.memory (locally, --driver-memory)."
         )
 

@@ -18,13 +18,15 @@ from frogwild_spark.errors import FrogWildError, OptionError
 from frogwild_spark.graph.sides import SIDE_COLUMN
 from frogwild_spark.rank.all_scores import RELEVANCE
 from frogwild_spark.rank.estimate.warnings import as_percent
+from frogwild_spark.report.changes_summary import ChangesSummary
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import SAMPLE_TABLE, shorten_id
+from frogwild_spark.report.tables import CHANGES_TABLE, SAMPLE_TABLE, shorten_id
 from frogwild_spark.runtime.failures import root_cause
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.uris import redact
 
 _MAX_RANKS_SHOWN = 10
+_MAX_CHANGES_OF_A_KIND = 5
 _MAX_ID_CHARACTERS = 60
 
 _EXIT_FAILURE = 1
@@ -144,6 +146,8 @@ def summary(result: Result) -> str:
         measurement_label += f" on {run['queries_evaluated']} queries"
     else:
         lines = [*_rank_table_lines(result.to_arrow(), ["certain", *_optional_columns(run)]), ""]
+        if run.get("compared_k"):
+            lines += [*_changes_lines(result.to_arrow(CHANGES_TABLE), run), ""]
 
     lines.append(f"{estimate_label}: {accuracy['estimated_identification']:.1%}")
     if accuracy["certain_share"] is not None:
@@ -157,6 +161,13 @@ def summary(result: Result) -> str:
         lines.append("That holds for the graph as it was read, which may not be the one you meant:")
         lines += [f"  - {_printable(warning)}" for warning in run["input_warnings"]]
     return "\n".join(lines)
+
+
+def _changes_lines(changes: pa.Table, run: dict[str, Any]) -> list[str]:
+    """Return who entered and left the top k since the previous run, and the largest moves."""
+    headline, rows, notes = ChangesSummary.of(changes, run, _MAX_CHANGES_OF_A_KIND)
+    table = [list(rows[0]), *([*map(_printable, row.values())] for row in rows)] if rows else []
+    return [_printable(headline), *_aligned_lines(table), *map(_printable, notes)]
 
 
 def _first_query_lines(sample: pa.Table, run: dict[str, Any]) -> list[str]:
@@ -190,11 +201,15 @@ def _rank_table_lines(top_k: pa.Table, last_columns: list[str]) -> list[str]:
         ]
         table.append(cells + [_cell(row[name]) for name in last_columns])
 
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
+    lines = _aligned_lines(table)
     if len(top_k) > _MAX_RANKS_SHOWN:
         lines.append(f"... and {len(top_k) - _MAX_RANKS_SHOWN:,} more")
     return lines
+
+
+def _aligned_lines(table: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
 
 
 def _cell(value: bool | float | str) -> str:

@@ -7,7 +7,12 @@ from collections.abc import Sequence
 from frogwild_spark.cli.arguments import checked_arguments
 from frogwild_spark.cli.console import running_command
 from frogwild_spark.cli.job import input_edges
-from frogwild_spark.cli.parser import CommandParser
+from frogwild_spark.cli.parser import (
+    INPUT_AND_OUTPUT_FLAGS,
+    CommandParser,
+    FlagSettings,
+    option_flags,
+)
 from frogwild_spark.cli.session import job_session
 from frogwild_spark.errors import OptionError
 from frogwild_spark.experiments.plots import PLOT_FILES, plot_all
@@ -20,10 +25,11 @@ from frogwild_spark.runtime.progress import log
 
 _TABLE_FILE = "experiments/part-00000.frogwild.parquet"
 _DESCRIPTION = """\
-Run the FrogWild paper's experiments on a graph: sweep p_s, frogs, steps and k against power
-iteration and sparsification. Writes the Parquet table `experiments` and PNG plots.
+Run the FrogWild paper's experiments on a graph. They vary --sync-prob, --frogs, --steps and --k,
+and compare each with a few PageRank iterations on all of the edges or on a sample of them. The
+output is the Parquet table `experiments`, and PNG plots.
 
-Unless --replica-size is given, it is chosen so that an occupied vertex has about 8 replicas."""
+Unless --replica-size is given, it is chosen so that a vertex with frogs has about 8 replicas."""
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -47,8 +53,6 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _experiments_parser() -> CommandParser:
-    parser = CommandParser("frogwild-experiments", _DESCRIPTION)
-    parser.add_input_and_output()
     # The sweep decides how to rank, except for the teleport probability and the first seed.
     option_names = [
         name
@@ -56,9 +60,14 @@ def _experiments_parser() -> CommandParser:
         if spec.group not in ("ranking", "queries") or name in ("teleport", "seed")
         if name != "vertex_side"
     ]
-    group = parser.add_options(option_names)["ranking"]
-    group.add_argument(
-        "--seeds", type=int, default=3, metavar="N", help="runs of each setting (default: 3)"
-    )
-    group.add_argument("--quick", action="store_true", help="sweep fewer settings")
-    return parser
+    sweep_flags: dict[str, FlagSettings] = {
+        "seeds": {
+            "type": int,
+            "default": 3,
+            "metavar": "N",
+            "help": "runs of each setting (default: 3)",
+        },
+        "quick": {"action": "store_true", "help": "sweep fewer settings"},
+    }
+    flags = INPUT_AND_OUTPUT_FLAGS | option_flags(option_names) | sweep_flags
+    return CommandParser("frogwild-experiments", _DESCRIPTION, flags)

@@ -20,7 +20,7 @@ from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
 from frogwild_spark.report.folder import OutputFolder
 from frogwild_spark.report.result import Result
-from frogwild_spark.report.tables import EACH_TABLE, SAMPLE_TABLE, SCORES_TABLE
+from frogwild_spark.report.tables import CHANGES_TABLE, EACH_TABLE, SAMPLE_TABLE, SCORES_TABLE
 from frogwild_spark.runtime.progress import log
 from frogwild_spark.runtime.store import Store
 
@@ -61,6 +61,8 @@ def _check_outputs(spark: SparkSession, job: JobArguments) -> None:
             optional_tables = [EACH_TABLE, SAMPLE_TABLE]
         elif job.all_scores:
             optional_tables = [SCORES_TABLE]
+        if job.options.has_previous:
+            optional_tables.append(CHANGES_TABLE)
         OutputTables(spark, job.output_table).claim(job.overwrite, job.table, optional_tables)
     if job.save_graph:
         check_graph_folder(spark, job.save_graph, job.overwrite, job.input_paths)

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _AXIS_LABELS = {
-    "k": "cut-off k",
+    "k": "k",
     "frogs": "frogs",
     "steps": "steps",
-    "seconds": "seconds, without ingress",
-    "MB": "MB moved, without ingress",
+    "seconds": "seconds, without indexing",
+    "MB": "MB moved, without indexing",
     "mass_normalized": "mass captured",
     "exact_identification": "exact identification",
 }

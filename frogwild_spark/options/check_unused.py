@@ -125,7 +125,7 @@ def _why_unused_in_ranking(
     has_many_queries = invocation.operation is Operation.TOP_K_EACH
 
     if name == "target" and options.certify:
-        return "--certify hops until all of the top k is proved"
+        return "--certify iterates until all of the top k is proved"
     if name in ("k", "target") and is_pagerank and _runs_to_tolerance(options):
         return "pagerank() computes every score to --tolerance"
     # With many queries, the seed also chooses the sample of the queries.
@@ -172,11 +172,11 @@ def _why_max_iterations_unused(invocation: Invocation, exceeds_default_hops: boo
     if options.method == "exact":
         return "--steps fixes the number of iterations"
     if invocation.operation is Operation.TOP_K_EACH:
-        return "many queries make no exact hops, except with --method exact. Use --steps"
+        return "many queries are answered by frogs, except with --method exact. Use --steps"
     if options.refine is not None:
-        return "--refine fixes the number of exact hops"
+        return "--refine fixes the number of iterations"
     if options.method == "paper":
-        return "--method paper makes no exact hops. Use --steps"
+        return "--method paper uses only frogs. Use --steps"
     return None
 
 
@@ -200,11 +200,11 @@ def _why_unused_in_reading(name: str, invocation: Invocation, facts: InputFacts)
     if not invocation.ranks:
         return None
     if name == "encoding" and not facts.used_encoding and facts.format != "json":
-        id_lists = (options.vertices, *invocation.id_lists)
+        id_lists = (options.vertices, options.previous, *invocation.id_lists)
         if not any(isinstance(ids, str) for ids in id_lists):
             return "no text file is read"
     if name == "decimal" and not facts.used_decimal_mark:
-        weighted_lists = (options.sources, invocation.query_list)
+        weighted_lists = (options.sources, options.previous, invocation.query_list)
         if all(ids is None or _is_plain_collection(ids) for ids in weighted_lists):
             return "no weights are read from text"
     return None

@@ -66,7 +66,7 @@ def _refuse_contradictions(options: Options) -> None:
     """Raise OptionError for options that conflict, whether for one ranking or for many queries."""
     if options.sync_prob is not None and options.drop_fraction is not None:
         raise OptionError(
-            "--sync-prob and --drop-fraction are one knob: the share of replicas kept and the "
+            "--sync-prob and --drop-fraction set the same thing, as the share kept and the "
             "share dropped. Give only one."
         )
     names_source_column = options.sources_id is not None or options.sources_weight is not None
@@ -77,6 +77,14 @@ def _refuse_contradictions(options: Options) -> None:
         )
     if options.among is None and options.among_id is not None:
         raise OptionError("--among-id names a column of --among. Give it too, or leave it out.")
+    if options.previous is not None and options.previous_table:
+        raise OptionError("Give --previous or --previous-table, not both.")
+    names_previous_column = options.previous_id is not None or options.previous_score is not None
+    if names_previous_column and not options.has_previous:
+        raise OptionError(
+            "--previous-id and --previous-score name columns of --previous. Give it too, or leave "
+            "them out."
+        )
 
     walk_flag = _flag_that_needs_a_walk(options)
     if options.method == "exact" and walk_flag:
@@ -87,7 +95,7 @@ def _refuse_contradictions(options: Options) -> None:
     hops_flag = _flag_that_sets_hop_count(options)
     if options.certify and hops_flag:
         raise OptionError(
-            f"--certify hops until the proof, and {hops_flag} fixes the hops. Give only one."
+            f"--certify iterates until the proof, and {hops_flag} fixes how often. Give only one."
         )
     if options.erasure == "independent" and options.method != "paper":
         raise OptionError("--erasure independent is the paper's model. Add --method paper.")
@@ -109,6 +117,10 @@ def _refuse_for_many_queries(options: Options) -> None:
     if options.sources is not None:
         raise OptionError(
             "Each query has its own sources. Leave out --source and --sources, or --each."
+        )
+    if options.has_previous:
+        raise OptionError(
+            "--previous and --previous-table are for one ranking. Leave them out, or --each."
         )
     if options.certify:
         raise OptionError(

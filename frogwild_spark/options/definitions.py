@@ -44,7 +44,7 @@ class OptionSpec:
     """The values that an option accepts, and how `--help` explains it."""
 
     group: str
-    """Its section of `--help`: ranking, queries, columns, graph, files, checks or cluster."""
+    """What it applies to: ranking, queries, columns, graph, files, checks or cluster."""
     kind: Any
     """The type of its value: int, float, bool or str; tuple for the texts of a repeatable flag; or
     object if several types will do, as for a column (a name or a position) or a list of ids."""
@@ -68,51 +68,52 @@ class RankingOptions:
     )] = DEFAULT_K
     method: Annotated[str, OptionSpec(
         "ranking", str, choices=("refined", "paper", "exact"),
-        help="refined: meets --target with exact hops, frogs or both, whichever costs least. "
-        "paper: FrogWild as published; cheapest and rougher. exact: power iteration to a true "
-        "error bound"
+        help="refined does the least work that meets --target. exact iterates until "
+        "every score is within --tolerance. paper uses random walkers alone, as FrogWild was "
+        "published: it is the cheapest and the roughest"
     )] = "refined"
     frogs: Annotated[int | None, OptionSpec(
         "ranking", int, low=1, high=2_000_000_000,
-        help="N, the number of walkers; more frogs, less noise (default: 800,000 for paper; "
-        "refined chooses, and takes none where they would not pay)"
+        help="the number of random walkers, which the paper calls frogs. More of them give less "
+        "noise (default: 800,000 for paper; refined uses them only where they save time)"
     )] = None
     steps: Annotated[int | None, OptionSpec(
         "ranking", int, low=1,
-        help="t, the most hops a frog makes; more steps cure slow mixing. For exact, a fixed "
-        "number of iterations (default: 4 for paper; refined walks as long as that pays; "
-        "exact converges)"
+        help="the most edges that a frog crosses. With --method exact, a fixed number of "
+        "iterations instead (default: 4 for paper; the other methods decide for themselves)"
     )] = None
     refine: Annotated[int | None, OptionSpec(
         "ranking", int, low=0,
-        help="exact hops after the walk; they cure sampling noise (default: 0 for paper; "
-        "refined hops until it has its --target)"
+        help="a fixed number of PageRank iterations after the frogs have walked, to remove their "
+        "noise (default: 0 for paper; refined iterates until it meets --target)"
     )] = None
     target: Annotated[float | None, OptionSpec(
         "ranking", float, low=0, high=1, excluded_bound=0,
-        help="the share of the true top k to find. Where the method or --frogs fixes the work, "
-        f"the run warns if its estimate is below this (default: {DEFAULT_TARGET}, or "
-        f"{DEFAULT_TARGET_FOR_EACH} on average for many queries)"
+        help="the share of the true top k to find. If other options fix the amount of work, the "
+        f"run warns when its estimate is below this (default: {DEFAULT_TARGET}, or "
+        f"{DEFAULT_TARGET_FOR_EACH} on average with --each)"
     )] = None
     certify: Annotated[bool, OptionSpec(
-        "ranking", bool, "hop until a true error bound proves every vertex of the top k"
+        "ranking", bool, "iterate until every vertex of the top k is proved to belong in it"
     )] = False
     teleport: Annotated[float, OptionSpec(
         "ranking", float, low=0, high=1, excluded_bound=0,
-        help="p_T, the chance of a random jump: GraphFrames' resetProbability"
+        help="the chance of a random jump, which is GraphFrames' resetProbability, or 1 minus the "
+        "damping factor"
     )] = DEFAULT_TELEPORT
     sync_prob: Annotated[float | None, OptionSpec(
         "ranking", float, low=0, high=1, excluded_bound=0,
-        help="p_s, the share of a vertex's replicas KEPT in each superstep (default: 1)"
+        help="the paper's p_s. A vertex's out-edges are stored in groups, called replicas, and in "
+        "each step its frogs use only this share of them (default: 1)"
     )] = None
     drop_fraction: Annotated[float | None, OptionSpec(
         "ranking", float, low=0, high=1, excluded_bound=1,
-        help="1 - p_s, the share of replicas DROPPED; give this or --sync-prob"
+        help="1 minus --sync-prob: the share of replicas that is not used. Give only one of the two"
     )] = None
     erasure: Annotated[str, OptionSpec(
         "ranking", str, choices=("at-least-one", "independent"),
-        help="how replicas are dropped. independent, for --method paper, is the paper's "
-        "pseudocode and conserves frogs only on average"
+        help="how --sync-prob picks replicas. at-least-one never loses a frog. independent is the "
+        "paper's pseudocode, which may, and needs --method paper"
     )] = "at-least-one"
     seed: Annotated[int, OptionSpec(
         "ranking", int, low=-(2**63), high=2**63 - 1,
@@ -120,14 +121,15 @@ class RankingOptions:
     )] = DEFAULT_SEED
     tolerance: Annotated[float, OptionSpec(
         "ranking", float, low=1e-13, high=1,
-        help="the bound on the L1 error at which exact stops"
+        help="--method exact stops once the errors of all scores are proved to sum to at most this"
     )] = DEFAULT_TOLERANCE
     max_iterations: Annotated[int | None, OptionSpec(
         "ranking", int, low=1,
-        help="the most exact hops: exact then fails, and refined warns (default: from --teleport)"
+        help="a limit on the iterations. At it, --method exact fails and refined warns (default: "
+        "enough for --teleport)"
     )] = None
     evaluate: Annotated[bool, OptionSpec(
-        "ranking", bool, "also compute exact PageRank and score the answer against it"
+        "ranking", bool, "also compute exact PageRank, and measure the answer against it"
     )] = False
     sources: Annotated[Any, OptionSpec(
         "ranking", object, metavar="PATH",
@@ -142,7 +144,7 @@ class RankingOptions:
     )] = None
     exclude: Annotated[str | None, OptionSpec(
         "ranking", str, choices=("sources", "neighbours"),
-        help="leave the sources out of the answer, or them and the vertices that their edges end on"
+        help="leave out of the answer the sources, or also every vertex that they link to"
     )] = None
     among: Annotated[Any, OptionSpec(
         "ranking", object, "answer only with the vertices in this list", metavar="PATH"
@@ -151,7 +153,7 @@ class RankingOptions:
         "ranking", object, "the ids in --among (default: detected)", metavar="COLUMN"
     )] = None
     skip_unknown: Annotated[bool, OptionSpec(
-        "ranking", bool, "count and skip ids in --sources, --each and --among that are no vertex"
+        "ranking", bool, "skip and count ids in --sources, --each and --among that the graph lacks"
     )] = False
     query_side: Annotated[str | None, OptionSpec(
         "ranking", str, choices=SIDE_NAMES,
@@ -162,6 +164,41 @@ class RankingOptions:
         help="in a bipartite graph, the side of the answers and of --among (default: dst with "
         "sources or queries, else both)"
     )] = None
+    previous: Annotated[Any, OptionSpec(
+        "ranking", object, metavar="PATH",
+        help="an earlier result, or a file of id and score, to compare with and to start from. It "
+        "may be the output folder, and need not exist yet"
+    )] = None
+    previous_table: Annotated[str | None, OptionSpec(
+        "ranking", str, metavar="PREFIX",
+        help="like --previous, from the catalog: an earlier --output-table, or a table of scores"
+    )] = None
+    previous_id: Annotated[str | int | None, OptionSpec(
+        "ranking", object, "the ids in a table of previous scores (default: detected)",
+        metavar="COLUMN"
+    )] = None
+    previous_score: Annotated[str | int | None, OptionSpec(
+        "ranking", object, metavar="COLUMN",
+        help="the scores in a table of previous scores (default: the column score or pagerank)"
+    )] = None
+
+    @property
+    def has_previous(self) -> bool:
+        """Whether an earlier run was named, though it may not exist."""
+        return self.previous is not None or self.previous_table is not None
+
+    @property
+    def flag_that_asks_for_a_walk(self) -> str | None:
+        """The option, if any, by which the user has chosen frogs over a start with exact hops."""
+        if self.method != "refined":
+            return "--method paper" if self.method == "paper" else None
+        is_set = {
+            "--frogs": self.frogs,
+            "--steps": self.steps,
+            "--refine 0": self.refine == 0,
+            "--sync-prob or --drop-fraction": self.effective_sync_prob < 1,
+        }
+        return next((name for name, value in is_set.items() if value), None)
 
     @property
     def effective_sync_prob(self) -> float:
@@ -194,8 +231,8 @@ class QueryOptions:
     )] = None
     discount: Annotated[float, OptionSpec(
         "queries", float, low=0, high=1,
-        help="rank each query's answers by relevance, the score over in-degree to this power, "
-        "which holds back what is popular with everyone"
+        help="hold back what is popular with everyone: rank each query's answers by the score "
+        "divided by the in-degree to this power"
     )] = 0.0
 
 
@@ -205,18 +242,19 @@ class GraphOptions:
 
     src: Annotated[str | int | None, OptionSpec(
         "columns", object, metavar="COLUMN",
-        help="where edges start: a column name, or a position from 1 (default: detected)"
+        help="the column where edges start, by name or position from 1 (default: detected)"
     )] = None
     dst: Annotated[str | int | None, OptionSpec(
-        "columns", object, "where edges end (default: detected)", metavar="COLUMN"
+        "columns", object, "the column where edges end (default: detected)", metavar="COLUMN"
     )] = None
     weight: Annotated[str | int | None, OptionSpec(
-        "columns", object, "edge weights (default: unweighted)", metavar="COLUMN"
+        "columns", object, "the column of edge weights (default: none)", metavar="COLUMN"
     )] = None
 
     vertices: Annotated[Any, OptionSpec(
         "graph", object, metavar="PATH",
-        help="a vertex list: adds isolated vertices, and its other columns reach top_k"
+        help="a file of vertices. It may add some without edges, and its other columns are "
+        "copied to the result"
     )] = None
     vertex_id: Annotated[str | int | None, OptionSpec(
         "graph", object, "the ids in --vertices (default: detected)", metavar="COLUMN"
@@ -231,7 +269,7 @@ class GraphOptions:
     )] = None
     undirected: Annotated[bool | None, OptionSpec(
         "graph", bool,
-        "add each edge's reverse (default: for a bipartite graph or as the file declares, else no)"
+        "let every edge go both ways (default: only if the file says so, or with --bipartite)"
     )] = None
     distinct_edges: Annotated[bool | None, OptionSpec(
         "graph", bool, "count a repeated edge once"
@@ -241,7 +279,7 @@ class GraphOptions:
     )] = None
     replica_size: Annotated[int | None, OptionSpec(
         "graph", int, low=1, high=1 << 20,
-        help=f"the most out-edges in one replica (default: {DEFAULT_REPLICA_SIZE})"
+        help=f"the most out-edges in one replica; see --sync-prob (default: {DEFAULT_REPLICA_SIZE})"
     )] = None
 
     format: Annotated[str | None, OptionSpec(
@@ -288,25 +326,25 @@ class GraphOptions:
         "checks", bool, "fail on any warning about the input"
     )] = False
     expect: Annotated[Sequence[str] | None, OptionSpec(
-        "checks", tuple, metavar="ODDITY", choices=tuple(oddity.value for oddity in Oddity),
-        help="something odd that is right for this input, so that it gets no warning; repeatable. "
-        "The warning names it"
+        "checks", tuple, metavar="NAME", choices=tuple(oddity.value for oddity in Oddity),
+        help="silence one kind of warning about an input that you know to be right. The warning "
+        "gives the name to pass. Repeatable"
     )] = None
 
     partitions: Annotated[int | None, OptionSpec(
         "cluster", int, low=1, high=2048,
-        help="edge partitions, raised if one would not fit a worker; never changes the ranking "
-        "(default: from the graph and the cores)"
+        help="how many partitions hold the edges. It is raised if one would not fit in memory, and "
+        "never changes the ranking (default: from the graph and the cores)"
     )] = None
     broadcast_mb: Annotated[float | None, OptionSpec(
         "cluster", float, low=0, high=1024,
-        help="broadcast a superstep's messages up to this size, which takes them through the "
-        "driver (default: 0, or 8 where Spark refuses to cache the graph)"
+        help="broadcast a step's messages, instead of shuffling them, up to this size (default: 0, "
+        "or 8 where Spark refuses to cache)"
     )] = None
     scratch: Annotated[str | os.PathLike[str] | None, OptionSpec(
         "cluster", str, metavar="DIR",
-        help="a shared folder for each superstep's state, which then outlives any executor; "
-        "needed where Spark refuses to cache"
+        help="a shared folder for the state between steps, so that it survives a lost executor. "
+        "Needed where Spark refuses to cache, as on Databricks serverless"
     )] = None
 # fmt: on
 

@@ -57,6 +57,7 @@ class TopKSignature(GraphOptions, RankingOptions, _EdgesParameters):
     """The parameters of `top_k`. `k` is declared again so that it can be passed by position."""
 
     k: int = DEFAULT_K
+    all_scores: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,8 @@ class BatchRunner:
         phrases = []
         for settings, queries, _ in self._attempts_made():
             walk = settings.walk
-            moves = f"steps of {walk.frogs:,} frogs" if walk.frogs else "exact hops"
-            hop = " and an exact hop for the leaders" if settings.has_exact_hop else ""
+            moves = f"steps of {walk.frogs:,} frogs" if walk.frogs else "iterations"
+            hop = " and one iteration for the best vertices" if settings.has_exact_hop else ""
             for_whom = "1 query" if queries == 1 else f"each of {queries:,} queries"
             phrases.append(f"up to {walk.steps:,} {moves}{hop} for {for_whom}")
         return ", then ".join(phrases)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,13 +11,12 @@ import numpy as np
 from frogwild_spark.errors import ConvergenceError
 from frogwild_spark.options import DEFAULT_TOLERANCE, Options
 from frogwild_spark.rank.estimate.top_k import Estimate
-from frogwild_spark.rank.leaders import collect_leaders
+from frogwild_spark.rank.leaders import collect_leaders, collect_scores
 from frogwild_spark.rank.methods import Method
 from frogwild_spark.rank.metrics import Accuracy
 from frogwild_spark.rank.scores import HopScores, ScoreRecords
 from frogwild_spark.runtime.progress import log
-from frogwild_spark.runtime.records import Inbox, Report, for_each_inbox
-from frogwild_spark.walk.engine import Engine
+from frogwild_spark.runtime.records import Inbox
 from frogwild_spark.walk.in_degrees import InDegrees
 from frogwild_spark.walk.limits import max_hops
 
@@ -85,7 +83,7 @@ def exact_scores_for(
     return ExactScores(
         best=best,
         vertices=vertices,
-        scores=_collect_scores(method.engine, scores, vertices),
+        scores=collect_scores(method.engine, scores, vertices),
     )
 
 
@@ -95,17 +93,3 @@ def _read_relevance(discount: float, inbox: Inbox, block_size: int) -> HopScores
     for in_degrees in inbox.of_kind(InDegrees):
         scores = scores._replace(score=scores.score / in_degrees.divisors(slice(None), discount))
     return scores
-
-
-def _collect_scores(engine: Engine, scores: ScoreRecords[Any], vertices: np.ndarray) -> np.ndarray:
-    """Bring the scores of some ascending vertices to the driver."""
-    layout = engine.layout
-    read_scores = scores.read
-
-    def report_scores(inbox: Inbox) -> Iterator[Report]:
-        first, end = layout.first_vertices[inbox.block_id : inbox.block_id + 2]
-        in_block = vertices[slice(*np.searchsorted(vertices, [first, end]))]
-        yield Report(inbox.block_id, read_scores(inbox, end - first).score[in_block - first])
-
-    reports = engine.with_ids(scores.records).map(for_each_inbox(report_scores)).collect_reports()
-    return np.concatenate(reports.of(np.ndarray))  # Reports come in the order of their blocks.

@@ -165,6 +165,20 @@ def collect_leaders(
             )
 
 
+def collect_scores(engine: Engine, scores: ScoreRecords[Any], vertices: np.ndarray) -> np.ndarray:
+    """Bring the scores of some ascending vertices to the driver."""
+    layout = engine.layout
+    read_scores = scores.read
+
+    def report_scores(inbox: Inbox) -> Iterator[Report]:
+        first, end = layout.first_vertices[inbox.block_id : inbox.block_id + 2]
+        in_block = vertices[slice(*np.searchsorted(vertices, [first, end]))]
+        yield Report(inbox.block_id, read_scores(inbox, end - first).score[in_block - first])
+
+    reports = engine.with_ids(scores.records).map(for_each_inbox(report_scores)).collect_reports()
+    return np.concatenate(reports.of(np.ndarray))  # Reports come in the order of their blocks.
+
+
 def _report_candidates(
     layout: Layout,
     read_scores: Callable[[Inbox, int], Any],

@@ -13,6 +13,9 @@ With neither --steps nor --refine, `refined` chooses for itself. On a large grap
 target by frogs alone (walk_plan.py). Otherwise it hops. Those hops start from a walk only with
 sources, --frogs or p_s below 1. If they converge slowly on a large graph, it replaces many of them
 by a *correction*: a walk whose frogs carry the last hop's change (walk/correction.py).
+
+With --previous, `refined` and `exact` start their hops from an earlier run's scores, unless an
+option asks for a walk (walk/warm_start.py). If those scores prove unfit, the run starts again cold.
 """
 
 from __future__ import annotations
@@ -61,11 +64,17 @@ from frogwild_spark.walk.power_iteration import ITERATES_FOR_A_TREND, PowerItera
 from frogwild_spark.walk.statistics import CountHistogram, Frontier
 from frogwild_spark.walk.superstep import WalkSettings
 from frogwild_spark.walk.teleports import Teleports
+from frogwild_spark.walk.warm_start import WarmStart
 
 _FROGS_PER_RANK = 2_000
 _EDGES_PER_FROG = 200
 _MIN_DEFAULT_FROGS = 200_000
 _MAX_DEFAULT_FROGS = 20_000_000
+_MAX_FIRST_CHANGE_WHEN_WARM = 0.5
+"""If a hop changes the previous scores by more in L1, a cold start is about as near to PageRank.
+
+Such scores may also have lumps of mass, which travel as waves and can fool the error estimate.
+"""
 
 MethodResult = tuple[Estimate, ScoreRecords[Any]]
 """The leaders with their error, which are on the driver, and all scores, which are not."""
@@ -82,14 +91,18 @@ class Method:
     """The type in which ids break ties."""
     needs_all_scores: bool = False
     """Whether every vertex's score is wanted. Frogs alone would leave most of them at 0."""
+    warm_start: WarmStart | None = None
+    """The previous scores to start from, if any. `run` sets it to None if they prove unfit."""
     stop_reason: StopReason = StopReason.GOAL_MET
     history: History = field(default_factory=History)
     seconds: dict[str, float] = field(default_factory=dict)
 
     def run(self) -> MethodResult:
         options = self.options
+        if self.warm_start and (result := self._try_warm_start(self.warm_start)):
+            return result
         if options.method == "exact":
-            return self._run_exact()
+            return self._run_exact(self._iteration_from_teleports())
         if options.steps == 0:  # Only benchmarks can ask for this, to show what frogs save.
             return self._refine(self._iteration_from_teleports())
         if not self._chooses_its_own_steps:
@@ -101,6 +114,38 @@ class Method:
         if self.teleports.is_personalised or options.frogs or options.effective_sync_prob < 1:
             return self._run_walk()
         return self._refine(self._iteration_from_teleports())
+
+    def _try_warm_start(self, warm_start: WarmStart) -> MethodResult | None:
+        """Return the result of hops from the previous scores, or None if a cold start is safer."""
+        with timed(self.seconds, "refine"):
+            iteration = PowerIteration.from_previous(
+                self.engine, self._hop, self.history, warm_start
+            )
+            iteration.hop_once(is_last=False)
+        if iteration.l1_change <= _MAX_FIRST_CHANGE_WHEN_WARM:
+            run_hops = self._run_exact if self.options.method == "exact" else self._refine
+            estimate, scores = run_hops(iteration)
+            if not self._may_rank_unreachable_vertices(estimate):
+                return estimate, scores
+        iteration.release()
+        self.history.mark_as_trial()
+        self.warm_start = None
+        self.stop_reason = StopReason.GOAL_MET
+        return None
+
+    def _may_rank_unreachable_vertices(self, estimate: Estimate) -> bool:
+        """Tell whether the top k may hold a vertex whose score is only left from the warm start.
+
+        A vertex that the sources no longer reach has the true score 0, and must not be in the
+        answer. But hops only shrink its previous score, and never remove it.
+        """
+        if not (self.warm_start and self.teleports.is_personalised):
+            return False
+        k = self.options.k
+        low = estimate.error_model.low[:k]
+        if estimate.bound and estimate.allowed <= k:  # All will be called certain, so prove it.
+            low = estimate.bound.low(estimate.scores)
+        return bool((low <= 0).any())
 
     def try_frogs_alone(self) -> MethodResult | None:
         """Return the result of a walk that meets the target, or None to leave it to exact hops.
@@ -144,7 +189,7 @@ class Method:
     def _end_as_trial(self, finished: FinishedWalk) -> None:
         """Free the counts of a walk that the scores will not come from, and record that."""
         finished.last_round.records.release()
-        self.history.mark_walks_as_trials()
+        self.history.mark_as_trial()
 
     def _run_walk(self) -> MethodResult:
         """Walk once, and then make any exact hops. `paper` and `refined` differ in the defaults."""
@@ -181,9 +226,8 @@ class Method:
         with timed(self.seconds, "refine"):
             return PowerIteration.from_teleports(self.engine, self._hop, self.history)
 
-    def _run_exact(self) -> MethodResult:
+    def _run_exact(self, iteration: PowerIteration) -> MethodResult:
         options = self.options
-        iteration = self._iteration_from_teleports()
         with timed(self.seconds, "refine"):
             if options.steps:
                 iteration.run_plain_hops(options.steps)
@@ -260,7 +304,12 @@ class Method:
 
     def _stop_reason(self, estimate: Estimate) -> StopReason | None:
         """Return why to stop now, if at all. The benchmark that fits the estimates overrides it."""
-        return stop_reason_of(estimate, self.options)
+        options = self.options
+        if self._may_rank_unreachable_vertices(estimate):
+            # Once the large scores have settled, waiting for such a score to fade costs the most.
+            has_settled = estimate.relative_width(options.k) <= max_relative_width(options)
+            return StopReason.NEEDS_COLD_START if has_settled else None
+        return stop_reason_of(estimate, options)
 
     def _result_of_walk(self, finished: FinishedWalk, frogs: int) -> MethodResult:
         """Take the scores from the counts of a walk that no hops follow."""

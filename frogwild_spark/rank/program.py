@@ -17,6 +17,7 @@ from frogwild_spark.graph.among import ExcludedVertices
 from frogwild_spark.graph.blocks import GraphRecords
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.previous_scores import PreviousScores, VanishedScores
 from frogwild_spark.graph.sources import SourceWeights
 from frogwild_spark.options import Options
 from frogwild_spark.rank.estimate.stopping import StopReason
@@ -25,6 +26,7 @@ from frogwild_spark.rank.evaluation import ExactScores, exact_scores_for
 from frogwild_spark.rank.exclusion import exclude_sources, zero_edges_of_sources
 from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.methods import Method
+from frogwild_spark.rank.previous import LocatedPrevious, PreviousMatches, PreviousSearch
 from frogwild_spark.rank.scores import ScoreRecords
 from frogwild_spark.runtime.exchange import FrameRecords, Records, frame_of
 from frogwild_spark.runtime.one_task import run_in_one_task
@@ -37,6 +39,7 @@ from frogwild_spark.walk.history import SuperstepRow
 from frogwild_spark.walk.in_degrees import InDegrees
 from frogwild_spark.walk.out_edges import OutEdges
 from frogwild_spark.walk.teleports import Teleports
+from frogwild_spark.walk.warm_start import PreviousTotals, WarmStart
 
 _BROADCAST_MB_WITHOUT_A_CACHE = 8.0
 
@@ -51,6 +54,10 @@ class ProgramOutput(NamedTuple):
     """None without --evaluate, and if exact PageRank did not converge for it."""
     seconds: dict[str, float]
     read_scores: Callable[[Inbox, int], Any]
+    started_warm: bool
+    """Whether the scores come from hops that started from the previous scores."""
+    previous_totals: PreviousTotals | None
+    previous_matches: PreviousMatches | None
 
 
 @dataclass(frozen=True)
@@ -66,9 +73,15 @@ class _Program:
     broadcast_mb: float
     extra_vertices: np.ndarray | None
     keep_scores: bool
+    has_previous_scores: bool
+    previous_search: PreviousSearch | None
 
     def run(
-        self, graph: GraphRecords, vertex_lists: list[Records], zero_edges: list[Records]
+        self,
+        graph: GraphRecords,
+        vertex_lists: list[Records],
+        zero_edges: list[Records],
+        previous_scores: list[Records],
     ) -> tuple[ProgramOutput, Sequence[Records]]:
         """Run the method. Return its output, and the records that hold all scores."""
         options = self.options
@@ -86,7 +99,18 @@ class _Program:
             )
             engine = replace(engine, vertex_lists=[*vertex_lists, *excluded])
         method = Method(engine, self.teleports, options, self.id_type, self.keep_scores)
+        previous = None
+        if self.has_previous_scores:
+            with timed(method.seconds, "previous"):
+                previous = WarmStart.of(engine, self.teleports, *previous_scores)
+            if previous.totals.allow_warm_start and not options.flag_that_asks_for_a_walk:
+                method.warm_start = previous
         estimate, scores = method.run()
+        previous_matches = None
+        if self.previous_search and previous:
+            with timed(method.seconds, "previous"):
+                top = estimate.leaders.vertices[: options.k]
+                previous_matches = self.previous_search.match(engine, previous, top)
         exact_scores = None
         if options.evaluate:
             with timed(method.seconds, "evaluate"):
@@ -98,14 +122,20 @@ class _Program:
             exact_scores=exact_scores,
             seconds=method.seconds,
             read_scores=scores.read,
+            started_warm=method.warm_start is not None,
+            previous_totals=previous.totals if previous else None,
+            previous_matches=previous_matches,
         )
         return output, scores.records
 
     def run_in_task(self, records: Records) -> tuple[ProgramOutput, Sequence[Records]]:
-        """Call `run` with its three arguments, which reach a task as one union."""
+        """Call `run` with its four arguments, which reach a task as one union."""
         vertex_lists = records.of_kind(SourceWeights, ExcludedVertices, InDegrees)
         return self.run(
-            GraphRecords.from_union(records), [vertex_lists], [records.of_kind(OutEdges)]
+            GraphRecords.from_union(records),
+            [vertex_lists],
+            zero_edges=[records.of_kind(OutEdges)],
+            previous_scores=[records.of_kind(PreviousScores, VanishedScores)],
         )
 
 
@@ -129,6 +159,7 @@ def run_program(
     extra_vertices: np.ndarray | None,
     keep_scores: bool,
     in_degrees: Records | None = None,
+    previous: LocatedPrevious | None = None,
 ) -> tuple[ProgramOutput, ScoreRecords[Any]]:
     """Run one ranking. Its scores can be used only with `keep_scores`, and while `store` is open.
 
@@ -142,12 +173,15 @@ def run_program(
         cores=core_count(graph.spark),
         teleports=Teleports(layout, lists.sources.bucket_weights if lists.sources else None),
         # These may be DataFrames, which cannot be pickled, and they have been read already.
-        options=replace(options, sources=None, vertices=None, among=None),
+        options=replace(options, sources=None, vertices=None, among=None, previous=None),
         id_type=graph.ordered_id_type,
         broadcast_mb=broadcast_mb(graph, options),
         extra_vertices=extra_vertices,
         keep_scores=keep_scores,
+        has_previous_scores=previous is not None,
+        previous_search=previous.search if previous else None,
     )
+    previous_scores = [previous.records] if previous else []
     graph_records = GraphRecords(*graph.records_in(store))
     zero_edges: list[Records] = []
     if lists.sources:
@@ -155,11 +189,11 @@ def run_program(
         zero_edges = zero_edges_of_sources(layout, all_zero_edges, lists.sources.weights)
     vertex_lists = lists.records if in_degrees is None else [*lists.records, in_degrees]
     if graph.partitions > 1:
-        output, records = program.run(graph_records, vertex_lists, zero_edges)
+        output, records = program.run(graph_records, vertex_lists, zero_edges, previous_scores)
         return output, ScoreRecords(records, output.read_scores)
 
     everything = graph_records.edge_blocks.union(
-        graph_records.vertex_blocks, graph_records.ids, *vertex_lists, *zero_edges
+        graph_records.vertex_blocks, graph_records.ids, *vertex_lists, *zero_edges, *previous_scores
     )
     output, from_task = run_in_one_task(
         program.run_in_task,

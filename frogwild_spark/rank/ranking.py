@@ -20,6 +20,12 @@ from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.estimate.warnings import accuracy_warnings, not_evaluated_warning
 from frogwild_spark.rank.evaluation import ExactScores, evaluation_options
 from frogwild_spark.rank.lists import VertexLists
+from frogwild_spark.rank.previous import (
+    LocatedPrevious,
+    PreviousMatches,
+    PreviousRun,
+    cold_start_warning,
+)
 from frogwild_spark.rank.program import run_program
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
 from frogwild_spark.runtime.cancellation import cancel_jobs_on_failure
@@ -60,6 +66,10 @@ class Ranking(RankingReport):
     """Only with --evaluate."""
     scores: DataFrame | None
     """Every vertex's score, if the caller asked to keep them."""
+    started_warm: bool
+    """Whether the scores come from hops that started from the previous scores."""
+    previous_matches: PreviousMatches | None
+    """Only if the previous run has more than a top k."""
 
 
 def rank(
@@ -68,13 +78,14 @@ def rank(
     keep_scores_in: Store | None = None,
     extra_vertices: np.ndarray | None = None,
     has_top_k: bool = True,
+    previous: PreviousRun | None = None,
 ) -> Ranking:
     """Rank a graph. With --evaluate, the exact scores of `extra_vertices` are found too.
 
     A caller that shows only the kept scores turns `has_top_k` off, so that no warning advises
     another k. The experiments pass `extra_vertices`, to judge many answers by one exact run.
     """
-    run = partial(_rank_once, graph, options, keep_scores_in, extra_vertices, has_top_k)
+    run = partial(_rank_once, graph, options, keep_scores_in, extra_vertices, has_top_k, previous)
     return with_replays(graph, options, run)
 
 
@@ -94,11 +105,11 @@ def with_replays(
         except Exception as failure:
             if not is_lost_checkpoint(failure):
                 raise
-            log.warning("An executor was lost with the walk's state; replaying the ranking")
+            log.warning("An executor was lost with part of the state, so the ranking starts again")
     raise PlatformError(
         f"Executors were lost in all {_MAX_RUNS} attempts to rank. One that runs out of memory is "
         f"killed, and looks just so. {MORE_MEMORY_ADVICE} If they are spot instances, pass "
-        "--scratch with a shared folder, where every superstep outlives its executors."
+        "--scratch with a shared folder, where the state outlives the executors."
     )
 
 
@@ -113,6 +124,7 @@ def _rank_once(
     keep_scores_in: Store | None,
     extra_vertices: np.ndarray | None,
     has_top_k: bool,
+    previous: PreviousRun | None,
     store: Store,
     seconds: dict[str, float],
     replays: int,
@@ -121,6 +133,13 @@ def _rank_once(
         lists = VertexLists.locate(graph, options, store)
     if not lists.records:
         seconds["sources"] = 0.0
+    located = None
+    reading_seconds: dict[str, float] = {}
+    if previous and previous.scores is not None:
+        with timed(reading_seconds, "previous"):
+            located = LocatedPrevious.of(
+                graph, previous, options, lists, store, is_compared=has_top_k
+            )
 
     start_time = time.perf_counter()
     output, score_records = run_program(
@@ -130,11 +149,15 @@ def _rank_once(
         store,
         extra_vertices=extra_vertices,
         keep_scores=keep_scores_in is not None,
+        previous=located,
     )
     estimate = output.estimate
-    log.info("Ranked by %s", describe_steps(output.steps))
+    start = ", starting from the previous scores" if output.started_warm else ""
+    log.info("Ranked by %s%s", describe_steps(output.steps), start)
     scores = keep_scores(graph, score_records, keep_scores_in) if keep_scores_in else None
     seconds |= output.seconds
+    if located:
+        seconds["previous"] += reading_seconds["previous"]
     # What the program did not time itself is starting its task, and keeping the scores.
     seconds["select"] += time.perf_counter() - start_time - sum(output.seconds.values())
 
@@ -150,6 +173,10 @@ def _rank_once(
             row |= output.exact_scores.accuracy_of(estimate.leaders.vertices, k)._asdict()
         accuracy.append(row)
     warnings = lists.warnings + accuracy_warnings(estimate, output.stop_reason, options, has_top_k)
+    if previous:
+        warnings += previous.warnings + (located.warnings if located else [])
+        if output.previous_totals and not output.started_warm:
+            warnings.append(cold_start_warning(previous, output.previous_totals, options))
     if options.evaluate and output.exact_scores is None:
         warnings.append(not_evaluated_warning(max_hops(evaluation_options(options))))
     return Ranking(
@@ -163,6 +190,8 @@ def _rank_once(
         estimate=estimate,
         exact_scores=output.exact_scores,
         scores=scores,
+        started_warm=output.started_warm,
+        previous_matches=output.previous_matches,
     )
 
 

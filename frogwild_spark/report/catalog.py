@@ -20,6 +20,7 @@ from frogwild_spark.report.catalog_tables import CatalogTables
 from frogwild_spark.report.orphans import OrphanedFolder
 from frogwild_spark.report.publishing import Destination, Slot
 from frogwild_spark.report.tables import (
+    CHANGES_TABLE,
     LARGE_TABLES,
     SAMPLE_TABLE,
     TOP_K_EACH_TABLES,
@@ -37,7 +38,7 @@ _IDENTIFYING_COLUMNS = {
     "run": {"frogwild_version"},
 }
 """A table of such a name that lacks these columns is someone else's."""
-_OPTIONAL_TABLES = (*LARGE_TABLES, SAMPLE_TABLE)
+_OPTIONAL_TABLES = (*LARGE_TABLES, SAMPLE_TABLE, CHANGES_TABLE)
 """Only some results have these. Someone else's table of such a name blocks only those results."""
 _SCORE_COMMENT = "PageRank by FrogWild"
 """The comment on the column `score` that shows an optional table to be ours."""
@@ -94,6 +95,19 @@ class OutputTables(Destination[DataFrame, DataFrame]):
     ) -> None:
         with self._write_errors():
             publishing.publish(self, frames, large, overwrite)
+
+    def read(self) -> dict[str, DataFrame]:
+        """Return the tables of the last finished result by name, or none. It takes no lock.
+
+        While a job replaces the result, and after a job was killed in that, it is the backup.
+        """
+        for suffix in self._tables.suffixes():
+            if suffix.removeprefix(_SLOT_PREFIXES[Slot.BACKUP]) in _ALL_TABLES:
+                self._tables.refresh(suffix)
+        for slot in (Slot.CURRENT, Slot.BACKUP):
+            if self.is_finished(slot):
+                return self._read(slot)
+        return {}
 
     # The steps of the protocol, which `Destination` describes.
 

@@ -109,7 +109,7 @@ def draw_accuracy(rows: Rows, axes: Any) -> None:
             values = [100 * row[column] for row in rows]
             axes.plot(cut_offs, values, "o-", color=colour, label=label)
             lowest = min(lowest, *values)
-    axes.set(xscale="log", xlabel="cut-off k", ylabel="% of the true top k", ylim=(lowest - 2, 101))
+    axes.set(xscale="log", xlabel="k", ylabel="% of the true top k", ylim=(lowest - 2, 101))
     set_plain_ticks(axes.xaxis, cut_offs)
     axes.legend(loc="lower left")
 
@@ -118,7 +118,7 @@ def draw_frogs(steps: Rows, axes: Any) -> None:
     """Draw the numbers of frogs and of occupied vertices in each superstep."""
     numbers = [step["step"] for step in steps]
     for column, label, colour in (
-        ("frogs_alive", "frogs hopping", _GREEN),
+        ("frogs_alive", "frogs walking", _GREEN),
         ("frogs_stopped", "frogs stopped", _GREY),
         ("occupied_vertices", "occupied vertices", _ORANGE),
     ):
@@ -130,7 +130,7 @@ def draw_frogs(steps: Rows, axes: Any) -> None:
 
 def draw_traffic(steps: Rows, axes: Any) -> None:
     """Draw a bar for the bytes that each superstep and each exact hop moved."""
-    for kind, label, colour in (("walk", "frog steps", _GREEN), ("exact", "exact hops", _BLUE)):
+    for kind, label, colour in (("walk", "frog steps", _GREEN), ("exact", "iterations", _BLUE)):
         rows = [step for step in steps if step["kind"] == kind]
         if rows:
             megabytes = [(row["shuffle_bytes"] + row["broadcast_bytes"]) / 1e6 for row in rows]

@@ -27,7 +27,13 @@ from pyspark.sql import DataFrame, SparkSession
 from frogwild_spark.errors import InputError, OutputError
 from frogwild_spark.report import publishing
 from frogwild_spark.report.publishing import Destination, Slot
-from frogwild_spark.report.tables import LARGE_TABLES, SAMPLE_TABLE, TOP_K_TABLES, LargeTable
+from frogwild_spark.report.tables import (
+    CHANGES_TABLE,
+    LARGE_TABLES,
+    SAMPLE_TABLE,
+    TOP_K_TABLES,
+    LargeTable,
+)
 from frogwild_spark.runtime.cancellation import cancel_jobs_on_failure
 from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.files import map_in_threads, open_files, refuse_overlap
@@ -36,7 +42,8 @@ from frogwild_spark.runtime.uris import child, escape_glob
 
 REPORT_FILE = "report.html"
 TABLE_FILES = {
-    name: f"{name}/part-00000.frogwild.parquet" for name in (SAMPLE_TABLE, *TOP_K_TABLES)
+    name: f"{name}/part-00000.frogwild.parquet"
+    for name in (SAMPLE_TABLE, CHANGES_TABLE, *TOP_K_TABLES)
 }
 _RESULT_FILES = (REPORT_FILE, *TABLE_FILES.values())
 _LARGE_FILE = re.compile(rf"({'|'.join(LARGE_TABLES)})/part-\d+-[0-9a-f]+\.frogwild\.parquet")
@@ -129,6 +136,20 @@ class OutputFolder(Destination[bytes, str]):
             "Run the job again."
         )
 
+    def has_result(self) -> bool:
+        """Return whether there is a finished result for `read`, which tries the same slots."""
+        return any(map(self.is_finished, (Slot.CURRENT, Slot.BACKUP, Slot.CURRENT)))
+
+    def has_other_files(self) -> bool:
+        """Return whether the path, which may be a file or a glob, has files that are not ours."""
+        if self._files.stat(self._folder) is None:
+            return bool(self._files.glob(self._folder))
+        try:
+            self._files.refuse_foreign(self._folder, self._display_path, self._is_ours)
+        except OutputError:
+            return True
+        return False
+
     # The steps of the protocol, which `Destination` describes.
 
     def is_finished(self, slot: Slot) -> bool:
@@ -204,7 +225,8 @@ class OutputFolder(Destination[bytes, str]):
 
     def _lacks_files(self) -> bool:
         """Return whether the current result, which has its marker, lacks a file of its tables."""
-        missing = set(self._small_names) - self._read_small(self._folder).keys() - {REPORT_FILE}
+        optional = {REPORT_FILE, TABLE_FILES[CHANGES_TABLE]}
+        missing = set(self._small_names) - self._read_small(self._folder).keys() - optional
         # A result has one of these two tables.
         if missing and missing not in ({TABLE_FILES["top_k"]}, {TABLE_FILES[SAMPLE_TABLE]}):
             return True

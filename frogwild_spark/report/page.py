@@ -17,21 +17,28 @@ import pyarrow.compute as pc
 
 from frogwild_spark.rank.estimate.warnings import as_percent
 from frogwild_spark.report import charts
+from frogwild_spark.report.changes_summary import ChangesSummary
 from frogwild_spark.report.charts import Draw, Rows
-from frogwild_spark.report.tables import PHASES, SAMPLE_TABLE, shorten_id
+from frogwild_spark.report.tables import CHANGES_TABLE, PHASES, SAMPLE_TABLE, shorten_id
 
 _ROWS_CHARTED = 20
 _ROWS_VISIBLE = 10
 _MAX_ROWS = 1000
 _QUERIES_SHOWN = 4
-_PHASE_LABELS = {"refine": "exact hops", "select": "pick the top k", "sources": "find sources"}
+_PHASE_LABELS = {
+    "refine": "iterations",
+    "select": "pick the top k",
+    "sources": "find sources",
+    "previous": "previous scores",
+}
 _INPUT_COLUMNS = (
     "input saved_graph format adjacency delimiter header encoding src dst weight "
     "unused_weight_column bipartite undirected distinct_edges drop_self_loops vertex_list "
     "vertex_id vertex_side id_type rows_read rows_skipped"
 )
 _RANKING_COLUMNS = (
-    "method target certify ranked_by frogs steps refine teleport sync_prob seed sources "
+    "method target certify ranked_by previous warm_start "
+    "frogs steps refine teleport sync_prob seed sources "
     "source_count each query_side answer_side discount exclude among unknown_ids queries_empty "
     "queries_doubtful queries_evaluated replicas partitions l1_error_bound spark_version "
     "frogwild_version"
@@ -72,6 +79,7 @@ def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
         _headline_cards(run, accuracy[-1]),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in run["warnings"]),
         answer,
+        _changes_section(tables[CHANGES_TABLE], run) if run.get("compared_k") else "",
         '<div class="pair">',
         *_chart_panels(run, accuracy, tables["supersteps"].to_pylist()),
         '</div><div class="pair">',
@@ -149,6 +157,15 @@ def _top_k_section(top: pa.Table, run: dict[str, Any]) -> str:
     return html
 
 
+def _changes_section(changes: pa.Table, run: dict[str, Any]) -> str:
+    """Return who entered and left the top k since the previous run, and the largest moves."""
+    summary = ChangesSummary.of(changes, run, rows_per_kind=_ROWS_VISIBLE)
+    html = f"<h2>What changed</h2><p>{escape(summary.headline)}</p>"
+    if summary.rows:
+        html += _table(summary.rows)
+    return html + "".join(map(_note, summary.notes))
+
+
 def _sample_section(sample: pa.Table, discount: float | None) -> str:
     """Return a table of the first vertices for each of a few queries."""
     html = "<h2>A few queries</h2>"
@@ -170,19 +187,19 @@ def _chart_panels(run: dict[str, Any], accuracy: Rows, steps: Rows) -> list[str]
     seconds = {
         _PHASE_LABELS.get(phase, phase): run[f"seconds_{phase}"]
         for phase in PHASES
-        if run[f"seconds_{phase}"]
+        if run.get(f"seconds_{phase}")
     }
     draw_accuracy = partial(charts.draw_accuracy, accuracy)
     draw_times = partial(charts.draw_phase_times, seconds)
     panels = [
-        _chart_panel("Accuracy by cut-off", draw_accuracy, note=_theorem_note(accuracy[-1])),
+        _chart_panel("Accuracy by k", draw_accuracy, note=_theorem_note(accuracy[-1])),
         _chart_panel("Time by phase", draw_times, note="Spark's start-up is not counted."),
     ]
     frog_steps = [step for step in steps if step["kind"] == "walk"]
     if frog_steps:
-        panels.append(_chart_panel("Frogs by superstep", partial(charts.draw_frogs, frog_steps)))
+        panels.append(_chart_panel("Frogs by step", partial(charts.draw_frogs, frog_steps)))
     if any(step["shuffle_bytes"] + step["broadcast_bytes"] for step in steps):
-        panels.append(_chart_panel("Traffic by superstep", partial(charts.draw_traffic, steps)))
+        panels.append(_chart_panel("Traffic by step", partial(charts.draw_traffic, steps)))
     return panels
 
 

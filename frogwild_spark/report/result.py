@@ -20,14 +20,15 @@ from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.folder import REPORT_FILE, TABLE_FILES, OutputFolder, parquet_bytes
 from frogwild_spark.report.page import render_page
 from frogwild_spark.report.tables import (
+    CHANGES_TABLE,
     EACH_TABLE,
     FORMAT_VERSION,
+    LARGE_TABLES,
     SCORES_TABLE,
-    TOP_K_EACH_TABLES,
-    TOP_K_TABLES,
     LargeTable,
+    small_table_names,
 )
-from frogwild_spark.runtime.arrow import to_frame
+from frogwild_spark.runtime.arrow import to_frame, to_table
 from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.files import open_files
 from frogwild_spark.runtime.sessions import active_session
@@ -41,8 +42,9 @@ if TYPE_CHECKING:
 class Result:
     """The answer of a ranking, and how it was reached, as four small tables.
 
-    They live on the driver, so a result outlives its graph and its input. A result may also have
-    one large table, `scores` or `top_k_each`, which stays in the cluster.
+    A comparison with a previous run adds a fifth, `changes`. They live on the driver, so a result
+    outlives its graph and its input. A result may also have one large table, `scores` or
+    `top_k_each`, which stays in the cluster.
     """
 
     def __init__(
@@ -69,9 +71,19 @@ class Result:
         """The top vertices, one to a row.
 
         The columns are `rank`, `id`, `score`, `score_low`, `score_high` and `certain`, and then
-        the other columns of the vertex list, if one was given. A bipartite graph adds `side`.
+        the other columns of the vertex list, if one was given. A bipartite graph adds `side`, and
+        `previous` adds `previous_rank` and `previous_score`.
         """
         return self._frame("top_k")
+
+    @property
+    def changes(self) -> DataFrame:
+        """Who entered the top k since the `previous` run, who left it, and whose score moved."""
+        if CHANGES_TABLE not in self._tables:
+            raise OptionError(
+                "This result was compared with nothing. Pass previous, or --previous."
+            )
+        return self._frame(CHANGES_TABLE)
 
     @property
     def accuracy(self) -> DataFrame:
@@ -90,9 +102,11 @@ class Result:
 
     @property
     def scores(self) -> DataFrame:
-        """Every vertex's score, of a result that the job wrote with --all-scores."""
+        """Every vertex's score, of a result that was made with `all_scores` or --all-scores."""
         if self._open_large is None or self._is_for_each:
-            raise OptionError("This result has only a top k. Use pagerank(), or --all-scores.")
+            raise OptionError(
+                "This result has only a top k. Use pagerank(), all_scores=True or --all-scores."
+            )
         return self._open_large().frame
 
     @property
@@ -229,21 +243,36 @@ def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None)
     with translate_file_errors(
         InputError, f"read the damaged result in {path}", "Run the job again with --overwrite."
     ):
-        run = _parse_parquet(contents[TABLE_FILES["run"]])
-        version = run["format_version"][0].as_py()
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} "
-                "that this release reads. Upgrade frogwild-spark."
-            )
-        run_row = run.to_pylist()[0]
-        names = TOP_K_EACH_TABLES if run_row.get("each") else TOP_K_TABLES
-        tables = {name: _parse_parquet(contents[TABLE_FILES[name]]) for name in names}
+        (run_row,) = _parse_parquet(contents[TABLE_FILES["run"]]).to_pylist()
+        _refuse_newer_format(run_row, path)
+        tables = {
+            name: _parse_parquet(contents[TABLE_FILES[name]]) for name in small_table_names(run_row)
+        }
     if run_row.get("each"):
         return Result(tables, spark, large=partial(_read_large, spark, path, EACH_TABLE))
     if run_row.get("all_scores"):
         return Result(tables, spark, large=partial(_read_large, spark, path, SCORES_TABLE))
     return Result(tables, spark)
+
+
+def result_of_catalog_tables(frames: dict[str, DataFrame], name: str) -> Result:
+    """Return the result that has these tables, as `OutputTables.read` gives them."""
+    (run_row,) = to_table(frames["run"]).to_pylist()
+    _refuse_newer_format(run_row, name)
+    tables = {table: to_table(frames[table]) for table in small_table_names(run_row)}
+    if "top_k" in tables:  # A catalog need not keep the order of the rows.
+        tables["top_k"] = tables["top_k"].sort_by("rank")
+    large = [partial(LargeTable, table, frames[table]) for table in LARGE_TABLES if table in frames]
+    return Result(tables, frames["run"].sparkSession, large=large[0] if large else None)
+
+
+def _refuse_newer_format(run_row: dict[str, Any], name: str) -> None:
+    version = run_row["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, which is newer than the {FORMAT_VERSION} "
+            "that this release reads. Upgrade frogwild-spark."
+        )
 
 
 def _read_large(spark: SparkSession | None, path: str, table: str) -> LargeTable:

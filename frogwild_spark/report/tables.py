@@ -6,6 +6,7 @@ Their names and columns are a stored format, which docs/output.md describes.
 from __future__ import annotations
 
 import platform
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime, timezone
 from typing import Any, NamedTuple
@@ -22,9 +23,11 @@ from frogwild_spark.graph.sides import SIDE_COLUMN, join_texts
 from frogwild_spark.options import OPTION_SPECS, SIDE_NAMES
 from frogwild_spark.rank.all_scores import RELEVANCE
 from frogwild_spark.rank.answers_each import COLUMNS, answer_columns
+from frogwild_spark.rank.previous import PreviousRun
 from frogwild_spark.rank.program import broadcast_mb
 from frogwild_spark.rank.ranking import Ranking
 from frogwild_spark.rank.ranking_each import EachRanking
+from frogwild_spark.report.changes import compare
 from frogwild_spark.runtime.arrow import to_frame, to_table
 from frogwild_spark.runtime.uris import redact
 from frogwild_spark.version import __version__
@@ -37,13 +40,15 @@ SCORES_TABLE = "scores"
 EACH_TABLE = "top_k_each"
 SAMPLE_TABLE = "top_k_sample"
 """The answers to a few of many queries, for the report to show."""
+CHANGES_TABLE = "changes"
+"""Who entered and left the top k, and who moved. A result has it if it was given a previous run."""
 LARGE_TABLES = (SCORES_TABLE, EACH_TABLE)
 """Tables that stay in the cluster. A result has at most one."""
 TOP_K_TABLES = ("top_k", "accuracy", "supersteps", "run")
 """The small tables of a result with one top k. `run` must be last: it marks a finished result."""
 TOP_K_EACH_TABLES = (SAMPLE_TABLE, "accuracy", "supersteps", "run")
 """The small tables of a result with a top k for each query."""
-PHASES = ("read", "index", "sources", "walk", "refine", "select", "evaluate")
+PHASES = ("read", "index", "sources", "walk", "refine", "select", "evaluate", "previous")
 """The timed parts of a run. Each has a column `seconds_PHASE` in `run`."""
 
 _ID_TYPES = {
@@ -94,7 +99,8 @@ _RUN_SCHEMA = _schema(
     (pa.int64(), "skip_lines vertices edges replicas source_count rows_read rows_skipped replays"),
     (
         pa.float64(),
-        "l1_error_bound " + " ".join(f"seconds_{phase}" for phase in (*PHASES, "total")),
+        "l1_error_bound seconds_read seconds_index seconds_sources seconds_walk seconds_refine "
+        "seconds_select seconds_evaluate seconds_total",
     ),
     (pa.list_(pa.string()), "warnings"),
     (pa.string(), "finished_at frogwild_version spark_version python_version numpy_version"),
@@ -113,14 +119,24 @@ _RUN_SCHEMA = _schema(
     (pa.list_(pa.string()), "expect"),
     (pa.float64(), "discount"),
     (pa.bool_(), "bipartite"),
-    (pa.string(), "query_side answer_side vertex_side"),
+    (pa.string(), "query_side answer_side vertex_side previous"),
+    (pa.bool_(), "warm_start"),
+    (pa.int64(), "compared_k"),
+    (pa.float64(), "seconds_previous"),
 )
 
 
+def small_table_names(run: dict[str, Any]) -> tuple[str, ...]:
+    """Return the small tables of the result that has this row in `run`."""
+    if run.get("each"):
+        return TOP_K_EACH_TABLES
+    return (CHANGES_TABLE, *TOP_K_TABLES) if run.get("previous") else TOP_K_TABLES
+
+
 def result_tables(
-    graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float]
+    graph: PreparedGraph, ranking: Ranking, seconds: dict[str, float], previous: PreviousRun | None
 ) -> dict[str, pa.Table]:
-    """Return the `TOP_K_TABLES` of a ranking. `seconds` has the time of each phase."""
+    """Return the small tables of a ranking. `seconds` has the time of each phase."""
     estimate = ranking.estimate
     count = min(ranking.options.k, len(estimate.scores))
     top = {
@@ -140,11 +156,19 @@ def result_tables(
         "l1_error_bound": estimate.bound and estimate.bound.l1,
         "target": ranking.options.effective_target,
         "format_version": 1,
+        "warm_start": ranking.started_warm,
     }
-    return {
-        "top_k": _with_vertex_columns(graph, pa.table(top)),
-        **_diagnostic_tables(graph, ranking, run_values, seconds),
-    }
+    if previous is None:
+        tables = {"top_k": _with_vertex_columns(graph, pa.table(top))}
+    else:
+        comparison = compare(graph, ranking, previous)
+        top_k = _with_vertex_columns(graph, pa.table(top | comparison.top_k_columns))
+        tables = {
+            "top_k": _with_columns_last(top_k, list(comparison.top_k_columns)),
+            CHANGES_TABLE: _with_ids_as(comparison.changes, top_k.schema.field("id").type),
+        }
+        run_values |= {"previous": redact(previous.name), "compared_k": comparison.compared_k}
+    return tables | _diagnostic_tables(graph, ranking, run_values, seconds)
 
 
 def result_tables_for_each(
@@ -160,7 +184,7 @@ def result_tables_for_each(
     sample = sample.set_column(0, "query", sample["query"].cast(_arrow_type(ranking.label_type)))
     sample = _with_vertex_columns(graph, sample)
     if ranking.options.discount:
-        sample = sample.drop([RELEVANCE]).append_column(RELEVANCE, sample[RELEVANCE])
+        sample = _with_columns_last(sample, [RELEVANCE])
     run_values = {"all_scores": False, "format_version": FORMAT_VERSION}
     return {
         SAMPLE_TABLE: sample,
@@ -190,6 +214,21 @@ def _arrow_type(id_type: str) -> pa.DataType:
         return _ID_TYPES[id_type]
     precision = int(id_type.removeprefix("decimal(").split(",")[0])
     return pa.decimal128(precision, 0)
+
+
+def _with_columns_last(table: pa.Table, names: list[str]) -> pa.Table:
+    return table.select([*(name for name in table.column_names if name not in names), *names])
+
+
+def _with_ids_as(changes: pa.Table, id_type: pa.DataType) -> pa.Table:
+    """Cast the ids from text, unless one that has left the graph does not fit today's type."""
+    texts = changes["id"].cast(pa.string())
+    ids = texts
+    with suppress(pa.ArrowInvalid):
+        typed = texts.cast(id_type)
+        if typed.cast(pa.string()).equals(texts):
+            ids = typed
+    return changes.set_column(changes.column_names.index("id"), "id", ids)
 
 
 def _with_vertex_columns(graph: PreparedGraph, top: pa.Table) -> pa.Table:

@@ -29,11 +29,11 @@ class SuperstepRow:
     frogs_born: int | None = None
     """The size of the walk that a superstep is part of. The table has no column for it."""
     is_trial: bool = False
-    """Whether that walk was a trial, which the scores do not come from. This has no column."""
+    """Whether it is part of a trial, which the scores do not come from. This has no column."""
 
 
 def describe_steps(steps: list[SuperstepRow]) -> str:
-    """Describe one ranking's rows in words such as "1 step of 200 frogs, then 4 exact hops"."""
+    """Describe one ranking's rows in words such as "1 step of 200 frogs, then 4 iterations"."""
     phrases: list[str] = []
     follows_hops = False
     runs = groupby(steps, attrgetter("kind", "frogs_born", "is_trial"))
@@ -41,15 +41,13 @@ def describe_steps(steps: list[SuperstepRow]) -> str:
         count = len(list(run))
         plural = "" if count == 1 else "s"
         if kind == "exact":
-            phrase = f"{count:,} exact hop{plural}"
+            phrase = f"{count:,} iteration{plural}"
         else:
             phrase = f"{count:,} step{plural} of {frogs:,} frogs"
-            if is_trial:
-                phrase += " as a trial"
-            elif follows_hops:  # A walk that follows hops is a correction.
-                phrase += " with what the last hop changed"
-        phrases.append(phrase)
-        follows_hops = kind == "exact"
+            if follows_hops:  # A walk that follows hops is a correction.
+                phrase += " in place of slow iterations"
+        phrases.append(f"{phrase} as a trial" if is_trial else phrase)
+        follows_hops = kind == "exact" and not is_trial
     return ", then ".join(phrases)
 
 
@@ -79,8 +77,8 @@ class History:
     def _supersteps_in_use(self) -> list[SuperstepRow]:
         return [step for step in self.steps if step.kind == "walk" and not step.is_trial]
 
-    def mark_walks_as_trials(self) -> None:
-        """Mark the walks so far as trials, before any hop. Their rows stay: they took time."""
+    def mark_as_trial(self) -> None:
+        """Note that the scores will not come from the steps so far. Their rows stay."""
         for step in self.steps:
             step.is_trial = True
 
@@ -119,7 +117,7 @@ class History:
             replica_messages=counts.replica_messages,
             l1_change=l1_change,
         )
-        self._add(row, finished, f"exact hop, L1 change {l1_change:.1e}")
+        self._add(row, finished, f"an iteration changed the scores by {l1_change:.1e} in all")
 
     def record_query_steps(self, steps: list[QueryStepStats], frogs_born: int) -> None:
         """Record a walk of many queries, with a row for each step that is summed over them all."""
@@ -144,7 +142,4 @@ class History:
             row.broadcast_bytes += charged.broadcast_bytes
         self._uncharged = []
         self.steps.append(row)
-        messages = f"{row.replica_messages:,}"
-        log.info(
-            "Step %d: %s, %s replica messages, %.2f s", row.step, summary, messages, row.seconds
-        )
+        log.info("Step %d: %s, %.2f s", row.step, summary, row.seconds)

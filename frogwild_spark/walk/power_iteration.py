@@ -31,6 +31,7 @@ from frogwild_spark.walk.history import History
 from frogwild_spark.walk.messages import TOTAL_MASS, MassMessage
 from frogwild_spark.walk.rounds import Round
 from frogwild_spark.walk.statistics import Frontier, MassCounts
+from frogwild_spark.walk.warm_start import WarmStart, start_from_previous
 
 ITERATES_FOR_A_TREND = 3
 """The error estimate needs the last two changes, and so three iterates."""
@@ -104,6 +105,20 @@ class PowerIteration:
         history.charge_to_next_step(first_round)
         return cls(engine, hop, history, first_round)
 
+    @classmethod
+    def from_previous(
+        cls, engine: Engine, hop: ExactHop, history: History, warm_start: WarmStart
+    ) -> PowerIteration:
+        """Start without a walk, from the scores of an earlier run."""
+        start = partial(start_from_previous, hop, warm_start.totals)
+        first_round = engine.start(start, MassMessage, [warm_start.records])
+        history.charge_to_next_step(first_round)
+        iteration = cls(engine, hop, history, first_round)
+        # The first hops show how fast the new edges mix in. They hide the error that the earlier
+        # run left, which is of the slowest kind. So the estimate must assume the slowest rate.
+        iteration.slowest_rate = 1 - hop.teleport
+        return iteration
+
     @property
     def last_round(self) -> Round:
         return self._rounds[-1]
@@ -165,12 +180,16 @@ class PowerIteration:
             "--tolerance or --teleport."
         )
 
+    def release(self) -> None:
+        """Free the iterates so far."""
+        for kept in self._rounds:
+            kept.records.release()
+
     def resume_after_correction(self, corrected: Round, steps: int) -> None:
         """Go on from the iterate that a correction of so many steps has made."""
         error_before = min(self.bound.l1, self.uncorrected_error)
         self.uncorrected_error = error_before * (1 - self._hop.teleport) ** steps
-        for kept in self._rounds:
-            kept.records.release()
+        self.release()
         self._rounds = [corrected]
         self.l1_change = math.inf
         self._plain_hops = 0

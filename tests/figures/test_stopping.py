@@ -138,7 +138,7 @@ def test_a_limit_on_the_hops_is_kept_and_the_last_hop_is_a_plain_one(ranked, mos
     """The ninth hop would end in a jump, after which the bound would not hold."""
     options = {"k": 40, "sources": {0: 1.0}, "steps": 1, "frogs": 100}
     _, limited = ranked(BATCHES, **options, max_iterations=most)
-    assert limited.run["refine"] == most and limited.says("hops ran out")
+    assert limited.run["refine"] == most and limited.says("iterations ran out")
     if most < 10:
         assert limited.rows == ranked(BATCHES, **options, refine=most)[1].rows
 

@@ -58,7 +58,7 @@ def test_baskets_leave_out_their_neighbours_and_the_unlisted_before_the_cut(lump
 def test_a_discount_ranks_by_score_over_a_power_of_the_in_degree(lumpy):
     answers = top_k_each(lumpy, [2], 8, discount=0.7, evaluate=True)
     assert answers.columns[-1] == "relevance"
-    assert "exact hops" in run_of(answers.result)["ranked_by"]  # They are cheaper than frogs here.
+    assert "iterations" in run_of(answers.result)["ranked_by"]  # They are cheaper than frogs here.
     assert rows_of(answers.result, "accuracy")[-1]["exact_identification"] == 1
     scores, in_degrees = pagerank(LUMPY, sources={2: 1}), Counter(dst for _, dst in LUMPY)
     relevance = {v: score / max(in_degrees[v], 1) ** 0.7 for v, score in scores.items()}

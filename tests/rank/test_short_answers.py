@@ -49,7 +49,7 @@ def test_excluded_vertices_are_not_missing_from_the_answer(spark, partitions):
 
 
 def test_a_limit_on_the_hops_does_not_apply_to_the_evaluation(chain):
-    with pytest.warns(FrogWildWarning, match="hops ran out"):
+    with pytest.warns(FrogWildWarning, match="iterations ran out"):
         result = top_k(chain, k=3, max_iterations=2, evaluate=True)
     optimal = sum(sorted(pagerank(EDGES).values())[-3:])
     assert run_of(result)["refine"] == 2

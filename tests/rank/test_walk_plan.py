@@ -73,7 +73,7 @@ def test_hops_take_over_after_the_trial_walk_where_the_top_scores_nearly_tie(spa
     with prepare(frame_of(spark, edges), partitions=2) as graph:
         run = run_of(top_k(graph, k=30, target=0.95, teleport=0.9))
     assert (
-        run["ranked_by"] == f"4 steps of 800,000 frogs as a trial, then {run['refine']} exact hops"
+        run["ranked_by"] == f"4 steps of 800,000 frogs as a trial, then {run['refine']} iterations"
     )
     assert (run["frogs"], run["steps"]) == (0, 0)
 
@@ -85,7 +85,7 @@ def test_all_scores_never_come_from_frogs_alone(skewed, caplog):
     scores = all_scores(skewed, method="refined", **LOW_TARGET)
     assert dict(map(tuple, scores.collect())) == pytest.approx(pagerank(SKEWED), rel=0.1)
     scores.unpersist()
-    assert "exact hop" in caplog.text and "frogs" not in caplog.text
+    assert "an iteration" in caplog.text and "frogs" not in caplog.text
 
 
 @pytest.mark.slow

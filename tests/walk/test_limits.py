@@ -17,7 +17,7 @@ def test_a_small_graph_gets_no_frogs_and_is_told_so(lumpy):
     result = top_k(lumpy)
     run = run_of(result)
     assert kinds(result) == "e" * run["refine"]
-    assert (run["frogs"], run["steps"], run["ranked_by"]) == (0, 0, f"{run['refine']} exact hops")
+    assert (run["frogs"], run["steps"], run["ranked_by"]) == (0, 0, f"{run['refine']} iterations")
     assert all(row["theorem_vacuous"] for row in rows_of(result, "accuracy"))
 
 
@@ -26,7 +26,7 @@ def test_a_small_graph_gets_no_frogs_and_is_told_so(lumpy):
 )
 def test_an_option_about_frogs_gets_a_step_of_them(lumpy, options, frogs):
     run = run_of(top_k(lumpy, **options))
-    assert run["ranked_by"] == f"1 step of {frogs:,} frogs, then {run['refine']} exact hops"
+    assert run["ranked_by"] == f"1 step of {frogs:,} frogs, then {run['refine']} iterations"
 
 
 def test_what_is_asked_for_is_done(lumpy):

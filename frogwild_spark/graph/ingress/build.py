@@ -70,10 +70,9 @@ def build_graph(graph_input: GraphInput, store: Store) -> PreparedGraph:
 
     layout = summary.layout
     log.info(
-        "Indexed %s vertices and %s edges (%s replicas, %s partitions) in %.1f s",
+        "Indexed %s vertices and %s edges into %s partition(s) in %.1f s",
         f"{layout.vertices:,}",
         f"{layout.edges:,}",
-        f"{layout.replicas:,}",
         f"{plan.partitions:,}",
         seconds["index"],
     )

@@ -1,7 +1,8 @@
-"""Read the four lists of ids that go with the edges.
+"""Read the five lists of ids that go with the edges.
 
 --vertices adds vertices that may have no edge, --sources personalizes one ranking, --each asks for
-a ranking for each query, and --among limits which vertices may be answers.
+a ranking for each query, --among limits which vertices may be answers, and --previous gives the
+scores of an earlier run, which are read as the weights of their ids.
 
 A path, a DataFrame, a pandas Series or a Python collection comes in. Out goes a `Scan`, which is a
 table and the columns to read, and for all but --vertices, the vertices that its ids match.
@@ -9,7 +10,7 @@ table and the columns to read, and for all but --vertices, the vertices that its
 Start with `reader.py`, which opens a list. What the flags leave open, it settles by asking the
 graph which values in the first rows are vertices.
 
-- `columns.py` defines the four kinds of list, and chooses the column of ids.
+- `columns.py` defines the five kinds of list, and chooses the column of ids.
 - `weights_and_queries.py` chooses the column of weights, and the one that groups ids into queries.
 - `text_rows.py` settles the delimiter and the header of a text file.
 - `python_objects.py` turns a Series or a collection into a table.

@@ -25,7 +25,7 @@ ColumnShare = Callable[[int], float]
 
 
 class ListKind(NamedTuple):
-    """One of the four lists: what messages call it, and the flags that name its columns."""
+    """One of the five lists: what messages call it, and the flags that name its columns."""
 
     noun: str
     id_flag: str
@@ -36,6 +36,7 @@ VERTICES = ListKind("vertices", "--vertex-id")
 SOURCES = ListKind("sources", "--sources-id", "--sources-weight")
 QUERIES = ListKind("queries", "--each-id", "--each-weight")
 AMONG = ListKind("possible answers", "--among-id")
+PREVIOUS = ListKind("previous scores", "--previous-id", "--previous-score")
 
 
 class GraphIds(ABC):

@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from frogwild_spark.graph.lists.columns import AMONG, ListKind
-from frogwild_spark.graph.sides import SIDE_COLUMN, Sides, answer_sides, query_side
+from frogwild_spark.graph.lists.columns import AMONG, PREVIOUS, ListKind
+from frogwild_spark.graph.sides import BOTH_SIDES, SIDE_COLUMN, Sides, answer_sides, query_side
 from frogwild_spark.options import SIDE_NAMES, Options
 from frogwild_spark.read.scan import Scan
 from frogwild_spark.read.sniff.names import side_by_name
 
 
 class ListSides(NamedTuple):
-    """The sides on which a list's ids are looked up. Only --among can have both."""
+    """The sides on which a list's ids are looked up. Only --among and --previous can have both."""
 
     sides: Sides
     allowed: tuple[int, ...]
@@ -27,6 +27,8 @@ class ListSides(NamedTuple):
 
     @classmethod
     def of(cls, sides: Sides, kind: ListKind, options: Options) -> ListSides:
+        if kind is PREVIOUS:  # No flag limits its sides, so there is none to advise in a warning.
+            return cls(sides, BOTH_SIDES, flag="", is_given=True)
         if kind is AMONG:
             return cls(sides, answer_sides(options), "--answer-side", bool(options.answer_side))
         return cls(sides, (query_side(options),), "--query-side", bool(options.query_side))

@@ -65,6 +65,11 @@ class ListLookup:
         return sum(counts.unknown for counts in self.reports.of(MatchCounts))
 
     @property
+    def count_on_both_sides(self) -> int:
+        """The number of rows that name no side, and match a vertex on each."""
+        return sum(counts.on_both_sides for counts in self.reports.of(MatchCounts))
+
+    @property
     def _wrong_side_count(self) -> int:
         return sum(counts.wrong_side for counts in self.reports.of(MatchCounts))
 
@@ -151,7 +156,7 @@ class ListLookup:
 
     def _check_ids_on_both_sides(self) -> list[str]:
         """Return a warning if an id was taken for two vertices, and the user did not ask for it."""
-        count = sum(counts.on_both_sides for counts in self.reports.of(MatchCounts))
+        count = self.count_on_both_sides
         if not count or not self.list_sides or self.list_sides.is_given:
             return []
         return [

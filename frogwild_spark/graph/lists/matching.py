@@ -33,6 +33,10 @@ from frogwild_spark.runtime.records import (
     encode_records,
 )
 
+_TEXT_BYTES_SPLIT_AT_ONCE = 16 << 20
+"""A list may have a row for every vertex. Each Arrow batch by itself would then give thousands of
+vertex blocks a tiny record, so many batches are divided among the blocks together."""
+
 
 @dataclass(frozen=True)
 class ListedIds(Record):
@@ -61,6 +65,9 @@ class MatchedIds(NamedTuple):
     """The name of the query that each row belongs to, or its id if the list has no such column."""
     is_weighted: bool = True
     """False if the list has no weights, so that all of `weights` are 1."""
+    unknown_ids: pa.Array = NO_TEXTS
+    """The ids of the rows that came to this vertex block and match no vertex."""
+    unknown_weights: np.ndarray = np.zeros(0)
 
 
 class MatchCounts(NamedTuple):
@@ -84,15 +91,20 @@ def encode_list(
 ) -> Iterator[pa.RecordBatch]:
     """Turn one task's Arrow batches of the list into records, and report its row counts."""
     row_counts = RowCounts()
+    pending: list[ListedIds] = []
+    pending_bytes = 0
     for rows in reader.rows(batches, row_counts):
-        yield from encode_records(_split_by_vertex_block(rows, layout, list_sides))
+        pending.append(_with_keys(rows, layout, list_sides))
+        pending_bytes += pending[-1].texts.nbytes + pending[-1].labels.nbytes
+        if pending_bytes >= _TEXT_BYTES_SPLIT_AT_ONCE:
+            yield from encode_records(_addressed_by_key(_concatenated(pending), layout))
+            pending, pending_bytes = [], 0
+    yield from encode_records(_addressed_by_key(_concatenated(pending), layout))
     yield from encode_records([Report(0, row_counts)])  # Any block id does for the driver.
 
 
-def _split_by_vertex_block(
-    rows: CheckedRows, layout: Layout, list_sides: ListSides | None
-) -> Iterator[ListedIds]:
-    """Compute each id's key as ingress does, and yield the rows for each vertex block."""
+def _with_keys(rows: CheckedRows, layout: Layout, list_sides: ListSides | None) -> ListedIds:
+    """Compute each id's key as ingress does."""
     *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
     # Integers, and ids with a side, replace this hash below. Where the graph's ids are integers,
     # any other text keeps it and will match no vertex.
@@ -106,10 +118,12 @@ def _split_by_vertex_block(
         for side in list_sides.allowed:
             on_side = np.flatnonzero(sides == side)
             int_ids[on_side] = _int_ids_on_side(ids.take(on_side), layout, list_sides.sides, side)
+    elif not layout.text_ids and pa.types.is_signed_integer(rows.ids[-1].type):
+        int_ids = as_numpy(rows.ids[-1])
     elif not layout.text_ids:
         is_integer, integers = parse_int64(ids)
         int_ids[is_integer] = as_numpy(integers)
-    all_rows = ListedIds(
+    return ListedIds(
         0,
         keys=keys_of(int_ids),
         weights=np.ones(len(ids)) if rows.weights is None else rows.weights,
@@ -118,7 +132,22 @@ def _split_by_vertex_block(
         is_known_src=np.zeros(len(ids), np.uint8),
         is_wrong_side=is_wrong_side,
     )
-    return _addressed_by_key(all_rows, layout)
+
+
+def _concatenated(records: list[ListedIds]) -> ListedIds:
+    # An empty record makes this work for no records too.
+    no_bytes = np.zeros(0, np.uint8)
+    no_keys = np.zeros(0, np.uint64)
+    records = [ListedIds(0, no_keys, np.zeros(0), NO_TEXTS, NO_TEXTS, no_bytes, no_bytes), *records]
+    return ListedIds(
+        0,
+        keys=np.concatenate([record.keys for record in records]),
+        weights=np.concatenate([record.weights for record in records]),
+        texts=pa.concat_arrays([record.texts for record in records]),
+        labels=pa.concat_arrays([record.labels for record in records]),
+        is_known_src=np.concatenate([record.is_known_src for record in records]),
+        is_wrong_side=np.concatenate([record.is_wrong_side for record in records]),
+    )
 
 
 def _int_ids_on_side(ids: pa.Array, layout: Layout, sides: Sides, side: int) -> np.ndarray:
@@ -151,19 +180,7 @@ def _find_in_vertex_block(
 ) -> tuple[ListedIds, np.ndarray, np.ndarray]:
     """Return all rows in an inbox, the position of each one's vertex, and whether it has one."""
     stored = VertexIds.of(inbox, layout)
-    # An empty record lets the concatenations work in a vertex block that received nothing.
-    no_bytes = np.zeros(0, np.uint8)
-    empty = ListedIds(0, stored.keys[:0], np.zeros(0), NO_TEXTS, NO_TEXTS, no_bytes, no_bytes)
-    records = [empty, *inbox.of_kind(ListedIds)]
-    rows = ListedIds(
-        inbox.block_id,
-        keys=np.concatenate([record.keys for record in records]),
-        weights=np.concatenate([record.weights for record in records]),
-        texts=pa.concat_arrays([record.texts for record in records]),
-        labels=pa.concat_arrays([record.labels for record in records]),
-        is_known_src=np.concatenate([record.is_known_src for record in records]),
-        is_wrong_side=np.concatenate([record.is_wrong_side for record in records]),
-    )
+    rows = _concatenated(list(inbox.of_kind(ListedIds)))
     positions = np.searchsorted(stored.keys, rows.keys)
     is_known = positions < np.searchsorted(stored.keys, rows.keys, "right")
     # An unknown id may have the same hash as a vertex, so the ids are compared too.
@@ -178,7 +195,7 @@ def _find_in_vertex_block(
 def try_as_dsts(layout: Layout, list_sides: ListSides, inbox: Inbox) -> Iterator[Record]:
     """Keep the rows whose ids are srcs here, and send all rows to where they would be dsts.
 
-    Only --among is tried on both sides, and it has no labels.
+    Only --among and --previous are tried on both sides, and they have no labels.
     """
     rows, _, is_known = _find_in_vertex_block(layout, list_sides, inbox)
     yield ListedIds(
@@ -221,7 +238,13 @@ def match_in_vertex_block(
     )
     yield Report(inbox.block_id, counts)
     labels = (rows.labels if len(rows.labels) else rows.texts).take(known_rows)
-    weights = rows.weights[known_rows]
-    yield from make_records(
-        MatchedIds(inbox.block_id, positions[known_rows], weights, labels, is_weighted)
+    matched = MatchedIds(
+        inbox.block_id,
+        vertices=positions[known_rows],
+        weights=rows.weights[known_rows],
+        labels=labels,
+        is_weighted=is_weighted,
+        unknown_ids=rows.texts.take(unknown_rows),
+        unknown_weights=rows.weights[unknown_rows],
     )
+    yield from make_records(matched)

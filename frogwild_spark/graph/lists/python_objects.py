@@ -11,6 +11,7 @@ import pyarrow as pa
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.lists.columns import (
     MIN_VERTEX_SHARE,
+    PREVIOUS,
     QUERIES,
     SOURCES,
     VERTICES,
@@ -29,6 +30,8 @@ def series_as_frame(series: Any, kind: ListKind, graph: GraphIds | None) -> tupl
     Its values are ids, or they are weights for the ids in its index. For numbers, the graph
     decides. A filtered Series of ids looks just like a Series of weights, so both may fit.
     """
+    if kind is PREVIOUS:
+        return series.rename("weight").rename_axis("id").reset_index(), []
     frame = series.reset_index(drop=True).to_frame("id")
     is_named_weight = is_source_weight_name(str(series.name))
     has_row_numbers = list(series.index) == list(range(len(series))) and series.index.name is None
@@ -68,11 +71,11 @@ def series_as_frame(series: Any, kind: ListKind, graph: GraphIds | None) -> tupl
 
 
 def collection_as_arrow(collection: Any, kind: ListKind) -> pa.Table:
-    """Convert a list of ids, a dict of weighted sources, or a dict of queries and their ids."""
+    """Convert a list of ids, a dict from id to number, or a dict of queries and their ids."""
     try:
         if not isinstance(collection, Mapping):
             columns = {"id": _id_array(collection)}
-        elif kind is SOURCES:
+        elif kind in (SOURCES, PREVIOUS):
             columns = {
                 "id": _id_array(collection),
                 "weight": pa.array(collection.values(), pa.float64()),
@@ -84,6 +87,8 @@ def collection_as_arrow(collection: Any, kind: ListKind) -> pa.Table:
     except InputError:  # It is a ValueError too, and has a better message than the one below.
         raise
     except (TypeError, ValueError):
+        if kind is PREVIOUS:
+            raise InputError("The dict of previous scores must map ids to numbers.") from None
         dict_form = _DICT_FORMS.get(kind, "")
         raise InputError(
             f"The {kind.noun} must be a list of ids, {dict_form}a DataFrame or a path."

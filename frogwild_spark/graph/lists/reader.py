@@ -1,4 +1,4 @@
-"""Open a list of vertices, sources, queries or possible answers, and choose its columns.
+"""Open one of the lists that `columns.py` defines, and choose its columns.
 
 The user's flags are obeyed. What they leave open, the graph decides: the ids are in the column
 whose values are vertices, and the first row may be a header if it holds no vertex. In a bipartite
@@ -14,6 +14,7 @@ from pyspark.sql import SparkSession
 
 from frogwild_spark.errors import InputError
 from frogwild_spark.graph.lists.columns import (
+    PREVIOUS,
     QUERIES,
     VERTICES,
     GraphIds,
@@ -29,6 +30,7 @@ from frogwild_spark.graph.lists.text_rows import (
 from frogwild_spark.graph.lists.weights_and_queries import (
     QUERY_FLAG,
     check_ungrouped_ids,
+    choose_score_column,
     choose_weight_column,
     find_query_column,
 )
@@ -78,7 +80,7 @@ def open_list(
     flags = _column_flags(kind, options)
     unset_flags = {flag for flag, value in flags.items() if value is None}
     for flag, value in flags.items():
-        if value == _NO_COLUMN and flag != kind.id_flag:
+        if value == _NO_COLUMN and flag != kind.id_flag and kind is not PREVIOUS:
             flags[flag] = None
     table, warnings = _open_as_table(spark, list_input, kind, options, graph, describe_only)
     with read_errors(table.name):
@@ -236,6 +238,9 @@ def _choose_columns(
             )
         if QUERY_FLAG in unset_flags:
             warnings += check_ungrouped_ids(table, id_position, side_column)
+    elif kind is PREVIOUS:
+        if weight is None:
+            weight = choose_score_column(table, id_position)
     elif kind.weight_flag in unset_flags:
         weight, weight_warnings = choose_weight_column(table, kind, id_columns)
         warnings += weight_warnings
@@ -254,7 +259,7 @@ def _open_as_table(
     warnings: list[str] = []
     if is_pandas(list_input) and list_input.ndim == 1:
         list_input, warnings = series_as_frame(list_input, kind, graph)
-    if not (isinstance(list_input, str) or is_frame(list_input) or is_pandas(list_input)):
+    if not (isinstance(list_input, (str, Table)) or is_frame(list_input) or is_pandas(list_input)):
         frame = to_frame(spark, collection_as_arrow(list_input, kind))
         return FrameTable(frame, f"the list of {kind.noun}", "list"), []
     list_options = Options(**{name: getattr(options, name) for name in _OPTIONS_SHARED_WITH_EDGES})

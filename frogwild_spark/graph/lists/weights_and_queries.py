@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from frogwild_spark.errors import InputError
-from frogwild_spark.graph.lists.columns import QUERIES, ListKind, possible_id_columns
+from frogwild_spark.graph.lists.columns import PREVIOUS, QUERIES, ListKind, possible_id_columns
 from frogwild_spark.read.sample import ValueKind
 from frogwild_spark.read.sniff.columns import columns_in_words, flag_value
 from frogwild_spark.read.sniff.names import (
@@ -17,6 +17,8 @@ from frogwild_spark.read.table import Table
 
 QUERY_FLAG = "--each-query"
 _QUERY_WORDS = {"query", "qid", "basket", "cart", "session", "group", "set"}
+_SCORE_NAMES = ("score", "pagerank", "weight")
+"""These are our name, that of GraphFrames and cuGraph, and the one that a dict's values get."""
 
 
 def choose_weight_column(
@@ -64,6 +66,27 @@ def choose_weight_column(
         f"To confirm that, pass {flag} {flag_value(table, chosen)}. To weigh them equally, "
         f"pass {flag} none."
     ]
+
+
+def choose_score_column(table: Table, id_position: int) -> int:
+    """Return the column of --previous that holds the scores, or raise InputError."""
+    others = [i for i in range(len(table.columns)) if i != id_position]
+    for name in _SCORE_NAMES:
+        for position in others:
+            if table.columns[position].strip().lower() == name:
+                return position
+    # A column of ranks is numeric too, but would turn the scores upside down.
+    numeric = [
+        i
+        for i in others
+        if table.is_numeric(i) and not table.is_index(i) and table.kind(i) is not ValueKind.INTEGER
+    ]
+    if len(numeric) != 1:
+        raise InputError(
+            f"Cannot tell which column of {table.name} holds the previous scores: it has "
+            f"{columns_in_words(table)}. Name it with {PREVIOUS.weight_flag}."
+        )
+    return numeric[0]
 
 
 def find_query_column(table: Table, taken: list[int]) -> int | None:

@@ -32,6 +32,8 @@ class StopReason(Enum):
     """The target is not met, but the error is down to that of rounding, which no hop removes."""
     OUT_OF_HOPS = auto()
     """It reached `--max-iterations`."""
+    NEEDS_COLD_START = auto()
+    """A warm start has left scores that hops do not remove. No finished run has this reason."""
 
 
 def stop_reason_of(estimate: Estimate, options: Options) -> StopReason | None:

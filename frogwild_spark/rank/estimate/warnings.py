@@ -40,8 +40,8 @@ def accuracy_warnings(
     if stop_reason is StopReason.OUT_OF_HOPS:
         goal = "the proof" if options.certify else f"--target {options.effective_target:g}"
         return [
-            f"The hops ran out before {goal} was reached: {accuracy_text}. Raise --max-iterations, "
-            f"which was {max_hops(options):,}, or --teleport."
+            f"The iterations ran out before {goal} was reached: {accuracy_text}. Raise "
+            f"--max-iterations, which was {max_hops(options):,}, or --teleport."
         ]
 
     warnings = []
@@ -120,8 +120,8 @@ def _tie_warning(estimate: Estimate, k: int) -> str:
     spread = estimate.bound.high(end_scores)[0] - estimate.bound.low(end_scores)[1]
     return (
         f"There is a tie at the cut: the true scores of ranks {proved + 1:,} to {k + 1:,} are "
-        f"within {spread:.0e} of each other. The first {proved:,} are certain, and no more hops "
-        "can decide among the rest. Choose another --k for a whole proof."
+        f"within {spread:.0e} of each other. The first {proved:,} are certain, and no more "
+        "iterations can decide among the rest. Choose another --k for a whole proof."
     )
 
 
@@ -131,8 +131,8 @@ def _rounding_warning(estimate: Estimate, k: int, share_text: str, has_top_k: bo
     error = estimate.largest_relative_error(k)
     return (
         f"Rounding hides the last ranks, whose scores are about {estimate.scores[k - 1]:.0e}: "
-        f"{share_text} was found, and a score may be off by {error:.0%}. More hops "
-        f"would not help.{advice}"
+        f"{share_text} was found, and a score may be off by {error:.0%}. More "
+        f"iterations would not help.{advice}"
     )
 
 
@@ -145,7 +145,7 @@ def _causes_of_doubt(estimate: Estimate, options: Options, k: int) -> list[str]:
     scores = estimate.scores
     causes = []
     if estimate.was_still_moving(k):
-        causes.append("Scores were still moving at the cut-off (slow mixing): raise --steps.")
+        causes.append("Scores were still moving in the last step: raise --steps.")
     frogs_at_rank_k = scores[k - 1] * (estimate.frogs or 0)
     if frogs_at_rank_k < _FEW_FROGS and isinstance(estimate.leaders.values, WalkScores):
         causes.append(f"Rank {k:,} has only {frogs_at_rank_k:.0f} frogs: raise --frogs.")
@@ -154,5 +154,5 @@ def _causes_of_doubt(estimate: Estimate, options: Options, k: int) -> list[str]:
             "Scores are flat around the last rank: raise --refine, or use --method exact."
         )
     if options.effective_sync_prob < 1:
-        causes.append("Dropping replicas adds noise: raise --sync-prob.")
+        causes.append("A --sync-prob below 1 adds noise: raise it.")
     return causes or ["Sampling noise is left: raise --frogs or --refine."]

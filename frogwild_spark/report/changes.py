@@ -1,0 +1,176 @@
+"""Compare today's top k with the previous one: who entered, who left, and whose score moved.
+
+Both runs are approximate, so a difference between them may be nothing but their error. A score has
+*clearly* moved if its intervals in the two runs do not overlap. A vertex has clearly entered or
+left if its own score has clearly moved that way, or that of the last rank has moved the other way.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.sides import SIDE_COLUMN
+from frogwild_spark.rank.previous import PreviousMatches, PreviousRun
+from frogwild_spark.rank.ranking import Ranking
+from frogwild_spark.report.standings import RankedVertices, Standings
+
+# The values of the column `change`.
+ENTERED = "entered"
+LEFT = "left"
+ROSE = "rose"
+FELL = "fell"
+
+_MIN_ASSUMED_ERROR = 0.01
+_MAX_SUM_OF_SHARES = 1.01
+
+
+class Comparison(NamedTuple):
+    """What a result gains from a previous run."""
+
+    top_k_columns: dict[str, pa.Array]
+    """`previous_rank` and `previous_score`, for the rows of `top_k`."""
+    changes: pa.Table
+    """The table `changes`, with its ids still as text."""
+    compared_k: int
+    """How many ranks were compared: k, fewer if the previous run has fewer, or 0 without one."""
+
+
+def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Comparison:
+    """Compare a ranking with the previous run that it was given."""
+    k = ranking.options.k
+    matches = ranking.previous_matches
+    today = RankedVertices.of_today(graph, ranking.estimate, k)
+    scale = 1.0
+    if previous.top_k is not None:
+        earlier = RankedVertices.of_top_k(graph, previous.top_k, previous.k)
+    elif matches:
+        scale = _scale_to_shares(matches, graph.vertex_count)
+        earlier = RankedVertices.of_scores(graph, matches, k, scale)
+    else:
+        earlier = RankedVertices.none()
+    # A previous top 20 cannot tell who is new in a top 100, unless only 20 vertices had a score.
+    earlier_count = len(earlier.names)
+    compared_k = k if earlier_count and not earlier.others_high else min(k, earlier_count)
+
+    # The vertices of interest are today's top k, followed by the rest of the previous top k.
+    top_count = min(k, len(today.names))
+    earlier_top = earlier.names.slice(0, min(compared_k, earlier_count))
+    rows_today = today.rows_of(earlier_top)
+    is_outside_top = (rows_today < 0) | (rows_today >= top_count)
+    names = pa.concat_tables([today.names.slice(0, top_count), earlier_top.filter(is_outside_top)])
+    now = today.standings_at(today.rows_of(names))
+    before = earlier.standings_at(earlier.rows_of(names))
+    was_in_top = before.rank <= compared_k
+    if matches:
+        _fill_from_all_scores(before, matches, scale, earlier_count)
+    _assume_missing_intervals(before, now)
+
+    last_now = _at_rank(today, compared_k)
+    last_before = _at_rank(earlier, compared_k)
+    _assume_missing_intervals(last_before, last_now)
+    changes = _changes_table(
+        names,
+        now,
+        before,
+        is_in_top=now.rank <= compared_k,
+        was_in_top=was_in_top,
+        last_rank_rose=bool(last_now.is_clearly_above(last_before)[0]),
+        last_rank_fell=bool(last_before.is_clearly_above(last_now)[0]),
+    )
+    top_k_columns = {
+        "previous_rank": _with_nulls(before.rank[:top_count], pa.int64()),
+        "previous_score": _with_nulls(before.score[:top_count], pa.float64()),
+    }
+    if not graph.sides:
+        changes = changes.drop([SIDE_COLUMN])
+    return Comparison(top_k_columns, changes, compared_k)
+
+
+def _scale_to_shares(matches: PreviousMatches, vertex_count: int) -> float:
+    """Return the factor that puts a plain table's scores on our scale, where all sum to 1."""
+    totals = matches.totals
+    total = totals.matched_sum + totals.vanished_sum
+    if total <= _MAX_SUM_OF_SHARES:
+        return 1.0
+    # Of a partial table the whole sum is unknown. That of GraphFrames is the number of vertices.
+    return 1 / total if totals.allow_warm_start else 1 / vertex_count
+
+
+def _fill_from_all_scores(
+    before: Standings, matches: PreviousMatches, scale: float, earlier_count: int
+) -> None:
+    """Fill in, in place, where those of today's top k stood that were below the previous top k."""
+    rows = np.flatnonzero(np.isnan(before.rank[: len(matches.scores)]))
+    is_new = np.isnan(matches.scores[rows])
+    known = rows[~is_new]
+    before.score[known] = matches.scores[known] * scale
+    before.low[known] = before.high[known] = np.nan
+    # A vertex that tied with the last of the previous top k came after it.
+    before.rank[known] = np.maximum(matches.ranks[known], earlier_count + 1)
+    if matches.totals.allow_warm_start:  # The table is whole, so a vertex that it lacks is new.
+        before.high[rows[is_new]] = 0
+
+
+def _assume_missing_intervals(before: Standings, now: Standings) -> None:
+    """Give, in place, each previous score without an interval one as wide as today's, or of 1%."""
+    rows = np.isnan(before.low)
+    todays_error = np.where(np.isnan(now.score), 0, (now.high - now.low) / 2)
+    error = np.maximum(todays_error, _MIN_ASSUMED_ERROR * before.score)
+    before.low[rows] = (before.score - error)[rows]
+    before.high[rows] = (before.score + error)[rows]
+
+
+def _at_rank(ranked: RankedVertices, rank: int) -> Standings:
+    return ranked.standings_at(np.array([rank - 1 if rank <= len(ranked.names) else -1]))
+
+
+def _changes_table(
+    names: pa.Table,
+    now: Standings,
+    before: Standings,
+    *,
+    is_in_top: np.ndarray,
+    was_in_top: np.ndarray,
+    last_rank_rose: bool,
+    last_rank_fell: bool,
+) -> pa.Table:
+    """Return those who entered, those who left, and then the clear moves with the largest first."""
+    rose = now.is_clearly_above(before)
+    fell = before.is_clearly_above(now)
+    has_entered = is_in_top & ~was_in_top
+    has_left = was_in_top & ~is_in_top
+    left = np.flatnonzero(has_left)
+    moved = np.flatnonzero(is_in_top & was_in_top & (rose | fell))
+    sizes = np.abs(np.log(now.score[moved] / before.score[moved]))
+    rows = np.concatenate(
+        [
+            np.flatnonzero(has_entered),
+            left[np.argsort(before.rank[left])],
+            moved[np.argsort(-sizes, kind="stable")],
+        ]
+    )
+    change = np.select([has_entered, has_left, rose], [ENTERED, LEFT, ROSE], default=FELL)
+    is_clear = np.select(
+        [has_entered, has_left], [rose | last_rank_fell, fell | last_rank_rose], default=True
+    )
+    return pa.table(
+        {
+            "change": pa.array(change[rows].tolist(), pa.string()),
+            "id": names["id"].take(rows),
+            "rank": _with_nulls(now.rank[rows], pa.int64()),
+            "previous_rank": _with_nulls(before.rank[rows], pa.int64()),
+            "score": _with_nulls(now.score[rows], pa.float64()),
+            "previous_score": _with_nulls(before.score[rows], pa.float64()),
+            "is_clear": is_clear[rows],
+            SIDE_COLUMN: names[SIDE_COLUMN].take(rows).cast(pa.string()),
+        }
+    )
+
+
+def _with_nulls(values: np.ndarray, data_type: pa.DataType) -> pa.Array:
+    """Return floats as an array of this type, with null for NaN."""
+    return pa.array(values, mask=np.isnan(values)).cast(data_type)
