@@ -5,7 +5,7 @@ SIZE ?= quick
 BIN := .venv/bin
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-each bench-ratings bench-scale
+.PHONY: setup setup-all jars demo lint test test-slow test-platforms test-oldest test-all bench bench-accuracy bench-daily bench-each bench-ratings bench-scale
 
 setup: .venv/.installed
 	@scripts/require_java.sh
@@ -46,6 +46,10 @@ bench-accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.suite.report $(ARGS)
 	$(BIN)/python -m benchmarks.suite.frogs_alone $(ARGS)
+	$(BIN)/python -m benchmarks.suite.warm_start $(ARGS)
+
+bench-daily: setup
+	$(BIN)/python -m benchmarks.daily $(ARGS)
 
 # With several threads, igraph can stall on cnr-2000.
 bench-each: setup

@@ -1,8 +1,8 @@
 """Measure what a warm start saves a daily job, when 1% of the edges are new each day.
 
 Each day's graph is the next day's without a random 1% of the edges. Every day's job starts from the
-result of the day before, and writes all scores for the next. The last day also has a cold job, which
-writes only the top k.
+result of the day before, and writes all scores for the next. The last day also has a cold job,
+which writes only the top k.
 """
 
 from __future__ import annotations

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from frogwild_spark import PreparedGraph
-from frogwild_spark.graph.blocks import GraphRecords
+from frogwild_spark.graph.blocks import GraphRecords, VertexIds
+from frogwild_spark.graph.previous_scores import PreviousScores
 from frogwild_spark.options import Options
 from frogwild_spark.rank.lists import VertexLists
-from frogwild_spark.runtime.arrow import to_table
+from frogwild_spark.runtime.arrow import as_numpy, to_table
 from frogwild_spark.runtime.exchange import Records, frame_of
 from frogwild_spark.runtime.one_task import TaskRecords
+from frogwild_spark.runtime.records import encode_records, group_into_inboxes
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.teleports import Teleports
+from frogwild_spark.walk.warm_start import WarmStart
 
 
 def engine_of(graph: PreparedGraph, sources: Any = None) -> tuple[Engine, Teleports]:
@@ -22,6 +27,20 @@ def engine_of(graph: PreparedGraph, sources: Any = None) -> tuple[Engine, Telepo
         parts, listed = GraphRecords(*map(_here, graph.records)), [*map(_here, lists.records)]
     weights = lists.sources.bucket_weights if lists.sources else None
     return Engine(graph.layout, 1, parts, listed, 0, 1), Teleports(graph.layout, weights)
+
+
+def ids_of(engine: Engine) -> np.ndarray:
+    """Return the integer id of each vertex, for an engine that `engine_of` made."""
+    ids = engine.graph.ids
+    assert isinstance(ids, TaskRecords)
+    (inbox,) = group_into_inboxes(ids.batches)  # A small graph has one vertex block.
+    return as_numpy(VertexIds.of(inbox, engine.layout).as_array(text_ids=False))
+
+
+def warm_start_of(engine: Engine, teleports: Teleports, scores: np.ndarray) -> WarmStart:
+    """Return the start from these previous scores, which are in the order of `ids_of`."""
+    records = TaskRecords.of(encode_records([PreviousScores(0, scores)]))
+    return WarmStart.of(engine, teleports, records)
 
 
 def _here(records: Records) -> Records:

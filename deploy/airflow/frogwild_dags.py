@@ -14,7 +14,9 @@ from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOpe
 from airflow.sdk import DAG
 
 # Runs that an asset or a person triggers may have no logical date, and so no `ds`.
-DAY = "{{ (dag_run.logical_date or dag_run.run_after).strftime('%Y-%m-%d') }}"
+RUN_DATE = "(dag_run.logical_date or dag_run.run_after)"
+DAY = "{{ " + RUN_DATE + ".strftime('%Y-%m-%d') }}"
+DAY_BEFORE = "{{ (" + RUN_DATE + " - macros.timedelta(days=1)).strftime('%Y-%m-%d') }}"
 JOB_FLAGS = [
     # A template's last characters must not be ".json", or Airflow loads it as a file.
     "--input={{ var.value.frogwild_input }}",
@@ -22,6 +24,11 @@ JOB_FLAGS = [
     "--k={{ params.k }}",
     # A cleared task replaces its own day's result, which stays whole if the rerun fails.
     "--overwrite",
+    # The job shows what changed since the day before. It only warns if that day has no result.
+    "--previous={{ var.value.frogwild_output }}/" + DAY_BEFORE,
+    # With every vertex's score in today's result, tomorrow's job needs fewer iterations.
+    "--{{ '' if params.all_scores else 'no-' }}all-scores",
+    "--method=refined",
 ]
 TIME_ALLOWED = timedelta(hours=6)
 POLL_SECONDS = 30
@@ -30,7 +37,7 @@ DAILY: dict[str, Any] = {
     "start_date": datetime(2026, 1, 1, tzinfo=timezone.utc),
     "catchup": False,
     "max_active_runs": 1,
-    "params": {"k": 100},
+    "params": {"k": 100, "all_scores": True},
     "default_args": {
         "retries": 2,
         "execution_timeout": TIME_ALLOWED,

@@ -6,7 +6,7 @@
 
 # COMMAND ----------
 
-# MAGIC %pip install --no-deps /Volumes/main/default/libs/frogwild_spark-1.1.0-py3-none-any.whl
+# MAGIC %pip install --no-deps /Volumes/main/default/libs/frogwild_spark-1.2.0-py3-none-any.whl
 
 # COMMAND ----------
 
@@ -21,6 +21,8 @@ dbutils.widgets.dropdown("method", "refined", ["refined", "paper", "exact"], "Me
 dbutils.widgets.text("scratch", "", "Scratch folder in a Volume")
 dbutils.widgets.text("output_prefix", "frogwild", "Prefix of the output tables")
 dbutils.widgets.dropdown("overwrite", "false", ["false", "true"], "Replace the output tables")
+dbutils.widgets.text("previous_prefix", "", "Prefix of an earlier result (blank: none)")
+dbutils.widgets.dropdown("all_scores", "false", ["false", "true"], "Save every vertex's score")
 
 # COMMAND ----------
 
@@ -36,8 +38,14 @@ if not (widget("edges_table") and widget("output_prefix") and widget("k").isdigi
 
 names = ("src", "dst", "weight", "method", "scratch")
 options: dict = {name: widget(name) or None for name in names}
+# The earlier result may have the same prefix as the output. If it has every vertex's score, the
+# ranking starts from those and needs fewer iterations.
+options["previous_table"] = widget("previous_prefix") or None
+options["all_scores"] = widget("all_scores") == "true"
 result = top_k(spark.table(widget("edges_table")), k=int(widget("k")), spark=spark, **options)
 display(result.top_k)
+if options["previous_table"]:
+    display(result.changes)
 
 # COMMAND ----------
 

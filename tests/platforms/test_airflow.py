@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -10,15 +11,20 @@ from tests.platforms.emr_steps import Cluster, serve
 from tests.support import ROOT
 
 DAY = "2026-03-01"
+DAY_BEFORE = "2026-02-28"
 
 
 def test_the_dag_writes_a_dated_result_and_can_be_cleared_and_rerun(airflow):
     command, home = airflow
     command("dags", "test", "frogwild_spark_submit", DAY)
     assert pd.read_parquet(home / "out" / DAY / "top_k")["id"].tolist() == ["b", "a", "c"]
+    shutil.copytree(home / "out" / DAY, home / "out" / DAY_BEFORE)
     command("tasks", "clear", "frogwild_spark_submit", "--yes")
-    command("dags", "test", "frogwild_spark_submit", DAY, "--conf", '{"k": 1}')
-    assert pd.read_parquet(home / "out" / DAY / "top_k")["id"].tolist() == ["b"]
+    command("dags", "test", "frogwild_spark_submit", DAY, "--conf", '{"k": 1, "all_scores": false}')
+    top_k = pd.read_parquet(home / "out" / DAY / "top_k")
+    assert top_k[["id", "previous_rank"]].values.tolist() == [["b", 1]]
+    assert pd.read_parquet(home / "out" / DAY / "run")["warm_start"][0]
+    assert not (home / "out" / DAY / "scores").exists()
 
 
 def test_a_failed_job_is_retried_and_fails_the_dag(airflow):
@@ -51,8 +57,11 @@ def test_the_emr_dag_runs_its_step_and_a_retry_joins_one_that_still_runs(airflow
         f"--output={home}/out/{DAY}",
         "--k=100",
         "--overwrite",
+        f"--previous={home}/out/{DAY_BEFORE}",
+        "--all-scores",
+        "--method=refined",
     ]
-    assert arguments[-5:] == ["s3://code/frogwild/frogwild.py", *flags]
+    assert arguments[-8:] == ["s3://code/frogwild/frogwild.py", *flags]
     assert {"spark.executor.memory=4g", "spark.executor.memoryOverhead=5g"} <= set(arguments)
     step["Status"]["State"] = "RUNNING"
     run_dag("frogwild_emr")
