@@ -1,8 +1,7 @@
 """Measure what a warm start saves a daily job, when 1% of the edges are new each day.
 
-Each day's graph is the next day's without a random 1% of the edges. Every day's job starts from the
-result of the day before, and writes all scores for the next. The last day also has a cold job,
-which writes only the top k.
+Each day's graph is the next day's without a random 1% of the edges. A warm job starts from the warm
+job of the day before, and writes all scores for the next. A cold job writes only the top k.
 """
 
 from __future__ import annotations
@@ -24,12 +23,11 @@ from benchmarks.rmat import write_rmat
 from benchmarks.speed import CNR
 from benchmarks.tables import Figures, markdown
 from benchmarks.web import write_web
-from frogwild_spark import read_result
 
 _NEW_SHARE = 0.01
 _DAILY_FLAGS = ("--all-scores", "--method", "refined")
 _HEADER = (
-    "Graph, Start, Iterations, Frog steps, Found, Estimated, Reading previous s, Ranking s, "
+    "Graph, Start, Iterations on each day, Frog steps, Least found, Reading previous s, Ranking s, "
     "Whole job s"
 )
 
@@ -46,38 +44,38 @@ def write_earlier_graph(edges: Path, days_ago: int, folder: Path) -> Path:
 
 
 def measure_days(name: str, edges: Path, days: int, contestants: Contestants) -> list[list[str]]:
-    """Return a row for the last day's cold job, and one for its warm job."""
+    """Return a row for the cold jobs and one for the warm jobs, of all days but the first."""
+    runs: dict[str, list[Figures]] = {"Cold": [], "Warm": []}
     with tempfile.TemporaryDirectory(dir=CACHE) as temporary:
         folder = Path(temporary)
-
-        def run_job(day_edges: Path, previous: Path | None, output: Path) -> Figures:
-            flags = (*_DAILY_FLAGS, "--previous", str(previous)) if previous else ()
-            figures = contestants.job(day_edges, *flags)(output)
-            result = read_result(output / "out")
-            (run,) = result.to_arrow("run").to_pylist()
-            print(f"{name}: {run['ranked_by']}", file=sys.stderr, flush=True)
-            estimated = result.to_arrow("accuracy")["estimated_identification"][-1].as_py()
-            return figures | {"estimated": estimated, "previous": run["seconds_previous"]}
-
         for day in range(1, days + 1):
-            is_today = day == days
-            day_edges = edges if is_today else write_earlier_graph(edges, days - day, folder / "in")
-            warm = run_job(day_edges, folder / str(day - 1) / "out", folder / str(day))
-            shutil.rmtree(folder / "in", ignore_errors=True)
-        cold = run_job(edges, previous=None, output=folder / "cold")
-    judge = Judge(edges)
-    return [_row(name, "Cold", cold, judge), _row(name, f"Warm, day {days}", warm, judge)]
+            day_edges = edges
+            if day < days:
+                day_edges = write_earlier_graph(edges, days - day, folder / "edges")
+            # A job writes its result to `out` in the folder that it is given.
+            previous = folder / f"warm-{day - 1}" / "out"
+            warm_job = contestants.job(day_edges, *_DAILY_FLAGS, "--previous", str(previous))
+            today = {"Warm": warm_job(folder / f"warm-{day}")}
+            if day > 1:
+                today["Cold"] = contestants.job(day_edges)(folder / f"cold-{day}")
+                judge = Judge(day_edges)
+                for start, figures in today.items():
+                    runs[start].append(figures | judge.score(figures["ids"]))
+            shutil.rmtree(folder / "edges", ignore_errors=True)
+            print(f"{name}: day {day} is done", file=sys.stderr, flush=True)
+    return [_row(name, start, figures) for start, figures in runs.items()]
 
 
-def _row(name: str, start: str, figures: Figures, judge: Judge) -> list[str]:
+def _row(name: str, start: str, days: list[Figures]) -> list[str]:
+    """Return the figures of some days' jobs. The times are means."""
+    times = (np.mean([day[key] for day in days]) for key in ("previous", "ranking", "seconds"))
     return [
         name,
         start,
-        str(figures["iterations"]),
-        str(figures.get("walk steps", 0)),
-        f"{judge.score(figures['ids'])['found']:.2f}",
-        f"{figures['estimated']:.3f}",
-        *(f"{figures[key]:.1f}" for key in ("previous", "ranking", "seconds")),
+        ", ".join(str(day["iterations"]) for day in days),
+        str(sum(day.get("walk steps", 0) for day in days)),
+        f"{min(day['found'] for day in days):.2f}",
+        *(f"{seconds:.1f}" for seconds in times),
     ]
 
 
@@ -85,11 +83,11 @@ def main() -> None:
     graphs = {
         "cnr-2000": (lambda: inputs.as_parquet(CNR), 5),
         "R-MAT 22": (lambda: write_rmat(CACHE / "rmat-22", 22), 2),
-        "Web 24": (lambda: write_web(CACHE / "web-24", 24), 2),
+        "Web 24": (lambda: write_web(CACHE / "web-24", 24), 3),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graph", choices=graphs, action="append", help="default: all three")
-    parser.add_argument("--days", type=int, help="default: 5 on cnr-2000, and 2 on the others")
+    parser.add_argument("--days", type=int, help="default: 5, 2 and 3 for the three graphs")
     parser.add_argument("--heap", default="12g")
     arguments = parser.parse_args()
     CACHE.mkdir(parents=True, exist_ok=True)

@@ -40,6 +40,7 @@ def figures_of(result: Result) -> dict[str, Any]:
         "ids": [] if run["each"] else result.to_pandas()["id"].astype(str).tolist(),
         "ingress": ingress,
         "ranking": float(run["seconds_total"]) - ingress,
+        "previous": float(run.get("seconds_previous", 0)),
         "frogs": int(result.to_arrow("run")["frogs"][0].as_py() or 0),
         **{_NAMES[kind][0]: int(count) for kind, count in by_kind.size().items()},
         **{f"{_NAMES[kind][0]} total": float(total) for kind, total in by_kind.sum().items()},

@@ -55,3 +55,5 @@ displayHTML(result.to_html())
 # COMMAND ----------
 
 result.save_as_tables(widget("output_prefix"), overwrite=widget("overwrite") == "true")
+if options["all_scores"]:
+    result.scores.unpersist()  # They are saved, so their files in the scratch folder can go.

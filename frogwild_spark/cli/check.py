@@ -221,6 +221,7 @@ def _check_previous(spark: SparkSession, options: Options) -> None:
         return
     log_warnings(previous.warnings)
     if previous.scores is not None:
+        options = previous.options_for_scores(options)
         scan = open_list(spark, previous.scores, PREVIOUS, options, graph=None, describe_only=True)
         _check_scan_is_readable(spark, scan)
         _print_finding("Previous", f"the executors can read the scores in {previous.name}")

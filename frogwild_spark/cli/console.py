@@ -27,7 +27,6 @@ from frogwild_spark.runtime.uris import redact
 
 _MAX_RANKS_SHOWN = 10
 _MAX_CHANGES_OF_A_KIND = 5
-_MAX_ID_CHARACTERS = 60
 
 _EXIT_FAILURE = 1
 _EXIT_BAD_OPTIONS = 2
@@ -155,7 +154,7 @@ def summary(result: Result) -> str:
     if accuracy["exact_identification"] is not None:
         lines.append(
             f"{measurement_label}: {accuracy['exact_identification']:.1%} "
-            f"found, {accuracy['mass_normalized']:.2%} of the optimal mass"
+            f"found, with {accuracy['mass_normalized']:.2%} of the true top k's total score"
         )
     if run["input_warnings"]:
         lines.append("That holds for the graph as it was read, which may not be the one you meant:")
@@ -175,7 +174,7 @@ def _first_query_lines(sample: pa.Table, run: dict[str, Any]) -> list[str]:
     if len(sample) == 0:
         return []
     query = sample["query"][0]
-    heading = f"For example, for {_printable(shorten_id(query.as_py(), _MAX_ID_CHARACTERS))}:"
+    heading = f"For example, for {_printable(shorten_id(query.as_py()))}:"
     top_k = sample.filter(pc.equal(sample["query"], query))
     return [heading, *_rank_table_lines(top_k, _optional_columns(run))]
 
@@ -195,7 +194,7 @@ def _rank_table_lines(top_k: pa.Table, last_columns: list[str]) -> list[str]:
     for row in top_k.select(columns).slice(0, _MAX_RANKS_SHOWN).to_pylist():
         cells = [
             str(row["rank"]),
-            _printable(shorten_id(row["id"], _MAX_ID_CHARACTERS)),
+            _printable(shorten_id(row["id"])),
             f"{row['score']:.6g}",
             f"{row['score_low']:.4g} to {row['score_high']:.4g}",
         ]

@@ -19,6 +19,7 @@ from frogwild_spark.read.open_table import open_catalog_table
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.charts import require_matplotlib
 from frogwild_spark.report.folder import OutputFolder
+from frogwild_spark.report.previous import open_previous
 from frogwild_spark.report.result import Result
 from frogwild_spark.report.tables import CHANGES_TABLE, EACH_TABLE, SAMPLE_TABLE, SCORES_TABLE
 from frogwild_spark.runtime.progress import log
@@ -39,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> None:
                 log_warnings(option_warnings(job.invocation))
                 return
             _check_outputs(spark, job)
+            if job.writes_result:  # If it is damaged, say so before the graph is read.
+                open_previous(spark, job.options)
             # A large table is written after the graph is closed, so it needs a store of its own.
             has_large_table = job.all_scores or job.each
             with Store(spark, job.options.scratch) if has_large_table else nullcontext() as store:

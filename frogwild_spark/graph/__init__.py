@@ -18,6 +18,7 @@ first. Each entry below imports only from those above it, except that `PreparedG
     lists/          Reads lists of ids, and finds their vertices
     sources.py      The source vertices of personalised PageRank
     among.py        The vertices that may be in the top k
+    previous_scores.py  The scores of an earlier run, by vertex
     ingress/        Builds the blocks from a table of edges
     opening.py      The entry point, which builds or loads a graph
 """

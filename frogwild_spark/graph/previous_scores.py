@@ -8,12 +8,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import PREVIOUS
 from frogwild_spark.graph.lists.lookup import look_up
 from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
+from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
 from frogwild_spark.runtime.cells import Float64s, Texts
 from frogwild_spark.runtime.exchange import Records
@@ -64,6 +66,7 @@ def locate_previous_scores(
             "and both vertices were given the same previous score. Add a column side, with the "
             "values src and dst."
         )
+    refuse_if_strict(warnings, options)
     return lookup.records.of_kind(PreviousScores, VanishedScores), warnings
 
 
@@ -76,6 +79,9 @@ def previous_score_records(layout: Layout, listed: MatchedIds) -> Iterator[Recor
     if repeated_rows:  # The order of the rows, which depends on the cluster, must not decide.
         np.fmax.at(scores, listed.vertices, listed.weights)
     yield PreviousScores(block_id, scores)
-    yield Report(block_id, _RepeatedRows(repeated_rows))
     if len(listed.unknown_ids):
-        yield VanishedScores(block_id, listed.unknown_ids, listed.unknown_weights)
+        rows = pa.table({"id": listed.unknown_ids, "score": listed.unknown_weights})
+        by_id = rows.group_by("id").aggregate([("score", "max")])
+        repeated_rows += len(rows) - len(by_id)
+        yield VanishedScores(block_id, by_id["id"].combine_chunks(), by_id["score_max"].to_numpy())
+    yield Report(block_id, _RepeatedRows(repeated_rows))

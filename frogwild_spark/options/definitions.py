@@ -188,7 +188,7 @@ class RankingOptions:
         return self.previous is not None or self.previous_table is not None
 
     @property
-    def flag_that_asks_for_a_walk(self) -> str | None:
+    def flag_that_starts_with_frogs(self) -> str | None:
         """The option, if any, by which the user has chosen frogs over a start with exact hops."""
         if self.method != "refined":
             return "--method paper" if self.method == "paper" else None

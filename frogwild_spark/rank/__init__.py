@@ -23,7 +23,8 @@ queries' answers are too large for that, and are judged in the workers. So these
     evaluation.py, evaluation_each.py    --evaluate
 
 For one ranking, walk_plan.py decides whether frogs alone can meet the target, scores.py reads the
-scores out of a round, and theory.py has the paper's bounds.
+scores out of a round, and theory.py has the paper's bounds. previous.py finds today's top k
+in the scores of --previous, and previous_warnings.py says when those were of little use.
 
 For many queries, query_graph.py indexes the graph, queries.py reads them, query_batches.py cuts
 them into batches, batch_runner.py runs those, leaders_each.py and selection_each.py choose each

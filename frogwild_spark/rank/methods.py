@@ -306,7 +306,7 @@ class Method:
         """Return why to stop now, if at all. The benchmark that fits the estimates overrides it."""
         options = self.options
         if self._may_rank_unreachable_vertices(estimate):
-            # Once the large scores have settled, waiting for such a score to fade costs the most.
+            # Once the large scores have settled, to start again is cheaper than to let it fade.
             has_settled = estimate.relative_width(options.k) <= max_relative_width(options)
             return StopReason.NEEDS_COLD_START if has_settled else None
         return stop_reason_of(estimate, options)

@@ -30,7 +30,8 @@ from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.warm_start import PreviousTotals, WarmStart, previous_scores_in
 
 MAX_RANKS_LOOKED_UP = 10_000
-"""Each vertex block sends a count for each such rank, so their number must not grow with k."""
+"""At most so many vertices from below the previous top k get a `previous_rank`. For each, every
+vertex block sends a count to the driver, so their number must not grow with k."""
 
 
 @dataclass
@@ -45,6 +46,12 @@ class PreviousRun:
     scores: Any = None
     """Every vertex's score, in any form that a list of ids may have. It has not been read yet."""
     warnings: list[str] = field(default_factory=list)
+    run: dict[str, Any] = field(default_factory=dict)
+    """The row of a result's table `run`. It is empty for anything but a whole result."""
+
+    def options_for_scores(self, options: Options) -> Options:
+        """Return the options with which to read `scores`, whose columns are known for a result."""
+        return replace(options, previous_id="id", previous_score="score") if self.run else options
 
     @property
     def lowest_top_score(self) -> float | None:
@@ -87,11 +94,11 @@ class PreviousSearch:
     lowest_top_score: float | None
     """The last score of the previous run's `top_k`. If it has none, its top k must be found too."""
     counts_vanished: bool
-    """Whether ids that have vanished had a rank. Under --among, nothing says that they had."""
+    """Whether ids that have vanished count in the ranks. We cannot tell if --among allowed them."""
 
-    def match(self, engine: Engine, previous: WarmStart, top: np.ndarray) -> PreviousMatches:
+    def match(self, engine: Engine, warm_start: WarmStart, top: np.ndarray) -> PreviousMatches:
         """Look up today's `top` vertices, which are given by their numbers."""
-        records = ScoreRecords([previous.records], _read_previous)
+        records = ScoreRecords([warm_start.records], _read_previous)
         ascending = np.argsort(top)
         scores = np.empty(len(top))
         scores[ascending] = collect_scores(engine, records, top[ascending])
@@ -99,28 +106,31 @@ class PreviousSearch:
         lowest_top_score = self.lowest_top_score
         if lowest_top_score is None:
             leaders = collect_leaders(engine, records, self.k, self.id_type)
-            best = BestPrevious(leaders, self._best_vanished(engine, previous))
+            best = BestPrevious(leaders, self._best_vanished(engine, warm_start))
             best_scores = np.append(leaders.values.score, best.vanished["score"].to_numpy())
             lowest_top_score = float(np.sort(best_scores)[-self.k :].min(initial=np.inf))
-        from_below = np.flatnonzero(scores <= lowest_top_score)[:MAX_RANKS_LOOKED_UP]
+        is_from_below = (scores > 0) & (scores <= lowest_top_score)
+        from_below = np.flatnonzero(is_from_below)[:MAX_RANKS_LOOKED_UP]
         ranks = np.full(len(top), np.nan)
         if len(from_below):
-            ranks[from_below] = 1 + self._count_above(engine, previous, scores[from_below])
-        return PreviousMatches(previous.totals, scores, ranks, best)
+            ranks[from_below] = 1 + self._count_above(engine, warm_start, scores[from_below])
+        return PreviousMatches(warm_start.totals, scores, ranks, best)
 
-    def _best_vanished(self, engine: Engine, previous: WarmStart) -> pa.Table:
+    def _best_vanished(self, engine: Engine, warm_start: WarmStart) -> pa.Table:
         tables = [pa.table({"id": NO_TEXTS, "score": np.zeros(0)})]
-        if self.counts_vanished and previous.totals.vanished_sum:
+        if self.counts_vanished and warm_start.totals.vanished_sum:
             # Ids fall into blocks at random, so each block has about its share of the best.
             quota = first_quota(self.k, engine.layout.vertex_block_count)
             kernel = for_each_inbox(partial(_report_best_vanished, quota))
-            tables += previous.records.map(kernel).collect_reports().of(pa.Table)
+            tables += warm_start.records.map(kernel).collect_reports().of(pa.Table)
         return _best_rows(pa.concat_tables(tables), self.k)
 
-    def _count_above(self, engine: Engine, previous: WarmStart, scores: np.ndarray) -> np.ndarray:
+    def _count_above(self, engine: Engine, warm_start: WarmStart, scores: np.ndarray) -> np.ndarray:
         """Return how many previous scores exceed each of these."""
         kernel = partial(_report_counts_above, engine.layout, self.counts_vanished, scores)
-        reports = engine.with_ids([previous.records]).map(for_each_inbox(kernel)).collect_reports()
+        reports = (
+            engine.with_ids([warm_start.records]).map(for_each_inbox(kernel)).collect_reports()
+        )
         return np.asarray(np.sum(reports.of(np.ndarray), axis=0, dtype=np.int64))
 
 
@@ -144,8 +154,7 @@ class LocatedPrevious(NamedTuple):
         is_compared: bool,
     ) -> LocatedPrevious:
         """Read the scores of a previous run that has some."""
-        if previous.top_k is not None:  # These are a result's scores, so their columns are known.
-            options = replace(options, previous_id="id", previous_score="score")
+        options = previous.options_for_scores(options)
         records, warnings = locate_previous_scores(graph, previous.scores, options, store)
         search = PreviousSearch(
             options.k,
@@ -154,25 +163,6 @@ class LocatedPrevious(NamedTuple):
             counts_vanished=lists.among is None,
         )
         return cls(records, search if is_compared else None, warnings)
-
-
-def cold_start_warning(previous: PreviousRun, totals: PreviousTotals, options: Options) -> str:
-    """Say why a run that had previous scores did not get its answer from them."""
-    if walk_flag := options.flag_that_asks_for_a_walk:
-        return (
-            f"This run did not start from {previous.name}, because {walk_flag} asks for a start "
-            "with frogs. Leave that option out for a warm start."
-        )
-    if not totals.allow_warm_start:
-        wanted = "vertices" if options.sources is None else "sources"
-        return (
-            f"This run did not start from {previous.name}, which has scores for under half of the "
-            f"{wanted}. For a warm start, it needs the graph's ids, and more than a top k."
-        )
-    return (
-        f"This run tried to start from {previous.name} and began again, because those scores do "
-        "not fit today's graph. Check that they are of the same graph, sources and options."
-    )
 
 
 def _read_previous(inbox: Inbox, block_size: int) -> HopScores:

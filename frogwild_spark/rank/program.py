@@ -99,18 +99,18 @@ class _Program:
             )
             engine = replace(engine, vertex_lists=[*vertex_lists, *excluded])
         method = Method(engine, self.teleports, options, self.id_type, self.keep_scores)
-        previous = None
+        warm_start = None
         if self.has_previous_scores:
             with timed(method.seconds, "previous"):
-                previous = WarmStart.of(engine, self.teleports, *previous_scores)
-            if previous.totals.allow_warm_start and not options.flag_that_asks_for_a_walk:
-                method.warm_start = previous
+                warm_start = WarmStart.of(engine, self.teleports, *previous_scores)
+            if warm_start.totals.allow_warm_start and not options.flag_that_starts_with_frogs:
+                method.warm_start = warm_start
         estimate, scores = method.run()
         previous_matches = None
-        if self.previous_search and previous:
+        if warm_start and self.previous_search:  # This is needed after a cold start too.
             with timed(method.seconds, "previous"):
                 top = estimate.leaders.vertices[: options.k]
-                previous_matches = self.previous_search.match(engine, previous, top)
+                previous_matches = self.previous_search.match(engine, warm_start, top)
         exact_scores = None
         if options.evaluate:
             with timed(method.seconds, "evaluate"):
@@ -123,7 +123,7 @@ class _Program:
             seconds=method.seconds,
             read_scores=scores.read,
             started_warm=method.warm_start is not None,
-            previous_totals=previous.totals if previous else None,
+            previous_totals=warm_start.totals if warm_start else None,
             previous_matches=previous_matches,
         )
         return output, scores.records
@@ -159,7 +159,7 @@ def run_program(
     extra_vertices: np.ndarray | None,
     keep_scores: bool,
     in_degrees: Records | None = None,
-    previous: LocatedPrevious | None = None,
+    located_previous: LocatedPrevious | None = None,
 ) -> tuple[ProgramOutput, ScoreRecords[Any]]:
     """Run one ranking. Its scores can be used only with `keep_scores`, and while `store` is open.
 
@@ -178,10 +178,10 @@ def run_program(
         broadcast_mb=broadcast_mb(graph, options),
         extra_vertices=extra_vertices,
         keep_scores=keep_scores,
-        has_previous_scores=previous is not None,
-        previous_search=previous.search if previous else None,
+        has_previous_scores=located_previous is not None,
+        previous_search=located_previous.search if located_previous else None,
     )
-    previous_scores = [previous.records] if previous else []
+    previous_scores = [located_previous.records] if located_previous else []
     graph_records = GraphRecords(*graph.records_in(store))
     zero_edges: list[Records] = []
     if lists.sources:

@@ -24,8 +24,8 @@ from frogwild_spark.rank.previous import (
     LocatedPrevious,
     PreviousMatches,
     PreviousRun,
-    cold_start_warning,
 )
+from frogwild_spark.rank.previous_warnings import cold_start_warning, comparison_warnings
 from frogwild_spark.rank.program import run_program
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
 from frogwild_spark.runtime.cancellation import cancel_jobs_on_failure
@@ -149,7 +149,7 @@ def _rank_once(
         store,
         extra_vertices=extra_vertices,
         keep_scores=keep_scores_in is not None,
-        previous=located,
+        located_previous=located,
     )
     estimate = output.estimate
     start = ", starting from the previous scores" if output.started_warm else ""
@@ -175,6 +175,8 @@ def _rank_once(
     warnings = lists.warnings + accuracy_warnings(estimate, output.stop_reason, options, has_top_k)
     if previous:
         warnings += previous.warnings + (located.warnings if located else [])
+        if has_top_k:
+            warnings += comparison_warnings(previous, graph, options)
         if output.previous_totals and not output.started_warm:
             warnings.append(cold_start_warning(previous, output.previous_totals, options))
     if options.evaluate and output.exact_scores is None:

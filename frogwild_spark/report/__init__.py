@@ -11,5 +11,8 @@ Start with `result.py`, and go on with `publishing.py`.
 - `folder.py` and `catalog.py` carry out its steps on files and on catalog tables.
 - `catalog_tables.py` creates, overwrites and drops one table, so that a kill blocks no retry.
 - `orphans.py` tells whether a folder that blocks a new table is ours to delete.
+- `previous.py` opens the earlier run that --previous names.
+- `changes.py` compares the top k with that run's, once `standings.py` has put both in one form.
+- `changes_summary.py` words that comparison for the console and the page.
 - `page.py` builds the HTML page from the tables, and `charts.py` draws its charts.
 """

@@ -2,7 +2,7 @@
 
 Both runs are approximate, so a difference between them may be nothing but their error. A score has
 *clearly* moved if its intervals in the two runs do not overlap. A vertex has clearly entered or
-left if its own score has clearly moved that way, or that of the last rank has moved the other way.
+left if its score has clearly moved that way, either by itself or relative to that of rank k.
 """
 
 from __future__ import annotations
@@ -25,7 +25,8 @@ ROSE = "rose"
 FELL = "fell"
 
 _MIN_ASSUMED_ERROR = 0.01
-_MAX_SUM_OF_SHARES = 1.01
+_SUM_TOLERANCE = 0.01
+_NEARLY_ALL_VERTICES = 0.9
 
 
 class Comparison(NamedTuple):
@@ -54,7 +55,7 @@ def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Co
         earlier = RankedVertices.none()
     # A previous top 20 cannot tell who is new in a top 100, unless only 20 vertices had a score.
     earlier_count = len(earlier.names)
-    compared_k = k if earlier_count and not earlier.others_high else min(k, earlier_count)
+    compared_k = k if earlier.is_complete else min(k, earlier_count)
 
     # The vertices of interest are today's top k, followed by the rest of the previous top k.
     top_count = min(k, len(today.names))
@@ -78,8 +79,8 @@ def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Co
         before,
         is_in_top=now.rank <= compared_k,
         was_in_top=was_in_top,
-        last_rank_rose=bool(last_now.is_clearly_above(last_before)[0]),
-        last_rank_fell=bool(last_before.is_clearly_above(last_now)[0]),
+        last_now=last_now,
+        last_before=last_before,
     )
     top_k_columns = {
         "previous_rank": _with_nulls(before.rank[:top_count], pa.int64()),
@@ -93,11 +94,12 @@ def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Co
 def _scale_to_shares(matches: PreviousMatches, vertex_count: int) -> float:
     """Return the factor that puts a plain table's scores on our scale, where all sum to 1."""
     totals = matches.totals
-    total = totals.matched_sum + totals.vanished_sum
-    if total <= _MAX_SUM_OF_SHARES:
-        return 1.0
-    # Of a partial table the whole sum is unknown. That of GraphFrames is the number of vertices.
-    return 1 / total if totals.allow_warm_start else 1 / vertex_count
+    if totals.total > 1 + _SUM_TOLERANCE:
+        # For a partial table, assume the scale of GraphFrames, which sums to the vertex count.
+        return 1 / (totals.total if totals.are_all_scores else vertex_count)
+    # Some programs lose the score of vertices without out-edges, so that all scores sum to less.
+    has_nearly_all = totals.matched_share >= _NEARLY_ALL_VERTICES
+    return 1 / totals.total if has_nearly_all and 0 < totals.total < 1 - _SUM_TOLERANCE else 1.0
 
 
 def _fill_from_all_scores(
@@ -111,7 +113,7 @@ def _fill_from_all_scores(
     before.low[known] = before.high[known] = np.nan
     # A vertex that tied with the last of the previous top k came after it.
     before.rank[known] = np.maximum(matches.ranks[known], earlier_count + 1)
-    if matches.totals.allow_warm_start:  # The table is whole, so a vertex that it lacks is new.
+    if matches.totals.are_all_scores:  # Then a vertex that has none is new.
         before.high[rows[is_new]] = 0
 
 
@@ -135,28 +137,34 @@ def _changes_table(
     *,
     is_in_top: np.ndarray,
     was_in_top: np.ndarray,
-    last_rank_rose: bool,
-    last_rank_fell: bool,
+    last_now: Standings,
+    last_before: Standings,
 ) -> pa.Table:
-    """Return those who entered, those who left, and then the clear moves with the largest first."""
+    """Return those who entered, those who left, and then the clear moves with the largest first.
+
+    `last_now` and `last_before` are the standings of the last rank that is compared.
+    """
     rose = now.is_clearly_above(before)
     fell = before.is_clearly_above(now)
+    relative_now, relative_before = now.relative_to(last_now), before.relative_to(last_before)
+    gained = relative_now.is_clearly_above(relative_before)
+    lost = relative_before.is_clearly_above(relative_now)
+    # Without its previous score, a vertex has clearly gained if it now takes less to be in the top.
+    gained |= np.isnan(before.score) & last_before.is_clearly_above(last_now)
     has_entered = is_in_top & ~was_in_top
     has_left = was_in_top & ~is_in_top
     left = np.flatnonzero(has_left)
     moved = np.flatnonzero(is_in_top & was_in_top & (rose | fell))
-    sizes = np.abs(np.log(now.score[moved] / before.score[moved]))
+    smaller_over_larger = np.minimum(now.score, before.score) / np.maximum(now.score, before.score)
     rows = np.concatenate(
         [
             np.flatnonzero(has_entered),
             left[np.argsort(before.rank[left])],
-            moved[np.argsort(-sizes, kind="stable")],
+            moved[np.argsort(smaller_over_larger[moved], kind="stable")],
         ]
     )
     change = np.select([has_entered, has_left, rose], [ENTERED, LEFT, ROSE], default=FELL)
-    is_clear = np.select(
-        [has_entered, has_left], [rose | last_rank_fell, fell | last_rank_rose], default=True
-    )
+    is_clear = np.select([has_entered, has_left], [rose | gained, fell | lost], default=True)
     return pa.table(
         {
             "change": pa.array(change[rows].tolist(), pa.string()),

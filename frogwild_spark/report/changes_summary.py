@@ -9,8 +9,6 @@ import pyarrow as pa
 from frogwild_spark.report.changes import ENTERED, FELL, LEFT, ROSE
 from frogwild_spark.report.tables import shorten_id
 
-_MAX_ID_CHARACTERS = 60
-
 
 class ChangesSummary(NamedTuple):
     """The changes since the previous run, as plain text that is not escaped."""
@@ -32,13 +30,15 @@ class ChangesSummary(NamedTuple):
         entered, left, moved = rows_with(ENTERED), rows_with(LEFT), rows_with(ROSE, FELL)
         counts = "nothing changed by more than the error of the two runs"
         if entered or left or moved:
-            counts = f"{len(entered):,} entered, {len(left):,} left, and {len(moved):,} moved"
-        headline = f"In the top {run['compared_k']:,} since {run['previous']}, {counts}."
+            counts = (
+                f"{len(entered):,} entered, {len(left):,} left, and {len(moved):,} changed score"
+            )
+        headline = f"Compared with the top {run['compared_k']:,} in {run['previous']}: {counts}."
 
         shown = [row for rows in (entered, left, moved) for row in rows[:rows_per_kind]]
         notes = []
         if hidden_count := len(entered) + len(left) + len(moved) - len(shown):
-            notes.append(f"The table changes has these and {hidden_count:,} more.")
+            notes.append(f"{hidden_count:,} more are in the table 'changes'.")
         unclear = [
             f"{_names_in_words(rows, rows_per_kind)} {kind}"
             for kind in (ENTERED, LEFT)
@@ -56,8 +56,13 @@ def _cells(row: dict[str, Any]) -> dict[str, str]:
         "id": _name(row),
         "previous rank": _rank(row["previous_rank"]),
         "rank": _rank(row["rank"]),
-        "score change": f"{score / previous_score - 1:+.1%}" if score and previous_score else "-",
+        "score change": _percent(score / previous_score - 1) if score and previous_score else "-",
     }
+
+
+def _percent(share: float) -> str:
+    """Format a change with its sign, and with enough digits that a tiny one does not read as 0."""
+    return f"{share:+.1%}" if abs(share) >= 0.001 else f"{100 * share:+.1g}%"
 
 
 def _rank(rank: int | None) -> str:
@@ -65,7 +70,7 @@ def _rank(rank: int | None) -> str:
 
 
 def _name(row: dict[str, Any]) -> str:
-    name = shorten_id(row["id"], _MAX_ID_CHARACTERS)
+    name = shorten_id(row["id"])
     return f"{name} ({row['side']})" if row.get("side") else name
 
 

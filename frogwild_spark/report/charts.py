@@ -103,7 +103,7 @@ def draw_accuracy(rows: Rows, axes: Any) -> None:
         ("estimated_identification", "found (estimated)", _GREEN),
         ("certain_share", "certain", _GREY),
         ("exact_identification", "found (measured)", _ORANGE),
-        ("mass_normalized", "mass captured (measured)", _BLUE),
+        ("mass_normalized", "score captured (measured)", _BLUE),
     ):
         if rows[0].get(column) is not None:
             values = [100 * row[column] for row in rows]

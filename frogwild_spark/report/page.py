@@ -79,7 +79,7 @@ def render_page(tables: dict[str, pa.Table], embedded: bool = False) -> str:
         _headline_cards(run, accuracy[-1]),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in run["warnings"]),
         answer,
-        _changes_section(tables[CHANGES_TABLE], run) if run.get("compared_k") else "",
+        _changes_section(tables.get(CHANGES_TABLE), run),
         '<div class="pair">',
         *_chart_panels(run, accuracy, tables["supersteps"].to_pylist()),
         '</div><div class="pair">',
@@ -157,8 +157,10 @@ def _top_k_section(top: pa.Table, run: dict[str, Any]) -> str:
     return html
 
 
-def _changes_section(changes: pa.Table, run: dict[str, Any]) -> str:
+def _changes_section(changes: pa.Table | None, run: dict[str, Any]) -> str:
     """Return who entered and left the top k since the previous run, and the largest moves."""
+    if changes is None or not run["compared_k"]:
+        return ""
     summary = ChangesSummary.of(changes, run, rows_per_kind=_ROWS_VISIBLE)
     html = f"<h2>What changed</h2><p>{escape(summary.headline)}</p>"
     if summary.rows:

@@ -55,7 +55,10 @@ def _open_path(spark: SparkSession, path: str) -> PreviousRun:
         candidates = [path, parent] if parent and last_name in ("top_k", SCORES_TABLE) else [path]
         for candidate in candidates:
             if OutputFolder(spark, candidate).has_result():
-                return _from_result(candidate, read_result(candidate, spark))
+                previous = _from_result(candidate, read_result(candidate, spark))
+                if previous.scores is not None:  # The workers read files faster than Spark's rows.
+                    previous.scores = f"{candidate.rstrip('/')}/{SCORES_TABLE}"
+                return previous
         if not OutputFolder(spark, path).has_other_files():
             return _missing(path)
     return PreviousRun(path, scores=path)
@@ -90,14 +93,17 @@ def _from_result(name: str, result: Result) -> PreviousRun:
             f"The previous run must have one ranking, but {name} has one for each of many queries. "
             "Name a result that was made without --each."
         )
-    previous = PreviousRun(name, result.to_arrow(), run["k"])
+    previous = PreviousRun(name, result.to_arrow(), run["k"], run=run)
     if not run.get("all_scores"):
         previous.warnings.append(_only_top_k_warning(name))
         return previous
     try:
         previous.scores = result.scores
-    except InputError as error:  # Only the small tables of a result can be read from its backup.
-        previous.warnings.append(f"{error} This run can only compare with its top k.")
+    except (InputError, OptionError):
+        previous.warnings.append(
+            f"The table scores of {name} is missing or being replaced, so this run cannot start "
+            "from it, and compares only with its top k."
+        )
     return previous
 
 
@@ -107,12 +113,14 @@ def _from_frame(name: str, frame: Any) -> PreviousRun:
         return PreviousRun(name, scores=frame)
     names = [*_TOP_K_COLUMNS, SIDE_COLUMN] if SIDE_COLUMN in frame.columns else _TOP_K_COLUMNS
     with translate_file_errors(InputError, f"read {name}", "Pass the whole result instead."):
+        # The answers to many queries have these columns too, and are too large to collect.
+        first_ranks = frame[frame["rank"] == 1].head(2)
+        if len(first_ranks) > 1:
+            raise InputError(f"{name} holds the top k of several rankings. Filter it to one.")
         if is_frame(frame):
             top_k = to_table(frame.select(*names))
         else:
             top_k = pa.Table.from_pandas(frame[names], preserve_index=False)
-    if top_k["rank"].to_pylist().count(1) > 1:
-        raise InputError(f"{name} holds the top k of several rankings. Filter it to one.")
     top_k = top_k.sort_by("rank")
     return PreviousRun(name, top_k, len(top_k), warnings=[_only_top_k_warning(name)])
 

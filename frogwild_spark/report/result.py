@@ -111,7 +111,7 @@ class Result:
 
     @property
     def top_k_each(self) -> DataFrame:
-        """Every query's top k, from --each or `top_k_each`: `query` and the columns of `top_k`."""
+        """Every query's top k, from --each or `top_k_each`. The column `query` tells whose."""
         if self._open_large is None or not self._is_for_each:
             raise OptionError("This result has one top k. Use top_k_each(), or --each.")
         return self._open_large().frame
@@ -245,9 +245,8 @@ def read_result(path: str | os.PathLike[str], spark: SparkSession | None = None)
     ):
         (run_row,) = _parse_parquet(contents[TABLE_FILES["run"]]).to_pylist()
         _refuse_newer_format(run_row, path)
-        tables = {
-            name: _parse_parquet(contents[TABLE_FILES[name]]) for name in small_table_names(run_row)
-        }
+        names = small_table_names(run_row, has_changes=TABLE_FILES[CHANGES_TABLE] in contents)
+        tables = {name: _parse_parquet(contents[TABLE_FILES[name]]) for name in names}
     if run_row.get("each"):
         return Result(tables, spark, large=partial(_read_large, spark, path, EACH_TABLE))
     if run_row.get("all_scores"):
@@ -259,7 +258,8 @@ def result_of_catalog_tables(frames: dict[str, DataFrame], name: str) -> Result:
     """Return the result that has these tables, as `OutputTables.read` gives them."""
     (run_row,) = to_table(frames["run"]).to_pylist()
     _refuse_newer_format(run_row, name)
-    tables = {table: to_table(frames[table]) for table in small_table_names(run_row)}
+    names = small_table_names(run_row, has_changes=CHANGES_TABLE in frames)
+    tables = {table: to_table(frames[table]) for table in names}
     if "top_k" in tables:  # A catalog need not keep the order of the rows.
         tables["top_k"] = tables["top_k"].sort_by("rank")
     large = [partial(LargeTable, table, frames[table]) for table in LARGE_TABLES if table in frames]

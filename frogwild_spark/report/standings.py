@@ -31,6 +31,13 @@ class Standings(NamedTuple):
         """Tell for each vertex whether its interval here lies wholly above the one in `other`."""
         return np.asarray(self.low > other.high)
 
+    def relative_to(self, last: Standings) -> Standings:
+        """Return these standings with each score as a multiple of the one score in `last`."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._replace(
+                score=self.score / last.score, low=self.low / last.high, high=self.high / last.low
+            )
+
 
 class RankedVertices(NamedTuple):
     """The best vertices of one run, best first."""
@@ -75,7 +82,7 @@ class RankedVertices(NamedTuple):
         scores = all_scores[best]
         unknown = np.full(len(best), np.nan)
         standings = Standings(np.arange(1.0, len(best) + 1), scores, unknown, unknown)
-        has_all_scores = len(best) < k and matches.totals.allow_warm_start
+        has_all_scores = len(best) < k and matches.totals.are_all_scores
         others_high = 0.0 if has_all_scores or not len(best) else scores[-1]
         return cls(names.take(best), standings, others_high)
 
@@ -84,6 +91,11 @@ class RankedVertices(NamedTuple):
         """Return those of a run that does not exist."""
         empty = np.zeros(0)
         return cls(_names(pa.array([], _TEXT), None), Standings(empty, empty, empty, empty), 0.0)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether these are all the vertices that had a score."""
+        return len(self.names) > 0 and self.others_high == 0
 
     def rows_of(self, names: pa.Table) -> np.ndarray:
         """Return the row of each of these vertices, or -1 for one that is not here."""

@@ -126,11 +126,14 @@ _RUN_SCHEMA = _schema(
 )
 
 
-def small_table_names(run: dict[str, Any]) -> tuple[str, ...]:
-    """Return the small tables of the result that has this row in `run`."""
+def small_table_names(run: dict[str, Any], has_changes: bool) -> tuple[str, ...]:
+    """Return the small tables to read for a result with this row in `run`.
+
+    `has_changes` says that such a table is stored. An older release would leave a stale one behind.
+    """
     if run.get("each"):
         return TOP_K_EACH_TABLES
-    return (CHANGES_TABLE, *TOP_K_TABLES) if run.get("previous") else TOP_K_TABLES
+    return (CHANGES_TABLE, *TOP_K_TABLES) if has_changes and run.get("previous") else TOP_K_TABLES
 
 
 def result_tables(
@@ -315,7 +318,7 @@ def _run_row(
     return {name: redact(value) if isinstance(value, str) else value for name, value in row.items()}
 
 
-def shorten_id(vertex: Any, width: int) -> str:
+def shorten_id(vertex: Any, width: int = 60) -> str:
     """Return an id as one printable line of at most `width` characters."""
     text = str(vertex) if str(vertex).isprintable() else repr(vertex)
     return text if len(text) <= width else text[: width - 3] + "..."

@@ -39,6 +39,6 @@ Where the partitioning needs code of its own, the file for many queries ends in 
 
 For one ranking, arrivals.py sends what crosses the edges once combiner.py has summed it, and
 teleports.py places births and teleports. error_bound.py bounds the error of the hops, and
-extrapolation.py and correction.py shorten them. For many queries, queries.py has the queries and
-the mass that they put on vertices, and in_degrees.py counts what --discount divides by.
+extrapolation.py, correction.py and warm_start.py shorten them. For many queries, queries.py has the
+queries and the mass that they put on vertices, and in_degrees.py counts what --discount divides by.
 """

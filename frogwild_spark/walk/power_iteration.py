@@ -168,17 +168,20 @@ class PowerIteration:
 
     def converge(self, tolerance: float, max_hops: int) -> None:
         """Hop until the L1 error is within `tolerance`, or within twice what rounding causes."""
-        while self.hops < max_hops:
+        while not self._has_converged(tolerance):
+            if self.hops >= max_hops:
+                raise ConvergenceError(
+                    f"Exact PageRank did not converge in {max_hops:,} iterations: its L1 error may "
+                    f"still be {self.bound.l1:.1e}, above --tolerance {tolerance:g}. Raise "
+                    "--max-iterations, --tolerance or --teleport."
+                )
             self.hop_once(is_last=self.hops + 1 == max_hops)
-            bound = self.bound
-            allowed = max(tolerance - bound.rounding, bound.rounding)
-            if self._plain_hops and bound.unconverged <= allowed:
-                return
-        raise ConvergenceError(
-            f"Exact PageRank did not converge in {max_hops:,} iterations: its L1 error may still "
-            f"be {self.bound.l1:.1e}, above --tolerance {tolerance:g}. Raise --max-iterations, "
-            "--tolerance or --teleport."
-        )
+
+    def _has_converged(self, tolerance: float) -> bool:
+        if not self._plain_hops:  # Only a plain hop gives a bound.
+            return False
+        bound = self.bound
+        return bound.unconverged <= max(tolerance - bound.rounding, bound.rounding)
 
     def release(self) -> None:
         """Free the iterates so far."""

@@ -35,6 +35,7 @@ class _BlockTotals(NamedTuple):
     bucket_sums: list[float]
     """Unlike sums by block, these are the same floats on every cluster."""
     vanished_sum: float
+    matched_count: int
     covered_mass: int
     """The mass that a cold start would give the vertices that have a previous score."""
 
@@ -46,8 +47,19 @@ class PreviousTotals:
     matched_sum: float
     """The sum of the previous scores of today's vertices."""
     vanished_sum: float
+    matched_share: float
+    """The share of today's vertices that have a previous score."""
     covered_share: float
     """The share of the teleports that lands on vertices with a previous score."""
+
+    @property
+    def total(self) -> float:
+        return self.matched_sum + self.vanished_sum
+
+    @property
+    def are_all_scores(self) -> bool:
+        """Whether they seem to be those of a whole graph, and not only its best."""
+        return self.matched_share >= _MIN_COVERED_SHARE or math.isclose(self.total, 1, rel_tol=0.01)
 
     @property
     def allow_warm_start(self) -> bool:
@@ -68,6 +80,7 @@ class WarmStart(NamedTuple):
         totals = PreviousTotals(
             matched_sum=sum(value for block in blocks for value in block.bucket_sums),
             vanished_sum=sum(block.vanished_sum for block in blocks),
+            matched_share=sum(block.matched_count for block in blocks) / engine.layout.vertices,
             covered_share=sum(block.covered_mass for block in blocks) / TOTAL_MASS,
         )
         return cls(records, totals)
@@ -100,6 +113,7 @@ def _report_totals(teleports: Teleports, inbox: Inbox) -> Iterator[Report]:
     totals = _BlockTotals(
         bucket_sums=np.bincount(buckets[is_known], scores[is_known]).tolist(),
         vanished_sum=sum(float(record.scores.sum()) for record in inbox.of_kind(VanishedScores)),
+        matched_count=int(np.count_nonzero(is_known)),
         covered_mass=int(teleports.share_of_block(inbox, TOTAL_MASS)[is_known].sum()),
     )
     yield Report(inbox.block_id, totals)

@@ -119,6 +119,22 @@ def test_stored_format_2_still_opens(spark):
     assert {row.id: row.score for row in answers} == pytest.approx({v: truth[v] for v in best})
 
 
+@pytest.mark.core
+def test_stored_format_3_still_opens(spark):
+    """Its graph is LUMPY as a bipartite one. Its result has all scores, and a comparison."""
+    stored = ROOT / "tests" / "formats" / "3"
+    sided = [(("src", s), ("dst", d)) for s, d in LUMPY]
+    truth = pagerank(sided + [(d, s) for s, d in sided])
+    result = read_result(stored / "result")
+    scores = {(row.side, row.id): row.score for row in result.scores.collect()}
+    assert scores == pytest.approx(truth, abs=1e-6)
+    assert rows_of(result, "changes") and rows_of(result)[0]["previous_rank"]
+    again = top_k(stored / "graph", k=5, method="exact", previous=result)
+    for row in rows_of(again):
+        assert row["score"] == pytest.approx(truth[row["side"], row["id"]])
+        assert row["previous_rank"] == row["rank"]
+
+
 @pytest.mark.slow
 def test_format_1_keeps_its_attributes_walks_and_is_saved_anew(spark, tmp_path):
     with load_graph(ROOT / "tests" / "formats" / "1" / "graph") as graph:

@@ -104,9 +104,24 @@ def notebook(spark, **values):
     names = {}
     for cell in source.split("# COMMAND ----------"):
         exec(cell, names)
+    return shown, names["result"]
+
+
+def notebook_once(spark, **values):
+    shown, result = notebook(spark, **values)
     saved = spark.table("frogwild_top_k").orderBy("rank").collect()
-    again = failure_of(lambda: names["result"].save_as_tables("frogwild"))
+    again = failure_of(lambda: result.save_as_tables("frogwild"))
     return {"shown": shown, "ids": [row.id for row in saved], "again": again}
+
+
+def notebook_daily(spark, **values):
+    """Run the notebook twice, with its own output as the previous run."""
+    values |= {"method": "refined", "all_scores": "true", "overwrite": "true"}
+    runs = []
+    for _ in range(2):
+        notebook(spark, output_prefix="daily", previous_prefix="daily", **values)
+        runs += spark.table("daily_run").select("warm_start", "compared_k").collect()
+    return runs
 
 
 def use_paths(spark):
@@ -151,7 +166,8 @@ def use(spark, watch):
         seen["large"] = top_k(large, partitions=1, **ONE_HOP).to_pandas("run")["edges"].item()
         seen["worker bytes"] = watch.peak
     options = {"edges_table": "payments", "k": "5", "method": "paper", "scratch": str(scratch)}
-    seen["notebook"] = notebook(spark, **options)
+    seen["notebook"] = notebook_once(spark, **options)
+    seen["daily notebook"] = notebook_daily(spark, **options)
     use_paths(spark)
     scores = pagerank(edges, partitions=2, **ONE_HOP)
     seen["all scores"] = [tuple(row) for row in scores.collect()]

@@ -49,6 +49,10 @@ def test_the_notebook_ranks_shows_and_saves(seen):
     assert "--overwrite" in seen["notebook"]["again"]
 
 
+def test_the_notebook_starts_from_its_own_tables_on_the_second_day(seen):
+    assert seen["daily notebook"] == [[False, 0], [True, 5]]
+
+
 def test_paths_vertices_sources_a_saved_graph_and_a_result_pass_the_limits(seen):
     assert "UC_COMMAND_NOT_SUPPORTED" in seen["blocked"]
     expected = pagerank(LUMPY, steps=1, sources={2: 3, 77: 1}, vertices=[77])

@@ -143,7 +143,7 @@ def test_the_partitions_change_nothing(spark):
 def test_pagerank_starts_from_its_own_scores_and_meets_its_tolerance(lumpy, caplog):
     caplog.set_level("INFO", "frogwild_spark")
     scores = pagerank(lumpy, previous=pagerank(lumpy, tolerance=1e-9))
-    assert "Ranked by 2 iterations, starting from the previous scores" in caplog.text
+    assert "Ranked by 1 iteration, starting from the previous scores" in caplog.text
     assert scores.columns == ["id", "score"]
     assert dict(scores.collect()) == pytest.approx(TRUTH, abs=1e-6)
 

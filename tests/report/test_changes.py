@@ -63,7 +63,7 @@ def test_who_entered_who_left_and_who_moved(spark, yesterday, is_plain):
         assert row["previous_score"] == pytest.approx(BEFORE.get(row["id"]), abs=1e-6)
     assert changes_of(result) == CHANGES
     text = summary(result)
-    assert "2 entered, 2 left, and 1 moved" in text
+    assert "2 entered, 2 left, and 1 changed score" in text
     assert f"2     {NOW['b'] / BEFORE['b'] - 1:+.1%}" in text
     assert "What changed" in result.to_html() and "<td>gone</td>" in result.to_html()
 
@@ -123,7 +123,7 @@ def test_a_daily_job_may_name_its_own_output(spark, tmp_path, capsys, is_catalog
     main([*today, *flags, "--check"])
     assert "the executors can read the scores" in capsys.readouterr().out
     main([*today, *flags])
-    assert "2 entered, 2 left, and 1 moved" in capsys.readouterr().out
+    assert "2 entered, 2 left, and 1 changed score" in capsys.readouterr().out
     assert table("run")["warm_start"][0]
     assert set(table("changes")["id"]) == {row[1] for row in CHANGES}
     assert dict(table("scores").values) == pytest.approx(NOW, abs=1e-6)
@@ -164,7 +164,7 @@ def test_a_result_that_a_killed_job_was_replacing_is_read_from_its_backup(
 ):
     yesterday.write(tmp_path / "whole")
     shutil.copytree(tmp_path / "whole", tmp_path / "out" / "_frogwild" / "old")
-    with pytest.warns(FrogWildWarning, match="being replaced"):
+    with pytest.warns(FrogWildWarning, match="missing or being replaced"):
         result = top_k(frame_of(spark, TODAY), k=4, method="exact", previous=tmp_path / "out")
     assert len(changes_of(result)) == len(CHANGES)
 
@@ -215,3 +215,70 @@ def test_the_new_columns_go_last_and_ids_stay_text_in_the_report(spark):
     last_columns = ["vertex_previous_rank", "previous_rank", "previous_score"]
     assert result.to_arrow().column_names[-3:] == last_columns
     assert "<td>entered</td><td>&lt;b&gt;</td>" in result.to_html()
+
+
+@slow
+def test_a_partial_table_says_nothing_of_the_ranks_below_it(lumpy):
+    truth = support.pagerank(support.LUMPY, sources={3: 1})
+    best = {v: truth[v] for v in sorted(truth, key=truth.get, reverse=True)[:4]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = top_k(lumpy, k=12, sources=[3], method="exact", previous=best)
+    assert run_of(result)["compared_k"] == 4 and changes_of(result) == []
+
+
+@slow
+@pytest.mark.parametrize("scale", [0.6, 83.0])
+def test_scores_on_another_scale_have_not_moved(spark, scale):
+    previous = {vertex: scale * score for vertex, score in NOW.items()}
+    result = top_k(frame_of(spark, TODAY), k=4, method="exact", previous=previous)
+    assert changes_of(result) == []
+    assert all(row["previous_score"] == pytest.approx(row["score"]) for row in rows_of(result))
+
+
+@slow
+def test_a_swap_within_the_error_stays_unclear_when_all_scores_shrink(spark):
+    # The hubs tie in truth. The earlier run had their order by chance, and a smaller graph.
+    hubs = graph_of(w=5, x=5, y=5, z=5)
+    before = support.pagerank(hubs)
+    before["z"] *= 1.002
+    edges = frame_of(spark, hubs + [(f"p{number}", f"q{number}") for number in range(8)])
+    result = top_k(edges, k=3, method="exact", previous=before)
+    rows = {row["id"]: (row["change"], row["is_clear"]) for row in rows_of(result, "changes")}
+    assert rows["y"] == ("entered", False) and rows["w"] == ("fell", True)
+
+
+@slow
+def test_other_options_than_the_previous_run_had_are_warned_of(spark, yesterday):
+    with pytest.warns(FrogWildWarning, match="differ in --teleport and --among"):
+        top_k(frame_of(spark, TODAY), k=2, teleport=0.2, among=["a", "e"], previous=yesterday)
+
+
+@slow
+def test_the_answers_to_many_queries_are_refused_as_a_table_too(spark, lumpy):
+    answers = read_result(ROOT / "tests" / "formats" / "2" / "each", spark).top_k_each
+    for previous in (answers, answers.toPandas()):
+        with pytest.raises(InputError, match="several rankings"):
+            top_k(lumpy, previous=previous)
+
+
+@slow
+def test_a_result_that_has_lost_its_optional_tables_still_compares(spark, yesterday):
+    today = frame_of(spark, TODAY)
+    top_k(today, k=4, previous=yesterday, all_scores=True).save_as_tables("pruned")
+    for name in ("scores", "changes"):
+        spark.sql(f"DROP TABLE pruned_{name}")
+    with pytest.warns(FrogWildWarning, match="scores of the tables pruned_. is missing"):
+        result = top_k(today, k=4, previous_table="pruned")
+    assert [row["previous_rank"] for row in rows_of(result)] == [1, 2, 3, 4]
+
+
+@slow
+def test_a_vanished_id_counts_once_and_a_score_of_0_has_no_rank(spark):
+    ids = ["gone", "gone", "b", "a"]
+    previous = pd.DataFrame({"id": ids, "score": [0.5, 0.1, 0.5, 0.0]})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = top_k(frame_of(spark, [("a", "b")]), k=3, method="exact", previous=previous)
+    assert "1 of the rows" in " ".join(result.warnings)
+    assert changes_of(result)[:2] == [("entered", "a", 2, None), ("left", "gone", None, 2)]
