@@ -38,7 +38,7 @@ class ChangesSummary(NamedTuple):
         shown = [row for rows in (entered, left, moved) for row in rows[:rows_per_kind]]
         notes = []
         if hidden_count := len(entered) + len(left) + len(moved) - len(shown):
-            notes.append(f"{hidden_count:,} more are in the table 'changes'.")
+            notes.append(f"See the table 'changes' for {hidden_count:,} more.")
         unclear = [
             f"{_names_in_words(rows, rows_per_kind)} {kind}"
             for kind in (ENTERED, LEFT)

@@ -107,5 +107,5 @@ def test_a_walk_alone_proves_nothing(lumpy):
 
 @pytest.mark.parametrize("fixed", [{"refine": 2}, {"method": "exact", "steps": 2}])
 def test_certify_refuses_a_fixed_number_of_hops(fixed):
-    with pytest.raises(OptionError, match="fixes the hops"):
+    with pytest.raises(OptionError, match="fixes how often"):
         Options.of({"certify": True, **fixed})
