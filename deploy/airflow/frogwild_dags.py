@@ -26,7 +26,8 @@ JOB_FLAGS = [
     "--overwrite",
     # The job shows what changed since the day before. It only warns if that day has no result.
     "--previous={{ var.value.frogwild_output }}/" + DAY_BEFORE,
-    # With every vertex's score in today's result, tomorrow's job needs fewer iterations.
+    # With every vertex's score in today's result, tomorrow's job starts from there. That saves time
+    # only on a large graph that needs many iterations, so it is off by default.
     "--{{ '' if params.all_scores else 'no-' }}all-scores",
     "--method=refined",
 ]
@@ -37,7 +38,7 @@ DAILY: dict[str, Any] = {
     "start_date": datetime(2026, 1, 1, tzinfo=timezone.utc),
     "catchup": False,
     "max_active_runs": 1,
-    "params": {"k": 100, "all_scores": True},
+    "params": {"k": 100, "all_scores": False},
     "default_args": {
         "retries": 2,
         "execution_timeout": TIME_ALLOWED,

@@ -16,11 +16,11 @@ DAY_BEFORE = "2026-02-28"
 
 def test_the_dag_writes_a_dated_result_and_can_be_cleared_and_rerun(airflow):
     command, home = airflow
-    command("dags", "test", "frogwild_spark_submit", DAY)
+    command("dags", "test", "frogwild_spark_submit", DAY, "--conf", '{"all_scores": true}')
     assert pd.read_parquet(home / "out" / DAY / "top_k")["id"].tolist() == ["b", "a", "c"]
     shutil.copytree(home / "out" / DAY, home / "out" / DAY_BEFORE)
     command("tasks", "clear", "frogwild_spark_submit", "--yes")
-    command("dags", "test", "frogwild_spark_submit", DAY, "--conf", '{"k": 1, "all_scores": false}')
+    command("dags", "test", "frogwild_spark_submit", DAY, "--conf", '{"k": 1}')
     top_k = pd.read_parquet(home / "out" / DAY / "top_k")
     assert top_k[["id", "previous_rank"]].values.tolist() == [["b", 1]]
     assert pd.read_parquet(home / "out" / DAY / "run")["warm_start"][0]
@@ -58,7 +58,7 @@ def test_the_emr_dag_runs_its_step_and_a_retry_joins_one_that_still_runs(airflow
         "--k=100",
         "--overwrite",
         f"--previous={home}/out/{DAY_BEFORE}",
-        "--all-scores",
+        "--no-all-scores",
         "--method=refined",
     ]
     assert arguments[-8:] == ["s3://code/frogwild/frogwild.py", *flags]
