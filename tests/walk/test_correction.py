@@ -55,7 +55,7 @@ def test_the_default_corrects_a_slow_graph_on_any_partitions_alike(spark, monkey
     for partitions in (2, 3):
         with prepare(frame_of(spark, TREE), partitions=partitions) as graph:
             results.append(top_k(graph, k=300))
-    assert "5 steps of 402,000 frogs with what the last hop" in run_of(results[0])["ranked_by"]
+    assert "5 steps of 402,000 frogs in place of slow" in run_of(results[0])["ranked_by"]
     assert rows_of(results[0]) == rows_of(results[1])
     assert sum(scores_of(results[0]).values()) == pytest.approx(1, abs=1e-9)
     assert_scores(results[0], pagerank(TREE), rel=0.03)
