@@ -67,7 +67,7 @@ def top_k(
     `previous` is an earlier run: a `Result`, its folder, or a DataFrame, file or dict of ids and
     scores. `previous_table` names one in a catalog. The result is then compared with it, in the
     columns `previous_rank` and `previous_score` and in the table `changes`. If it has the score of
-    every vertex, the iterations start from there. Fewer are then needed, for the same guarantees.
+    every vertex, the iterations start from there. Often fewer are needed, and the guarantees hold.
     `all_scores` keeps those scores as `Result.scores`, with the defaults and the lifetime that they
     have in `pagerank`. For a daily top k, pass `method="refined"` with it.
 

@@ -39,7 +39,7 @@ if not (widget("edges_table") and widget("output_prefix") and widget("k").isdigi
 names = ("src", "dst", "weight", "method", "scratch")
 options: dict = {name: widget(name) or None for name in names}
 # The earlier result may have the same prefix as the output. If it has every vertex's score, the
-# ranking starts from those and needs fewer iterations.
+# ranking starts from those, which often saves iterations.
 options["previous_table"] = widget("previous_prefix") or None
 options["all_scores"] = widget("all_scores") == "true"
 result = top_k(spark.table(widget("edges_table")), k=int(widget("k")), spark=spark, **options)

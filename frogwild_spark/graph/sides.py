@@ -94,6 +94,10 @@ class Sides(NamedTuple):
             return mask_of(pc.ends_with(stored, MARKS[DST])).astype(np.int8)
         return (as_numpy(stored) & 1).astype(np.int8)
 
+    def side_names_of(self, stored: pa.Array) -> pa.Array:
+        """Return "src" or "dst" for each stored id."""
+        return pa.array(SIDE_NAMES).take(self.sides_of(stored))
+
     def ids_of(self, stored: pa.Array) -> pa.Array:
         """Return the user's id for each stored id, as text if that is text and else as int64."""
         if not self.text_ids:

@@ -25,7 +25,9 @@ ROSE = "rose"
 FELL = "fell"
 
 _MIN_ASSUMED_ERROR = 0.01
+"""A previous score without an interval is taken to be off by at least this share of itself."""
 _SUM_TOLERANCE = 0.01
+"""Previous scores whose sum is this close to 1 are on our scale already."""
 _NEARLY_ALL_VERTICES = 0.9
 
 
@@ -53,8 +55,8 @@ def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Co
         earlier = RankedVertices.of_scores(graph, matches, k, scale)
     else:
         earlier = RankedVertices.none()
-    # A previous top 20 cannot tell who is new in a top 100, unless only 20 vertices had a score.
     earlier_count = len(earlier.names)
+    # A previous top 20 cannot tell who is new in a top 100, unless only 20 vertices had a score.
     compared_k = k if earlier.is_complete else min(k, earlier_count)
 
     # The vertices of interest are today's top k, followed by the rest of the previous top k.
@@ -105,7 +107,7 @@ def _scale_to_shares(matches: PreviousMatches, vertex_count: int) -> float:
 def _fill_from_all_scores(
     before: Standings, matches: PreviousMatches, scale: float, earlier_count: int
 ) -> None:
-    """Fill in, in place, where those of today's top k stood that were below the previous top k."""
+    """Add to `before` the previous ranks and scores of vertices from below the previous top k."""
     rows = np.flatnonzero(np.isnan(before.rank[: len(matches.scores)]))
     is_new = np.isnan(matches.scores[rows])
     known = rows[~is_new]
@@ -118,7 +120,7 @@ def _fill_from_all_scores(
 
 
 def _assume_missing_intervals(before: Standings, now: Standings) -> None:
-    """Give, in place, each previous score without an interval one as wide as today's, or of 1%."""
+    """Fill in the intervals that `before` lacks. Each is as wide as today's, or 1% if wider."""
     rows = np.isnan(before.low)
     todays_error = np.where(np.isnan(now.score), 0, (now.high - now.low) / 2)
     error = np.maximum(todays_error, _MIN_ASSUMED_ERROR * before.score)
@@ -127,6 +129,7 @@ def _assume_missing_intervals(before: Standings, now: Standings) -> None:
 
 
 def _at_rank(ranked: RankedVertices, rank: int) -> Standings:
+    """Return the standing at this rank, or that of an unlisted vertex if there is no such rank."""
     return ranked.standings_at(np.array([rank - 1 if rank <= len(ranked.names) else -1]))
 
 

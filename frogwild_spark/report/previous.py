@@ -19,8 +19,8 @@ from frogwild_spark.report.result import Result, read_result, result_of_catalog_
 from frogwild_spark.report.tables import SCORES_TABLE
 from frogwild_spark.runtime.arrow import to_table
 from frogwild_spark.runtime.failures import translate_file_errors
-from frogwild_spark.runtime.files import refuse_credentials
 from frogwild_spark.runtime.sessions import is_frame
+from frogwild_spark.runtime.uris import child
 
 _TOP_K_COLUMNS = ["rank", "id", "score", "score_low", "score_high"]
 
@@ -48,7 +48,6 @@ def open_previous(spark: SparkSession, options: Options) -> PreviousRun | None:
 
 
 def _open_path(spark: SparkSession, path: str) -> PreviousRun:
-    refuse_credentials(path)
     with translate_file_errors(InputError, f"read {path}", "Check the path and its permissions."):
         # One table of a result stands for the whole result, which also has the intervals.
         parent, _, last_name = path.rstrip("/").rpartition("/")
@@ -56,8 +55,8 @@ def _open_path(spark: SparkSession, path: str) -> PreviousRun:
         for candidate in candidates:
             if OutputFolder(spark, candidate).has_result():
                 previous = _from_result(candidate, read_result(candidate, spark))
-                if previous.scores is not None:  # The workers read files faster than Spark's rows.
-                    previous.scores = f"{candidate.rstrip('/')}/{SCORES_TABLE}"
+                if previous.scores is not None:  # A path is read faster than that DataFrame.
+                    previous.scores = child(candidate, SCORES_TABLE)
                 return previous
         if not OutputFolder(spark, path).has_other_files():
             return _missing(path)

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sides import SIDE_COLUMN, join_texts
-from frogwild_spark.options import SIDE_NAMES
 from frogwild_spark.rank.estimate.error_model import leader_count
 from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.previous import PreviousMatches
@@ -116,8 +115,7 @@ def _names(ids: pa.Array | pa.ChunkedArray, sides: pa.Array | pa.ChunkedArray | 
 def _names_of_stored_ids(graph: PreparedGraph, stored_ids: pa.Array) -> pa.Table:
     if not graph.sides:
         return _names(stored_ids, sides=None)
-    sides = pa.array(SIDE_NAMES).take(graph.sides.sides_of(stored_ids))
-    return _names(graph.sides.ids_of(stored_ids), sides)
+    return _names(graph.sides.ids_of(stored_ids), graph.sides.side_names_of(stored_ids))
 
 
 def _keys(names: pa.Table) -> pa.Array:

@@ -20,7 +20,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sides import SIDE_COLUMN, join_texts
-from frogwild_spark.options import OPTION_SPECS, SIDE_NAMES
+from frogwild_spark.options import OPTION_SPECS
 from frogwild_spark.rank.all_scores import RELEVANCE
 from frogwild_spark.rank.answers_each import COLUMNS, answer_columns
 from frogwild_spark.rank.previous import PreviousRun
@@ -243,7 +243,7 @@ def _with_vertex_columns(graph: PreparedGraph, top: pa.Table) -> pa.Table:
     keys = ids
     side_names = None
     if graph.sides:
-        side_names = pa.array(SIDE_NAMES).take(graph.sides.sides_of(ids))
+        side_names = graph.sides.side_names_of(ids)
         ids = graph.sides.ids_of(ids)
         keys = join_texts(side_names, ":", ids)  # As `attribute_key` makes them.
     position = top.column_names.index("id")

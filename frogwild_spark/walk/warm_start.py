@@ -27,6 +27,7 @@ from frogwild_spark.walk.teleports import Teleports
 
 _MIN_COVERED_SHARE = 0.5
 """With scores for fewer of the vertices, or of the sources, a warm start saves hardly a hop."""
+_MIN_MATCHED_SHARE_OF_A_WHOLE_TABLE = 0.5
 
 
 class _BlockTotals(NamedTuple):
@@ -59,7 +60,8 @@ class PreviousTotals:
     @property
     def are_all_scores(self) -> bool:
         """Whether they seem to be those of a whole graph, and not only its best."""
-        return self.matched_share >= _MIN_COVERED_SHARE or math.isclose(self.total, 1, rel_tol=0.01)
+        has_most_vertices = self.matched_share >= _MIN_MATCHED_SHARE_OF_A_WHOLE_TABLE
+        return has_most_vertices or math.isclose(self.total, 1, rel_tol=0.01)
 
     @property
     def allow_warm_start(self) -> bool:

@@ -106,9 +106,11 @@ def encode_list(
 def _with_keys(rows: CheckedRows, layout: Layout, list_sides: ListSides | None) -> ListedIds:
     """Compute each id's key as ingress does."""
     *query_columns, ids = (column.cast(pa.large_string()) for column in rows.ids)
-    # Integers, and ids with a side, replace this hash below. Where the graph's ids are integers,
-    # any other text keeps it and will match no vertex.
-    int_ids = text_hashes(ids, layout.salt)
+    are_integers = pa.types.is_signed_integer(rows.ids[-1].type)
+    needs_no_hash = are_integers and not (layout.text_ids or list_sides)
+    # Integers written as text, and ids with a side, replace their hash below. Where the graph's ids
+    # are integers, any other text keeps it and will match no vertex.
+    int_ids = as_numpy(rows.ids[-1]) if needs_no_hash else text_hashes(ids, layout.salt)
     is_wrong_side = np.zeros(len(ids), np.uint8)
     if list_sides:
         # Rows with no side of their own get the first allowed one. If both are allowed, that is
@@ -118,9 +120,7 @@ def _with_keys(rows: CheckedRows, layout: Layout, list_sides: ListSides | None) 
         for side in list_sides.allowed:
             on_side = np.flatnonzero(sides == side)
             int_ids[on_side] = _int_ids_on_side(ids.take(on_side), layout, list_sides.sides, side)
-    elif not layout.text_ids and pa.types.is_signed_integer(rows.ids[-1].type):
-        int_ids = as_numpy(rows.ids[-1])
-    elif not layout.text_ids:
+    elif not (layout.text_ids or are_integers):
         is_integer, integers = parse_int64(ids)
         int_ids[is_integer] = as_numpy(integers)
     return ListedIds(
@@ -135,7 +135,7 @@ def _with_keys(rows: CheckedRows, layout: Layout, list_sides: ListSides | None) 
 
 
 def _concatenated(records: list[ListedIds]) -> ListedIds:
-    # An empty record makes this work for no records too.
+    """Put any number of records end to end, even none. The result has no receiver yet."""
     no_bytes = np.zeros(0, np.uint8)
     no_keys = np.zeros(0, np.uint64)
     records = [ListedIds(0, no_keys, np.zeros(0), NO_TEXTS, NO_TEXTS, no_bytes, no_bytes), *records]
