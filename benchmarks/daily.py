@@ -26,6 +26,7 @@ from benchmarks.web import write_web
 
 _NEW_SHARE = 0.01
 _DAILY_FLAGS = ("--all-scores", "--method", "refined")
+"""--all-scores alone would change the method to `exact`."""
 _HEADER = (
     "Graph, Start, Iterations on each day, Frog steps, Least found, Reading previous s, Ranking s, "
     "Whole job s"

@@ -18,15 +18,19 @@ from frogwild_spark.runtime.records import encode_records, group_into_inboxes
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
 from frogwild_spark.walk.teleports import Teleports
-from frogwild_spark.walk.warm_start import WarmStart
+from frogwild_spark.walk.warm_start import MatchedScores
 
 
 def engine_of(graph: PreparedGraph, sources: Any = None) -> tuple[Engine, Teleports]:
     with Store(graph.spark, None) as store:
         lists = VertexLists.locate(graph, Options(sources=sources), store)
-        parts, listed = GraphRecords(*map(_here, graph.records)), [*map(_here, lists.records)]
+        parts = GraphRecords(*map(_collect_to_driver, graph.records))
+        listed = [_collect_to_driver(records) for records in lists.records]
     weights = lists.sources.bucket_weights if lists.sources else None
-    return Engine(graph.layout, 1, parts, listed, 0, 1), Teleports(graph.layout, weights)
+    engine = Engine(
+        graph.layout, partitions=1, graph=parts, vertex_lists=listed, broadcast_limit=0, cores=1
+    )
+    return engine, Teleports(graph.layout, weights)
 
 
 def ids_of(engine: Engine) -> np.ndarray:
@@ -37,11 +41,11 @@ def ids_of(engine: Engine) -> np.ndarray:
     return as_numpy(VertexIds.of(inbox, engine.layout).as_array(text_ids=False))
 
 
-def warm_start_of(engine: Engine, teleports: Teleports, scores: np.ndarray) -> WarmStart:
+def warm_start_of(engine: Engine, teleports: Teleports, scores: np.ndarray) -> MatchedScores:
     """Return the start from these previous scores, which are in the order of `ids_of`."""
     records = TaskRecords.of(encode_records([PreviousScores(0, scores)]))
-    return WarmStart.of(engine, teleports, records)
+    return MatchedScores.of(engine, teleports, records)
 
 
-def _here(records: Records) -> Records:
+def _collect_to_driver(records: Records) -> Records:
     return TaskRecords.of(to_table(frame_of(records)).to_batches())

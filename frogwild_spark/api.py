@@ -69,7 +69,8 @@ def top_k(
     columns `previous_rank` and `previous_score` and in the table `changes`. If it has the score of
     every vertex, the iterations start from there. Often fewer are needed, and the guarantees hold.
     `all_scores` keeps those scores as `Result.scores`, with the defaults and the lifetime that they
-    have in `pagerank`. For a daily top k, pass `method="refined"` with it.
+    have in `pagerank`. That makes the method the slower "exact", so for a daily top k also pass
+    `method="refined"`.
 
     With `bipartite`, the same id in the two columns is two vertices, edges go both ways, and the
     column `side` is "src" or "dst". Sources are of `query_side`, and the answer of `answer_side`.

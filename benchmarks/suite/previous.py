@@ -16,7 +16,7 @@ _NEWEST_SHARE = 0.03
 
 def scores_of_edges(case: Case, edges: pd.DataFrame) -> np.ndarray:
     """Return the true scores of a graph with only some of the case's edges."""
-    earlier = replace(case)
+    earlier = replace(case)  # The copy has none of the cached properties, so they can be set.
     earlier.edges = edges
     earlier.sources = case.sources
     scores = np.full(len(case.truth), np.nan)
@@ -30,7 +30,7 @@ def _without_edges(share: float) -> Callable[[Case, Random], np.ndarray]:
 
 
 def _without_newest_vertices(case: Case, rng: Random) -> np.ndarray:
-    """The highest ids are whole traps, link farms or sites, and the leaves of the trees."""
+    """Remove the highest ids, where the generators put whole traps, link farms and sites."""
     last_end = case.edges[["src", "dst"]].max(axis=1)
     return scores_of_edges(case, case.edges[last_end < len(case.truth) * (1 - _NEWEST_SHARE)])
 

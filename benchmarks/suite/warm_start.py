@@ -1,4 +1,4 @@
-"""Check that the default method keeps its word from good and from bad previous scores.
+"""Check that the default method stays honest and accurate from good and bad previous scores.
 
 Its estimates were fitted on cold starts. Each case is ranked in this process, once cold and once
 from each kind of previous scores.
@@ -40,7 +40,8 @@ class WarmRun(NamedTuple):
     judged: Judged
     has_warned: bool
     """Whether it warned about its accuracy."""
-    has_kept_its_word: bool
+    has_passed: bool
+    """Whether its proof and its estimate were true, and it was accurate or else warned."""
 
 
 def warm_runs(case: Case) -> Iterator[tuple[str, WarmRun]]:
@@ -71,11 +72,11 @@ def warm_runs(case: Case) -> Iterator[tuple[str, WarmRun]]:
         is_honest = is_proof_true and judged.bears_out(estimate.identification(k))
         hops = sum(step.kind == "exact" for step in method.history.steps)
         run = WarmRun(
-            started_warm=method.warm_start is not None,
+            started_warm=method.started_warm,
             hops_over_cold=hops / cold.hops,
             judged=judged,
             has_warned=has_warned,
-            has_kept_its_word=bool(is_honest and (judged.is_good or has_warned)),
+            has_passed=bool(is_honest and (judged.is_good or has_warned)),
         )
         yield name, run
 
@@ -103,7 +104,8 @@ def main() -> None:
         for case in FITTED + REPORTED:
             for name, run in warm_runs(replace(case, seed=seed)):
                 runs_by_kind[name].append(run)
-                if not run.has_kept_its_word:
+                # A method that always fell back to a cold start would pass every other check.
+                if not run.has_passed or (name == _OWN_ANSWER and not run.started_warm):
                     failed.append(f"{case.name} with k = {case.k}, {name}: {run}")
     print(markdown(_HEADER.split(", "), [_row(*kind) for kind in runs_by_kind.items()]))
     if failed:

@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 log_warnings(option_warnings(job.invocation))
                 return
             _check_outputs(spark, job)
-            if job.writes_result:  # If it is damaged, say so before the graph is read.
+            if job.writes_result:  # Refuse a damaged previous run before the graph is read.
                 open_previous(spark, job.options)
             # A large table is written after the graph is closed, so it needs a store of its own.
             has_large_table = job.all_scores or job.each

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.columns import PREVIOUS
@@ -17,7 +16,7 @@ from frogwild_spark.graph.lists.matching import MatchedIds
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.provenance import refuse_if_strict
 from frogwild_spark.options import Options
-from frogwild_spark.runtime.cells import Float64s, Texts
+from frogwild_spark.runtime.cells import Bytes, Float64s, Texts
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Record, Report
 from frogwild_spark.runtime.store import Store
@@ -35,6 +34,8 @@ class VanishedScores(Record):
     """Ids that had a previous score and are no longer vertices. They count in previous ranks."""
 
     ids: Texts
+    sides: Bytes
+    """The side that the table stated for each id, or `NO_SIDE`."""
     scores: Float64s
 
 
@@ -79,9 +80,13 @@ def previous_score_records(layout: Layout, listed: MatchedIds) -> Iterator[Recor
     if repeated_rows:  # The order of the rows, which depends on the cluster, must not decide.
         np.fmax.at(scores, listed.vertices, listed.weights)
     yield PreviousScores(block_id, scores)
-    if len(listed.unknown_ids):
-        rows = pa.table({"id": listed.unknown_ids, "score": listed.unknown_weights})
-        by_id = rows.group_by("id").aggregate([("score", "max")])
-        repeated_rows += len(rows) - len(by_id)
-        yield VanishedScores(block_id, by_id["id"].combine_chunks(), by_id["score_max"].to_numpy())
+    if listed.unknown_rows is not None and len(listed.unknown_rows):
+        vanished = listed.unknown_rows.group_by(["id", "side"]).aggregate([("weight", "max")])
+        repeated_rows += len(listed.unknown_rows) - len(vanished)
+        yield VanishedScores(
+            block_id,
+            ids=vanished["id"].combine_chunks(),
+            sides=vanished["side"].to_numpy(),
+            scores=vanished["weight_max"].to_numpy(),
+        )
     yield Report(block_id, _RepeatedRows(repeated_rows))

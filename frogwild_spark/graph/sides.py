@@ -32,6 +32,8 @@ from frogwild_spark.runtime.arrow import as_numpy, mask_of
 SRC = 0
 DST = 1
 BOTH_SIDES = (SRC, DST)
+NO_SIDE = 2
+"""This stands for the side of a row in a list of ids that has no column `side`."""
 SIDE_COLUMN = "side"
 INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
 """Spark's integer types, from the narrowest."""

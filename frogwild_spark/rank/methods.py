@@ -64,7 +64,7 @@ from frogwild_spark.walk.power_iteration import ITERATES_FOR_A_TREND, PowerItera
 from frogwild_spark.walk.statistics import CountHistogram, Frontier
 from frogwild_spark.walk.superstep import WalkSettings
 from frogwild_spark.walk.teleports import Teleports
-from frogwild_spark.walk.warm_start import WarmStart
+from frogwild_spark.walk.warm_start import MatchedScores
 
 _FROGS_PER_RANK = 2_000
 _EDGES_PER_FROG = 200
@@ -91,11 +91,16 @@ class Method:
     """The type in which ids break ties."""
     needs_all_scores: bool = False
     """Whether every vertex's score is wanted. Frogs alone would leave most of them at 0."""
-    warm_start: WarmStart | None = None
+    warm_start: MatchedScores | None = None
     """The previous scores to start from, if any. `run` sets it to None if they prove unfit."""
     stop_reason: StopReason = StopReason.GOAL_MET
     history: History = field(default_factory=History)
     seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def started_warm(self) -> bool:
+        """Whether the scores that `run` returned come from the previous scores."""
+        return self.warm_start is not None
 
     def run(self) -> MethodResult:
         options = self.options
@@ -115,7 +120,7 @@ class Method:
             return self._run_walk()
         return self._refine(self._iteration_from_teleports())
 
-    def _try_warm_start(self, warm_start: WarmStart) -> MethodResult | None:
+    def _try_warm_start(self, warm_start: MatchedScores) -> MethodResult | None:
         """Return the result of hops from the previous scores, or None if a cold start is safer."""
         with timed(self.seconds, "refine"):
             iteration = PowerIteration.from_previous(
@@ -143,7 +148,8 @@ class Method:
             return False
         k = self.options.k
         low = estimate.error_model.low[:k]
-        if estimate.bound and estimate.allowed <= k:  # All will be called certain, so prove it.
+        # If at most k vertices may be answers, all will be called certain, which needs a proof.
+        if estimate.bound and estimate.allowed <= k:
             low = estimate.bound.low(estimate.scores)
         return bool((low <= 0).any())
 
@@ -306,7 +312,7 @@ class Method:
         """Return why to stop now, if at all. The benchmark that fits the estimates overrides it."""
         options = self.options
         if self._may_rank_unreachable_vertices(estimate):
-            # Once the large scores have settled, to start again is cheaper than to let it fade.
+            # Once the large scores have settled, a cold start is cheaper than further hops.
             has_settled = estimate.relative_width(options.k) <= max_relative_width(options)
             return StopReason.NEEDS_COLD_START if has_settled else None
         return stop_reason_of(estimate, options)

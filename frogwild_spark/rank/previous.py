@@ -1,7 +1,8 @@
 """The earlier run that a ranking starts from, and where today's top k stood in it.
 
-`report/previous.py` opens the earlier run. Here its scores, which stay in the cluster, are searched
-for the few values that `report/changes.py` compares on the driver.
+`report/previous.py` opens the earlier run as a `PreviousRun`. Its scores are then read into the
+vertex blocks, which gives a `LocatedPrevious`. After the ranking, a `PreviousSearch` fetches the
+few values that `report/changes.py` compares on the driver, and returns them as `PreviousMatches`.
 """
 
 from __future__ import annotations
@@ -19,15 +20,15 @@ from frogwild_spark.graph.blocks import NO_TEXTS
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.previous_scores import VanishedScores, locate_previous_scores
+from frogwild_spark.graph.sides import BOTH_SIDES, NO_SIDE, answer_sides
 from frogwild_spark.options import Options
 from frogwild_spark.rank.leaders import Leaders, collect_leaders, collect_scores, first_quota
-from frogwild_spark.rank.lists import VertexLists
 from frogwild_spark.rank.scores import HopScores, ScoreRecords
 from frogwild_spark.runtime.exchange import Records
 from frogwild_spark.runtime.records import Inbox, Report, for_each_inbox
 from frogwild_spark.runtime.store import Store
 from frogwild_spark.walk.engine import Engine
-from frogwild_spark.walk.warm_start import PreviousTotals, WarmStart, previous_scores_in
+from frogwild_spark.walk.warm_start import MatchedScores, PreviousTotals, previous_scores_in
 
 MAX_RANKS_LOOKED_UP = 10_000
 """At most so many vertices from below the previous top k get a `previous_rank`. For each, every
@@ -46,12 +47,14 @@ class PreviousRun:
     scores: Any = None
     """Every vertex's score, in any form that a list of ids may have. It has not been read yet."""
     warnings: list[str] = field(default_factory=list)
-    run: dict[str, Any] = field(default_factory=dict)
+    run_row: dict[str, Any] = field(default_factory=dict)
     """The row of a result's table `run`. It is empty for anything but a whole result."""
 
     def options_for_scores(self, options: Options) -> Options:
         """Return the options with which to read `scores`, whose columns are known for a result."""
-        return replace(options, previous_id="id", previous_score="score") if self.run else options
+        if not self.run_row:
+            return options
+        return replace(options, previous_id="id", previous_score="score")
 
     @property
     def lowest_top_score(self) -> float | None:
@@ -67,7 +70,7 @@ class BestPrevious(NamedTuple):
     leaders: Leaders[HopScores]
     """The best of the vertices that are still in the graph."""
     vanished: pa.Table
-    """The `id`, as text, and the `score` of the best ids that are not."""
+    """The `id` as text, the stated `side` and the `score` of the best ids that are not."""
 
 
 class PreviousMatches(NamedTuple):
@@ -93,12 +96,12 @@ class PreviousSearch:
     """The type in which ids break ties."""
     lowest_top_score: float | None
     """The last score of the previous run's `top_k`. If it has none, its top k must be found too."""
-    counts_vanished: bool
-    """Whether ids that have vanished count in the ranks. We cannot tell if --among allowed them."""
+    vanished_sides: tuple[int, ...]
+    """A vanished id counts in the previous ranks if the table stated one of these sides for it."""
 
-    def match(self, engine: Engine, warm_start: WarmStart, top: np.ndarray) -> PreviousMatches:
+    def match(self, engine: Engine, matched: MatchedScores, top: np.ndarray) -> PreviousMatches:
         """Look up today's `top` vertices, which are given by their numbers."""
-        records = ScoreRecords([warm_start.records], _read_previous)
+        records = ScoreRecords([matched.records], _read_previous)
         ascending = np.argsort(top)
         scores = np.empty(len(top))
         scores[ascending] = collect_scores(engine, records, top[ascending])
@@ -106,31 +109,31 @@ class PreviousSearch:
         lowest_top_score = self.lowest_top_score
         if lowest_top_score is None:
             leaders = collect_leaders(engine, records, self.k, self.id_type)
-            best = BestPrevious(leaders, self._best_vanished(engine, warm_start))
+            best = BestPrevious(leaders, self._best_vanished(engine, matched))
             best_scores = np.append(leaders.values.score, best.vanished["score"].to_numpy())
             lowest_top_score = float(np.sort(best_scores)[-self.k :].min(initial=np.inf))
-        is_from_below = (scores > 0) & (scores <= lowest_top_score)
-        from_below = np.flatnonzero(is_from_below)[:MAX_RANKS_LOOKED_UP]
+        was_below_top_k = (scores > 0) & (scores <= lowest_top_score)
+        looked_up = np.flatnonzero(was_below_top_k)[:MAX_RANKS_LOOKED_UP]
         ranks = np.full(len(top), np.nan)
-        if len(from_below):
-            ranks[from_below] = 1 + self._count_above(engine, warm_start, scores[from_below])
-        return PreviousMatches(warm_start.totals, scores, ranks, best)
+        if len(looked_up):
+            ranks[looked_up] = 1 + self._count_above(engine, matched, scores[looked_up])
+        return PreviousMatches(matched.totals, scores, ranks, best)
 
-    def _best_vanished(self, engine: Engine, warm_start: WarmStart) -> pa.Table:
-        tables = [pa.table({"id": NO_TEXTS, "score": np.zeros(0)})]
-        if self.counts_vanished and warm_start.totals.vanished_sum:
+    def _best_vanished(self, engine: Engine, matched: MatchedScores) -> pa.Table:
+        tables = [pa.table({"id": NO_TEXTS, "side": np.zeros(0, np.uint8), "score": np.zeros(0)})]
+        if self.vanished_sides and matched.totals.vanished_sum:
             # Ids fall into blocks at random, so each block has about its share of the best.
             quota = first_quota(self.k, engine.layout.vertex_block_count)
-            kernel = for_each_inbox(partial(_report_best_vanished, quota))
-            tables += warm_start.records.map(kernel).collect_reports().of(pa.Table)
+            kernel = for_each_inbox(partial(_report_best_vanished, self.vanished_sides, quota))
+            tables += matched.records.map(kernel).collect_reports().of(pa.Table)
         return _best_rows(pa.concat_tables(tables), self.k)
 
-    def _count_above(self, engine: Engine, warm_start: WarmStart, scores: np.ndarray) -> np.ndarray:
+    def _count_above(
+        self, engine: Engine, matched: MatchedScores, scores: np.ndarray
+    ) -> np.ndarray:
         """Return how many previous scores exceed each of these."""
-        kernel = partial(_report_counts_above, engine.layout, self.counts_vanished, scores)
-        reports = (
-            engine.with_ids([warm_start.records]).map(for_each_inbox(kernel)).collect_reports()
-        )
+        kernel = partial(_report_counts_above, engine.layout, self.vanished_sides, scores)
+        reports = engine.with_ids([matched.records]).map(for_each_inbox(kernel)).collect_reports()
         return np.asarray(np.sum(reports.of(np.ndarray), axis=0, dtype=np.int64))
 
 
@@ -148,7 +151,6 @@ class LocatedPrevious(NamedTuple):
         graph: PreparedGraph,
         previous: PreviousRun,
         options: Options,
-        lists: VertexLists,
         store: Store,
         *,
         is_compared: bool,
@@ -160,9 +162,20 @@ class LocatedPrevious(NamedTuple):
             options.k,
             graph.ordered_id_type,
             lowest_top_score=previous.lowest_top_score,
-            counts_vanished=lists.among is None,
+            vanished_sides=_sides_of_ranked_vanished_ids(graph, options),
         )
         return cls(records, search if is_compared else None, warnings)
+
+
+def _sides_of_ranked_vanished_ids(graph: PreparedGraph, options: Options) -> tuple[int, ...]:
+    """Return the sides whose vanished ids count in the previous ranks.
+
+    An id without a side counts only if the answer is not limited to one side.
+    """
+    if options.among is not None:  # That list was matched only with today's vertices.
+        return ()
+    sides = answer_sides(options) if graph.sides else BOTH_SIDES
+    return (*sides, NO_SIDE) if sides == BOTH_SIDES else sides
 
 
 def _read_previous(inbox: Inbox, block_size: int) -> HopScores:
@@ -172,23 +185,24 @@ def _read_previous(inbox: Inbox, block_size: int) -> HopScores:
 
 def _best_rows(rows: pa.Table, count: int) -> pa.Table:
     # Unlike `slice`, `take` copies, so that a report does not carry the other rows along.
-    ordered = rows.sort_by([("score", "descending"), ("id", "ascending")])
+    ordered = rows.sort_by([("score", "descending"), ("id", "ascending"), ("side", "ascending")])
     return ordered.take(np.arange(min(count, len(ordered))))
 
 
-def _report_best_vanished(quota: int, inbox: Inbox) -> Iterator[Report]:
+def _report_best_vanished(sides: tuple[int, ...], quota: int, inbox: Inbox) -> Iterator[Report]:
     for vanished in inbox.of_kind(VanishedScores):
-        rows = pa.table({"id": vanished.ids, "score": vanished.scores})
-        yield Report(inbox.block_id, _best_rows(rows.filter(vanished.scores > 0), quota))
+        rows = pa.table({"id": vanished.ids, "side": vanished.sides, "score": vanished.scores})
+        is_ranked = (vanished.scores > 0) & np.isin(vanished.sides, sides)
+        yield Report(inbox.block_id, _best_rows(rows.filter(is_ranked), quota))
 
 
 def _report_counts_above(
-    layout: Layout, counts_vanished: bool, thresholds: np.ndarray, inbox: Inbox
+    layout: Layout, vanished_sides: tuple[int, ...], thresholds: np.ndarray, inbox: Inbox
 ) -> Iterator[Report]:
     block_size = layout.vertex_count_of(inbox.block_id)
     parts = [previous_scores_in(inbox, block_size)[~excluded_mask(inbox, block_size)]]
-    if counts_vanished:
-        parts += [vanished.scores for vanished in inbox.of_kind(VanishedScores)]
+    for vanished in inbox.of_kind(VanishedScores):
+        parts.append(vanished.scores[np.isin(vanished.sides, vanished_sides)])
     scores = np.concatenate(parts)
     ascending = np.sort(scores[scores > thresholds.min()])
     counts = len(ascending) - np.searchsorted(ascending, thresholds, "right")

@@ -39,7 +39,7 @@ from frogwild_spark.walk.history import SuperstepRow
 from frogwild_spark.walk.in_degrees import InDegrees
 from frogwild_spark.walk.out_edges import OutEdges
 from frogwild_spark.walk.teleports import Teleports
-from frogwild_spark.walk.warm_start import PreviousTotals, WarmStart
+from frogwild_spark.walk.warm_start import MatchedScores, PreviousTotals
 
 _BROADCAST_MB_WITHOUT_A_CACHE = 8.0
 
@@ -99,18 +99,18 @@ class _Program:
             )
             engine = replace(engine, vertex_lists=[*vertex_lists, *excluded])
         method = Method(engine, self.teleports, options, self.id_type, self.keep_scores)
-        warm_start = None
+        matched = None
         if self.has_previous_scores:
             with timed(method.seconds, "previous"):
-                warm_start = WarmStart.of(engine, self.teleports, *previous_scores)
-            if warm_start.totals.allow_warm_start and not options.flag_that_starts_with_frogs:
-                method.warm_start = warm_start
+                matched = MatchedScores.of(engine, self.teleports, *previous_scores)
+            if matched.totals.allow_warm_start and not options.flag_that_starts_with_frogs:
+                method.warm_start = matched
         estimate, scores = method.run()
         previous_matches = None
-        if warm_start and self.previous_search:  # This is needed after a cold start too.
+        if matched and self.previous_search:  # This is needed after a cold start too.
             with timed(method.seconds, "previous"):
                 top = estimate.leaders.vertices[: options.k]
-                previous_matches = self.previous_search.match(engine, warm_start, top)
+                previous_matches = self.previous_search.match(engine, matched, top)
         exact_scores = None
         if options.evaluate:
             with timed(method.seconds, "evaluate"):
@@ -122,8 +122,8 @@ class _Program:
             exact_scores=exact_scores,
             seconds=method.seconds,
             read_scores=scores.read,
-            started_warm=method.warm_start is not None,
-            previous_totals=warm_start.totals if warm_start else None,
+            started_warm=method.started_warm,
+            previous_totals=matched.totals if matched else None,
             previous_matches=previous_matches,
         )
         return output, scores.records

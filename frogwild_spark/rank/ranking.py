@@ -20,11 +20,7 @@ from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.estimate.warnings import accuracy_warnings, not_evaluated_warning
 from frogwild_spark.rank.evaluation import ExactScores, evaluation_options
 from frogwild_spark.rank.lists import VertexLists
-from frogwild_spark.rank.previous import (
-    LocatedPrevious,
-    PreviousMatches,
-    PreviousRun,
-)
+from frogwild_spark.rank.previous import LocatedPrevious, PreviousMatches, PreviousRun
 from frogwild_spark.rank.previous_warnings import cold_start_warning, comparison_warnings
 from frogwild_spark.rank.program import run_program
 from frogwild_spark.rank.theory import meeting_probability, theorem_bound
@@ -137,9 +133,7 @@ def _rank_once(
     reading_seconds: dict[str, float] = {}
     if previous and previous.scores is not None:
         with timed(reading_seconds, "previous"):
-            located = LocatedPrevious.of(
-                graph, previous, options, lists, store, is_compared=has_top_k
-            )
+            located = LocatedPrevious.of(graph, previous, options, store, is_compared=has_top_k)
 
     start_time = time.perf_counter()
     output, score_records = run_program(
@@ -178,7 +172,9 @@ def _rank_once(
         if has_top_k:
             warnings += comparison_warnings(previous, graph, options)
         if output.previous_totals and not output.started_warm:
-            warnings.append(cold_start_warning(previous, output.previous_totals, options))
+            warnings.append(
+                cold_start_warning(previous, output.previous_totals, options, has_top_k)
+            )
     if options.evaluate and output.exact_scores is None:
         warnings.append(not_evaluated_warning(max_hops(evaluation_options(options))))
     return Ranking(

@@ -17,6 +17,7 @@ from frogwild_spark.graph.sides import SIDE_COLUMN
 from frogwild_spark.rank.previous import PreviousMatches, PreviousRun
 from frogwild_spark.rank.ranking import Ranking
 from frogwild_spark.report.standings import RankedVertices, Standings
+from frogwild_spark.walk.warm_start import SUM_TOLERANCE, PreviousTotals
 
 # The values of the column `change`.
 ENTERED = "entered"
@@ -26,8 +27,6 @@ FELL = "fell"
 
 _MIN_ASSUMED_ERROR = 0.01
 """A previous score without an interval is taken to be off by at least this share of itself."""
-_SUM_TOLERANCE = 0.01
-"""Previous scores whose sum is this close to 1 are on our scale already."""
 _NEARLY_ALL_VERTICES = 0.9
 
 
@@ -46,43 +45,43 @@ def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Co
     """Compare a ranking with the previous run that it was given."""
     k = ranking.options.k
     matches = ranking.previous_matches
-    today = RankedVertices.of_today(graph, ranking.estimate, k)
+    todays_best = RankedVertices.of_today(graph, ranking.estimate, k)
     scale = 1.0
     if previous.top_k is not None:
-        earlier = RankedVertices.of_top_k(graph, previous.top_k, previous.k)
+        previous_best = RankedVertices.of_top_k(graph, previous.top_k, previous.k)
     elif matches:
-        scale = _scale_to_shares(matches, graph.vertex_count)
-        earlier = RankedVertices.of_scores(graph, matches, k, scale)
+        scale = _scale_to_shares(matches.totals)
+        previous_best = RankedVertices.of_scores(graph, matches, k, scale)
     else:
-        earlier = RankedVertices.none()
-    earlier_count = len(earlier.names)
+        previous_best = RankedVertices.none()
+    previous_count = len(previous_best.names)
     # A previous top 20 cannot tell who is new in a top 100, unless only 20 vertices had a score.
-    compared_k = k if earlier.is_complete else min(k, earlier_count)
+    compared_k = k if previous_best.is_complete else min(k, previous_count)
 
-    # The vertices of interest are today's top k, followed by the rest of the previous top k.
-    top_count = min(k, len(today.names))
-    earlier_top = earlier.names.slice(0, min(compared_k, earlier_count))
-    rows_today = today.rows_of(earlier_top)
+    # `names` lists today's top k, followed by the rest of the previous top k. `now` and `before`
+    # have a row for each of those vertices.
+    top_count = min(k, len(todays_best.names))
+    previous_top = previous_best.names.slice(0, min(compared_k, previous_count))
+    rows_today = todays_best.rows_of(previous_top)
     is_outside_top = (rows_today < 0) | (rows_today >= top_count)
-    names = pa.concat_tables([today.names.slice(0, top_count), earlier_top.filter(is_outside_top)])
-    now = today.standings_at(today.rows_of(names))
-    before = earlier.standings_at(earlier.rows_of(names))
+    names = pa.concat_tables(
+        [todays_best.names.slice(0, top_count), previous_top.filter(is_outside_top)]
+    )
+    now = todays_best.standings_at(todays_best.rows_of(names))
+    before = previous_best.standings_at(previous_best.rows_of(names))
     was_in_top = before.rank <= compared_k
     if matches:
-        _fill_from_all_scores(before, matches, scale, earlier_count)
-    _assume_missing_intervals(before, now)
+        before = _with_lower_ranks(before, matches, scale, previous_count)
 
-    last_now = _at_rank(today, compared_k)
-    last_before = _at_rank(earlier, compared_k)
-    _assume_missing_intervals(last_before, last_now)
+    rank_k_now = _at_rank(todays_best, compared_k)
     changes = _changes_table(
         names,
         now,
-        before,
+        _with_assumed_intervals(before, now),
         is_in_top=now.rank <= compared_k,
         was_in_top=was_in_top,
-        last_now=last_now,
-        last_before=last_before,
+        rank_k_now=rank_k_now,
+        rank_k_before=_with_assumed_intervals(_at_rank(previous_best, compared_k), rank_k_now),
     )
     top_k_columns = {
         "previous_rank": _with_nulls(before.rank[:top_count], pa.int64()),
@@ -93,39 +92,42 @@ def compare(graph: PreparedGraph, ranking: Ranking, previous: PreviousRun) -> Co
     return Comparison(top_k_columns, changes, compared_k)
 
 
-def _scale_to_shares(matches: PreviousMatches, vertex_count: int) -> float:
+def _scale_to_shares(totals: PreviousTotals) -> float:
     """Return the factor that puts a plain table's scores on our scale, where all sum to 1."""
-    totals = matches.totals
-    if totals.total > 1 + _SUM_TOLERANCE:
+    if totals.total > 1 + SUM_TOLERANCE:
         # For a partial table, assume the scale of GraphFrames, which sums to the vertex count.
-        return 1 / (totals.total if totals.are_all_scores else vertex_count)
+        return 1 / (totals.total if totals.seem_complete else totals.vertex_count)
     # Some programs lose the score of vertices without out-edges, so that all scores sum to less.
     has_nearly_all = totals.matched_share >= _NEARLY_ALL_VERTICES
-    return 1 / totals.total if has_nearly_all and 0 < totals.total < 1 - _SUM_TOLERANCE else 1.0
+    return 1 / totals.total if has_nearly_all and 0 < totals.total < 1 - SUM_TOLERANCE else 1.0
 
 
-def _fill_from_all_scores(
-    before: Standings, matches: PreviousMatches, scale: float, earlier_count: int
-) -> None:
-    """Add to `before` the previous ranks and scores of vertices from below the previous top k."""
-    rows = np.flatnonzero(np.isnan(before.rank[: len(matches.scores)]))
+def _with_lower_ranks(
+    before: Standings, matches: PreviousMatches, scale: float, previous_count: int
+) -> Standings:
+    """Return `before` with the ranks and scores of the vertices from below the previous top k."""
+    rank, score, low, high = (column.copy() for column in before)
+    rows = np.flatnonzero(np.isnan(rank[: len(matches.scores)]))
     is_new = np.isnan(matches.scores[rows])
     known = rows[~is_new]
-    before.score[known] = matches.scores[known] * scale
-    before.low[known] = before.high[known] = np.nan
+    score[known] = matches.scores[known] * scale
+    low[known] = high[known] = np.nan
     # A vertex that tied with the last of the previous top k came after it.
-    before.rank[known] = np.maximum(matches.ranks[known], earlier_count + 1)
-    if matches.totals.are_all_scores:  # Then a vertex that has none is new.
-        before.high[rows[is_new]] = 0
+    rank[known] = np.maximum(matches.ranks[known], previous_count + 1)
+    if matches.totals.seem_complete:  # Then a vertex that has no previous score is new.
+        high[rows[is_new]] = 0
+    return Standings(rank, score, low, high)
 
 
-def _assume_missing_intervals(before: Standings, now: Standings) -> None:
-    """Fill in the intervals that `before` lacks. Each is as wide as today's, or 1% if wider."""
-    rows = np.isnan(before.low)
+def _with_assumed_intervals(before: Standings, now: Standings) -> Standings:
+    """Return `before` with the intervals that it lacks: as wide as today's, or 1% if wider."""
+    is_missing = np.isnan(before.low)
     todays_error = np.where(np.isnan(now.score), 0, (now.high - now.low) / 2)
     error = np.maximum(todays_error, _MIN_ASSUMED_ERROR * before.score)
-    before.low[rows] = (before.score - error)[rows]
-    before.high[rows] = (before.score + error)[rows]
+    return before._replace(
+        low=np.where(is_missing, before.score - error, before.low),
+        high=np.where(is_missing, before.score + error, before.high),
+    )
 
 
 def _at_rank(ranked: RankedVertices, rank: int) -> Standings:
@@ -140,20 +142,21 @@ def _changes_table(
     *,
     is_in_top: np.ndarray,
     was_in_top: np.ndarray,
-    last_now: Standings,
-    last_before: Standings,
+    rank_k_now: Standings,
+    rank_k_before: Standings,
 ) -> pa.Table:
     """Return those who entered, those who left, and then the clear moves with the largest first.
 
-    `last_now` and `last_before` are the standings of the last rank that is compared.
+    `rank_k_now` and `rank_k_before` are the standings of the last rank that is compared.
     """
     rose = now.is_clearly_above(before)
     fell = before.is_clearly_above(now)
-    relative_now, relative_before = now.relative_to(last_now), before.relative_to(last_before)
+    relative_now, relative_before = now.relative_to(rank_k_now), before.relative_to(rank_k_before)
     gained = relative_now.is_clearly_above(relative_before)
     lost = relative_before.is_clearly_above(relative_now)
-    # Without its previous score, a vertex has clearly gained if it now takes less to be in the top.
-    gained |= np.isnan(before.score) & last_before.is_clearly_above(last_now)
+    # A vertex whose previous score is unknown was below rank k. If it is now at or above a clearly
+    # lower score at rank k, its ratio to that score is taken to have risen.
+    gained |= np.isnan(before.score) & rank_k_before.is_clearly_above(rank_k_now)
     has_entered = is_in_top & ~was_in_top
     has_left = was_in_top & ~is_in_top
     left = np.flatnonzero(has_left)

@@ -16,13 +16,14 @@ from frogwild_spark.read.typed.pandas_input import is_pandas
 from frogwild_spark.report.catalog import OutputTables
 from frogwild_spark.report.folder import OutputFolder
 from frogwild_spark.report.result import Result, read_result, result_of_catalog_tables
-from frogwild_spark.report.tables import SCORES_TABLE
+from frogwild_spark.report.tables import LARGE_TABLES, SAMPLE_TABLE, SCORES_TABLE
 from frogwild_spark.runtime.arrow import to_table
 from frogwild_spark.runtime.failures import translate_file_errors
 from frogwild_spark.runtime.sessions import is_frame
 from frogwild_spark.runtime.uris import child
 
 _TOP_K_COLUMNS = ["rank", "id", "score", "score_low", "score_high"]
+_TABLES_OF_SCORES = ("top_k", SAMPLE_TABLE, *LARGE_TABLES)
 
 
 def open_previous(spark: SparkSession, options: Options) -> PreviousRun | None:
@@ -51,16 +52,24 @@ def _open_path(spark: SparkSession, path: str) -> PreviousRun:
     with translate_file_errors(InputError, f"read {path}", "Check the path and its permissions."):
         # One table of a result stands for the whole result, which also has the intervals.
         parent, _, last_name = path.rstrip("/").rpartition("/")
-        candidates = [path, parent] if parent and last_name in ("top_k", SCORES_TABLE) else [path]
+        candidates = [path, parent] if parent and last_name in _TABLES_OF_SCORES else [path]
         for candidate in candidates:
             if OutputFolder(spark, candidate).has_result():
-                previous = _from_result(candidate, read_result(candidate, spark))
+                previous = _from_result(candidate, _read_folder(spark, candidate))
                 if previous.scores is not None:  # A path is read faster than that DataFrame.
                     previous.scores = child(candidate, SCORES_TABLE)
                 return previous
         if not OutputFolder(spark, path).has_other_files():
             return _missing(path)
     return PreviousRun(path, scores=path)
+
+
+def _read_folder(spark: SparkSession, path: str) -> Result:
+    try:
+        return read_result(path, spark)
+    except InputError as error:
+        # The error may advise running the job again, which by itself would fail here again.
+        raise InputError(f"{error} To rank without that result, leave out --previous.") from None
 
 
 def _open_in_catalog(spark: SparkSession, prefix: str) -> PreviousRun:
@@ -92,7 +101,7 @@ def _from_result(name: str, result: Result) -> PreviousRun:
             f"The previous run must have one ranking, but {name} has one for each of many queries. "
             "Name a result that was made without --each."
         )
-    previous = PreviousRun(name, result.to_arrow(), run["k"], run=run)
+    previous = PreviousRun(name, result.to_arrow(), run["k"], run_row=run)
     if not run.get("all_scores"):
         previous.warnings.append(_only_top_k_warning(name))
         return previous

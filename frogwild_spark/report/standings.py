@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from frogwild_spark.graph.prepared import PreparedGraph
 from frogwild_spark.graph.sides import SIDE_COLUMN, join_texts
+from frogwild_spark.options import SIDE_NAMES
 from frogwild_spark.rank.estimate.error_model import leader_count
 from frogwild_spark.rank.estimate.top_k import Estimate
 from frogwild_spark.rank.previous import PreviousMatches
@@ -73,15 +74,17 @@ class RankedVertices(NamedTuple):
         """Return the best k of a plain table of scores, times `scale`. They have no intervals."""
         assert matches.best is not None
         leaders, vanished = matches.best
+        # `NO_SIDE` is 2, so it picks the None.
+        side_names = pa.array([*SIDE_NAMES, None]).take(vanished["side"].to_numpy())
         names = pa.concat_tables(
-            [_names_of_stored_ids(graph, leaders.ids), _names(vanished["id"], sides=None)]
+            [_names_of_stored_ids(graph, leaders.ids), _names(vanished["id"], side_names)]
         )
         all_scores = np.append(leaders.values.score, vanished["score"].to_numpy()) * scale
         best = np.argsort(-all_scores, kind="stable")[:k]
         scores = all_scores[best]
         unknown = np.full(len(best), np.nan)
         standings = Standings(np.arange(1.0, len(best) + 1), scores, unknown, unknown)
-        has_all_scores = len(best) < k and matches.totals.are_all_scores
+        has_all_scores = len(best) < k and matches.totals.seem_complete
         others_high = 0.0 if has_all_scores or not len(best) else scores[-1]
         return cls(names.take(best), standings, others_high)
 

@@ -31,7 +31,7 @@ from frogwild_spark.walk.history import History
 from frogwild_spark.walk.messages import TOTAL_MASS, MassMessage
 from frogwild_spark.walk.rounds import Round
 from frogwild_spark.walk.statistics import Frontier, MassCounts
-from frogwild_spark.walk.warm_start import WarmStart, start_from_previous
+from frogwild_spark.walk.warm_start import MatchedScores, start_from_previous
 
 ITERATES_FOR_A_TREND = 3
 """The error estimate needs the last two changes, and so three iterates."""
@@ -107,11 +107,11 @@ class PowerIteration:
 
     @classmethod
     def from_previous(
-        cls, engine: Engine, hop: ExactHop, history: History, warm_start: WarmStart
+        cls, engine: Engine, hop: ExactHop, history: History, previous: MatchedScores
     ) -> PowerIteration:
         """Start without a walk, from the scores of an earlier run."""
-        start = partial(start_from_previous, hop, warm_start.totals)
-        first_round = engine.start(start, MassMessage, [warm_start.records])
+        start = partial(start_from_previous, hop, previous.totals)
+        first_round = engine.start(start, MassMessage, [previous.records])
         history.charge_to_next_step(first_round)
         iteration = cls(engine, hop, history, first_round)
         # The first hops show how fast the new edges mix in. They hide the error that the earlier

@@ -1,4 +1,4 @@
-"""Previous scores change what a ranking costs, and never what it finds."""
+"""Previous scores change what a ranking costs, and never what it promises."""
 
 import warnings
 
@@ -14,6 +14,8 @@ slow = pytest.mark.slow
 TRUTH = {vertex: float(score) for vertex, score in support.pagerank(LUMPY).items()}
 YESTERDAY = support.pagerank(LUMPY[:-1])
 SOURCES = {3: 2.0, 7: 1.0}
+FEWEST_ITERATIONS_OF_THE_DEFAULT = 3
+SO_LARGE_THAT_THE_SUM_OVERFLOWS = 1e308
 
 
 def hop_from(start, edges, sources=None):
@@ -34,7 +36,7 @@ def test_new_vertices_get_their_teleport_share_and_vanished_ones_are_passed_over
     share_of_kept = 1 - len(new) / len(TRUTH)
     start = {v: kept[v] / sum(kept.values()) * share_of_kept for v in kept}
     start |= dict.fromkeys(new, 1 / len(TRUTH))
-    result = top_k(lumpy, previous=kept | {999: 50.0}, method="exact", steps=1, target=0.01)
+    result = top_k(lumpy, previous=kept | {999: 50.0}, method="exact", steps=1)
     assert run_of(result)["warm_start"]
     assert_scores(result, hop_from(start, LUMPY), abs=1e-12)
 
@@ -57,7 +59,7 @@ def test_a_new_source_starts_with_its_weight(lumpy):
 def test_right_scores_save_iterations_and_leave_nothing_cached(spark, lumpy):
     blocks = cached_blocks(spark)
     cold, warm = (top_k(lumpy, k=5, previous=previous) for previous in (None, TRUTH))
-    assert run_of(warm)["refine"] == 3 < run_of(cold)["refine"]
+    assert run_of(warm)["refine"] == FEWEST_ITERATIONS_OF_THE_DEFAULT < run_of(cold)["refine"]
     assert (run_of(cold)["warm_start"], run_of(warm)["warm_start"]) == (False, True)
     assert list(scores_of(warm)) == sorted(TRUTH, key=TRUTH.get, reverse=True)[:5]
     assert cached_blocks(spark) == blocks
@@ -84,8 +86,10 @@ def test_with_wrong_scores_the_proof_and_the_intervals_hold(lumpy, sources, seed
     [
         (dict.fromkeys(TRUTH, 0.0) | {23: 1.0}, "do not fit today's graph"),
         pytest.param({"ann": 0.5, "bob": 0.5}, "under half of the vertices", marks=slow),
-        pytest.param(dict.fromkeys(TRUTH, 0.0), "under half of the vertices", marks=slow),
-        pytest.param(dict.fromkeys(TRUTH, 1e308), "under half of the vertices", marks=slow),
+        pytest.param(dict.fromkeys(TRUTH, 0.0), "are all 0", marks=slow),
+        pytest.param(
+            dict.fromkeys(TRUTH, SO_LARGE_THAT_THE_SUM_OVERFLOWS), "too large", marks=slow
+        ),
     ],
 )
 def test_useless_scores_give_the_answer_of_a_cold_start_and_a_warning(lumpy, previous, warning):
@@ -106,7 +110,16 @@ def test_a_vertex_that_the_sources_no_longer_reach_is_not_in_the_answer(spark, o
             frame_of(spark, today), sources=["a"], among=among, previous=previous, **options
         )
     assert list(scores_of(result)) == (["a"] if among else ["a", "b"])
-    assert len(rows_of(result, "supersteps")) < 200
+    assert len(rows_of(result, "supersteps")) < 200  # It did not run to the limit of 525.
+
+
+@slow
+def test_pagerank_also_starts_again_but_advises_no_other_k(spark):
+    today = frame_of(spark, [("a", "b"), ("b", "a"), ("x", "y"), ("y", "x")])
+    previous = {"a": 0.5, "b": 0.46, "x": 0.02, "y": 0.02}
+    with pytest.warns(FrogWildWarning, match=r"the sources still reach them\.$"):
+        scores = dict(pagerank(today, sources=["a"], previous=previous).collect())
+    assert scores == pytest.approx({"a": 1 / 1.85, "b": 0.85 / 1.85, "x": 0, "y": 0}, abs=1e-6)
 
 
 @slow
@@ -192,7 +205,8 @@ def test_any_table_of_ids_and_scores_will_do(spark, lumpy, tmp_path, make):
 @slow
 def test_a_doubtful_table_is_refused_or_warned_of(spark, lumpy):
     table = pd.DataFrame({"id": TRUTH.keys(), "a": TRUTH.values(), "b": 0.5, "rank": 1})
-    for columns in (["id", "a", "b"], ["id", "rank"], ["id"]):
+    table["weight"] = 0.25
+    for columns in (["id", "a", "b"], ["id", "weight", "a"], ["id", "rank"], ["id"]):
         with pytest.raises(InputError, match="holds the previous scores.*--previous-score"):
             top_k(lumpy, previous=table[columns])
     assert run_of(top_k(lumpy, previous=table, previous_score="a"))["warm_start"]

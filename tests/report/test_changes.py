@@ -33,6 +33,8 @@ CHANGES = [
     ("left", "d", 5, 4),
     ("fell", "b", 2, 2),
 ]
+# A top k alone does not say where `e` stood.
+CHANGES_FROM_A_TOP_K = [CHANGES[0], ("entered", "e", 4, None), *CHANGES[2:]]
 
 
 def changes_of(result):
@@ -76,7 +78,7 @@ def test_a_top_k_alone_gives_the_comparison_and_says_how_to_start_warm(spark, fo
     with pytest.warns(FrogWildWarning, match="--all-scores --method refined"):
         result = top_k(frame_of(spark, TODAY), k=4, method="exact", previous=previous)
     assert not run_of(result)["warm_start"]
-    assert changes_of(result) == [CHANGES[0], ("entered", "e", 4, None), *CHANGES[2:]]
+    assert changes_of(result) == CHANGES_FROM_A_TOP_K
 
 
 @slow
@@ -166,27 +168,44 @@ def test_a_result_that_a_killed_job_was_replacing_is_read_from_its_backup(
     shutil.copytree(tmp_path / "whole", tmp_path / "out" / "_frogwild" / "old")
     with pytest.warns(FrogWildWarning, match="missing or being replaced"):
         result = top_k(frame_of(spark, TODAY), k=4, method="exact", previous=tmp_path / "out")
-    assert len(changes_of(result)) == len(CHANGES)
+    assert changes_of(result) == CHANGES_FROM_A_TOP_K
 
 
 @slow
 def test_an_empty_folder_is_a_first_day_and_a_result_of_many_queries_is_refused(lumpy, tmp_path):
     with pytest.warns(FrogWildWarning, match="no finished result"):
         assert run_of(top_k(lumpy, previous=tmp_path))["compared_k"] == 0
-    with pytest.raises(InputError, match="each of many queries"):
-        top_k(lumpy, previous=ROOT / "tests" / "formats" / "2" / "each")
+    for table in ("", "top_k_each", "top_k_sample"):
+        with pytest.raises(InputError, match="each of many queries"):
+            top_k(lumpy, previous=ROOT / "tests" / "formats" / "2" / "each" / table)
+
+
+@slow
+def test_the_cure_for_a_damaged_previous_result_works(yesterday, tmp_path, capsys):
+    out = tmp_path / "out"
+    yesterday.write(out)
+    (top_k_file,) = (out / "top_k").glob("*.parquet")
+    top_k_file.write_bytes(top_k_file.read_bytes()[:100])
+    flags = ["--input", write_csv(tmp_path / "2.csv", TODAY), "--output", str(out), "--overwrite"]
+    with pytest.raises(SystemExit):
+        main([*flags, "--previous", str(out)])
+    assert "leave out --previous" in capsys.readouterr().err
+    main(flags)
+    assert rows_of(read_result(out))[0]["id"] == "a"
 
 
 @slow
 @pytest.mark.filterwarnings("ignore:This run did not start")
 @pytest.mark.parametrize("version", ["1", "2"])
 def test_results_of_earlier_releases_can_be_the_previous_run(spark, version):
+    """Format 3 is tested in tests/graph/test_saved.py, since its graph is bipartite."""
     stored = ROOT / "tests" / "formats" / version
-    result = top_k(stored / "graph", k=3, spark=spark, previous=stored / "result")
-    earlier = {row["id"]: row["rank"] for row in rows_of(read_result(stored / "result"))}
-    assert [(r["id"], r["previous_rank"]) for r in rows_of(result)] == [
-        (row["id"], earlier[row["id"]]) for row in rows_of(result)
-    ]
+    # Another teleport gives other scores, so that today's cannot pass for the stored ones.
+    result = top_k(stored / "graph", k=3, spark=spark, teleport=0.16, previous=stored / "result")
+    earlier = {r["id"]: (r["rank"], r["score"]) for r in rows_of(read_result(stored / "result"))}
+    assert len(rows_of(result)) == 3
+    for row in rows_of(result):
+        assert (row["previous_rank"], row["previous_score"]) == earlier[row["id"]]
 
 
 @slow
@@ -203,6 +222,22 @@ def test_the_same_id_on_two_sides_is_two_vertices(spark, is_plain):
     assert rows == [(1, "src", 2), (1, "dst", 1)]
     moves = {(row["change"], row["id"], row["side"]) for row in rows_of(result, "changes")}
     assert moves == {("rose", 1, "src"), ("fell", 1, "dst")}
+
+
+@slow
+@pytest.mark.core
+@pytest.mark.parametrize(
+    ("answer_side", "left", "previous_rank_of_film_1"),
+    [("both", [(7, "src", 1), (7, "dst", 2)], 3), ("dst", [(7, "dst", 1)], 2)],
+)
+def test_a_vanished_id_keeps_its_side(spark, answer_side, left, previous_rank_of_film_1):
+    rows = [(7, "src", 0.4), (7, "dst", 0.3), (1, "dst", 0.15), (1, "src", 0.1), (2, "src", 0.05)]
+    previous = pd.DataFrame(rows, columns=["id", "side", "score"])
+    options = {"k": len(left), "answer_side": answer_side, "method": "exact", "strict": True}
+    result = top_k(frame_of(spark, [(1, 1), (2, 1)]), bipartite=True, previous=previous, **options)
+    changes = [row for row in rows_of(result, "changes") if row["change"] == "left"]
+    assert [(row["id"], row["side"], row["previous_rank"]) for row in changes] == left
+    assert rows_of(result)[0]["previous_rank"] == previous_rank_of_film_1
 
 
 @slow
@@ -228,12 +263,17 @@ def test_a_partial_table_says_nothing_of_the_ranks_below_it(lumpy):
 
 
 @slow
-@pytest.mark.parametrize("scale", [0.6, 83.0])
-def test_scores_on_another_scale_have_not_moved(spark, scale):
-    previous = {vertex: scale * score for vertex, score in NOW.items()}
-    result = top_k(frame_of(spark, TODAY), k=4, method="exact", previous=previous)
-    assert changes_of(result) == []
-    assert all(row["previous_score"] == pytest.approx(row["score"]) for row in rows_of(result))
+@pytest.mark.parametrize(
+    ("scale", "share_kept"), [(0.6, 1), (83, 1), (len(NOW), 1), (len(NOW), 0.6), (len(NOW), 0.1)]
+)
+def test_scores_on_another_scale_have_not_moved(spark, scale, share_kept):
+    best = sorted(NOW, key=NOW.get, reverse=True)[: int(share_kept * len(NOW))]
+    previous = {vertex: scale * NOW[vertex] for vertex in best}
+    result = top_k(frame_of(spark, TODAY), k=100, method="exact", previous=previous)
+    assert run_of(result)["compared_k"] == (100 if share_kept == 1 else len(best))
+    assert not any(row["is_clear"] for row in rows_of(result, "changes"))
+    for row in rows_of(result)[:7]:  # The hubs are in every table, unlike the fans.
+        assert row["previous_score"] == pytest.approx(row["score"])
 
 
 @slow
@@ -245,13 +285,17 @@ def test_a_swap_within_the_error_stays_unclear_when_all_scores_shrink(spark):
     edges = frame_of(spark, hubs + [(f"p{number}", f"q{number}") for number in range(8)])
     result = top_k(edges, k=3, method="exact", previous=before)
     rows = {row["id"]: (row["change"], row["is_clear"]) for row in rows_of(result, "changes")}
-    assert rows["y"] == ("entered", False) and rows["w"] == ("fell", True)
+    assert rows["y"] == ("entered", False)  # It replaces z only because ties are ordered by id.
+    assert rows["w"] == ("fell", True)  # Every hub's score has in fact fallen.
 
 
 @slow
 def test_other_options_than_the_previous_run_had_are_warned_of(spark, yesterday):
     with pytest.warns(FrogWildWarning, match="differ in --teleport and --among"):
         top_k(frame_of(spark, TODAY), k=2, teleport=0.2, among=["a", "e"], previous=yesterday)
+    weighted = frame_of(spark, TODAY).selectExpr("*", "2.0D AS minutes")
+    with pytest.warns(FrogWildWarning, match="differ in --weight and --undirected"):
+        top_k(weighted, k=2, weight="minutes", undirected=True, previous=yesterday)
 
 
 @slow
@@ -269,8 +313,8 @@ def test_a_result_that_has_lost_its_optional_tables_still_compares(spark, yester
     for name in ("scores", "changes"):
         spark.sql(f"DROP TABLE pruned_{name}")
     with pytest.warns(FrogWildWarning, match="scores of the tables pruned_. is missing"):
-        result = top_k(today, k=4, previous_table="pruned")
-    assert [row["previous_rank"] for row in rows_of(result)] == [1, 2, 3, 4]
+        result = top_k(frame_of(spark, YESTERDAY), k=4, previous_table="pruned")
+    assert [row["previous_rank"] for row in rows_of(result)] == [1, 2, None, None]
 
 
 @slow

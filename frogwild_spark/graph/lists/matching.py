@@ -21,7 +21,7 @@ from frogwild_spark.graph.keys import keys_of, slices_by_vertex_block, text_hash
 from frogwild_spark.graph.layout import Layout
 from frogwild_spark.graph.lists.id_search import parse_int64
 from frogwild_spark.graph.lists.list_sides import ListSides
-from frogwild_spark.graph.sides import DST, Sides
+from frogwild_spark.graph.sides import BOTH_SIDES, DST, NO_SIDE, Sides
 from frogwild_spark.read.row_checks import CheckedRows, RowReader
 from frogwild_spark.read.row_counts import RowCounts
 from frogwild_spark.runtime.arrow import as_numpy, mask_of
@@ -50,8 +50,8 @@ class ListedIds(Record):
     """The name of the query that each row belongs to. Empty if the list has no such column."""
     is_known_src: Bytes
     """1 for an id that is tried as a dst after it was found to be a src."""
-    is_wrong_side: Bytes
-    """1 for a row whose column `side` names a side that the list may not hold."""
+    stated_sides: Bytes
+    """The side that each row's column `side` names, or `NO_SIDE`."""
 
 
 class MatchedIds(NamedTuple):
@@ -65,9 +65,8 @@ class MatchedIds(NamedTuple):
     """The name of the query that each row belongs to, or its id if the list has no such column."""
     is_weighted: bool = True
     """False if the list has no weights, so that all of `weights` are 1."""
-    unknown_ids: pa.Array = NO_TEXTS
-    """The ids of the rows that came to this vertex block and match no vertex."""
-    unknown_weights: np.ndarray = np.zeros(0)
+    unknown_rows: pa.Table | None = None
+    """The `id`, stated `side` and `weight` of the rows that came here and match no vertex."""
 
 
 class MatchCounts(NamedTuple):
@@ -111,12 +110,11 @@ def _with_keys(rows: CheckedRows, layout: Layout, list_sides: ListSides | None) 
     # Integers written as text, and ids with a side, replace their hash below. Where the graph's ids
     # are integers, any other text keeps it and will match no vertex.
     int_ids = as_numpy(rows.ids[-1]) if needs_no_hash else text_hashes(ids, layout.salt)
-    is_wrong_side = np.zeros(len(ids), np.uint8)
+    stated_sides = np.full(len(ids), NO_SIDE) if rows.sides is None else rows.sides
     if list_sides:
         # Rows with no side of their own get the first allowed one. If both are allowed, that is
         # src, and `try_as_dsts` tries the other later.
         sides = np.full(len(ids), list_sides.allowed[0]) if rows.sides is None else rows.sides
-        is_wrong_side[~np.isin(sides, list_sides.allowed)] = 1
         for side in list_sides.allowed:
             on_side = np.flatnonzero(sides == side)
             int_ids[on_side] = _int_ids_on_side(ids.take(on_side), layout, list_sides.sides, side)
@@ -130,7 +128,7 @@ def _with_keys(rows: CheckedRows, layout: Layout, list_sides: ListSides | None) 
         texts=ids,
         labels=query_columns[0] if query_columns else NO_TEXTS,
         is_known_src=np.zeros(len(ids), np.uint8),
-        is_wrong_side=is_wrong_side,
+        stated_sides=stated_sides.astype(np.uint8),
     )
 
 
@@ -146,7 +144,7 @@ def _concatenated(records: list[ListedIds]) -> ListedIds:
         texts=pa.concat_arrays([record.texts for record in records]),
         labels=pa.concat_arrays([record.labels for record in records]),
         is_known_src=np.concatenate([record.is_known_src for record in records]),
-        is_wrong_side=np.concatenate([record.is_wrong_side for record in records]),
+        stated_sides=np.concatenate([record.stated_sides for record in records]),
     )
 
 
@@ -171,7 +169,7 @@ def _addressed_by_key(rows: ListedIds, layout: Layout) -> Iterator[ListedIds]:
             texts=rows.texts.take(positions),
             labels=rows.labels.take(positions) if len(rows.labels) else NO_TEXTS,
             is_known_src=rows.is_known_src[positions],
-            is_wrong_side=rows.is_wrong_side[positions],
+            stated_sides=rows.stated_sides[positions],
         )
 
 
@@ -205,7 +203,7 @@ def try_as_dsts(layout: Layout, list_sides: ListSides, inbox: Inbox) -> Iterator
         texts=rows.texts.filter(pa.array(is_known)),
         labels=NO_TEXTS,
         is_known_src=rows.is_known_src[is_known],
-        is_wrong_side=rows.is_wrong_side[is_known],
+        stated_sides=rows.stated_sides[is_known],
     )
     keys = keys_of(_int_ids_on_side(rows.texts, layout, list_sides.sides, DST))
     as_dsts = replace(rows, keys=keys, is_known_src=is_known.astype(np.uint8))
@@ -223,7 +221,9 @@ def match_in_vertex_block(
     rows, positions, is_known = _find_in_vertex_block(layout, list_sides, inbox)
     known_rows = np.flatnonzero(is_known)
     unknown_rows = np.flatnonzero(~is_known & (rows.is_known_src == 0))
-    is_wrong_side = rows.is_wrong_side[unknown_rows] == 1
+    unknown_sides = rows.stated_sides[unknown_rows]
+    allowed_sides = list_sides.allowed if list_sides else BOTH_SIDES
+    is_wrong_side = ~np.isin(unknown_sides, (*allowed_sides, NO_SIDE))
 
     def first_id(row_numbers: np.ndarray) -> str:
         return rows.texts[int(row_numbers[0])].as_py()[:200] if len(row_numbers) else ""
@@ -244,7 +244,12 @@ def match_in_vertex_block(
         weights=rows.weights[known_rows],
         labels=labels,
         is_weighted=is_weighted,
-        unknown_ids=rows.texts.take(unknown_rows),
-        unknown_weights=rows.weights[unknown_rows],
+        unknown_rows=pa.table(
+            {
+                "id": rows.texts.take(unknown_rows),
+                "side": unknown_sides,
+                "weight": rows.weights[unknown_rows],
+            }
+        ),
     )
     yield from make_records(matched)

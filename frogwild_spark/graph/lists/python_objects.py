@@ -31,7 +31,7 @@ def series_as_frame(series: Any, kind: ListKind, graph: GraphIds | None) -> tupl
     decides. A filtered Series of ids looks just like a Series of weights, so both may fit.
     """
     if kind is PREVIOUS:
-        return series.rename("weight").rename_axis("id").reset_index(), []
+        return series.rename("score").rename_axis("id").reset_index(), []
     frame = series.reset_index(drop=True).to_frame("id")
     is_named_weight = is_source_weight_name(str(series.name))
     has_row_numbers = list(series.index) == list(range(len(series))) and series.index.name is None
@@ -76,9 +76,10 @@ def collection_as_arrow(collection: Any, kind: ListKind) -> pa.Table:
         if not isinstance(collection, Mapping):
             columns = {"id": _id_array(collection)}
         elif kind in (SOURCES, PREVIOUS):
+            value_name = "weight" if kind is SOURCES else "score"
             columns = {
                 "id": _id_array(collection),
-                "weight": pa.array(collection.values(), pa.float64()),
+                value_name: pa.array(collection.values(), pa.float64()),
             }
         elif kind is QUERIES:
             columns = _query_columns(collection)

@@ -17,8 +17,8 @@ from frogwild_spark.read.table import Table
 
 QUERY_FLAG = "--each-query"
 _QUERY_WORDS = {"query", "qid", "basket", "cart", "session", "group", "set"}
-_SCORE_NAMES = ("score", "pagerank", "weight")
-"""These are our name, that of GraphFrames and cuGraph, and the one that a dict's values get."""
+_SCORE_NAMES = ("score", "pagerank")
+"""The first is our name, and the second is that of GraphFrames and cuGraph."""
 
 
 def choose_weight_column(
