@@ -11,7 +11,9 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 DEVELOPERS_PAGES = ("algorithm.md", "algorithm-each.md", "development.md")
-PRIVATE_WORDS = re.compile(r"\b(hops?|ingress|superstep|leaders?|oddity|shards?|tiles?)\b", re.I)
+PRIVATE_WORDS = re.compile(
+    r"\b(hops?|ingress|superstep|leaders?|oddit(?:y|ies)|shards?|tiles?)\b", re.I
+)
 
 
 def without_code(text):
