@@ -269,6 +269,10 @@ def test_a_partial_table_says_nothing_of_the_ranks_below_it(lumpy):
 def test_scores_on_another_scale_have_not_moved(spark, scale, share_kept):
     best = sorted(NOW, key=NOW.get, reverse=True)[: int(share_kept * len(NOW))]
     previous = {vertex: scale * NOW[vertex] for vertex in best}
+    result = top_k(frame_of(spark, TODAY), k=4, method="exact", previous=previous)
+    assert changes_of(result) == []
+    assert all(row["previous_score"] == pytest.approx(row["score"]) for row in rows_of(result))
+    # A top 100 reaches the fans. They all tie, so some may swap places, but never clearly.
     result = top_k(frame_of(spark, TODAY), k=100, method="exact", previous=previous)
     assert run_of(result)["compared_k"] == (100 if share_kept == 1 else len(best))
     assert not any(row["is_clear"] for row in rows_of(result, "changes"))
